@@ -1,5 +1,7 @@
 import { setImmediate as yieldToOthers, setTimeout as delay } from "node:timers/promises";
 
+const MS_PER_EXTRA_CALLER = 50;
+
 /** Resolves after `ms`, or as soon as the signal aborts. */
 export async function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   await delay(ms, undefined, { signal }).catch(() => undefined);
@@ -10,10 +12,19 @@ export function backoffMs(attempt: number, firstMs: number, mostMs: number): num
   return Math.min(mostMs, firstMs * 2 ** attempt) * (0.5 + Math.random() / 2);
 }
 
-/** A queue that lets one caller go on in each turn of the event loop, so that a crowd keeps nothing else waiting. */
+/**
+ * A queue that lets one caller go on in each turn of the event loop, so that a crowd keeps nothing else waiting. After a
+ * long turn it lets more go on, or a busy process would keep the crowd waiting.
+ */
 export function turns(): () => Promise<void> {
-  let last = Promise.resolve();
-  return () => (last = last.then(() => yieldToOthers()));
+  let [last, extra] = [Promise.resolve(), 0];
+  const next = async (): Promise<void> => {
+    if (extra-- >= 1) return;
+    const began = performance.now();
+    await yieldToOthers();
+    extra = (performance.now() - began) / MS_PER_EXTRA_CALLER;
+  };
+  return () => (last = last.then(next));
 }
 
 /** Stops waiting after `ms`. The work itself goes on. */

@@ -1,6 +1,7 @@
 import { setImmediate as yieldToOthers } from "node:timers/promises";
 import { CommitSchema, type Commit, type Link } from "../../proto/gen/hopwise/v1/log_pb.ts";
 import { PlanSchema, type Observation, type Plan } from "../../proto/gen/hopwise/v1/plan_pb.ts";
+import { sleep } from "../base/async.ts";
 import { Failure } from "../base/errors.ts";
 import { brokenLog, ChainReader, decode, toHex } from "../ledger/chain.ts";
 import { observationsIn } from "../ledger/observations.ts";
@@ -16,18 +17,21 @@ export interface History {
 
 export interface ReplayOptions {
   readonly signal?: AbortSignal;
+  /** How many times as long as it works it then rests. For a replay that nobody waits for. */
+  readonly restFactor?: number;
   /** Of the reading of the changes. */
   readonly progress?: (done: number, total: number) => void;
 }
 
 /** The log as it is now. Each topic refers to the next, so in this order none is ahead of what it refers to. */
-export async function historyOf(log: Log, { signal, progress }: ReplayOptions = {}): Promise<History> {
+export async function historyOf(log: Log, { signal, progress, restFactor }: ReplayOptions = {}): Promise<History> {
   const deliveries = await log.topics.deliveries.end();
   const plans = await log.topics.plans.end();
   const ends = { deliveries, plans, changes: await log.topics.changes.end() };
+  // One for all topics, since a reader may take them by turns.
+  let sliceBegan = performance.now();
 
   async function* values(topic: TopicName, nextItem: () => string): AsyncGenerator<Uint8Array> {
-    let sliceBegan = performance.now();
     for (let next = 0; next < ends[topic];) {
       signal?.throwIfAborted();
       const records = await log.topics[topic].read(next, { waitMs: 1000, signal }).catch((error: unknown) => {
@@ -42,7 +46,7 @@ export async function historyOf(log: Log, { signal, progress }: ReplayOptions = 
         if (performance.now() - sliceBegan < SLICE_MS) continue;
         // A replay shares its process with the hub's other work.
         if (topic === "changes") progress?.(next, ends.changes);
-        await yieldToOthers();
+        await (restFactor ? sleep(restFactor * (performance.now() - sliceBegan), signal) : yieldToOthers());
         signal?.throwIfAborted();
         sliceBegan = performance.now();
       }

@@ -3,6 +3,7 @@ import { promisify } from "node:util";
 import { gunzip, gzip } from "node:zlib";
 import { create } from "@bufbuild/protobuf";
 import { ObservationSchema } from "../../proto/gen/hopwise/v1/plan_pb.ts";
+import { sleep } from "../base/async.ts";
 import { sha256 } from "../base/canonical.ts";
 import { messageOf } from "../base/errors.ts";
 import { VERSION } from "../base/version.ts";
@@ -28,9 +29,24 @@ export interface Snapshot {
 /** The shape of the folds is no stored format: another version replays the log instead. */
 const NAME = `state-${VERSION}`;
 
-/** The digest goes into the log, and the stored bytes begin with the offset at which it stands. */
+const STORE_ATTEMPTS = 3;
+const RETRY_MS = 1000;
+
 export async function saveSnapshot(snapshot: Snapshot, log: Log, coordination: Coordination): Promise<void> {
   const content = await promisify(gzip)(serialize(snapshot), { level: 1 });
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await store(content, log, coordination);
+    } catch (error) {
+      // Serialising a large fleet stops the process for so long that its connections time out.
+      if (attempt === STORE_ATTEMPTS) throw error;
+      await sleep(RETRY_MS);
+    }
+  }
+}
+
+/** The digest goes into the log, and the stored bytes begin with the offset at which it stands. */
+async function store(content: Buffer, log: Log, coordination: Coordination): Promise<void> {
   const body = { case: "snapshotTaken", value: { digest: sha256(content) } } as const;
   const voucher = create(ObservationSchema, { timeMs: BigInt(Date.now()), body });
   const prefix = Buffer.alloc(8);

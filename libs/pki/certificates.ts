@@ -164,11 +164,14 @@ interface Content {
   readonly extensions: readonly x509.Extension[];
 }
 
+/** Reading a key takes longer than signing with it, and a fleet renews all at once after a rotation. */
+const signingKeys = new Pool<CryptoKeyPair>(2);
+
 async function sign(
   issuer: { key: string; name: string },
   { subject, publicKey, lifeMs, extensions }: Content,
 ): Promise<string> {
-  const keys = await keyPairOf(issuer.key);
+  const keys = signingKeys.get(issuer.key) ?? signingKeys.share(issuer.key, await keyPairOf(issuer.key));
   const certificate = await x509.X509CertificateGenerator.create({
     // The first digit keeps the number positive and its encoding minimal.
     serialNumber: `4${randomBytes(16).toString("hex").slice(1)}`,

@@ -28,8 +28,9 @@ export function confirmedPlan(marks: readonly Mark[], service: string, by = Infi
   return mark ? (mark.stuck.get(service) ?? mark.plan) : 0;
 }
 
-export function firstMarkAfter(marks: readonly Mark[], time: number): Mark | undefined {
-  return marks[countBy(marks, time)];
+/** The first that came after the time, and confirms the plan. */
+export function firstMarkAfter(marks: readonly Mark[], time: number, plan: number): Mark | undefined {
+  return marks.slice(countBy(marks, time)).find((mark) => mark.plan >= plan);
 }
 
 function countBy(marks: readonly Mark[], time: number): number {

@@ -19,6 +19,8 @@ export interface Situation {
   readonly now: number;
   readonly timing: Timing;
   readonly marksOf: (cluster: string) => readonly Mark[];
+  /** The last plan that changed something in a cluster. */
+  readonly lastPlanOf: (cluster: string) => number;
   /** Absent: the link is forbidden. */
   readonly dial: (from: string, to: string) => readonly Address[] | undefined;
   /** A provider with no ready pod. */

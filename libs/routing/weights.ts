@@ -56,13 +56,14 @@ export function weighWays(graph: Graph, caller: Member, graphTo: (provider: Prov
 /** A tier-1 gateway's weights for transit. The ways that one of its choices stands for share that choice's weight. */
 export function weighRelayWays(graph: Graph, relay: Member): readonly Way[] {
   const ways = graph.relayWays(relay);
-  const choices = (relay.opened ?? []).filter(({ weight }) => weight);
+  const choices = relay.opened?.filter(({ weight }) => weight);
+  if (!choices?.length) return ways;
   const choiceOf = ({ link }: Way): (typeof choices)[number] | undefined =>
     choices.find(
       (choice) =>
         isChosen(choice, link.to) || [...graph.endsOf(link.to)].some(({ member }) => isChosen(choice, member)),
     );
-  const chosen = [...groupBy(choices.length > 0 ? ways : [], choiceOf)].filter(([choice]) => choice);
+  const chosen = [...groupBy(ways, choiceOf)].filter(([choice]) => choice);
   const weights = weightPerPart(
     chosen.map(([choice, own]) => ({ weight: choice?.weight ?? 1, parts: own.length })),
     MOST_WEIGHT,

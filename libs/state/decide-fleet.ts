@@ -1,5 +1,5 @@
 import { canonicalJson, sameData } from "../base/canonical.ts";
-import { sortedBy } from "../base/collections.ts";
+import { sortedBy, sortedUnique } from "../base/collections.ts";
 import { invalidInput } from "../base/errors.ts";
 import { isTrafficKind, resourceAt, resourcesOf } from "../model/fleet.ts";
 import { serviceKey } from "../model/hosts.ts";
@@ -69,7 +69,7 @@ export function recordInventory(draft: Draft, cluster: string, inventory: Invent
     draft.emit({ case: "clusterReported", value: { cluster, json: canonicalJson(inventory.cluster) } });
   }
   const reported = new Map(inventory.services.map((facts) => [serviceKey(facts.namespace, facts.name), facts]));
-  const known = new Set([...servicesReportedBy(draft, new Set([cluster])), ...reported.keys()]);
+  const known = new Set([...servicesReportedBy(draft, [cluster]), ...reported.keys()]);
   const changed = [...known]
     .sort()
     .filter((key) => !sameData(fleet.serviceFacts.get(key)?.get(cluster) ?? null, reported.get(key) ?? null));
@@ -89,20 +89,13 @@ export function forgetIfGone(draft: Draft, cluster: string): void {
   const { fleet, edges } = draft.state;
   if (edges.has(cluster) || resourcesOf(fleet, "Cluster").has(cluster) || !fleet.clusterFacts.has(cluster)) return;
   draft.emit({ case: "clusterReported", value: { cluster } });
-  for (const service of servicesReportedBy(draft, new Set([cluster]))) {
+  for (const service of servicesReportedBy(draft, [cluster])) {
     draft.emit({ case: "serviceReported", value: { cluster, service } });
   }
 }
 
-function servicesReportedBy({ state }: Draft, clusters: ReadonlySet<string>): string[] {
-  const reported: string[] = [];
-  if (clusters.size === 0) return reported;
-  const [only = ""] = clusters;
-  state.fleet.serviceFacts.forEach((byCluster, service) => {
-    if (clusters.size === 1 ? byCluster.has(only) : [...byCluster.keys()].some((each) => clusters.has(each)))
-      reported.push(service);
-  });
-  return reported.sort();
+function servicesReportedBy({ state }: Draft, clusters: Iterable<string>): string[] {
+  return sortedUnique([...clusters].flatMap((cluster) => [...(state.reportedBy.get(cluster)?.keys() ?? [])]));
 }
 
 function allocate(draft: Draft, services: readonly string[], range: VipRange): void {

@@ -41,6 +41,8 @@ export interface Enrolment {
 export interface HubState {
   readonly fleet: Fleet;
   readonly vipIndex: VipIndex;
+  /** By cluster, the services that its edge has reported. */
+  readonly reportedBy: Map<string, Map<string, true>>;
   /** The revision that last changed each resource, by key. */
   readonly changedAt: Map<string, number>;
   readonly tokens: Map<string, Token>;
@@ -63,6 +65,7 @@ export function emptyHubState(): HubState {
   return {
     fleet: emptyFleet(),
     vipIndex: { addresses: new Map(), hostsOfService: new Map() },
+    reportedBy: new Map(),
     changedAt: new Map(),
     tokens: new Map(),
     edges: new Map(),
@@ -164,14 +167,11 @@ export function evolve(state: HubState, { body }: Event, { revision, time }: Sta
     case "clusterReported":
       editor.set(fleet.versions, "topology", {});
       return editor.set(fleet.clusterFacts, body.value.cluster, parsed<ClusterFacts>(body.value.json));
-    case "serviceReported":
-      return setNested(
-        editor,
-        fleet.serviceFacts,
-        body.value.service,
-        body.value.cluster,
-        parsed<ServiceFacts>(body.value.json),
-      );
+    case "serviceReported": {
+      const { cluster, service, json } = body.value;
+      setNested(editor, state.reportedBy, cluster, service, json !== "" || undefined);
+      return setNested(editor, fleet.serviceFacts, service, cluster, parsed<ServiceFacts>(json));
+    }
     case "clusterExpired":
       editor.set(fleet.versions, "topology", {});
       return editor.set(fleet.expired, body.value.cluster, time);

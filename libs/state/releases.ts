@@ -17,6 +17,12 @@ export interface ServiceRelease {
   revisions: readonly number[];
 }
 
+export interface PlanStamp {
+  readonly plan: number;
+  readonly revision: number;
+  readonly time: number;
+}
+
 /** The fold of the topic `plans`. */
 export interface Releases {
   epoch: number;
@@ -28,7 +34,7 @@ export interface Releases {
   /** For each cluster, the service of each of its slots. */
   readonly slotsOfCluster: Map<string, Map<Slot, string>>;
   /** The last plan that changed something in each cluster. */
-  readonly planOfCluster: Map<string, { readonly plan: number; readonly revision: number; readonly time: number }>;
+  readonly planOfCluster: Map<string, PlanStamp>;
 }
 
 const names = new Pool<string>(50_000);

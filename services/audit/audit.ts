@@ -19,6 +19,8 @@ import { verify } from "./verify.ts";
 
 const FIRST_CHECK_MS = 600_000;
 const CHECK_EVERY_MS = 6 * 3_600_000;
+/** A check plans the whole past again. At full speed it would take a core from the hub, or half of its one process. */
+const REST_FACTOR = 9;
 
 const text = shortText.optional();
 const moment = momentSchema.optional();
@@ -156,7 +158,7 @@ export async function runAudit(
   let head: string | undefined;
   for (await sleep(firstMs, signal); !signal.aborted; await sleep(everyMs, signal)) {
     try {
-      const verdict = await verify(await historyOf(log, { signal }), head);
+      const verdict = await verify(await historyOf(log, { signal, restFactor: REST_FACTOR }), head);
       if (verdict.revision > 0) head = verdict.head;
       verified.set(verdict.revision);
       damaged.set(0);

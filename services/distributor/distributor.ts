@@ -79,9 +79,9 @@ export async function openDistributor(context: HubContext, options: DistributorO
     renew: unary((request: RenewRequest) => enrolment.renew(request)),
     sync(call: SyncCall) {
       nextTurn()
-        .then(() => admit(call))
+        .then(() => (call.cancelled ? undefined : admit(call)))
         .then(
-          (peer) => call.cancelled || sessions.accept(call, peer),
+          (peer) => !peer || call.cancelled || sessions.accept(call, peer),
           (error: unknown) => call.emit("error", report(error)),
         );
     },

@@ -1,13 +1,15 @@
+import type { Steps } from "../../libs/base/lane.ts";
 import { keysOfRoute } from "../../libs/istio/render.ts";
 import { latestRoute } from "../../libs/rollout/history.ts";
 import type { Route, Slot } from "../../libs/routing/route.ts";
 import { MOST_OBJECT_BYTES } from "../../libs/rpc/stream.ts";
 import { directly } from "../../libs/state/journal.ts";
-import { historyAt, releasedRoutes, slotsIn, type Releases } from "../../libs/state/releases.ts";
+import { historyAt, releasedRoutes, slotsIn, type PlanStamp, type Releases } from "../../libs/state/releases.ts";
 import type { Holdings } from "./holdings.ts";
 import { piecesOf, type Piece } from "./pieces.ts";
 
 const SPARE_SLOTS = 1000;
+const FEW_SLOTS = 100;
 
 export interface Refused {
   readonly key: string;
@@ -16,6 +18,8 @@ export interface Refused {
 }
 
 export interface Difference {
+  /** The plan that it brings the cluster to. */
+  readonly released: PlanStamp | undefined;
   readonly puts: Piece[];
   readonly deletes: string[];
   readonly withheld: Refused[];
@@ -58,13 +62,27 @@ export class Picture {
     if ((this.#changed?.add(slot).size ?? 0) > this.#routes.size + SPARE_SLOTS) this.#changed = undefined;
   }
 
-  /** What brings the edge to the latest routes. From here on, it counts as sent. */
-  update(): Difference {
-    const difference = (this.#changed && this.#compareChanged(this.#changed)) ?? this.#compareAll();
-    for (const { key, digest } of difference.puts) this.holdings.set(key, digest);
+  /** Whether the next update may take long to work out. */
+  get hasMuchToDo(): boolean {
+    return (this.#changed?.size ?? Infinity) > FEW_SLOTS;
+  }
+
+  /** What brings the edge to the routes that are released when it begins. Once it has ended, that counts as sent. */
+  *update(): Steps<Difference> {
+    const difference = (this.#changed && (yield* this.#compareChanged(this.#changed))) ?? (yield* this.#compareAll());
+    for (const { key, digest } of difference.puts) {
+      this.holdings.set(key, digest);
+      yield;
+    }
     for (const key of difference.deletes) this.holdings.delete(key);
-    this.#changed = difference.withheld.length > 0 ? undefined : new Set();
+    if (difference.withheld.length > 0) this.#changed = undefined;
     return difference;
+  }
+
+  /** Plans go on arriving during a comparison. They are left for the next, so it must take its routes at once. */
+  #begin(): Difference {
+    this.#changed = new Set();
+    return { released: this.#releases.planOfCluster.get(this.#cluster), puts: [], deletes: [], withheld: [] };
   }
 
   #noteAllRoutes(): void {
@@ -73,7 +91,8 @@ export class Picture {
       directly.set(this.#routes, slot, latestRoute(history));
   }
 
-  #compareAll(): Difference {
+  *#compareAll(): Steps<Difference> {
+    const result = this.#begin();
     this.#noteAllRoutes();
     const shared = (this.#shared = new Map<string, Shared>());
     const wanted = new Map<string, { piece: Piece; service: string }>();
@@ -86,10 +105,11 @@ export class Picture {
         }
         wanted.set(piece.key, { piece, service: route.service });
       }
+      yield;
     }
-    const deletes = this.holdings.keys().filter((key) => !wanted.has(key));
-    const result: Difference = { puts: [], deletes, withheld: [] };
+    for (const key of this.holdings.keys()) if (!wanted.has(key)) result.deletes.push(key);
     for (const [key, { piece, service }] of wanted) {
+      yield;
       if (this.holdings.digestOf(key) === piece.digest) continue;
       const bytes = piece.json.length;
       const reason = `It has ${bytes} bytes, and the limit for one object is ${MOST_OBJECT_BYTES}.`;
@@ -100,11 +120,14 @@ export class Picture {
   }
 
   /** Gives nothing where the changed routes alone cannot tell. */
-  #compareChanged(slots: ReadonlySet<Slot>): Difference | undefined {
+  *#compareChanged(slots: ReadonlySet<Slot>): Steps<Difference | undefined> {
+    const result = this.#begin();
+    const latest = Array.from(slots, (slot) => ({ slot, after: latestRoute(historyAt(this.#releases, slot)) }));
     const changes = new Map<string, { left: number; came: number; piece?: Piece }>();
-    for (const slot of slots) {
-      const [before, after] = [this.#routes.get(slot), latestRoute(historyAt(this.#releases, slot))];
+    for (const { slot, after } of latest) {
+      const before = this.#routes.get(slot);
       if (before === after) continue;
+      yield;
       directly.set(this.#routes, slot, after);
       for (const key of before ? keysOfRoute(before) : []) {
         const { left = 0, came = 0, piece } = changes.get(key) ?? {};
@@ -117,7 +140,6 @@ export class Picture {
       }
     }
 
-    const result: Difference = { puts: [], deletes: [], withheld: [] };
     for (const [key, { left, came, piece }] of changes) {
       const held = this.holdings.digestOf(key);
       const { writers = held === undefined ? 0 : 1, agree = true } = this.#shared?.get(key) ?? {};

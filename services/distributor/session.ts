@@ -1,50 +1,35 @@
 import type { ServerDuplexStream } from "@grpc/grpc-js";
-import type { Answer, Inventory as InventoryChunk, SyncRequest } from "../../proto/gen/hopwise/v1/edge_pb.ts";
+import type { Inventory as InventoryChunk, SyncRequest } from "../../proto/gen/hopwise/v1/edge_pb.ts";
 import { backoffMs, Bell, sleep } from "../../libs/base/async.ts";
 import { Failure } from "../../libs/base/errors.ts";
-import type { HubContext } from "../../libs/ledger/hub-context.ts";
 import type { Inventory } from "../../libs/model/inventory.ts";
 import { newSessionId, type Order } from "../../libs/probe/mail.ts";
-import { confirmedPlan } from "../../libs/rollout/confirmations.ts";
 import type { Slot } from "../../libs/routing/route.ts";
 import { toStatus } from "../../libs/rpc/status.ts";
 import { Pulse, writeAll } from "../../libs/rpc/stream.ts";
 import { recordInventory } from "../../libs/state/decide-fleet.ts";
-import { marksOf } from "../../libs/state/deliveries.ts";
-import { lastRolloutStep } from "../../libs/state/rollouts.ts";
-import { awaitsFirstWave } from "../../libs/state/stages.ts";
 import type { Logger } from "../../libs/telemetry/logger.ts";
-import type { Span } from "../../libs/telemetry/tracing.ts";
-import { Inbox, updateChunks, type Greeting, type Outgoing } from "./chunks.ts";
+import { Inbox, type Greeting, type Outgoing } from "./chunks.ts";
 import type { Peer } from "./enrolment.ts";
-import { Picture, type Refused } from "./picture.ts";
 import { ProbeDesk } from "./probe-desk.ts";
-import { isRecorded, parseInventory, toReport, type Report } from "./report.ts";
+import { isRecorded, parseInventory, type Report } from "./report.ts";
+import { Updates, type UpdateHost } from "./updates.ts";
 
 export type SyncCall = ServerDuplexStream<SyncRequest, Outgoing>;
 
-export interface SessionHost {
-  readonly context: HubContext;
+export interface SessionHost extends UpdateHost {
   /** Where other services leave orders for its sessions. */
   readonly box: string;
   readonly heartbeatMs: number;
   signingAuthority(): string;
   markPresent(sessions: readonly Session[]): Promise<void>;
   onOpen(session: Session): void;
-  onDelivered(seconds: number): void;
 }
 
-interface Sent {
-  readonly id: number;
-  readonly plan: number;
-  readonly picture: string;
-  readonly confirmedDeletion: string;
-  readonly withheld: readonly Refused[];
-  /** Until it is answered. */
-  waiting?: { readonly span: Span; readonly releasedAt: number | undefined } | undefined;
-}
+/** A distributor that is busy, and behind its log, must still let edges in: each try costs it more than the wait. */
+const CATCH_UP_MS = 60_000;
 
-/** One edge's stream. One update is unanswered at a time, so a slow edge costs one picture of memory and no queue. */
+/** One edge's stream: what comes in on it goes to the log, and updates go out. */
 export class Session {
   readonly id: string;
   readonly peer: Peer;
@@ -55,17 +40,15 @@ export class Session {
   readonly #news = new Bell();
   readonly #inbox = new Inbox();
   readonly #probes: ProbeDesk;
+  readonly #updates: Updates;
   #hello: Greeting | undefined;
-  #picture: Picture | undefined;
-  /** Of the latest plan that concerns the cluster. */
-  #traceparent = "";
-  #sent: Sent | undefined;
   #report: Report | undefined;
   #inventory: Inventory | undefined;
 
   constructor(host: SessionHost, call: SyncCall, peer: Peer) {
     this.id = newSessionId(host.box);
     this.#probes = new ProbeDesk(host.context.coordination, call);
+    this.#updates = new Updates(host, peer.cluster);
     this.#host = host;
     this.#call = call;
     this.peer = peer;
@@ -73,7 +56,7 @@ export class Session {
   }
 
   get awaitsFirstPicture(): boolean {
-    return this.#sent === undefined;
+    return !this.#updates.hasBegun;
   }
 
   wake(): void {
@@ -82,8 +65,7 @@ export class Session {
 
   /** A plan has released a route for one of its slots. */
   touch(slot: Slot, traceparent: string): void {
-    this.#picture?.touch(slot);
-    this.#traceparent = traceparent;
+    this.#updates.touch(slot, traceparent);
     this.wake();
   }
 
@@ -122,7 +104,7 @@ export class Session {
       this.end(error);
     } finally {
       pulse.stop();
-      this.#sent?.waiting?.span.end({}, "not answered");
+      this.#updates.end();
     }
   }
 
@@ -131,24 +113,9 @@ export class Session {
     const whole = this.#inbox.add(message);
     if (!whole) return;
     if (whole.kind === "hello") this.#hello ??= whole.greeting;
-    if (whole.kind === "answer") this.#takeAnswer(whole.answer);
+    if (whole.kind === "answer") this.#report = this.#updates.takeAnswer(whole.answer) ?? this.#report;
     if (whole.kind === "inventory") this.#takeInventory(whole.chunks);
     this.wake();
-  }
-
-  #takeAnswer({ update, heldDeletion, refusals }: Answer): void {
-    const sent = this.#sent;
-    if (sent?.id !== Number(update)) return;
-    const { releases } = this.#host.context.ledger;
-    this.#report = toReport(releases, this.peer.cluster, {
-      plan: sent.plan,
-      picture: sent.picture,
-      refusals: [...refusals, ...sent.withheld],
-      heldDeletion,
-    });
-    if (sent.waiting?.releasedAt !== undefined) this.#host.onDelivered((Date.now() - sent.waiting.releasedAt) / 1000);
-    sent.waiting?.span.end({ "hopwise.refused": this.#report.refusedObjects });
-    sent.waiting = undefined;
   }
 
   /** A bad inventory must not cost the cluster its routes, so the stream stays up. */
@@ -173,7 +140,7 @@ export class Session {
       body: { case: "sessionOpened", value: { edgeVersion: version } },
     });
     // A distributor that is behind would take the edge back to older routes.
-    if (!(await ledger.sync())) throw new Failure("unavailable", "The hub cannot read its log.");
+    if (!(await ledger.sync(CATCH_UP_MS))) throw new Failure("unavailable", "The hub cannot read its log.");
     if (!this.#isCurrent()) throw superseded();
     this.#host.onOpen(this);
     const welcome = { heartbeatMs: this.#host.heartbeatMs, authorityFingerprint: this.#host.signingAuthority() };
@@ -181,59 +148,10 @@ export class Session {
     this.#logger.info({ revision: ledger.revision, version }, "edge connected");
   }
 
-  async #sendUpdates(hello: Greeting): Promise<void> {
-    const { ledger, tracer } = this.#host.context;
-    const { cluster } = this.peer;
-    while (await this.#next(() => this.#isUpdateDue() || undefined)) {
-      const released = ledger.releases.planOfCluster.get(cluster);
-      const plan = released?.plan ?? 0;
-      const change = (this.#picture ??= this.#firstPicture(hello, plan)).update();
-
-      const span = tracer.start("distributor.deliver", [this.#traceparent], {
-        "hopwise.cluster": cluster,
-        "hopwise.plan": plan,
-      });
-      const isNew = plan > confirmedPlan(marksOf(ledger.deliveries, cluster), "");
-      const sent = {
-        id: (this.#sent?.id ?? 0) + 1,
-        plan,
-        picture: change.withheld.length > 0 ? "" : hello.held.summary,
-        confirmedDeletion: ledger.state.confirmedDeletions.get(cluster) ?? "",
-        withheld: change.withheld,
-        waiting: { span, releasedAt: isNew ? released?.time : undefined },
-      };
-      this.#sent = sent;
-      this.#logger.debug(
-        { revision: released?.revision ?? 0, plan, puts: change.puts.length, deletes: change.deletes.length },
-        "sending an update",
-      );
-      await writeAll(this.#call, updateChunks(sent, change, span.traceparent), this.#ending.signal);
-    }
-  }
-
-  /** After a restart every edge comes back at once, and nearly all of them hold just what the log says they do. */
-  #firstPicture({ held }: Greeting, plan: number): Picture {
-    const { releases, deliveries } = this.#host.context.ledger;
-    const picture = new Picture(releases, this.peer.cluster, held);
-    const record = deliveries.get(this.peer.cluster);
-    if (record?.marks.at(-1)?.plan === plan && record.picture === held.summary) picture.assumeCurrent();
-    return picture;
-  }
-
-  #isUpdateDue(): boolean {
-    const { state, releases } = this.#host.context.ledger;
-    const { cluster } = this.peer;
-    const plan = releases.planOfCluster.get(cluster)?.plan;
-    if (this.#sent) {
-      const { waiting, plan: sentPlan, confirmedDeletion } = this.#sent;
-      return (
-        !waiting && ((plan ?? 0) !== sentPlan || (state.confirmedDeletions.get(cluster) ?? "") !== confirmedDeletion)
-      );
-    }
-    // A cluster that no planner has looked at is unknown, not empty.
-    if (plan !== undefined) return true;
-    const since = Math.max(state.changedAt.get(`Cluster/${cluster}`) ?? Infinity, lastRolloutStep(state));
-    return releases.plannedRevision >= since && !awaitsFirstWave(state, cluster);
+  async #sendUpdates({ held }: Greeting): Promise<void> {
+    const { signal } = this.#ending;
+    while (await this.#next(() => this.#updates.isDue || undefined))
+      await writeAll(this.#call, await this.#updates.next(held, signal), signal);
   }
 
   async #recordReports(): Promise<void> {

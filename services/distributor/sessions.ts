@@ -3,6 +3,7 @@ import type { Commit } from "../../proto/gen/hopwise/v1/log_pb.ts";
 import type { Observation, Plan } from "../../proto/gen/hopwise/v1/plan_pb.ts";
 import { sleep } from "../../libs/base/async.ts";
 import { Failure } from "../../libs/base/errors.ts";
+import { Lane } from "../../libs/base/lane.ts";
 import { LATENCY_BUCKETS, type HubContext } from "../../libs/ledger/hub-context.ts";
 import { collectOrders, newBox, POLL_MS } from "../../libs/probe/mail.ts";
 import { clusterOfSlot } from "../../libs/routing/route.ts";
@@ -16,6 +17,7 @@ const PRESENCE_MS = 8000;
 export class Sessions implements SessionHost {
   readonly context: HubContext;
   readonly box = newBox();
+  readonly lanes = { small: new Lane(), large: new Lane() };
   readonly heartbeatMs: number;
   readonly signingAuthority: () => string;
   readonly #running = new Map<Session, Promise<void>>();

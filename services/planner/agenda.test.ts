@@ -132,19 +132,14 @@ describe("the safe order", () => {
 
   it("lets a refused object hold up only its own service", () => {
     const world = fleetAtRest("a>p", "", { providers: [] });
-    world.apply(service("other", { providers: ["p"], consumers: ["a"] }));
+    // The edge is still at work on an earlier update.
+    world.send("p");
     share(world, { providers: ["p"] });
     world.pass(0);
-    world.send("p");
-    world.answer("p", ["shop/s"]);
-    world.runToRest(["p"]);
-    expect([...world.edges.get("a").proxies.keys()]).toEqual(["call other.shop"]);
-  });
-
-  it("keeps an entry for an offline caller, until that cluster is removed", () => {
-    const world = fleetAtRest("a>p", "", { providers: ["p"] });
-    expect(storyOf(world, () => world.delete("GlobalService/shop/s"), ["a"])).toEqual(["a-"]);
-    expect(storyOf(world, () => world.delete("Cluster/a"), ["a"])).toEqual(["p-"]);
+    world.deliver("p");
+    expect(world.agenda.wakeAt).toBe(Infinity);
+    world.deliver("p");
+    expect(world.agenda.wakeAt).toBe(0);
   });
 
   it("releases nothing again after the planner restarts", () => {

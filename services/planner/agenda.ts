@@ -60,7 +60,7 @@ export class Agenda {
   }
 
   noteAnswer(cluster: string): void {
-    this.#underway.wakeAwaiting(cluster);
+    this.#underway.wakeAwaiting(cluster, marksOf(this.#folds.deliveries, cluster).at(-1)?.plan ?? 0);
   }
 
   /** For a plan of this planner's that was thought lost, and has turned up. */
@@ -134,6 +134,7 @@ export class Agenda {
       now,
       timing: this.#timing,
       marksOf: (cluster) => marksOf(deliveries, cluster),
+      lastPlanOf: (cluster) => releases.planOfCluster.get(cluster)?.plan ?? 0,
       dial: (from, to) => this.#goals.dial(from, to),
       isDead: (cluster) => goal.dead.has(cluster),
       isAwaited: (cluster) => isAwaited(state, cluster),

@@ -9,9 +9,9 @@ const MOST_KEPT_ROUTES = 40_000;
 export class Underway {
   /** In the order in which they came due. */
   readonly due = new Set<string>();
-  readonly #entries = new Map<string, { goal: Goal | undefined } & Outlook>();
-  /** By cluster, the services that wait for its answer. */
-  readonly #awaiting = new Map<string, Set<string>>();
+  readonly #entries = new Map<string, { goal: Goal | undefined; wakeAt: number; awaited: string[] }>();
+  /** By cluster, the services that wait for its answer, each with the plan that it must confirm. */
+  readonly #awaiting = new Map<string, Map<string, number>>();
   #keptRoutes = 0;
   /** No timer is earlier. */
   #nextTimer = Infinity;
@@ -32,8 +32,8 @@ export class Underway {
     this.delete(service);
     const isKept = this.#keptRoutes < MOST_KEPT_ROUTES;
     if (isKept) this.#keptRoutes += goal.routes.size;
-    this.#entries.set(service, { goal: isKept ? goal : undefined, wakeAt, awaited });
-    for (const cluster of awaited) getOrCreate(this.#awaiting, cluster, () => new Set()).add(service);
+    this.#entries.set(service, { goal: isKept ? goal : undefined, wakeAt, awaited: [...awaited.keys()] });
+    for (const [cluster, plan] of awaited) getOrCreate(this.#awaiting, cluster, () => new Map()).set(service, plan);
     if (wakeAt === 0) this.due.add(service);
     else this.#nextTimer = Math.min(this.#nextTimer, wakeAt);
   }
@@ -53,9 +53,15 @@ export class Underway {
     for (const service of this.#entries.keys()) this.due.add(service);
   }
 
-  wakeAwaiting(cluster: string): void {
-    for (const service of this.#awaiting.get(cluster) ?? []) this.due.add(service);
-    this.#awaiting.delete(cluster);
+  /** Most of a fleet may wait for one transit cluster, and an answer to an older plan helps none of them. */
+  wakeAwaiting(cluster: string, confirmedPlan: number): void {
+    const waiting = this.#awaiting.get(cluster);
+    waiting?.forEach((plan, service) => {
+      if (plan > confirmedPlan) return;
+      this.due.add(service);
+      waiting.delete(service);
+    });
+    if (waiting?.size === 0) this.#awaiting.delete(cluster);
   }
 
   wakeTimers(now: number): void {

@@ -75,14 +75,32 @@ it("a planner that looks only where something has happened leaves nothing for on
 });
 
 it("updates made from the changed routes alone add up to the full rendering, and repeat nothing", async () => {
-  const seen = { puts: 0, deletes: 0, resumed: 0 };
+  const seen = { puts: 0, deletes: 0, resumed: 0, overtaken: 0 };
   await forEachSeed(SEEDS, (random) => {
     const edges = new Map(NAMES.map((name) => [name, { held: new Map(), picture: undefined, plan: -1 }]));
     let plansSeen = 0;
-    const update = (world, name) => {
+    /** By cluster and plan. */
+    const released = new Map();
+    const touchAll = (world) => {
       for (const { services } of world.plans.slice(plansSeen))
         for (const slot of services.flatMap(slotsReleasedBy)) edges.get(clusterOfSlot(slot)).picture?.touch(slot);
       plansSeen = world.plans.length;
+      for (const name of NAMES)
+        released.set(`${name} ${world.releases.planOfCluster.get(name)?.plan}`, releasedRoutes(world.releases, name));
+    };
+    /** Other edges' answers let further plans arrive while the update is being worked out. */
+    const workOut = (world, picture) => {
+      for (const steps = picture.update(); ;) {
+        const { done, value } = steps.next();
+        if (done) return value;
+        if (!random.chance(0.1)) continue;
+        world.deliver(...NAMES.filter((each) => world.isBehind(each)));
+        world.pass(world.timing.settleMs);
+        touchAll(world);
+      }
+    };
+    const update = (world, name) => {
+      touchAll(world);
       const [edge, plan] = [edges.get(name), world.releases.planOfCluster.get(name)?.plan];
       if (!edge.picture || random.chance(0.1)) {
         const holdings = new Holdings();
@@ -92,12 +110,13 @@ it("updates made from the changed routes alone add up to the full rendering, and
         if (edge.plan === plan) edge.picture.assumeCurrent();
         seen.resumed += Number(edge.plan === plan);
       }
-      const { puts, deletes } = edge.picture.update();
+      const { puts, deletes, released: stamp } = workOut(world, edge.picture);
       expect(puts.filter(({ key, digest }) => edge.held.get(key) === digest)).toEqual([]);
       for (const { key, digest } of puts) edge.held.set(key, digest);
       expect(deletes.filter((key) => !edge.held.delete(key))).toEqual([]);
-      expect(edge.held).toEqual(digestsOf(releasedRoutes(world.releases, name)));
-      edge.plan = plan;
+      expect(edge.held).toEqual(digestsOf(released.get(`${name} ${stamp?.plan}`)));
+      edge.plan = stamp?.plan;
+      seen.overtaken += Number(edge.plan !== world.releases.planOfCluster.get(name)?.plan);
       seen.puts += puts.length;
       seen.deletes += deletes.length;
     };

@@ -86,6 +86,7 @@ export class Rig {
       this.edges.set(cluster, new SimulatedEdge(cluster, link, trust, inventoryOf(cluster), this.#onTaken));
     for (const edge of this.edges.values()) void edge.run();
     const distributor = this.daemons.get(this.homeOf("distributor"));
+    await this.allEdges((edge) => edge.isConnected);
     await until(() => distributor.output.split('"inventory changed"').length > clusters.length, PATIENCE_MS);
   }
 

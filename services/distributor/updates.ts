@@ -1,0 +1,127 @@
+import type { Answer } from "../../proto/gen/hopwise/v1/edge_pb.ts";
+import type { Lane } from "../../libs/base/lane.ts";
+import type { HubContext } from "../../libs/ledger/hub-context.ts";
+import { confirmedPlan } from "../../libs/rollout/confirmations.ts";
+import type { Slot } from "../../libs/routing/route.ts";
+import { marksOf } from "../../libs/state/deliveries.ts";
+import { lastRolloutStep } from "../../libs/state/rollouts.ts";
+import { awaitsFirstWave } from "../../libs/state/stages.ts";
+import type { Span } from "../../libs/telemetry/tracing.ts";
+import { updateChunks, type Outgoing } from "./chunks.ts";
+import type { Holdings } from "./holdings.ts";
+import { Picture, type Refused } from "./picture.ts";
+import { toReport, type Report } from "./report.ts";
+
+export interface UpdateHost {
+  readonly context: HubContext;
+  /** Where updates are worked out. A small one waits behind no large one. */
+  readonly lanes: { readonly small: Lane; readonly large: Lane };
+  onDelivered(seconds: number): void;
+}
+
+interface Sent {
+  readonly id: number;
+  readonly plan: number;
+  readonly picture: string;
+  readonly confirmedDeletion: string;
+  readonly withheld: readonly Refused[];
+  /** Until it is answered. */
+  waiting?: { readonly span: Span; readonly releasedAt: number | undefined } | undefined;
+}
+
+/** The updates of one session. One is unanswered at a time, so a slow edge costs one picture of memory and no queue. */
+export class Updates {
+  readonly #host: UpdateHost;
+  readonly #cluster: string;
+  #picture: Picture | undefined;
+  /** Of the latest plan that concerns the cluster. */
+  #traceparent = "";
+  #sent: Sent | undefined;
+
+  constructor(host: UpdateHost, cluster: string) {
+    this.#host = host;
+    this.#cluster = cluster;
+  }
+
+  get hasBegun(): boolean {
+    return this.#picture !== undefined;
+  }
+
+  get isDue(): boolean {
+    const { state, releases } = this.#host.context.ledger;
+    const cluster = this.#cluster;
+    const plan = releases.planOfCluster.get(cluster)?.plan;
+    if (this.#sent) {
+      const { waiting, plan: sentPlan, confirmedDeletion } = this.#sent;
+      return (
+        !waiting && ((plan ?? 0) !== sentPlan || (state.confirmedDeletions.get(cluster) ?? "") !== confirmedDeletion)
+      );
+    }
+    // A cluster that no planner has looked at is unknown, not empty.
+    if (plan !== undefined) return true;
+    const since = Math.max(state.changedAt.get(`Cluster/${cluster}`) ?? Infinity, lastRolloutStep(state));
+    return releases.plannedRevision >= since && !awaitsFirstWave(state, cluster);
+  }
+
+  touch(slot: Slot, traceparent: string): void {
+    this.#picture?.touch(slot);
+    this.#traceparent = traceparent;
+  }
+
+  /** It covers all that is released until its turn comes, so a busy distributor sends fewer and larger ones. */
+  async next(held: Holdings, signal: AbortSignal): Promise<Outgoing[]> {
+    const { context, lanes } = this.#host;
+    const { ledger, tracer, logger } = context;
+    const cluster = this.#cluster;
+    const picture = (this.#picture ??= this.#firstPicture(held));
+    const change = await lanes[picture.hasMuchToDo ? "large" : "small"].run(picture.update(), signal);
+    if (!change) return [];
+
+    const { plan = 0, revision = 0, time } = change.released ?? {};
+    const span = tracer.start("distributor.deliver", [this.#traceparent], {
+      "hopwise.cluster": cluster,
+      "hopwise.plan": plan,
+    });
+    const isNew = plan > confirmedPlan(marksOf(ledger.deliveries, cluster), "");
+    this.#sent = {
+      id: (this.#sent?.id ?? 0) + 1,
+      plan,
+      picture: change.withheld.length > 0 ? "" : held.summary,
+      confirmedDeletion: ledger.state.confirmedDeletions.get(cluster) ?? "",
+      withheld: change.withheld,
+      waiting: { span, releasedAt: isNew ? time : undefined },
+    };
+    const [puts, deletes] = [change.puts.length, change.deletes.length];
+    logger.debug({ cluster, revision, plan, puts, deletes }, "sending an update");
+    return updateChunks(this.#sent, change, span.traceparent);
+  }
+
+  /** Gives nothing for an answer to any update but the latest. */
+  takeAnswer({ update, heldDeletion, refusals }: Answer): Report | undefined {
+    const sent = this.#sent;
+    if (sent?.id !== Number(update)) return undefined;
+    const report = toReport(this.#host.context.ledger.releases, this.#cluster, {
+      plan: sent.plan,
+      picture: sent.picture,
+      refusals: [...refusals, ...sent.withheld],
+      heldDeletion,
+    });
+    if (sent.waiting?.releasedAt !== undefined) this.#host.onDelivered((Date.now() - sent.waiting.releasedAt) / 1000);
+    sent.waiting?.span.end({ "hopwise.refused": report.refusedObjects });
+    sent.waiting = undefined;
+    return report;
+  }
+
+  end(): void {
+    this.#sent?.waiting?.span.end({}, "not answered");
+  }
+
+  /** After a restart every edge comes back at once, and nearly all of them hold just what the log says they do. */
+  #firstPicture(held: Holdings): Picture {
+    const { releases, deliveries } = this.#host.context.ledger;
+    const picture = new Picture(releases, this.#cluster, held);
+    const [record, plan] = [deliveries.get(this.#cluster), releases.planOfCluster.get(this.#cluster)?.plan ?? 0];
+    if (record?.marks.at(-1)?.plan === plan && record.picture === held.summary) picture.assumeCurrent();
+    return picture;
+  }
+}
