@@ -10,6 +10,7 @@ import { accessPreview, type AccessPreview } from "./access-changes.ts";
 import { clusterDifferences, type ClusterDifference } from "./difference.ts";
 import { during, failsOver, type Outage } from "./outage.ts";
 import { byUnit, routeChange, type RouteChange } from "./route-changes.ts";
+import { routesToCompare } from "./touched.ts";
 
 export interface Preview {
   readonly routes: readonly RouteChange[];
@@ -20,15 +21,18 @@ export interface Preview {
 interface Options {
   /** It strikes the changed fleet. */
   readonly outage?: Outage | undefined;
+  /** The only units that the change may bear on. */
+  readonly touched?: ReadonlySet<string>;
   /** By the key of a unit, or of a team's resource. */
   readonly isVisible?: (key: string) => boolean;
 }
 
 /** What it would do to go from one fleet to another. */
-export function preview(before: Fleet, changed: Fleet, { outage, isVisible = () => true }: Options = {}): Preview {
+export function preview(before: Fleet, changed: Fleet, options: Options = {}): Preview {
+  const { outage, touched, isVisible = () => true } = options;
   const after = outage ? during(changed, outage) : changed;
   const isUp = (cluster: string): boolean => !outage?.clusters.includes(cluster);
-  const [oldRoutes, nextRoutes] = [desiredRoutes(before), desiredRoutes(after)];
+  const [oldRoutes, nextRoutes] = routesToCompare(before, after, outage ? undefined : touched, isVisible);
   const [old, next] = [byUnit(oldRoutes), byUnit(nextRoutes)];
   const installed = outage && (changed === before ? old : byUnit(desiredRoutes(changed)));
   const [oldTopology, nextTopology] = [topologyOf(before), topologyOf(after)];

@@ -76,7 +76,7 @@ export class Goals {
   }
 
   /** Call it once the fleet holds the commit. */
-  note(commit: Commit): void {
+  note(commit: Pick<Commit, "events">): void {
     const { services, clusters, topology, teams } = impactOf(commit);
     for (const cluster of clusters) this.#namedClusters.add(cluster);
     for (const service of services) this.#named.add(service);

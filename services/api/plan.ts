@@ -16,6 +16,7 @@ import { OUTAGE_FIELDS, outageIn } from "../../libs/preview/outage.ts";
 import { preview } from "../../libs/preview/preview.ts";
 import { decideChange, type Request } from "../../libs/state/decide-resources.ts";
 import { Draft } from "../../libs/state/draft.ts";
+import { Goals } from "../../libs/state/goals.ts";
 import { Journal } from "../../libs/state/journal.ts";
 import { lossesIn } from "../../libs/state/losses.ts";
 import { emptiesFleet, objectKeySchema, rollbackRequest } from "./changes.ts";
@@ -60,13 +61,13 @@ export function planOperation(context: HubContext): Operation {
       const request: Request = past
         ? rollbackRequest(state, past.state)
         : { puts, etags, deletes: deletions, children: cascade ? "delete" : undefined };
-      const { fleet, readable, ...tried } = tryOut(context, access, request);
+      const { fleet, readable, touched, ...tried } = tryOut(context, access, request);
       const outage = outageIn(fleet, supposition, (key) =>
         key.startsWith("Cluster/") ? access.knowsCluster(parseResourceKey(key).name) : access.canRead(key),
       );
       const isVisible = (key: string): boolean =>
         access.readsEverything || readable.has(key) || access.canReadUnit(key);
-      const { clusters, ...effects } = preview(state.fleet, fleet, { outage, isVisible });
+      const { clusters, ...effects } = preview(state.fleet, fleet, { outage, touched, isVisible });
       const differences = tried.changes.flatMap(({ object }) => {
         const [before, after] = [resourceAt(state.fleet, object), resourceAt(fleet, object)];
         return (access.canRead(object, before ?? after) && changeOf(object, before, after)) || [];
@@ -94,6 +95,7 @@ interface Tried extends Pick<ChangePlan, "changes" | "needsAllowLoss" | "finding
   readonly fleet: Fleet;
   /** The units that the caller could read afterwards. */
   readonly readable: ReadonlySet<string>;
+  readonly touched: ReadonlySet<string>;
 }
 
 /** Decides as an apply would, with the same rights, and takes it back before anything else can run. */
@@ -101,11 +103,14 @@ export function tryOut({ ledger, vipRange }: HubContext, access: Access, request
   const { state, revision } = ledger;
   const journal = new Journal();
   const draft = new Draft(state, { revision: revision + 1, time: Date.now() }, journal);
+  const goals = new Goals(state.fleet);
   try {
     const changes = decideChange(draft, access, request, vipRange);
+    goals.note(draft);
     const kept = changes.filter(({ change }) => change !== "deleted" && change !== "absent");
     return {
       changes,
+      touched: goals.stale,
       needsAllowLoss: lossesIn(draft).length > 0,
       findings: allFindings(state.fleet, new Set(kept.map(({ object }) => object))),
       fleet: draft.events.length > 0 ? copyOfFleet(state.fleet) : state.fleet,

@@ -5,12 +5,15 @@ import { sha256 } from "../../libs/base/canonical.ts";
 import { desiredRoutes } from "../../libs/desired/desired.ts";
 import { objectKey } from "../../libs/istio/object.ts";
 import { renderCluster } from "../../libs/istio/render.ts";
+import { copyOfFleet } from "../../libs/model/fleet.ts";
+import { preview } from "../../libs/preview/preview.ts";
 import { isCutOff, reachOfUnit } from "../../libs/routing/reach.ts";
 import { clusterOfSlot } from "../../libs/routing/route.ts";
 import { routedConsumers, routeService } from "../../libs/routing/routes.ts";
 import { resolveService } from "../../libs/routing/service.ts";
 import { topologyOf } from "../../libs/routing/topology.ts";
 import { changeResources } from "../../libs/state/decide-fleet.ts";
+import { Goals } from "../../libs/state/goals.ts";
 import { lossesIn } from "../../libs/state/losses.ts";
 import { releasedRoutes, slotsReleasedBy } from "../../libs/state/releases.ts";
 import { unitsOf } from "../../libs/traffic/units.ts";
@@ -168,4 +171,28 @@ it("the losses found among the services at risk are all the losses", async () =>
     }
   });
   expect(found).toBeGreaterThan(SEEDS);
+});
+
+it("a preview of the units that a change bears on is the preview of them all", async () => {
+  const seen = { partial: 0, gateways: 0 };
+  await forEachSeed(SEEDS, (random) => {
+    const [bench, source] = [new Bench(), randomResources(random, NAMES)];
+    bench.apply(...source.fleet());
+    for (let step = 0; step < 20; step++) {
+      const { resources = [], deletions } = source.change();
+      const [before, goals] = [copyOfFleet(bench.fleet), new Goals(bench.fleet)];
+      const events = bench.decide((draft) =>
+        changeResources(draft, { puts: valid(resources), deletes: deletions }, RANGE),
+      );
+      goals.note({ events });
+      const hidden = random.pick(["", "shop/s0"]);
+      const isVisible = (unit) => unit !== hidden;
+      const whole = preview(before, bench.fleet, { isVisible });
+      expect(preview(before, bench.fleet, { isVisible, touched: goals.stale })).toEqual(whole);
+      if (unitsOf(bench.fleet).every((unit) => goals.stale.has(unit))) continue;
+      seen.partial += Number(whole.clusters.length > 0);
+      seen.gateways += Number(JSON.stringify(whole.clusters).includes('"object":"Gateway/'));
+    }
+  });
+  expect(Math.min(...Object.values(seen))).toBeGreaterThan(SEEDS);
 });

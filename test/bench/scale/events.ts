@@ -1,4 +1,5 @@
 // What happens to a fleet less often: its first plan, a new service, a restart, the loss of a transit cluster.
+import { writeFileSync } from "node:fs";
 import { sum } from "../../../libs/base/arithmetic.ts";
 import { hopwise } from "../../support/processes.ts";
 import { numberedService, range } from "../fleet.ts";
@@ -83,7 +84,9 @@ export async function loseTransit(rig: Rig, cluster: string) {
   return { seconds: secondsSince(began, rig.taken.lastAt), objects: rig.taken.objects - before };
 }
 
-export async function commandLine(rig: Rig) {
+export async function commandLine(rig: Rig, regions, newNumber: number) {
+  const file = rig.sandbox.path("new-service.json");
+  writeFileSync(file, JSON.stringify(acrossTransits(regions, newNumber).service));
   const median = async (...args: string[]) => {
     const times = [];
     while (times.length < 11) {
@@ -97,6 +100,7 @@ export async function commandLine(rig: Rig) {
   return {
     getMs: await median("get", "globalservice", "ns0/s0"),
     getClustersMs: await median("get", "clusters"),
+    planMs: await median("plan", "-f", file),
     helpMs: await median("--help"),
   };
 }

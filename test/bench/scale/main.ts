@@ -90,7 +90,7 @@ try {
     const terms = { minutes: options.soak, perSecond: options.rate, serviceNumber: nextNumber + 100 };
     await measure("soak", () => soak(weights, fleet.regions, terms));
   }
-  await measure("commands", () => commandLine(rig));
+  await measure("commands", () => commandLine(rig, fleet.regions, nextNumber + 99));
   await measure("restart", (onStart) => restart(rig, onStart));
   await measure("transit", async () => ({
     regionalTransitLoss: await loseTransit(rig, fleet.regions[1].transits[0]),
