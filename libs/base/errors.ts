@@ -11,6 +11,12 @@ export interface Problem {
   readonly fix: string;
 }
 
+/** `fleet.yaml:12: Cluster/east: spec.netwrok: there is no such field` */
+export function problemText({ file, line, object, field, message }: Problem): string {
+  const place = file === undefined || line === undefined ? file : `${file}:${line}`;
+  return [place, object, field, message].filter(Boolean).join(": ");
+}
+
 export type FailureCode =
   | "invalid"
   | "usage"

@@ -1,11 +1,9 @@
 // What the package exports, and so a promise for ever. The build makes its declarations from this file alone, so a
 // signature may name only types that stand here: nothing internal can then become part of the promise.
-import { Failure, invalidInput } from "../base/errors.ts";
+import { Failure, problemText } from "../base/errors.ts";
 import { listed } from "../base/words.ts";
-import { conflictsIn } from "../desired/conflicts.ts";
 import { allFindings, desiredRoutes } from "../desired/desired.ts";
-import { offlineFleet } from "../desired/offline.ts";
-import { readResources } from "../input/read.ts";
+import { asWholeFleet, readDeclared } from "../input/fleet.ts";
 import { hostnameTierFindings } from "../istio/failover.ts";
 import { renderCluster } from "../istio/render.ts";
 import { quoted } from "../model/fields.ts";
@@ -134,18 +132,16 @@ const hidden = new WeakMap<Fleet, Hidden>();
 export function read(files: readonly InputFile[], options: ReadOptions = {}): Fleet {
   return asInputError(() => {
     const range = parseVipRange(options.vipRange ?? DEFAULT_VIP_RANGE);
-    const input = readResources(files.map(({ name, content }) => ({ name, bytes: Buffer.from(content) })));
-    const { fleet: state, problems: clashes } = offlineFleet(input.resources, range);
-    const problems = [...input.problems, ...clashes.map((each) => input.locate(each))];
-    if (problems.length > 0) throw invalidInput(problems);
-    const conflicts = conflictsIn(state);
-    if (conflicts.length > 0) throw invalidInput(conflicts.map((each) => input.locate(each)));
-
+    const declared = readDeclared(
+      files.map(({ name, content }) => ({ name, bytes: Buffer.from(content) })),
+      range,
+    );
+    const state = asWholeFleet(declared);
     const routes = desiredRoutes(state);
     const findings = [...allFindings(state), ...[...routes].flatMap((each) => hostnameTierFindings(...each))];
     const fleet = {
       clusters: [...routes.keys()],
-      notices: input.notices,
+      notices: declared.input.notices,
       findings: findings.map(({ code, severity, object, message, fix }) => ({ code, severity, object, message, fix })),
     };
     hidden.set(fleet, { state, routes });
@@ -211,7 +207,6 @@ function asInputError<T>(work: () => T): T {
   }
 }
 
-function describe({ file, line, object, field, message, fix }: Problem): string {
-  const place = line === undefined ? file : `${file}:${line}`;
-  return `${[place, object, field, message].filter(Boolean).join(": ").replace(/\.$/, "")}. ${fix}`;
+function describe(problem: Problem): string {
+  return `${problemText(problem).replace(/\.$/, "")}. ${problem.fix}`;
 }

@@ -1,4 +1,4 @@
-import { errnoOf, Failure, messageOf, type Problem } from "../../libs/base/errors.ts";
+import { errnoOf, Failure, messageOf, problemText } from "../../libs/base/errors.ts";
 import { say } from "./terminal.ts";
 
 const SYSTEM_FIXES: Readonly<Record<string, string>> = {
@@ -14,16 +14,10 @@ const SYSTEM_FIXES: Readonly<Record<string, string>> = {
   EISDIR: "Check that path: it is a folder.",
 };
 
-/** `fleet.yaml:12: Cluster/east: spec.netwrok: there is no such field` */
-function problemLines({ file, line, object, field, message, fix }: Problem): string[] {
-  const place = file === undefined ? undefined : line === undefined ? file : `${file}:${line}`;
-  return [[place, object, field, message].filter(Boolean).join(": "), `  fix: ${fix}`];
-}
-
 /** Words an error for a person, and gives the exit code. */
 export function reportError(error: unknown): number {
   if (error instanceof Failure) {
-    for (const problem of error.problems) say(...problemLines(problem));
+    for (const problem of error.problems) say(problemText(problem), `  fix: ${problem.fix}`);
     say(`error: ${error.message}`, ...(error.fix ? [`  fix: ${error.fix}`] : []));
     if (process.env.HOPWISE_DEBUG && error.cause) console.error(error.cause);
     return error.code === "usage" ? 2 : 1;

@@ -1,20 +1,16 @@
-import { Failure, invalidInput } from "../../libs/base/errors.ts";
-import { conflictsIn } from "../../libs/desired/conflicts.ts";
-import { readResources, type Input } from "../../libs/input/read.ts";
+import { Failure } from "../../libs/base/errors.ts";
+import { asWholeFleet, readDeclared, type Declared } from "../../libs/input/fleet.ts";
+import type { Input } from "../../libs/input/read.ts";
 import { loadSources } from "../../libs/input/sources.ts";
 import type { Fleet } from "../../libs/model/fleet.ts";
-import { offlineFleet } from "../../libs/desired/offline.ts";
 import { DEFAULT_VIP_RANGE, parseVipRange } from "../../libs/model/vip-range.ts";
 import { say } from "./terminal.ts";
 
 /** Throws with every mistake in the files, those between resources too. */
-async function read(paths: readonly string[], range: string): Promise<{ input: Input; fleet: Fleet }> {
+async function read(paths: readonly string[], range: string): Promise<Declared> {
   const vips = parseVipRange(range);
   const { sources, problems } = await loadSources(paths);
-  const input = readResources(sources);
-  const { fleet, problems: conflicts } = offlineFleet(input.resources, vips);
-  const all = [...problems, ...input.problems, ...conflicts.map((each) => input.locate(each))];
-  if (all.length > 0) throw invalidInput(all);
+  const { input, fleet } = readDeclared(sources, vips, problems);
   for (const notice of input.notices) say(`note: ${notice}`);
   if (input.resources.length > 0 || input.notices.length > 0) {
     for (const file of input.emptyFiles) say(`warning: ${file} has no resource.`);
@@ -30,10 +26,7 @@ async function read(paths: readonly string[], range: string): Promise<{ input: I
 }
 
 export async function readFleet(paths: readonly string[], range = DEFAULT_VIP_RANGE): Promise<Fleet> {
-  const { input, fleet } = await read(paths, range);
-  const conflicts = conflictsIn(fleet);
-  if (conflicts.length > 0) throw invalidInput(conflicts.map((each) => input.locate(each)));
-  return fleet;
+  return asWholeFleet(await read(paths, range));
 }
 
 /** For a hub, which has its own range of addresses: so none runs out here. It also knows the rest of the hierarchy. */

@@ -25,7 +25,7 @@ export function folderSite(folder: string, cluster: string): Site {
       failure = undefined;
       return { refusals: [] };
     } catch (error) {
-      const reason = (failure ??= `Cannot write ${path}: ${messageOf(error).replace(`, writing ${path}`, "")}`);
+      const reason = (failure ??= `Cannot write the file: ${messageOf(error)}`);
       return { refusals: [{ key: path, service: "*", reason }] };
     }
   };
