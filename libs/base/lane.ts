@@ -1,7 +1,5 @@
 import { setImmediate as yieldToOthers } from "node:timers/promises";
 
-const SLICE_MS = 40;
-
 /** Work that may be paused at each `yield`. */
 export type Steps<T> = Generator<void, T, void>;
 
@@ -12,7 +10,7 @@ export class Lane {
   /** Absent: nothing has run in this turn. */
   #sliceEnds: number | undefined;
 
-  constructor(sliceMs = SLICE_MS) {
+  constructor(sliceMs: number) {
     this.#sliceMs = sliceMs;
   }
 

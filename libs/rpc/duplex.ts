@@ -2,10 +2,7 @@ import type { Writable } from "node:stream";
 import type { Client } from "@grpc/grpc-js";
 import { Failure, messageOf } from "../base/errors.ts";
 import { fromStatus } from "./status.ts";
-import { Pulse, writeAll } from "./stream.ts";
-
-/** Until the hub has said how often it beats. */
-const FIRST_HEARTBEAT_MS = 5000;
+import { FIRST_HEARTBEAT_MS, Pulse, writeAll } from "./stream.ts";
 
 /** Either end of a stream whose messages have a `body`. It beats, and every way in which it can end aborts one signal. */
 export class Line<In extends { body: unknown }, Out extends { body?: unknown }> {

@@ -12,6 +12,8 @@ import { proxyFor } from "./proxy.ts";
 import { quietGrpc } from "./quiet.ts";
 
 const CALL_MS = 12_000;
+/** What the hub may send for each round trip. With HTTP/2's 64 KiB, a transit cluster's update takes a thousand. */
+const WINDOW_BYTES = 4 * 1024 * 1024;
 
 export interface Trust {
   readonly authorities: readonly string[];
@@ -62,6 +64,7 @@ export class HubLink {
       "grpc.keepalive_time_ms": 30_000,
       "grpc.keepalive_timeout_ms": 20_000,
       "grpc.service_config_disable_resolution": 1,
+      "grpc-node.flow_control_window": WINDOW_BYTES,
       // TLS has no room for an IP address as the server's name.
       ...(isIP(host) !== 0 && { "grpc.ssl_target_name_override": HUB_NAME }),
     });

@@ -51,6 +51,13 @@ export class Assembler<T extends { readonly last: boolean }> {
   }
 }
 
+/** How often an edge expects a sign of the hub, until the hub has said how often it beats. */
+export const FIRST_HEARTBEAT_MS = 5000;
+
+export function beat(stream: Writable): void {
+  if (!stream.writableNeedDrain) stream.write({ body: { case: "heartbeat", value: {} } });
+}
+
 /** Beats on the stream itself, and notices a peer that has gone silent: a proxy may keep the connection up long after. */
 export class Pulse {
   #missed = 0;
@@ -60,7 +67,7 @@ export class Pulse {
     // Counting beats, not time, so that a pause of this process is not held against the peer.
     this.#timer = setInterval(() => {
       if (++this.#missed > 3) onSilence(new Failure("unavailable", "The peer has sent no heartbeat."));
-      else if (!stream.writableNeedDrain) stream.write({ body: { case: "heartbeat", value: {} } });
+      else beat(stream);
     }, everyMs);
   }
 

@@ -12,12 +12,14 @@ import { Session, superseded, type SessionHost, type SyncCall } from "./session.
 
 const ROUND_MS = 2000;
 const PRESENCE_MS = 8000;
+/** Large updates are mostly those of transit clusters, which the rest of a rollout waits for. */
+const SLICE_MS = { small: 40, large: 150 };
 
 /** The streams that this distributor holds, and what the log means for each of them. */
 export class Sessions implements SessionHost {
   readonly context: HubContext;
   readonly box = newBox();
-  readonly lanes = { small: new Lane(), large: new Lane() };
+  readonly lanes = { small: new Lane(SLICE_MS.small), large: new Lane(SLICE_MS.large) };
   readonly heartbeatMs: number;
   readonly signingAuthority: () => string;
   readonly #running = new Map<Session, Promise<void>>();

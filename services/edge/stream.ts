@@ -15,7 +15,7 @@ import { VERSION } from "../../libs/base/version.ts";
 import type { Inventory } from "../../libs/model/inventory.ts";
 import { methodOf } from "../../libs/rpc/definition.ts";
 import { fromStatus } from "../../libs/rpc/status.ts";
-import { Assembler, CHUNK_BYTES, Pulse, writeAll } from "../../libs/rpc/stream.ts";
+import { Assembler, CHUNK_BYTES, FIRST_HEARTBEAT_MS, Pulse, writeAll } from "../../libs/rpc/stream.ts";
 import type { Logger } from "../../libs/telemetry/logger.ts";
 import type { Tracer } from "../../libs/telemetry/tracing.ts";
 import type { Holdings } from "./holdings.ts";
@@ -23,9 +23,6 @@ import type { Prober } from "./prober.ts";
 import type { Standing } from "./site.ts";
 
 type Outgoing = MessageInitShape<typeof SyncRequestSchema>;
-
-/** Until the hub has said how often it beats. */
-const FIRST_HEARTBEAT_MS = 5000;
 
 export interface StreamOptions {
   readonly client: Client;

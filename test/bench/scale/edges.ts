@@ -4,7 +4,7 @@ import { backoffMs, turns } from "../../../libs/base/async.ts";
 import { chunkBySize } from "../../../libs/base/collections.ts";
 import { certificateRequest, newKey } from "../../../libs/pki/certificates.ts";
 import { methodOf } from "../../../libs/rpc/definition.ts";
-import { CHUNK_BYTES } from "../../../libs/rpc/stream.ts";
+import { CHUNK_BYTES, FIRST_HEARTBEAT_MS, Pulse } from "../../../libs/rpc/stream.ts";
 import { EdgeService } from "../../../proto/gen/hopwise/v1/edge_pb.ts";
 import { MOST_BACKOFF_MS } from "../../../services/edge/connection.ts";
 import { HubLink, type Trust } from "../../../libs/rpc/hub-link.ts";
@@ -28,6 +28,7 @@ export class SimulatedEdge {
   isCurrent = false;
   isConnected = false;
   #call;
+  #pulse?: Pulse;
   #isStopped = false;
 
   constructor(
@@ -60,7 +61,7 @@ export class SimulatedEdge {
   /** Reads nothing until the result is called, but keeps its stream alive. */
   stall() {
     const call = this.#call.pause();
-    const timer = setInterval(() => call.write({ body: { case: "heartbeat", value: {} } }), 1000);
+    const timer = setInterval(() => this.#pulse.heard(), 1000);
     return () => (clearInterval(timer), call.resume());
   }
 
@@ -75,7 +76,7 @@ export class SimulatedEdge {
     const send = (kind: string, value = {}) => call.write({ body: { case: kind, value } });
     let taken = { cluster: this.cluster, keys: [], bytes: 0 };
     call.on("data", ({ body: { case: kind, value } }) => {
-      if (kind === "heartbeat") send("heartbeat");
+      this.#pulse?.heard();
       if (kind === "welcome") this.isConnected = true;
       if (kind !== "update") return;
       for (const { key, digest, json } of value.puts) {
@@ -93,6 +94,7 @@ export class SimulatedEdge {
     // A thousand edges share this process's core, so each makes its list only once there is a hub to hear it.
     client.waitForReady(Date.now() + 60_000, (error) => {
       if (error) return call.cancel();
+      this.#pulse = new Pulse(call, FIRST_HEARTBEAT_MS, () => call.cancel());
       const objects = Array.from(this.held, ([key, digest]) => ({ key, digest }));
       const chunks = chunkBySize(objects, CHUNK_BYTES, ({ key }) => key.length + 40);
       for (const chunk of chunks)
@@ -100,6 +102,7 @@ export class SimulatedEdge {
       send("inventory", { ...this.inventory, last: true });
     });
     await new Promise((ended) => call.on("error", () => undefined).on("status", ended));
+    this.#pulse?.stop();
     client.close();
     const wasWelcomed = this.isConnected;
     this.isConnected = this.isCurrent = false;
