@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
-import { expect, it, onTestFinished } from "vitest";
-import { withDeadline } from "./async.ts";
+import { expect, it, onTestFinished, vi } from "vitest";
+import { turns, withDeadline } from "./async.ts";
 
 const late = () => new Error("late");
 
@@ -22,4 +22,22 @@ it("takes an answer that came while the process was busy", async () => {
   peer.end("in time");
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 100);
   expect(String(await answer)).toBe("in time");
+});
+
+it("lets one caller go on in each turn, and more after a long one", async () => {
+  vi.useFakeTimers({ toFake: ["performance"] });
+  onTestFinished(() => vi.useRealTimers());
+  const nextTurn = turns();
+  let passed = 0;
+  for (let count = 0; count < 10; count++) void nextTurn().then(() => passed++);
+  const turnOf = async (ms) => {
+    const before = passed;
+    // The next caller must have begun to wait.
+    await new Promise(process.nextTick);
+    vi.advanceTimersByTime(ms);
+    await new Promise(setImmediate);
+    return passed - before;
+  };
+  expect([await turnOf(0), await turnOf(0), await turnOf(0)]).toEqual([1, 1, 1]);
+  expect(await turnOf(200)).toBe(5);
 });
