@@ -132,6 +132,23 @@ describe("the safe order", () => {
 
   it("lets a refused object hold up only its own service", () => {
     const world = fleetAtRest("a>p", "", { providers: [] });
+    world.apply(service("other", { providers: ["p"], consumers: ["a"] }));
+    share(world, { providers: ["p"] });
+    world.pass(0);
+    world.send("p");
+    world.answer("p", ["shop/s"]);
+    world.runToRest(["p"]);
+    expect([...world.edges.get("a").proxies.keys()]).toEqual(["call other.shop"]);
+  });
+
+  it("keeps an entry for an offline caller, until that cluster is removed", () => {
+    const world = fleetAtRest("a>p", "", { providers: ["p"] });
+    expect(storyOf(world, () => world.delete("GlobalService/shop/s"), ["a"])).toEqual(["a-"]);
+    expect(storyOf(world, () => world.delete("Cluster/a"), ["a"])).toEqual(["p-"]);
+  });
+
+  it("looks at a service again only once the plan that it waits for is confirmed", () => {
+    const world = fleetAtRest("a>p", "", { providers: [] });
     // The edge is still at work on an earlier update.
     world.send("p");
     share(world, { providers: ["p"] });
