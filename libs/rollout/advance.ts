@@ -112,8 +112,10 @@ class Stepper {
     const latest = this.#inForce.latest(slot);
     if (goal.role === "relay" && latest?.role === "relay" && sameData(goal, latest)) return latest;
     const [current, wanted] = [this.#inForce.pointersOf(slot, latest), this.#inForce.pointersOf(slot, goal)];
-    const blocked = wanted.filter((to) => !current.includes(to) && !this.#mayPoint(slot, goal, to));
-    if (blocked.length === 0) return goal;
+    const added = wanted.filter((to) => !current.includes(to));
+    const awaitsPins = goal.role === "consume" && this.#awaitsOwnPins(slot, goal, added);
+    const blocked = added.filter((to) => !this.#mayPoint(slot, goal, to) || awaitsPins);
+    if (blocked.length === 0 && !awaitsPins) return goal;
 
     const old = this.#stillValid(slot);
     if (old && !("hops" in old)) return old;
@@ -135,6 +137,18 @@ class Stepper {
       split: old.split,
       identities: sortedUnique([...goal.identities, ...old.identities]),
     };
+  }
+
+  /** Given both in one write, Envoy dials a new endpoint for a moment under the old identities, and refuses it. */
+  #awaitsOwnPins(slot: Slot, goal: ConsumeRoute, added: readonly Slot[]): boolean {
+    const latest = this.#inForce.latest(slot);
+    if (latest?.role !== "consume") return false;
+    const gainsEndpoints = added.some((to) => to.includes(" serve ")) || (goal.local && !latest.local);
+    if (!gainsEndpoints || !this.#hasYetToPin(slot, this.#withPins(slot, goal).identities)) return false;
+    // A route that has nowhere left to go has no call to lose.
+    if (!latest.local && hopsOf(this.#stillValid(slot)).length === 0) return false;
+    this.#hold(slot, "new-identity", clusterOfSlot(slot));
+    return true;
   }
 
   #mayPoint(slot: Slot, goal: Route, to: Slot): boolean {
@@ -161,20 +175,23 @@ class Stepper {
     if (!(this.#hasCallers ??= this.#inForce.hasCallers())) return true;
     const upstream = [...this.#inForce.upstreamOf(gateway)].filter((slot) => slot.includes(" call "));
     const identities = upstream.length > 0 ? identitiesOf() : [];
+    const holdouts = upstream.filter((caller) => this.#hasYetToPin(caller, identities));
+    for (const caller of holdouts) this.#hold(gateway, "new-identity", clusterOfSlot(caller));
+    return holdouts.length === 0;
+  }
+
+  /** False too for a caller that has been waited for long enough. */
+  #hasYetToPin(caller: Slot, identities: readonly string[]): boolean {
     const { slots, timing, now, isAwaited } = this.#situation;
     const accepts = (route: Route | undefined): boolean =>
       route?.role !== "consume" ||
       route.identities.includes(ANY_IDENTITY) ||
       identities.every((each) => route.identities.includes(each));
-    const holdouts = upstream.filter((caller) => {
-      if (!isAwaited(clusterOfSlot(caller)) || this.#inForce.routesAt(caller).every(accepts)) return false;
-      const versions = slots.get(caller)?.versions ?? [];
-      const offered = versions[versions.findLastIndex(({ route }) => !accepts(route)) + 1];
-      if (offered) this.#timers.push(offered.at + timing.identityHoldMs);
-      return !offered || now < offered.at + timing.identityHoldMs;
-    });
-    for (const caller of holdouts) this.#hold(gateway, "new-identity", clusterOfSlot(caller));
-    return holdouts.length === 0;
+    if (!isAwaited(clusterOfSlot(caller)) || this.#inForce.routesAt(caller).every(accepts)) return false;
+    const versions = slots.get(caller)?.versions ?? [];
+    const offered = versions[versions.findLastIndex(({ route }) => !accepts(route)) + 1];
+    if (offered) this.#timers.push(offered.at + timing.identityHoldMs);
+    return !offered || now < offered.at + timing.identityHoldMs;
   }
 
   /** The slot's latest route without its forbidden and dead next hops: dropping those waits for nothing. */

@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { releasesIn } from "../../libs/state/releases.ts";
+import { releasedRoutes, releasesIn } from "../../libs/state/releases.ts";
 import { Simulation } from "../../test/properties/simulation.ts";
 import { linked, network, service, serviceFacts } from "../../test/support/fleets.ts";
 import { Absences } from "./expiry.ts";
@@ -84,6 +84,35 @@ describe("the safe order", () => {
     expect(pinsOf(world)).toEqual(["x", "y"]);
     expect(storyOf(world, () => undefined)).toEqual(["x- a>t"]);
     expect(pinsOf(world)).toEqual(["y"]);
+  });
+
+  it.each([
+    ["a next hop", "y", ({ hops }) => hops.length === 2],
+    ["its own pods", "a", ({ local }) => local !== undefined],
+  ])("has a caller pin the identity of %s a settle time before it calls there", (_, provider, callsThere) => {
+    const world = fleetAtRest("a>x a>y", "", { providers: ["x"] });
+    const isReleased = () => callsThere(releasedRoutes(world.releases, "a")[0]);
+    share(world, { providers: ["x", provider] });
+    world.pass(0);
+    world.deliver("y");
+    world.pass(world.timing.settleMs);
+    expect([holdsOf(world), isReleased()]).toEqual([["a new-identity a"], false]);
+    world.deliver("a");
+    world.pass(world.timing.settleMs - 1);
+    expect([pinsOf(world), isReleased()]).toEqual([["x", provider].sort(), false]);
+    world.pass(1);
+    expect([holdsOf(world), isReleased()]).toEqual([[], true]);
+  });
+
+  it("gives a caller that has no next hop left the new one with its identity", () => {
+    const world = fleetAtRest("a>x a>y", "", { providers: ["x"] });
+    share(world, { providers: ["x", "y"] });
+    world.pass(0);
+    world.deliver("y");
+    world.pass(world.timing.settleMs);
+    world.apply(network("a", "y"));
+    world.pass(0);
+    expect(releasedRoutes(world.releases, "a")[0].hops.map(({ cluster }) => cluster)).toEqual(["y"]);
   });
 
   it("lets an offline caller hold up a new identity only for a time", () => {

@@ -87,8 +87,13 @@ test("shifting the weights loses no call", async () => {
 });
 
 test("draining a provider, and then stopping it, loses no call", async () => {
-  await loseNone("Draining a provider", [weighted(100, 0)], ["east"], () => westPod.fail());
-  await westPod.recover();
+  try {
+    await loseNone("Draining a provider", [weighted(100, 0)], ["east"], () => westPod.fail());
+  } finally {
+    // The later tests need it, whatever came of this one.
+    await westPod.fail();
+    await westPod.recover();
+  }
   await loseNone("Removing the weights", [reviews("east")], ["east"]);
 });
 

@@ -1,9 +1,9 @@
 import { setImmediate as yieldToRunner } from "node:timers/promises";
 import { describe, expect, it } from "vitest";
-import { releasedRoutes } from "../../libs/state/releases.ts";
+import { releasedRoutes, releasesIn } from "../../libs/state/releases.ts";
 import { cluster, network, rolloutPolicy, service, serviceFacts } from "../support/fleets.ts";
 import { Random } from "../support/random.ts";
-import { Simulation } from "./simulation.ts";
+import { placeOf, Simulation } from "./simulation.ts";
 import { StagedSimulation } from "./staged-simulation.ts";
 
 const NAMES = ["a", "b", "c", "d", "e", "f"];
@@ -20,10 +20,24 @@ function findLoop(world) {
     for (const route of proxies.values()) if (route.role === "relay") walk(name, route.target, []);
 }
 
+function wasEmptied({ plans }, name, route) {
+  const slot = `${name} ${placeOf(route)}`;
+  const releases = plans.flatMap(({ services }) => services.flatMap((each) => [...releasesIn(each)]));
+  return releases.some((each) => each.slot === slot && !each.route);
+}
+
 /** Every way that any caller's proxy may send a call must end at a provider whose identity it accepts. */
-function findLostCall(world) {
-  for (const [caller, { proxies }] of world.edges) {
-    for (const call of [...proxies.values()].filter(({ role }) => role === "consume")) {
+function findLostCall(world, change) {
+  for (const [caller, edge] of world.edges) {
+    const { proxies } = edge;
+    // A proxy takes a route's endpoints a moment before its identities. A route that was withdrawn is owed nothing.
+    const halfway =
+      edge === change.edge &&
+      change.route?.role === "consume" &&
+      change.old &&
+      !wasEmptied(world, caller, change.route);
+    const routes = [...proxies.values(), ...(halfway ? [{ ...change.route, identities: change.old.identities }] : [])];
+    for (const call of routes.filter(({ role }) => role === "consume")) {
       const lost = (why) => new Error(`A call from ${caller} to ${call.target} is lost: ${why}`);
       const walk = (name) => {
         const route = world.edges.get(name).proxies.get(`serve ${call.target}`);
@@ -32,6 +46,8 @@ function findLostCall(world) {
         else if (!route.identities.every((each) => call.identities.includes(each)))
           throw lost(`${name} shows a strange identity`);
       };
+      if (call.local && !call.identities.some((each) => each.startsWith(`spiffe://${caller}.example/`)))
+        throw lost("its own pods show a strange identity");
       if (!call.local && call.hops.length === 0) throw lost("it has no next hop");
       for (const { target } of call.split ?? []) if (!proxies.has(`call ${target}`)) throw lost(`${target} is missing`);
       call.hops.forEach((hop) => walk(hop.cluster));
@@ -54,7 +70,7 @@ function runSchedule(seed, harsh, hasWaves = false) {
   const random = new Random(seed);
   const world = hasWaves ? new StagedSimulation() : new Simulation();
   if (!harsh) world.timing = { ...world.timing, identityHoldMs: Infinity };
-  world.onProxyChange = () => (harsh ? findLoop(world) : (findLoop(world), findLostCall(world)));
+  world.onProxyChange = (change) => (harsh ? findLoop(world) : (findLoop(world), findLostCall(world, change)));
 
   const reach = Object.fromEntries(NAMES.map((name) => [name, []]));
   const someNetwork = (name) => {

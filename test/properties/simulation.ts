@@ -21,7 +21,7 @@ export class Simulation extends Bench {
   plans = [];
   timing = DEFAULT_TIMING;
   edges = new Map();
-  /** Called after each change in any proxy. */
+  /** Called after each change in any proxy, with its edge, the new route and the one replaced. */
   onProxyChange = () => undefined;
   #agenda;
 
@@ -139,9 +139,10 @@ export class Simulation extends Bench {
       return edge.onTheWay.splice(0, count).map((change) => ({ edge, ...change }));
     });
     for (const { edge, place, route } of due.sort((a, b) => a.at - b.at)) {
+      const old = edge.proxies.get(place);
       if (route) edge.proxies.set(place, route);
       else edge.proxies.delete(place);
-      this.onProxyChange();
+      this.onProxyChange({ edge, route, old });
     }
     this.plan();
   }
