@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { expect, it, onTestFinished, vi } from "vitest";
-import { turns, withDeadline } from "./async.ts";
+import { afterRunning, turns, withDeadline } from "./async.ts";
 
 const late = () => new Error("late");
 
@@ -22,6 +22,34 @@ it("takes an answer that came while the process was busy", async () => {
   peer.end("in time");
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 100);
   expect(String(await answer)).toBe("in time");
+});
+
+it("counts the time that the process runs, and one tick for a pause", () => {
+  const timers = [];
+  const spy = vi.spyOn(globalThis, "setTimeout").mockImplementation((...timer) => timers.push(timer));
+  onTestFinished(() => spy.mockRestore());
+  const act = vi.fn();
+  afterRunning(1200, act);
+  // However late a timer fires, it stands for no more than it was set to.
+  const waited = [];
+  for (const [fire, ms, ...args] of timers) {
+    expect(act).not.toHaveBeenCalled();
+    waited.push(ms);
+    fire(...args);
+  }
+  expect(waited).toEqual([500, 500, 200]);
+  expect(act).toHaveBeenCalledOnce();
+});
+
+it("does nothing once it is cancelled, in whichever tick", () => {
+  vi.useFakeTimers();
+  onTestFinished(() => vi.useRealTimers());
+  const act = vi.fn();
+  const cancel = afterRunning(1200, act);
+  vi.advanceTimersByTime(1100);
+  cancel();
+  vi.runAllTimers();
+  expect(act).not.toHaveBeenCalled();
 });
 
 it("lets one caller go on in each turn, and more after a long one", async () => {

@@ -1,6 +1,7 @@
 import { setImmediate as yieldToOthers, setTimeout as delay } from "node:timers/promises";
 
 const MS_PER_EXTRA_CALLER = 50;
+const TICK_MS = 500;
 
 /** Resolves after `ms`, or as soon as the signal aborts. */
 export async function sleep(ms: number, signal?: AbortSignal): Promise<void> {
@@ -25,6 +26,16 @@ export function turns(): () => Promise<void> {
     extra = (performance.now() - began) / MS_PER_EXTRA_CALLER;
   };
   return () => (last = last.then(next));
+}
+
+/** A timer that counts in ticks, so that a pause of this process is not held against a peer. The result cancels it. */
+export function afterRunning(ms: number, act: () => void): () => void {
+  let timer: NodeJS.Timeout;
+  const count = (left: number): void => {
+    timer = left > TICK_MS ? setTimeout(count, TICK_MS, left - TICK_MS) : setTimeout(act, left);
+  };
+  count(ms);
+  return () => clearTimeout(timer);
 }
 
 /** Stops waiting after `ms`. The work itself goes on. */

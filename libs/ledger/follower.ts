@@ -7,6 +7,7 @@ import type { Logger } from "../telemetry/logger.ts";
 const POLL_MS = 2000;
 const LINGER_MS = 100;
 const JUST_NOW_MS = 50;
+const LOOK_AGAIN_MS = 3000;
 
 /** Hands each record of a topic to a fold, in order and once, through outages. */
 export class Follower {
@@ -68,11 +69,15 @@ export class Follower {
     }
   }
 
-  /** Resolves once every record that was acknowledged before the call has been folded. */
+  /**
+   * Resolves once every record that was acknowledged before the call has been folded. It gives up when none has come
+   * for `patienceMs`, or sooner where the log has stopped answering.
+   */
   async catchUp(patienceMs: number): Promise<void> {
     const end = await this.topic.end();
-    if (!(await this.waitUntil(() => this.#offset >= end, patienceMs))) {
-      throw new Failure("unavailable", "This process has fallen behind the log.");
+    for (let left = patienceMs; !(await this.waitUntil(() => this.#offset >= end, Math.min(left, LOOK_AGAIN_MS)));) {
+      left -= LOOK_AGAIN_MS;
+      if (left <= 0 || this.#failing) throw new Failure("unavailable", "This process has fallen behind the log.");
     }
     this.#caughtUpAt = performance.now();
   }

@@ -38,7 +38,7 @@ export async function saveSnapshot(snapshot: Snapshot, log: Log, coordination: C
     try {
       return await store(content, log, coordination);
     } catch (error) {
-      // Serialising a large fleet stops the process for so long that its connections time out.
+      // Serialising a large fleet costs too much to lose the result to a passing fault.
       if (attempt === STORE_ATTEMPTS) throw error;
       await sleep(RETRY_MS);
     }

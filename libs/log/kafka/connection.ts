@@ -1,6 +1,7 @@
 import { connect, isIP, type Socket } from "node:net";
 import { connect as connectTls, TLSSocket } from "node:tls";
 import type { ISocketFactoryArgs, SASLOptions } from "kafkajs";
+import { afterRunning } from "../../base/async.ts";
 import { errnoOf, Failure } from "../../base/errors.ts";
 import { type Broker, type Cluster, createCluster } from "./kafkajs.ts";
 import type { Access, Address } from "./options.ts";
@@ -40,17 +41,17 @@ export class Connection {
     return !this.#destroyedBy && !this.#lostSocket;
   }
 
-  /** Settles within `ms`, or as soon as the connection is destroyed. */
+  /** Settles within `ms` of this process's running, or as soon as the connection is destroyed. */
   async run<T>(ms: number, work: (cluster: Cluster) => Promise<T>): Promise<T> {
     if (this.#destroyedBy) throw this.#destroyedBy;
-    const timer = setTimeout(() => this.destroy(silence(ms)), ms);
+    const cancelTimer = afterRunning(ms, () => this.destroy(silence(ms)));
     try {
       return await new Promise<T>((resolve, reject) => {
         this.#interrupt = reject;
         work(this.#cluster).then(resolve, reject);
       });
     } finally {
-      clearTimeout(timer);
+      cancelTimer();
       this.#interrupt = undefined;
     }
   }
