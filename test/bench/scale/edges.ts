@@ -14,6 +14,8 @@ const JOIN = methodOf(EdgeService.method.join);
 
 /** The edges share one event loop. Were all to dial in one turn of it, none could greet the hub before the last had. */
 export const nextTurn = turns();
+/** Handshakes end in bunches, and a bunch of greetings in one turn would stop every edge's heartbeat. */
+const turnToGreet = turns();
 
 /** What an edge has just acknowledged. */
 export interface Taken {
@@ -92,9 +94,12 @@ export class SimulatedEdge {
       taken = { cluster: this.cluster, keys: [], bytes: 0 };
     });
     // A thousand edges share this process's core, so each makes its list only once there is a hub to hear it.
-    client.waitForReady(Date.now() + 60_000, (error) => {
+    let hasEnded = false;
+    client.waitForReady(Date.now() + 60_000, async (error) => {
       if (error) return call.cancel();
       this.#pulse = new Pulse(call, FIRST_HEARTBEAT_MS, () => call.cancel());
+      await turnToGreet();
+      if (hasEnded) return;
       const objects = Array.from(this.held, ([key, digest]) => ({ key, digest }));
       const chunks = chunkBySize(objects, CHUNK_BYTES, ({ key }) => key.length + 40);
       for (const chunk of chunks)
@@ -102,6 +107,7 @@ export class SimulatedEdge {
       send("inventory", { ...this.inventory, last: true });
     });
     await new Promise((ended) => call.on("error", () => undefined).on("status", ended));
+    hasEnded = true;
     this.#pulse?.stop();
     client.close();
     const wasWelcomed = this.isConnected;
