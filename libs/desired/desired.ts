@@ -50,9 +50,14 @@ export function goalOf(fleet: Fleet, topology: Topology, unit: string): Goal {
 
 /** All that each cluster should end up with, or each of those named. A cluster with nothing to do has an empty list. */
 export function desiredRoutes(fleet: Fleet, only?: readonly string[]): Map<string, Route[]> {
+  return routesOfUnits(fleet, allUnits(fleet), only);
+}
+
+/** The part of `desiredRoutes` that comes from these units. */
+export function routesOfUnits(fleet: Fleet, units: readonly string[], only?: readonly string[]): Map<string, Route[]> {
   const topology = topologyOf(fleet);
   const byCluster = new Map<string, Route[]>([...(only ?? topology.members.keys())].map((name) => [name, []]));
-  for (const unit of allUnits(fleet)) {
+  for (const unit of units) {
     for (const [slot, route] of goalOf(fleet, topology, unit).routes) byCluster.get(clusterOfSlot(slot))?.push(route);
   }
   return byCluster;

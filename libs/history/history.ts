@@ -30,6 +30,7 @@ export async function historyOf(log: Log, { signal, progress, restFactor }: Repl
   const ends = { deliveries, plans, changes: await log.topics.changes.end() };
   // One for all topics, since a reader may take them by turns.
   let sliceBegan = performance.now();
+  let changesRead = 0;
 
   async function* values(topic: TopicName, nextItem: () => string): AsyncGenerator<Uint8Array> {
     for (let next = 0; next < ends[topic];) {
@@ -42,10 +43,11 @@ export async function historyOf(log: Log, { signal, progress, restFactor }: Repl
       for (const { offset, value } of records) {
         next = offset + 1;
         if (offset >= ends[topic]) return;
+        if (topic === "changes") changesRead = next;
         yield value;
         if (performance.now() - sliceBegan < SLICE_MS) continue;
         // A replay shares its process with the hub's other work.
-        if (topic === "changes") progress?.(next, ends.changes);
+        progress?.(changesRead, ends.changes);
         await (restFactor ? sleep(restFactor * (performance.now() - sliceBegan), signal) : yieldToOthers());
         signal?.throwIfAborted();
         sliceBegan = performance.now();

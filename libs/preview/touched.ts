@@ -1,5 +1,5 @@
 import { getOrCreate } from "../base/collections.ts";
-import { allUnits, desiredRoutes, goalOf } from "../desired/desired.ts";
+import { allUnits, desiredRoutes, goalOf, routesOfUnits } from "../desired/desired.ts";
 import { hasTrafficKinds, type Fleet } from "../model/fleet.ts";
 import { involvesAny } from "../routing/bearing.ts";
 import { clusterOfSlot, type Route } from "../routing/route.ts";
@@ -19,7 +19,7 @@ export function routesToCompare(
   if (!touched || hasTrafficKinds(before) || hasTrafficKinds(after))
     return [desiredRoutes(before), desiredRoutes(after)];
   const units = [...touched].filter(isVisible);
-  const [old, next] = [routesOf(before, units), routesOf(after, units)];
+  const [old, next] = [routesOfUnits(before, units), routesOfUnits(after, units)];
   // One Gateway serves all units. It comes or goes only where no other unit has it.
   const doubtful = [...new Set([...old.keys(), ...next.keys()])].filter(
     (cluster) => (old.get(cluster) ?? []).some(isAtGateway) !== (next.get(cluster) ?? []).some(isAtGateway),
@@ -32,14 +32,6 @@ export function routesToCompare(
 
 function isAtGateway({ role }: Route): boolean {
   return role === "relay" || role === "provide";
-}
-
-function routesOf(fleet: Fleet, units: readonly string[]): Map<string, Route[]> {
-  const [topology, byCluster] = [topologyOf(fleet), new Map<string, Route[]>()];
-  for (const unit of units)
-    for (const [slot, route] of goalOf(fleet, topology, unit).routes)
-      getOrCreate(byCluster, clusterOfSlot(slot), () => []).push(route);
-  return byCluster;
 }
 
 function oneAtEachGateway(fleet: Fleet, units: readonly string[], clusters: readonly string[]): Map<string, Route> {

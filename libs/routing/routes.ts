@@ -58,8 +58,6 @@ class ServiceRouter {
   readonly #graphsToOne = new Map<Provider, Graph>();
   /** By network and region: the routes of a caller that has nothing of its own to tell it from its neighbours. */
   readonly #commonCalls = new Map<string, readonly ConsumeRoute[]>();
-  /** By target, those that have their route. Most callers meet the same few. */
-  readonly #gateways = new Map<string, Set<Member>>();
   /** By target and next hops. */
   readonly #relays = new Map<string, Route>();
 
@@ -148,9 +146,6 @@ class ServiceRouter {
   }
 
   #addGateway(member: Member, graph: Graph, target: string): void {
-    const added = getOrCreate(this.#gateways, target, () => new Set());
-    if (added.has(member)) return;
-    added.add(member);
     const slot = slotOf(member.name, "serve", target);
     if (this.routes.has(slot)) return;
     const { gateway } = member;

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { EVERYTHING, type Access } from "../../libs/access/access.ts";
 import { Failure, invalidInput } from "../../libs/base/errors.ts";
-import { allFindings, allUnits } from "../../libs/desired/desired.ts";
+import { allUnits } from "../../libs/desired/desired.ts";
 import { momentSchema } from "../../libs/history/moment.ts";
 import { readValues } from "../../libs/input/read.ts";
 import type { HubContext } from "../../libs/ledger/hub-context.ts";
@@ -14,12 +14,11 @@ import type { ChangePlan } from "../../libs/preview/change-plan.ts";
 import { changeOf, type Change } from "../../libs/preview/difference.ts";
 import { OUTAGE_FIELDS, outageIn } from "../../libs/preview/outage.ts";
 import { preview } from "../../libs/preview/preview.ts";
-import { decideChange, type Request } from "../../libs/state/decide-resources.ts";
-import { Draft } from "../../libs/state/draft.ts";
+import type { Request } from "../../libs/state/decide-resources.ts";
 import { Goals } from "../../libs/state/goals.ts";
-import { Journal } from "../../libs/state/journal.ts";
 import { lossesIn } from "../../libs/state/losses.ts";
 import { emptiesFleet, objectKeySchema, rollbackRequest } from "./changes.ts";
+import { tryOut } from "./trial.ts";
 import { viewAt } from "./view.ts";
 
 const MOST_BRIEF_OBJECTS = 500;
@@ -61,7 +60,7 @@ export function planOperation(context: HubContext): Operation {
       const request: Request = past
         ? rollbackRequest(state, past.state)
         : { puts, etags, deletes: deletions, children: cascade ? "delete" : undefined };
-      const { fleet, readable, touched, ...tried } = tryOut(context, access, request);
+      const { fleet, readable, touched, ...tried } = tryForPlan(context, access, request);
       const outage = outageIn(fleet, supposition, (key) =>
         key.startsWith("Cluster/") ? access.knowsCluster(parseResourceKey(key).name) : access.canRead(key),
       );
@@ -98,25 +97,18 @@ interface Tried extends Pick<ChangePlan, "changes" | "needsAllowLoss" | "finding
   readonly touched: ReadonlySet<string>;
 }
 
-/** Decides as an apply would, with the same rights, and takes it back before anything else can run. */
-export function tryOut({ ledger, vipRange }: HubContext, access: Access, request: Request): Tried {
-  const { state, revision } = ledger;
-  const journal = new Journal();
-  const draft = new Draft(state, { revision: revision + 1, time: Date.now() }, journal);
-  const goals = new Goals(state.fleet);
-  try {
-    const changes = decideChange(draft, access, request, vipRange);
+function tryForPlan(context: HubContext, access: Access, request: Request): Tried {
+  const { fleet } = context.ledger.state;
+  const goals = new Goals(fleet);
+  return tryOut(context, access, request, ({ draft, changes, findings }) => {
     goals.note(draft);
-    const kept = changes.filter(({ change }) => change !== "deleted" && change !== "absent");
     return {
       changes,
       touched: goals.stale,
       needsAllowLoss: lossesIn(draft).length > 0,
-      findings: allFindings(state.fleet, new Set(kept.map(({ object }) => object))),
-      fleet: draft.events.length > 0 ? copyOfFleet(state.fleet) : state.fleet,
-      readable: new Set(access.readsEverything ? [] : allUnits(state.fleet).filter((unit) => access.canReadUnit(unit))),
+      findings,
+      fleet: draft.events.length > 0 ? copyOfFleet(fleet) : fleet,
+      readable: new Set(access.readsEverything ? [] : allUnits(fleet).filter((unit) => access.canReadUnit(unit))),
     };
-  } finally {
-    journal.undoTo(0);
-  }
+  });
 }

@@ -5,7 +5,7 @@ import type { HubContext } from "../../libs/ledger/hub-context.ts";
 import type { Finding } from "../../libs/model/finding.ts";
 import { resourceKey } from "../../libs/model/resource.ts";
 import { operation, type Operation } from "../../libs/operation/operation.ts";
-import { tryOut } from "./plan.ts";
+import { tryOut } from "./trial.ts";
 
 const MOST_PROBLEMS = 1000;
 
@@ -36,7 +36,7 @@ export function validateOperation(context: HubContext): Operation {
       });
       if (input.problems.length > 0) return refuse(input.problems);
       try {
-        const { findings } = tryOut(context, call.access(), { puts, etags });
+        const findings = tryOut(context, call.access(), { puts, etags }, (trial) => trial.findings);
         return {
           resources: puts.map((each) => ({
             ...each,
