@@ -1,5 +1,6 @@
 // Edges with no cluster behind them. Each has its own key, connection and stream, and keeps only digests.
 import { setTimeout as sleep } from "node:timers/promises";
+import { connectivityState } from "@grpc/grpc-js";
 import { backoffMs, turns } from "../../../libs/base/async.ts";
 import { chunkBySize } from "../../../libs/base/collections.ts";
 import { certificateRequest, newKey } from "../../../libs/pki/certificates.ts";
@@ -16,6 +17,14 @@ const JOIN = methodOf(EdgeService.method.join);
 export const nextTurn = turns();
 /** Handshakes end in bunches, and a bunch of greetings in one turn would stop every edge's heartbeat. */
 const turnToGreet = turns();
+
+/** grpc-js's own `waitForReady` revives a channel that is closed meanwhile, which then dials for ever. */
+function whenReady(channel, act: () => void) {
+  const state = channel.getConnectivityState(false);
+  if (state === connectivityState.READY) act();
+  else if (state !== connectivityState.SHUTDOWN)
+    channel.watchConnectivityState(state, Infinity, () => whenReady(channel, act));
+}
 
 /** What an edge has just acknowledged. */
 export interface Taken {
@@ -95,8 +104,7 @@ export class SimulatedEdge {
     });
     // A thousand edges share this process's core, so each makes its list only once there is a hub to hear it.
     let hasEnded = false;
-    client.waitForReady(Date.now() + 60_000, async (error) => {
-      if (error) return call.cancel();
+    whenReady(client.getChannel(), async () => {
       this.#pulse = new Pulse(call, FIRST_HEARTBEAT_MS, () => call.cancel());
       await turnToGreet();
       if (hasEnded) return;
