@@ -16,16 +16,25 @@ const FIREWALL = `table ip lab {
   }
 }`;
 
-/** What Istio's init container sets up. The zones keep a reused port from letting an app's query skip the proxy. */
+/**
+ * What Istio's init container sets up. The zones keep a reused port from letting an app's query skip the proxy. A packet
+ * that conntrack cannot place is not redirected, and the router's answer to it would fail the call.
+ */
 const SIDECAR_CAPTURE = `table ip istio {
   chain inbound { type nat hook prerouting priority -100; tcp dport != 15021 redirect to :15006; }
   chain dns_out { type filter hook output priority raw; meta skuid ${PROXY_UID} udp dport 53 ct zone set 1; }
   chain dns_in { type filter hook prerouting priority raw; iifname eth0 udp sport 53 ct zone set 1; }
+  chain strays { type filter hook output priority filter; ct state invalid drop; }
   chain outbound { type nat hook output priority -100; meta skuid ${PROXY_UID} return
     udp dport 53 redirect to :15053
     ip daddr != 127.0.0.0/8 meta l4proto tcp redirect to :15001
   }
 }`;
+
+/** Streams of calls reuse their ports within seconds. A redirected one would then meet an earlier call's closed socket. */
+const NO_TIME_WAIT = "net.ipv4.tcp_max_tw_buckets=0";
+/** As Istio's gateway chart does, so that a proxy can listen on port 80. */
+const LOW_PORTS = "net.ipv4.ip_unprivileged_port_start=0";
 
 /** The router between the clusters, its firewall, and a DNS server that knows only the lab's names. */
 export async function startNetwork(): Promise<void> {
@@ -85,8 +94,7 @@ export class Subnet {
       ip -n ${netns} link set eth0 up
       ip -n ${netns} route add default via ${this.ip(1)}`);
     if (hasSidecar) await nft(netns, SIDECAR_CAPTURE);
-    // As Istio's gateway chart does, so that a proxy can listen on port 80.
-    else await run(inside(netns, ["sysctl", "-qw", "net.ipv4.ip_unprivileged_port_start=0"]));
+    await run(inside(netns, ["sysctl", "-qw", hasSidecar ? NO_TIME_WAIT : LOW_PORTS]));
   }
 }
 

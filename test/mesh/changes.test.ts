@@ -65,7 +65,8 @@ test("a caller's edge that hangs holds a new identity back, and status names it"
     process.kill(edge, "SIGSTOP");
     try {
       await apply([reviews("east", "west")], []);
-      await waitFor("the hold", async () => (await status()).holds.some(({ reason }) => reason === "new-identity"));
+      const isOnCaller = ({ on, reason }) => on === "caller" && reason === "new-identity";
+      await waitFor("the hold", async () => (await status()).holds.some(isOnCaller));
       expect(await hopwise(["status"])).toContain("core waits for caller to accept a new provider's identity");
       expect(answerers(await call(lab.client, { ...TCP, count: 200 }))).toEqual(["east"]);
     } finally {
