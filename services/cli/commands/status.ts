@@ -59,18 +59,20 @@ function describe({ revision, plannedRevision, clusters, holds, heldUpBy, findin
       : lines(["There are no clusters yet. Add some with: hopwise apply -f FILE"]),
     lines([
       ...(heldUpBy.length > 0 ? [`Held up by ${listed(heldUpBy, 20)}:`] : []),
-      ...holds
-        .slice(0, MOST_HOLDS)
-        .map(
-          ({ service, waiting, on, reason }) =>
-            `  ${service}: ${listed(waiting)} ${waiting.length > 1 ? "wait" : "waits"} for ${on} ${AWAITED[reason]}`,
-        ),
+      ...holds.slice(0, MOST_HOLDS).map(holdLine),
       ...(holds.length > MOST_HOLDS ? [`  and ${holds.length - MOST_HOLDS} more, which -o json lists`] : []),
     ]),
     lines(clusters.flatMap(refusalLines)),
     lines(findings.flatMap(findingLines)),
   ];
   return sections.filter(Boolean).join("\n");
+}
+
+function holdLine({ service, waiting, on, reason }: Status["holds"][number]): string {
+  const others = waiting.filter((cluster) => cluster !== on);
+  const who =
+    others.length === 0 ? `${on} has yet` : `${listed(others)} ${others.length > 1 ? "wait" : "waits"} for ${on}`;
+  return `  ${service}: ${who} ${AWAITED[reason]}`;
 }
 
 function refusalLines({ name, refusals, heldDeletion }: ClusterStatus): string[] {
