@@ -8,7 +8,14 @@ import { Failure } from "../base/errors.ts";
 import type { Log } from "../log/log.ts";
 import { applyObservation, type Deliveries } from "../state/deliveries.ts";
 import { applyCommit, emptyHubState, type HubState } from "../state/hub-state.ts";
-import { applyPlan, emptyReleases, forgetReplaced, slotsReleasedBy, type Releases } from "../state/releases.ts";
+import {
+  applyPlan,
+  emptyReleases,
+  forgetReplaced,
+  slotsReleasedBy,
+  type Releases,
+  type Replacement,
+} from "../state/releases.ts";
 import { applyReportsSent, type ReportCursors } from "../state/report-cursors.ts";
 import type { Logger } from "../telemetry/logger.ts";
 import { CHAIN_START, ChainTopic } from "./chain-topic.ts";
@@ -26,7 +33,7 @@ const BYTES_PER_RECORD = 4096;
 
 interface LedgerEvents {
   commit: [commit: Commit, revision: number];
-  plan: [plan: Plan, number: number];
+  plan: [plan: Plan, number: number, replacements: readonly Replacement[]];
   observation: [observation: Observation];
 }
 
@@ -164,11 +171,11 @@ export class Ledger extends EventEmitter<LedgerEvents> {
 
   #foldPlan(body: Uint8Array, number: number): void {
     const plan = decode(PlanSchema, body, `plan ${number}`);
-    folding(`plan ${number}`, () => applyPlan(this.releases, plan, number));
+    const replacements = folding(`plan ${number}`, () => applyPlan(this.releases, plan, number));
     for (const each of plan.services) {
       forgetReplaced(this.releases, this.deliveries, each.service, slotsReleasedBy(each), Date.now());
     }
-    this.emit("plan", plan, number);
+    this.emit("plan", plan, number, replacements);
   }
 
   #foldObservations(value: Uint8Array): void {

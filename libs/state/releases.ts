@@ -23,6 +23,13 @@ export interface PlanStamp {
   readonly time: number;
 }
 
+/** A slot that a plan has released, with the route that it had until then. */
+export interface Replacement {
+  readonly cluster: string;
+  readonly slot: Slot;
+  readonly former: Route | undefined;
+}
+
 /** The fold of the topic `plans`. */
 export interface Releases {
   epoch: number;
@@ -75,7 +82,8 @@ export function toReleases(routes: Iterable<[Slot, Route | undefined]>): { slots
   return Array.from(groups, ([json, group]) => ({ slots: group.map(([slot]) => slot), json }));
 }
 
-export function applyPlan(releases: Releases, plan: Plan, number: number): void {
+export function applyPlan(releases: Releases, plan: Plan, number: number): Replacement[] {
+  const replacements: Replacement[] = [];
   const revision = Number(plan.revision);
   const time = Number(plan.timeMs);
   const stamp = { plan: number, revision, at: time };
@@ -106,12 +114,17 @@ export function applyPlan(releases: Releases, plan: Plan, number: number): void 
         );
         const owners = getOrCreate(releases.slotsOfCluster, cluster, () => new Map());
         const owner = owners.get(slot);
+        const former = latestRoute(
+          owner === service ? before : owner === undefined ? undefined : historyAt(releases, slot),
+        );
+        replacements.push({ cluster, slot, former });
         // A gateway's rules move between units with the host that they lead to, and the removal may come second.
         if (owner !== service && (owner === undefined || route)) owners.set(slot, service);
         releases.planOfCluster.set(cluster, latest);
       }
     }
   }
+  return replacements;
 }
 
 /** Keeps the memory in proportion to the fleet, and not to its past. */

@@ -3,8 +3,13 @@ import { keysOfRoute } from "../../libs/istio/render.ts";
 import { latestRoute } from "../../libs/rollout/history.ts";
 import type { Route, Slot } from "../../libs/routing/route.ts";
 import { MOST_OBJECT_BYTES } from "../../libs/rpc/stream.ts";
-import { directly } from "../../libs/state/journal.ts";
-import { historyAt, releasedRoutes, slotsIn, type PlanStamp, type Releases } from "../../libs/state/releases.ts";
+import {
+  historyAt,
+  releasedRoutes,
+  type PlanStamp,
+  type Releases,
+  type Replacement,
+} from "../../libs/state/releases.ts";
 import type { Holdings } from "./holdings.ts";
 import { piecesOf, type Piece } from "./pieces.ts";
 
@@ -39,9 +44,8 @@ export class Picture {
   readonly holdings: Holdings;
   readonly #releases: Releases;
   readonly #cluster: string;
-  #routes = new Map<Slot, Route>();
-  /** Absent: any slot may have changed. */
-  #changed: Set<Slot> | undefined;
+  /** Each with the route that the edge was last sent for it. Absent: any slot may have changed. */
+  #changed: Map<Slot, Route | undefined> | undefined;
   /** Absent until everything has been compared once. */
   #shared: Map<string, Shared> | undefined;
 
@@ -53,13 +57,15 @@ export class Picture {
 
   /** For an edge that is known to hold the objects of the latest routes. */
   assumeCurrent(): void {
-    this.#noteAllRoutes();
-    this.#changed = new Set();
+    this.#changed = new Map();
   }
 
-  touch(slot: Slot): void {
+  /** Call it for each of the cluster's slots that a plan releases, before anything else runs. */
+  touch({ slot, former }: Replacement): void {
+    if (!this.#changed || this.#changed.has(slot)) return;
     // Slots come and go, and an edge that does not read must not collect them all.
-    if ((this.#changed?.add(slot).size ?? 0) > this.#routes.size + SPARE_SLOTS) this.#changed = undefined;
+    const most = (this.#releases.slotsOfCluster.get(this.#cluster)?.size ?? 0) + SPARE_SLOTS;
+    if (this.#changed.set(slot, former).size > most) this.#changed = undefined;
   }
 
   /** Whether the next update may take long to work out. */
@@ -81,19 +87,12 @@ export class Picture {
 
   /** Plans go on arriving during a comparison. They are left for the next, so it must take its routes at once. */
   #begin(): Difference {
-    this.#changed = new Set();
+    this.#changed = new Map();
     return { released: this.#releases.planOfCluster.get(this.#cluster), puts: [], deletes: [], withheld: [] };
-  }
-
-  #noteAllRoutes(): void {
-    this.#routes = new Map();
-    for (const { slot, history } of slotsIn(this.#releases, this.#cluster))
-      directly.set(this.#routes, slot, latestRoute(history));
   }
 
   *#compareAll(): Steps<Difference> {
     const result = this.#begin();
-    this.#noteAllRoutes();
     const shared = (this.#shared = new Map<string, Shared>());
     const wanted = new Map<string, { piece: Piece; service: string }>();
     for (const route of releasedRoutes(this.#releases, this.#cluster)) {
@@ -120,15 +119,16 @@ export class Picture {
   }
 
   /** Gives nothing where the changed routes alone cannot tell. */
-  *#compareChanged(slots: ReadonlySet<Slot>): Steps<Difference | undefined> {
+  *#compareChanged(slots: ReadonlyMap<Slot, Route | undefined>): Steps<Difference | undefined> {
     const result = this.#begin();
-    const latest = Array.from(slots, (slot) => ({ slot, after: latestRoute(historyAt(this.#releases, slot)) }));
+    const latest = Array.from(slots, ([slot, before]) => ({
+      before,
+      after: latestRoute(historyAt(this.#releases, slot)),
+    }));
     const changes = new Map<string, { left: number; came: number; piece?: Piece }>();
-    for (const { slot, after } of latest) {
-      const before = this.#routes.get(slot);
+    for (const { before, after } of latest) {
       if (before === after) continue;
       yield;
-      directly.set(this.#routes, slot, after);
       for (const key of before ? keysOfRoute(before) : []) {
         const { left = 0, came = 0, piece } = changes.get(key) ?? {};
         changes.set(key, { left: left + 1, came, piece });

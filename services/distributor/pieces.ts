@@ -1,4 +1,4 @@
-import { hash } from "node:crypto";
+import { sha256 } from "../../libs/base/canonical.ts";
 import { Pool } from "../../libs/base/pool.ts";
 import { objectKey } from "../../libs/istio/object.ts";
 import { renderRoute } from "../../libs/istio/render.ts";
@@ -20,5 +20,5 @@ export function piecesOf(route: Route): readonly Piece[] {
 
 function toPiece(object: ReturnType<typeof renderRoute>[number]): Piece {
   const json = JSON.stringify(object);
-  return { key: objectKey(object), digest: hash("sha256", json, "buffer").toString("hex", 0, 16), json };
+  return { key: objectKey(object), digest: sha256(json).slice(0, 32), json };
 }

@@ -4,10 +4,10 @@ import { backoffMs, Bell, sleep } from "../../libs/base/async.ts";
 import { Failure } from "../../libs/base/errors.ts";
 import type { Inventory } from "../../libs/model/inventory.ts";
 import { newSessionId, type Order } from "../../libs/probe/mail.ts";
-import type { Slot } from "../../libs/routing/route.ts";
 import { toStatus } from "../../libs/rpc/status.ts";
 import { Pulse, writeAll } from "../../libs/rpc/stream.ts";
 import { recordInventory } from "../../libs/state/decide-fleet.ts";
+import type { Replacement } from "../../libs/state/releases.ts";
 import type { Logger } from "../../libs/telemetry/logger.ts";
 import { Inbox, type Greeting, type Outgoing } from "./chunks.ts";
 import type { Peer } from "./enrolment.ts";
@@ -64,8 +64,8 @@ export class Session {
   }
 
   /** A plan has released a route for one of its slots. */
-  touch(slot: Slot, traceparent: string): void {
-    this.#updates.touch(slot, traceparent);
+  touch(replacement: Replacement, traceparent: string): void {
+    this.#updates.touch(replacement, traceparent);
     this.wake();
   }
 

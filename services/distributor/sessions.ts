@@ -6,7 +6,7 @@ import { Failure } from "../../libs/base/errors.ts";
 import { Lane } from "../../libs/base/lane.ts";
 import { LATENCY_BUCKETS, type HubContext } from "../../libs/ledger/hub-context.ts";
 import { collectOrders, newBox, POLL_MS } from "../../libs/probe/mail.ts";
-import { clusterOfSlot } from "../../libs/routing/route.ts";
+import type { Replacement } from "../../libs/state/releases.ts";
 import { refusalOf, type Peer } from "./enrolment.ts";
 import { Session, superseded, type SessionHost, type SyncCall } from "./session.ts";
 
@@ -42,7 +42,7 @@ export class Sessions implements SessionHost {
       collect: () => connected.set(this.#open.size),
     });
     context.ledger
-      .on("plan", (plan) => this.#onPlan(plan))
+      .on("plan", (plan, _, replacements) => this.#onPlan(plan, replacements))
       .on("commit", (commit) => this.#onCommit(commit))
       .on("observation", (observation) => this.#onObservation(observation));
   }
@@ -119,10 +119,8 @@ export class Sessions implements SessionHost {
     }
   }
 
-  #onPlan({ services, complete, traceparent }: Plan): void {
-    for (const { releases } of services)
-      for (const { slots } of releases)
-        for (const slot of slots) this.#open.get(clusterOfSlot(slot))?.touch(slot, traceparent);
+  #onPlan({ complete, traceparent }: Plan, replacements: readonly Replacement[]): void {
+    for (const each of replacements) this.#open.get(each.cluster)?.touch(each, traceparent);
     for (const session of complete ? this.#unserved : []) {
       if (session.awaitsFirstPicture) session.wake();
       else this.#unserved.delete(session);

@@ -2,8 +2,8 @@ import type { Answer } from "../../proto/gen/hopwise/v1/edge_pb.ts";
 import type { Lane } from "../../libs/base/lane.ts";
 import type { HubContext } from "../../libs/ledger/hub-context.ts";
 import { confirmedPlan } from "../../libs/rollout/confirmations.ts";
-import type { Slot } from "../../libs/routing/route.ts";
 import { marksOf } from "../../libs/state/deliveries.ts";
+import type { Replacement } from "../../libs/state/releases.ts";
 import { lastRolloutStep } from "../../libs/state/rollouts.ts";
 import { awaitsFirstWave } from "../../libs/state/stages.ts";
 import type { Span } from "../../libs/telemetry/tracing.ts";
@@ -63,8 +63,8 @@ export class Updates {
     return releases.plannedRevision >= since && !awaitsFirstWave(state, cluster);
   }
 
-  touch(slot: Slot, traceparent: string): void {
-    this.#picture?.touch(slot);
+  touch(replacement: Replacement, traceparent: string): void {
+    this.#picture?.touch(replacement);
     this.#traceparent = traceparent;
   }
 

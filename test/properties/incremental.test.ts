@@ -8,14 +8,13 @@ import { renderCluster } from "../../libs/istio/render.ts";
 import { copyOfFleet } from "../../libs/model/fleet.ts";
 import { preview } from "../../libs/preview/preview.ts";
 import { isCutOff, reachOfUnit } from "../../libs/routing/reach.ts";
-import { clusterOfSlot } from "../../libs/routing/route.ts";
 import { routedConsumers, routeService } from "../../libs/routing/routes.ts";
 import { resolveService } from "../../libs/routing/service.ts";
 import { topologyOf } from "../../libs/routing/topology.ts";
 import { changeResources } from "../../libs/state/decide-fleet.ts";
 import { Goals } from "../../libs/state/goals.ts";
 import { lossesIn } from "../../libs/state/losses.ts";
-import { releasedRoutes, slotsReleasedBy } from "../../libs/state/releases.ts";
+import { releasedRoutes } from "../../libs/state/releases.ts";
 import { unitsOf } from "../../libs/traffic/units.ts";
 import { Holdings } from "../../services/distributor/holdings.ts";
 import { Picture } from "../../services/distributor/picture.ts";
@@ -43,8 +42,8 @@ async function forEachSeed(count, run) {
 }
 
 /** A fleet that keeps changing while its edges answer out of step. `check` runs after each step. */
-function churn(random, check) {
-  const [world, source] = [new Simulation(), randomResources(random, NAMES)];
+function churn(random, check, world = new Simulation()) {
+  const source = randomResources(random, NAMES);
   world.apply(...source.fleet());
   world.join(...NAMES);
   for (let step = 0; step < 80; step++) {
@@ -81,39 +80,35 @@ it("updates made from the changed routes alone add up to the full rendering, and
   const seen = { puts: 0, deletes: 0, resumed: 0, overtaken: 0 };
   await forEachSeed(SEEDS, (random) => {
     const edges = new Map(NAMES.map((name) => [name, { held: new Map(), picture: undefined, plan: -1 }]));
-    let plansSeen = 0;
+    const world = new Simulation();
     /** By cluster and plan. */
     const released = new Map();
-    const touchAll = (world) => {
-      for (const { services } of world.plans.slice(plansSeen))
-        for (const slot of services.flatMap(slotsReleasedBy)) edges.get(clusterOfSlot(slot)).picture?.touch(slot);
-      plansSeen = world.plans.length;
+    world.onPlan = (replacements) => {
+      for (const each of replacements) edges.get(each.cluster).picture?.touch(each);
       for (const name of NAMES)
         released.set(`${name} ${world.releases.planOfCluster.get(name)?.plan}`, releasedRoutes(world.releases, name));
     };
+    world.onPlan([]);
     /** Other edges' answers let further plans arrive while the update is being worked out. */
-    const workOut = (world, picture) => {
+    const workOut = (picture) => {
       for (const steps = picture.update(); ;) {
         const { done, value } = steps.next();
         if (done) return value;
         if (!random.chance(0.1)) continue;
         world.deliver(...NAMES.filter((each) => world.isBehind(each)));
         world.pass(world.timing.settleMs);
-        touchAll(world);
       }
     };
-    const update = (world, name) => {
-      touchAll(world);
+    const update = (name) => {
       const [edge, plan] = [edges.get(name), world.releases.planOfCluster.get(name)?.plan];
       if (!edge.picture || random.chance(0.1)) {
-        const holdings = new Holdings();
-        for (const [key, digest] of edge.held) holdings.set(key, digest);
+        const holdings = new Holdings(Array.from(edge.held, ([key, digest]) => ({ key, digest })));
         expect(holdings.summary).toBe((edge.picture?.holdings ?? holdings).summary);
         edge.picture = new Picture(world.releases, name, holdings);
         if (edge.plan === plan) edge.picture.assumeCurrent();
         seen.resumed += Number(edge.plan === plan);
       }
-      const { puts, deletes, released: stamp } = workOut(world, edge.picture);
+      const { puts, deletes, released: stamp } = workOut(edge.picture);
       expect(puts.filter(({ key, digest }) => edge.held.get(key) === digest)).toEqual([]);
       for (const { key, digest } of puts) edge.held.set(key, digest);
       expect(deletes.filter((key) => !edge.held.delete(key))).toEqual([]);
@@ -123,9 +118,9 @@ it("updates made from the changed routes alone add up to the full rendering, and
       seen.puts += puts.length;
       seen.deletes += deletes.length;
     };
-    const world = churn(random, (world) => update(world, random.pick(NAMES)));
+    churn(random, () => update(random.pick(NAMES)), world);
     for (const [name, routes] of desiredRoutes(world.fleet, NAMES)) {
-      update(world, name);
+      update(name);
       expect(edges.get(name).held).toEqual(digestsOf(routes));
     }
   });

@@ -23,6 +23,8 @@ export class Simulation extends Bench {
   edges = new Map();
   /** Called after each change in any proxy, with its edge, the new route and the one replaced. */
   onProxyChange = () => undefined;
+  /** Called after each plan, with the slots that it has released. */
+  onPlan = () => undefined;
   #agenda;
 
   decide(decision) {
@@ -73,7 +75,7 @@ export class Simulation extends Bench {
         revision: BigInt(this.revision),
         timeMs: BigInt(this.time),
       });
-      applyPlan(this.releases, plan, this.plans.push(plan));
+      this.onPlan(applyPlan(this.releases, plan, this.plans.push(plan)));
       for (const { service, releases } of services)
         forgetReplaced(
           this.releases,
