@@ -21,3 +21,9 @@ export function listed(names: readonly string[], most = 5): string {
   if (names.length > most) return `${names.slice(0, most).join(", ")} and ${names.length - most} more`;
   return names.length < 2 ? names.join("") : `${names.slice(0, -1).join(", ")} and ${names.at(-1)}`;
 }
+
+/** A cluster waits for itself while a route that it has confirmed is on its way to its proxies. */
+export function awaitedBy(cluster: string, awaited: readonly string[]): string {
+  const others = awaited.filter((each) => each !== cluster);
+  return listed(others.length < awaited.length ? [...others, "its own proxies"] : others);
+}

@@ -1,7 +1,7 @@
 import { sleep } from "../../libs/base/async.ts";
 import { Failure } from "../../libs/base/errors.ts";
 import { roughDuration } from "../../libs/base/time.ts";
-import { counted, listed } from "../../libs/base/words.ts";
+import { awaitedBy, counted, listed } from "../../libs/base/words.ts";
 import type { ClusterProgress } from "../api/progress.ts";
 import type { RolloutView } from "../api/rollout-view.ts";
 import type { ChangeProgress } from "../api/status.ts";
@@ -11,6 +11,7 @@ import { say } from "./terminal.ts";
 
 /** Where one cluster stands, in a few words. */
 export function describeProgress({
+  name,
   state,
   edge,
   pendingRoutes,
@@ -31,7 +32,7 @@ export function describeProgress({
     case "pending":
       return `has not confirmed ${counted(pendingRoutes, "route")}${away}`;
     case "waiting":
-      return `waits for ${listed(waitsFor)}`;
+      return `waits for ${awaitedBy(name, waitsFor)}`;
     case "refused":
       if (heldDeletion) return `holds back the deletion of ${counted(heldDeletion.objects, "object")}`;
       return `refused ${counted(refusedObjects, "object")}, such as ${refusals[0]?.key}: ${refusals[0]?.reason}`;

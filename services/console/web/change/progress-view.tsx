@@ -1,5 +1,5 @@
 import { useEffect, useState, type ReactNode } from "react";
-import { listed } from "../../../../libs/base/words.ts";
+import { awaitedBy, listed } from "../../../../libs/base/words.ts";
 import { hrefOf, Link, useAddress } from "../address.tsx";
 import { usePresent, useRead } from "../hub/reads.ts";
 import type { Progress, RolloutStatus } from "../hub/wire.ts";
@@ -92,7 +92,7 @@ function Clusters({ clusters }: Progress): ReactNode {
               <Said {...HEALTHS[health]} />
               <span className="muted">
                 {pendingRoutes > 0 && `${amount(pendingRoutes, "route")} to confirm. `}
-                {waitsFor.length > 0 && `Waits for ${listed(waitsFor)}.`}
+                {waitsFor.length > 0 && `Waits for ${awaitedBy(name, waitsFor)}.`}
               </span>
             </div>
             <Refusals refusals={refusals} />

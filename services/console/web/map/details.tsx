@@ -1,6 +1,6 @@
 import { useMutation } from "@tanstack/react-query";
 import type { ReactNode } from "react";
-import { listed } from "../../../../libs/base/words.ts";
+import { awaitedBy } from "../../../../libs/base/words.ts";
 import { hrefOf, Link, useAddress } from "../address.tsx";
 import { RouteChanges } from "../change/route-changes.tsx";
 import { post } from "../hub/client.ts";
@@ -137,7 +137,7 @@ function Edge({ name }: { readonly name: string }): ReactNode {
           "Last seen": status?.lastSeen && localTime(status.lastSeen),
           "Trust domain": status?.trustDomain,
           Unconfirmed: status?.pendingRoutes && amount(status.pendingRoutes, "route"),
-          "Waits for": status?.waitsFor.length && listed(status.waitsFor),
+          "Waits for": status?.waitsFor.length && awaitedBy(name, status.waitsFor),
           "Holds back": status?.heldDeletion && `a mass deletion. See: hopwise confirm ${name}`,
         };
         return (
