@@ -54,8 +54,14 @@ export class Assembler<T extends { readonly last: boolean }> {
 /** How often an edge expects a sign of the hub, until the hub has said how often it beats. */
 export const FIRST_HEARTBEAT_MS = 5000;
 
-export function beat(stream: Writable): void {
+function beat(stream: Writable): void {
   if (!stream.writableNeedDrain) stream.write({ body: { case: "heartbeat", value: {} } });
+}
+
+/** For a call that waits its turn: a peer that gave up would only join the end of the queue again. */
+export function beatingDuring<T>(call: Writable & { readonly cancelled: boolean }, work: Promise<T>): Promise<T> {
+  const timer = setInterval(() => call.cancelled || beat(call), FIRST_HEARTBEAT_MS);
+  return work.finally(() => clearInterval(timer));
 }
 
 /** Beats on the stream itself, and notices a peer that has gone silent: a proxy may keep the connection up long after. */

@@ -9,7 +9,7 @@ import type { HubContext } from "../../libs/ledger/hub-context.ts";
 import { definitionOf } from "../../libs/rpc/definition.ts";
 import { addReflection } from "../../libs/rpc/reflection.ts";
 import { toStatus } from "../../libs/rpc/status.ts";
-import { beat, FIRST_HEARTBEAT_MS } from "../../libs/rpc/stream.ts";
+import { beatingDuring } from "../../libs/rpc/stream.ts";
 import { quietGrpc } from "../../libs/rpc/quiet.ts";
 import { Enrolment, peerOf, refusalOf, type Peer } from "./enrolment.ts";
 import { HubIdentity } from "./hub-identity.ts";
@@ -79,15 +79,11 @@ export async function openDistributor(context: HubContext, options: DistributorO
     join: unary((request: JoinRequest) => enrolment.join(request)),
     renew: unary((request: RenewRequest) => enrolment.renew(request)),
     sync(call: SyncCall) {
-      // An edge that gave up waiting would only join the end of the queue again.
-      const beating = setInterval(() => call.cancelled || beat(call), FIRST_HEARTBEAT_MS);
-      nextTurn()
-        .then(() => (call.cancelled ? undefined : admit(call)))
-        .finally(() => clearInterval(beating))
-        .then(
-          (peer) => !peer || call.cancelled || sessions.accept(call, peer),
-          (error: unknown) => call.emit("error", report(error)),
-        );
+      const admission = nextTurn().then(() => (call.cancelled ? undefined : admit(call)));
+      beatingDuring(call, admission).then(
+        (peer) => !peer || call.cancelled || sessions.accept(call, peer),
+        (error: unknown) => call.emit("error", report(error)),
+      );
     },
   });
   const onboarding = new Onboarding(context, options.heartbeatMs, admit);
