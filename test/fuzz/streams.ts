@@ -19,7 +19,7 @@ import type { Random } from "../support/random.ts";
 import { cartFacts, cartRoute, sharedCart, team, version } from "../support/traffic.ts";
 import { DataMutator, mutateBytes, mutateMessage } from "./mutate.ts";
 
-const FLEET = [...linked("a>t t>p", "t"), service("reviews", { providers: ["p"] })];
+export const FLEET = [...linked("a>t t>p", "t"), service("reviews", { providers: ["p"] })];
 const TEAM = [...team(), sharedCart(), cartRoute({ subsets: [version("v1", 50), version("v2", 50)] })];
 const CLUSTER_FACTS = {
   gateway: { namespace: "istio-system", selector: { istio: "east" }, addresses: [{ address: "p.test", port: 15443 }] },
@@ -33,7 +33,7 @@ const CLUSTER_FACTS = {
 const servicesJson = [serviceFacts("reviews"), serviceFacts("ratings"), cartFacts(["v1", "v2"])].map((each) =>
   JSON.stringify(each),
 );
-const FROM_EDGE = [
+export const FROM_EDGE = [
   { case: "hello", value: { version: "1", objects: [{ key: "Gateway/a/b", digest: "00ff" }], last: true } },
   { case: "answer", value: { update: 1n, refusals: [{ key: "k", service: "*", reason: "No." }], last: true } },
   ...Array(4).fill({
@@ -48,11 +48,17 @@ const PUTS = rendered(fleetOf(FLEET)).a.map((each) => ({
 }));
 const UPDATE = { case: "update", value: { id: 1n, plan: 1n, puts: PUTS, deletes: ["Gateway/a/b"], last: true } };
 
-function overTheWire(random: Random, schema, body) {
-  const message = quickDecode(schema, toBinary(schema, create(schema, { body })));
+export const bytesOf = (schema, body) => toBinary(schema, create(schema, { body }));
+
+export function changedBytes(random: Random, schema, body) {
+  const message = quickDecode(schema, bytesOf(schema, body));
   const isGarbled = random.chance(0.2);
   if (!isGarbled) mutateMessage(random, schema, message);
-  const bytes = isGarbled ? mutateBytes(random, toBinary(schema, message)) : toBinary(schema, message);
+  return isGarbled ? mutateBytes(random, toBinary(schema, message)) : toBinary(schema, message);
+}
+
+function overTheWire(random: Random, schema, body) {
+  const bytes = changedBytes(random, schema, body);
   try {
     return quickDecode(schema, bytes);
   } catch {
