@@ -7,6 +7,7 @@ import { afterAll, describe, expect, it } from "vitest";
 import { z } from "zod";
 import { refused } from "../../libs/model/support.ts";
 import { ROOT, Sandbox } from "../support/processes.ts";
+import { metricItems, valueItems, variableItems } from "./operator-surfaces.ts";
 import { breaksOf, fromText, toText } from "./record.ts";
 import { commandItems, libraryItems, schemaItems, surfaceOf } from "./surfaces.ts";
 
@@ -21,6 +22,7 @@ const flags = (...options) =>
   commandItems(options.reduce((command, each) => command.addOption(each), new Command("go")));
 const flag = (text) => new Option(text);
 const kind = (shape) => schemaItems("Kind", z.toJSONSchema(z.strictObject(shape), { io: "input" }));
+const metric = (type, labels) => metricItems(`new ${type}({ name: "hopwise_a", labelNames: [${labels}] })`);
 const text = z.string();
 
 describe("the rules of the record", () => {
@@ -45,6 +47,10 @@ describe("the rules of the record", () => {
     ['f: no longer "gives string"', libraryItems("function f(): string"), libraryItems("function f(): number")],
     ["f <1>: it is new, and required", libraryItems("function f(): void"), libraryItems("function f(a: 1): void")],
     ['A.b: no longer "always there"', libraryItems("interface A { b: 1 }"), libraryItems("interface A { b?: 1 }")],
+    ['hopwise_a: no longer "by x"', metric("Gauge", '"x"'), metric("Gauge", '"y"')],
+    ['hopwise_a: no longer "gauge"', metricItems('gauge("hopwise_a", "Help.")'), metric("Counter", "")],
+    ['chart.a.b: no longer "default 1"', valueItems("chart", { a: { b: 1 } }), valueItems("chart", { a: { b: 2 } })],
+    ["$HOPWISE_A: it is gone", variableItems("process.env.HOPWISE_A"), variableItems("process.env.HOPWISE_B")],
   ])("refuse: %s", (line, before, after) => {
     expect(between(before, after)).toEqual([line]);
   });

@@ -23,6 +23,7 @@ import { buildProgram } from "../../services/cli/program.ts";
 import { agentConfiguration } from "../../services/host-agent/agent-configuration.ts";
 import { hostConfiguration } from "../../services/host-agent/host-configuration.ts";
 import { ROOT } from "../support/processes.ts";
+import { chartItems, metricItems, programSources, variableItems } from "./operator-surfaces.ts";
 import type { Surface } from "./record.ts";
 
 type Item = [string, (string | false | undefined)[]];
@@ -192,11 +193,15 @@ export function* libraryItems(declarations: string): Generator<Item> {
 
 export async function currentSurfaces(): Promise<Record<string, Surface>> {
   const entries = Object.keys(manifest.exports).map((path): Item => [`import ${join(manifest.name, path)}`, []]);
+  const sources = programSources();
   return {
     commands: surfaceOf(commandItems(buildProgram())),
     routes: surfaceOf(await routeItems()),
     rpcs: surfaceOf(await rpcItems()),
     resources: surfaceOf(resourceItems()),
+    metrics: surfaceOf(sources.flatMap(metricItems)),
+    variables: surfaceOf(sources.flatMap(variableItems)),
+    charts: surfaceOf(chartItems()),
     library: surfaceOf([...entries, ...libraryItems(declarationsOf(join(ROOT, "libs/library/index.ts")))]),
   };
 }

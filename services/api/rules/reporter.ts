@@ -25,12 +25,17 @@ export async function runReporter(engine: Engine, signal: AbortSignal): Promise<
     leaving.set(name, stopped);
   };
 
-  const common = { labelNames: ["handler"], registers: [metrics] };
-  const sent = new Counter({ name: "hopwise_reports_total", help: "Reports that a handler has taken.", ...common });
+  const sent = new Counter({
+    name: "hopwise_reports_total",
+    help: "Reports that a handler has taken.",
+    labelNames: ["handler"],
+    registers: [metrics],
+  });
   const lag: Gauge = new Gauge({
     name: "hopwise_report_lag_seconds",
     help: "The age of the oldest event that is still being sent to a handler.",
-    ...common,
+    labelNames: ["handler"],
+    registers: [metrics],
     collect() {
       lag.reset();
       const now = Date.now();
