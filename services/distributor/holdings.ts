@@ -99,11 +99,15 @@ export class Holdings {
     this.#end = old.copy(this.#bytes, 0, 0, DIGEST_BYTES);
     this.#places = placesFor(entries.length);
     this.#taken = entries.length;
-    for (const from of entries) {
-      const at = this.#end;
-      this.#end += old.copy(this.#bytes, at, from, endOf(old, from));
-      this.#places[this.#placeOf(at)] = at;
-    }
+    // Neighbours are copied together.
+    let start: number | undefined;
+    entries.forEach((at, index) => {
+      start ??= at;
+      if (entries[index + 1] === endOf(old, at)) return;
+      this.#end += old.copy(this.#bytes, this.#end, start, endOf(old, at));
+      start = undefined;
+    });
+    for (let at = DIGEST_BYTES; at < this.#end; at = endOf(this.#bytes, at)) this.#places[this.#placeOf(at)] = at;
   }
 
   /** In the order of their adding, so that nothing depends on the seed. */
