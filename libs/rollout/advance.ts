@@ -1,4 +1,3 @@
-import { sameData } from "../base/canonical.ts";
 import { getOrCreate, sortedUnique } from "../base/collections.ts";
 import {
   ANY_IDENTITY,
@@ -13,6 +12,7 @@ import {
   type Route,
   type Slot,
 } from "../routing/route.ts";
+import { sameRoute } from "../routing/same-route.ts";
 import { gatewaysAfter } from "./blend.ts";
 import { Holds, type Hold, type HoldReason } from "./holds.ts";
 import { closure, InForce, type Situation } from "./in-force.ts";
@@ -71,7 +71,7 @@ class Stepper {
   }
 
   #release(slot: Slot, route: Route | undefined): void {
-    if (sameData(route ?? null, this.#inForce.latest(slot) ?? null)) return;
+    if (sameRoute(route, this.#inForce.latest(slot))) return;
     this.#inForce.release(slot, route);
     // Nothing that a gateway's readiness depends on lies in a caller's slot, and there may be thousands of those.
     if (route?.role !== "consume") this.#readiness.clear();
@@ -110,7 +110,7 @@ class Stepper {
   /** Old hops stay until all the new ones are ready, and are then swapped in one write. */
   #point(slot: Slot, goal: ConsumeRoute | RelayRoute): Route | undefined {
     const latest = this.#inForce.latest(slot);
-    if (goal.role === "relay" && latest?.role === "relay" && sameData(goal, latest)) return latest;
+    if (goal.role === "relay" && latest?.role === "relay" && sameRoute(goal, latest)) return latest;
     const [current, wanted] = [this.#inForce.pointersOf(slot, latest), this.#inForce.pointersOf(slot, goal)];
     const added = wanted.filter((to) => !current.includes(to));
     const awaitsPins = goal.role === "consume" && this.#awaitsOwnPins(slot, goal, added);

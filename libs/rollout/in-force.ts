@@ -150,9 +150,10 @@ export class InForce {
     const { slots, isAwaited, timing } = this.#situation;
     const index = new Map<Slot, Set<Slot>>();
     for (const [slot, history] of slots) {
-      const routes = isAwaited(clusterOfSlot(slot))
-        ? this.#releasedBefore(slot, timing.settleMs)
-        : [latestRoute(history)];
+      const routes =
+        history.versions.length > 1 && isAwaited(clusterOfSlot(slot))
+          ? this.#releasedBefore(slot, timing.settleMs)
+          : [latestRoute(history)];
       for (const route of routes) this.#index(index, slot, route);
     }
     for (const [slot, route] of this.releases) this.#index(index, slot, route);

@@ -35,6 +35,7 @@ export function toHops(ways: readonly Way[], firstTier: number): Hop[] {
  */
 export class Graph {
   readonly providers: ReadonlyMap<Member, Provider>;
+  readonly hasWeights: boolean;
   readonly #topology: Topology;
   readonly #distances: readonly { priority: number; from: ReadonlyMap<Member, number> }[];
   readonly #relayWays = new Map<Member, Way[]>();
@@ -43,6 +44,7 @@ export class Graph {
   constructor(topology: Topology, providers: readonly Provider[]) {
     this.#topology = topology;
     this.providers = new Map(providers.map((provider) => [provider.member, provider]));
+    this.hasWeights = providers.some(({ weight }) => weight !== undefined);
     const cannotRelay = [...this.providers.keys()].filter((member) => member.transit);
     this.#distances = providers.map(({ member, priority }) => ({
       priority,

@@ -1,13 +1,16 @@
-import { sameData } from "../base/canonical.ts";
 import { getOrCreate, sortedUnique } from "../base/collections.ts";
 import type { Fleet } from "../model/fleet.ts";
 import { shareHost, shareOf } from "../model/hosts.ts";
 import { Graph, toHops, type Way } from "./graph.ts";
 import type { Provider, Service } from "./routable.ts";
+import { sameRoute } from "./same-route.ts";
 import { slotOf, type ConsumeRoute, type Route, type ServiceRoutes, type Share, type Slot } from "./route.ts";
 import { consumersOf } from "./service.ts";
 import type { Member, Topology } from "./topology.ts";
 import { byRegion, weighRelayWays, weighWays } from "./weights.ts";
+
+/** A relay's route is compared with this many earlier ones. */
+const MOST_ALIKE = 8;
 
 /** Each consumer's route, and the relay and provider routes behind those. A gateway that nobody points at has none. */
 export function routeService(fleet: Fleet, service: Service | undefined): ServiceRoutes {
@@ -43,8 +46,8 @@ export function isServing(provider: Provider): boolean {
 
 class ServiceRouter {
   readonly routes: Map<Slot, Route>;
-  /** What each of its routes has. */
-  readonly #common: Pick<ConsumeRoute, "service" | "ports" | "hasTunnels">;
+  /** What each of its routes has, where it is so. */
+  readonly #tunnels: Pick<ConsumeRoute, "hasTunnels"> | undefined;
   readonly #fleet: Fleet;
   readonly #topology: Topology;
   readonly #service: Service;
@@ -58,13 +61,15 @@ class ServiceRouter {
   readonly #graphsToOne = new Map<Provider, Graph>();
   /** By network and region: the routes of a caller that has nothing of its own to tell it from its neighbours. */
   readonly #commonCalls = new Map<string, readonly ConsumeRoute[]>();
-  /** By target and next hops. */
-  readonly #relays = new Map<string, Route>();
+  /** By target, the gateways that have their route. */
+  readonly #gateways = new Map<string, Set<Member>>();
+  /** By first hop. */
+  readonly #relays = new Map<string | undefined, Route[]>();
 
   constructor(fleet: Fleet, service: Service, routes: Map<Slot, Route>) {
-    const { topology, key, ports, hasTunnels } = service;
+    const { topology, hasTunnels } = service;
     this.routes = routes;
-    this.#common = { service: key, ports, ...(hasTunnels && { hasTunnels }) };
+    this.#tunnels = hasTunnels ? { hasTunnels } : undefined;
     this.#fleet = fleet;
     this.#topology = topology;
     this.#service = service;
@@ -141,25 +146,46 @@ class ServiceRouter {
     const visibleTo = this.#service.audienceIn(caller.name);
     const visible = visibleTo && { visibleTo };
     const hops = toHops(ways, call.local ? 1 : 0);
-    for (const { link } of ways) this.#addGateway(link.to, graph, call.target);
-    return { role: "consume", ...this.#common, hops, ...visible, ...call };
+    this.#addGateways(ways, graph, call.target);
+    const { key: service, ports } = this.#service;
+    return Object.assign({ role: "consume" as const, service, ports, hops }, call, visible, this.#tunnels);
+  }
+
+  #addGateways(ways: readonly Way[], graph: Graph, target: string): void {
+    const added = getOrCreate(this.#gateways, target, () => new Set());
+    for (const { link } of ways) {
+      if (added.has(link.to)) continue;
+      added.add(link.to);
+      this.#addGateway(link.to, graph, target);
+    }
   }
 
   #addGateway(member: Member, graph: Graph, target: string): void {
     const slot = slotOf(member.name, "serve", target);
     if (this.routes.has(slot)) return;
-    const { gateway } = member;
+    const [{ gateway }, { key: service, ports }] = [member, this.#service];
     const provider = graph.providers.get(member);
     if (provider?.backing) {
       const { backing, identities } = provider;
-      this.routes.set(slot, { role: "provide", ...this.#common, target, gateway, backing, identities });
+      this.routes.set(slot, {
+        role: "provide",
+        service,
+        ports,
+        target,
+        gateway,
+        backing,
+        identities,
+        ...this.#tunnels,
+      });
       return;
     }
     const ways = weighRelayWays(graph, member);
-    const route: Route = { role: "relay", ...this.#common, target, gateway, hops: toHops(ways, 0) };
+    const route: Route = { role: "relay", service, ports, target, gateway, hops: toHops(ways, 0), ...this.#tunnels };
     // Equal routes are one object, which is then encoded once.
-    const twin = getOrCreate(this.#relays, `${target} ${ways.map(({ link }) => link.to.name).join()}`, () => route);
-    this.routes.set(slot, sameData(twin, route) ? twin : route);
-    for (const { link } of ways) this.#addGateway(link.to, graph, target);
+    const alike = getOrCreate(this.#relays, route.hops[0]?.cluster, () => []);
+    const twin = alike.findLast((each) => sameRoute(each, route));
+    if (!twin && alike.push(route) > MOST_ALIKE) alike.shift();
+    this.routes.set(slot, twin ?? route);
+    this.#addGateways(ways, graph, target);
   }
 }

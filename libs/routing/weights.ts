@@ -18,7 +18,9 @@ export interface Weighed {
  * and keeps failover in the proxies. Where paths merge or cross, the caller needs a split instead.
  */
 export function weighWays(graph: Graph, caller: Member, graphTo: (provider: Provider) => Graph): Weighed {
-  const byPriority = [...groupBy(graph.callerWays(caller), (way) => way.priority)].sort(([a], [b]) => a - b);
+  const all = graph.callerWays(caller);
+  if (!graph.hasWeights) return { ways: all };
+  const byPriority = [...groupBy(all, (way) => way.priority)].sort(([a], [b]) => a - b);
   let split: Provider[] | undefined;
   const ways = byPriority.flatMap(([priority, group], index) => {
     const peers = [...graph.providers.values()].filter((each) => each.priority === priority && each.member !== caller);

@@ -1,0 +1,29 @@
+import { sameData } from "../base/canonical.ts";
+import type { Hop, Route } from "./route.ts";
+
+type Fields = Record<string, unknown>;
+
+/** As `sameData`, in a fraction of its time: a route is mostly next hops, and the planner compares millions. */
+export function sameRoute(a: Route | undefined, b: Route | undefined): boolean {
+  if (a === b) return true;
+  if (!a || !b || a.target !== b.target) return false;
+  if (!("hops" in a && "hops" in b)) return sameData(a, b);
+  if (!sameHops(a.hops, b.hops)) return false;
+  const [left, right] = [a as object as Fields, b as object as Fields];
+  for (const field in left) if (field !== "hops" && !sameData(left[field], right[field])) return false;
+  for (const field in right) if (left[field] === undefined && right[field] !== undefined) return false;
+  return true;
+}
+
+function sameHops(a: readonly Hop[], b: readonly Hop[]): boolean {
+  return a.length === b.length && a.every((hop, index) => sameHop(hop, b[index] as Hop));
+}
+
+function sameHop(a: Hop, b: Hop): boolean {
+  if (a.cluster !== b.cluster || a.tier !== b.tier || a.weight !== b.weight) return false;
+  const [ours, theirs] = [a.addresses, b.addresses];
+  return (
+    ours.length === theirs.length &&
+    ours.every(({ address, port }, index) => address === theirs[index]?.address && port === theirs[index].port)
+  );
+}
