@@ -188,6 +188,36 @@ describe("the safe order", () => {
     expect(world.agenda.wakeAt).toBe(0);
   });
 
+  it("does not look at a held service again for answers that concern only others", () => {
+    const world = fleetAtRest("a>t t>p", "t", { providers: ["p"] });
+    share(world, { providers: ["p"], consumers: ["t"] });
+    world.runToRest(["a"]);
+    expect(holdsOf(world)).toEqual(["t in-use a"]);
+    world.deliver("t", "p");
+    expect(world.agenda.wakeAt).toBe(Infinity);
+    world.deliver("a");
+    expect(world.agenda.wakeAt).toBe(0);
+  });
+
+  it("drops a lost transit cluster from all services before it tidies up after most", () => {
+    const world = fleetAtRest("a>t a>u t>p u>p", "t u", { providers: ["p"] });
+    world.apply(...Array.from({ length: 1500 }, (_, n) => service(`s${n}`, { providers: ["p"], consumers: ["a"] })));
+    world.runToRest();
+    const first = world.plans.length;
+    world.onPlan = () => world.deliver("a");
+    world.timing.settleMs = 0;
+    world.delete("Cluster/t");
+    world.runToRest();
+    const releases = world.plans
+      .slice(first)
+      .flatMap(({ services }) => services.flatMap((each) => [...releasesIn(each)]));
+    const lastDrop = releases.findLastIndex(({ slot }) => slot.startsWith("a "));
+    const tidiedBefore = releases.slice(0, lastDrop).filter(({ route }) => !route).length;
+    expect(tidiedBefore).toBeGreaterThan(0);
+    expect(tidiedBefore).toBeLessThan(50);
+    expect(world.offGoal()).toEqual([]);
+  });
+
   it("releases nothing again after the planner restarts", () => {
     const world = fleetAtRest("a>t t>p", "t", { providers: ["p"] });
     expect(storyOf(world, () => world.restartPlanner())).toEqual([]);

@@ -15,6 +15,8 @@ import { isAwaited, judge, type Folds, type Verdict } from "./verdict.ts";
 
 /** A plan of this size takes some tens of milliseconds, so leases and heartbeats get their turn in between. */
 const MOST_ROUTES_PER_PLAN = 4000;
+/** In each plan, so that no flood of changes stops those that are underway. */
+const PLACES_FOR_LATER_STEPS = 4;
 
 /** The fields of the message of that name. */
 export interface ServicePlan {
@@ -105,8 +107,15 @@ export class Agenda {
   /** A service that is due again at once waits for the next plan, so this does not read on into what a step adds. */
   *#inOrder(stale: ReadonlySet<string>): Generator<string> {
     const { due } = this.#underway;
+    let places = PLACES_FOR_LATER_STEPS;
+    for (const service of due) {
+      if (places-- === 0) break;
+      yield service;
+    }
+    // A first step drops dead next hops, so it goes ahead of other services' later steps, which mostly tidy up.
+    for (const service of this.#urgent) if (stale.has(service)) yield service;
     for (const service of this.#urgent) {
-      if (stale.has(service) || due.has(service)) yield service;
+      if (due.has(service)) yield service;
       if (!stale.has(service) && !this.#underway.has(service)) this.#urgent.delete(service);
     }
     yield* stale;

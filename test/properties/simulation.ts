@@ -19,7 +19,7 @@ export class Simulation extends Bench {
   releases = emptyReleases();
   deliveries = new Map();
   plans = [];
-  timing = DEFAULT_TIMING;
+  timing = { ...DEFAULT_TIMING };
   edges = new Map();
   /** Called after each change in any proxy, with its edge, the new route and the one replaced. */
   onProxyChange = () => undefined;
