@@ -87,11 +87,13 @@ export async function loseTransit(rig: Rig, cluster: string) {
 export async function commandLine(rig: Rig, regions, newNumber: number) {
   const file = rig.sandbox.path("new-service.json");
   writeFileSync(file, JSON.stringify(acrossTransits(regions, newNumber).service));
+  // Where that variable is set, Node reads all of its certificates before it runs any program: 80 ms for Debian's.
+  const env = { HOPWISE_HUB: rig.url, HOPWISE_TOKEN: TOKEN, NODE_EXTRA_CA_CERTS: undefined };
   const median = async (...args: string[]) => {
     const times = [];
     while (times.length < 11) {
       const began = performance.now();
-      const { code, stderr } = await hopwise(args, { env: { HOPWISE_HUB: rig.url, HOPWISE_TOKEN: TOKEN } });
+      const { code, stderr } = await hopwise(args, { env });
       if (code !== 0) throw new Error(stderr);
       times.push(performance.now() - began);
     }
