@@ -32,7 +32,8 @@ export class Inbox {
         const size = sum(body.value.objects.map(({ key, digest }) => key.length + digest.length + 64));
         const objects = this.#hellos.add(body.value, size)?.flatMap((chunk) => chunk.objects);
         if (!objects) return undefined;
-        const held = new Holdings(objects);
+        const held = new Holdings();
+        for (const { key, digest } of objects) held.set(key, digest);
         const { version, canProbe } = body.value;
         return { kind: "hello", greeting: { version: version.slice(0, 64), canProbe, held } };
       }

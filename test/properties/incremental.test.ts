@@ -102,7 +102,8 @@ it("updates made from the changed routes alone add up to the full rendering, and
     const update = (name) => {
       const [edge, plan] = [edges.get(name), world.releases.planOfCluster.get(name)?.plan];
       if (!edge.picture || random.chance(0.1)) {
-        const holdings = new Holdings(Array.from(edge.held, ([key, digest]) => ({ key, digest })));
+        const holdings = new Holdings();
+        for (const [key, digest] of edge.held) holdings.set(key, digest);
         expect(holdings.summary).toBe((edge.picture?.holdings ?? holdings).summary);
         edge.picture = new Picture(world.releases, name, holdings);
         if (edge.plan === plan) edge.picture.assumeCurrent();

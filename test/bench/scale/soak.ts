@@ -21,8 +21,8 @@ export async function soak(weights: Weights, regions, { minutes, perSecond, serv
   };
   const measure = async () => {
     while (memory.length < minutes) {
-      const { steadyPerSecond } = await steady(weights, perSecond, 60);
-      memory.push({ ...rig.memory("VmRSS"), steadyPerSecond });
+      const { steadyPerSecond, steadyP99Ms } = await steady(weights, perSecond, 60);
+      memory.push({ ...rig.memory("VmRSS"), steadyPerSecond, steadyP99Ms });
       console.error(`  minute ${memory.length}: ${JSON.stringify(memory.at(-1))}`);
       for (const daemon of rig.daemons.values()) daemon.output = "";
     }
