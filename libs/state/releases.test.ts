@@ -9,9 +9,10 @@ it("keeps a route that has moved to another unit, when the old unit lets go of i
   const route = (service) => ({ role: "configure", service, target: "rules", objects: [] });
   const release = (number, service, json) =>
     applyPlan(releases, create(PlanSchema, { services: [{ service, releases: [{ slots: [slot], json }] }] }), number);
-  release(1, "old", JSON.stringify(route("old")));
-  release(2, "new", JSON.stringify(route("new")));
-  release(3, "old", "");
+  const replacing = (former) => [{ cluster: "east", slot, former }];
+  expect(release(1, "old", JSON.stringify(route("old")))).toEqual(replacing(undefined));
+  expect(release(2, "new", JSON.stringify(route("new")))).toEqual(replacing(route("old")));
+  expect(release(3, "old", "")).toEqual(replacing(route("new")));
   expect(releasedRoutes(releases, "east")).toEqual([route("new")]);
 
   const deliveries = new Map([["east", { marks: [{ at: 0, plan: 3, stuck: new Map() }] }]]);
