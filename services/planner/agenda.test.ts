@@ -1,7 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { releasedRoutes, releasesIn } from "../../libs/state/releases.ts";
 import { Simulation } from "../../test/properties/simulation.ts";
-import { linked, network, service, serviceFacts } from "../../test/support/fleets.ts";
+import { cluster, linked, network, service, serviceFacts } from "../../test/support/fleets.ts";
 import { Absences } from "./expiry.ts";
 
 function fleetAtRest(arrows, transits, spec) {
@@ -214,8 +214,24 @@ describe("the safe order", () => {
     const lastDrop = releases.findLastIndex(({ slot }) => slot.startsWith("a "));
     const tidiedBefore = releases.slice(0, lastDrop).filter(({ route }) => !route).length;
     expect(tidiedBefore).toBeGreaterThan(0);
-    expect(tidiedBefore).toBeLessThan(50);
+    expect(tidiedBefore).toBeLessThan(150);
     expect(world.offGoal()).toEqual([]);
+  });
+
+  it("keeps most of the plans for first steps, also where one later step is half a plan", () => {
+    const world = fleetAtRest("a>p", "", { providers: [] });
+    const callers = Array.from({ length: 1000 }, (_, n) => cluster(`c${n}`, { network: "a" }));
+    world.apply(...callers);
+    world.runToRest();
+    const first = world.plans.length;
+    world.onPlan = () => world.deliver("p");
+    world.timing.settleMs = 0;
+    world.apply(...Array.from({ length: 48 }, (_, n) => service(`s${n}`, { providers: ["p"] })));
+    world.plan();
+    const steps = world.plans.slice(first).flatMap(({ services }) => services.map(({ goalChanged }) => goalChanged));
+    const laterBefore = steps.slice(0, steps.lastIndexOf(true)).filter((isFirst) => !isFirst).length;
+    expect(laterBefore).toBeGreaterThan(0);
+    expect(laterBefore).toBeLessThan(4);
   });
 
   it("releases nothing again after the planner restarts", () => {

@@ -15,8 +15,8 @@ import { isAwaited, judge, type Folds, type Verdict } from "./verdict.ts";
 
 /** A plan of this size takes some tens of milliseconds, so leases and heartbeats get their turn in between. */
 const MOST_ROUTES_PER_PLAN = 4000;
-/** In each plan, so that no flood of changes stops those that are underway. */
-const PLACES_FOR_LATER_STEPS = 4;
+/** Of each plan, on average, so that no flood of changes stops those that are underway. */
+const ROUTES_FOR_LATER_STEPS = 200;
 
 /** The fields of the message of that name. */
 export interface ServicePlan {
@@ -44,6 +44,8 @@ export class Agenda {
   readonly #underway = new Underway();
   /** Those that a commit is known to bear on. They go ahead of a pass over the whole fleet. */
   readonly #urgent = new Set<string>();
+  /** What is left of the later steps' share. A large step overdraws it, and the next plans pay that back. */
+  #allowance = 0;
 
   constructor(folds: Folds, timing: Timing) {
     this.#folds = folds;
@@ -86,17 +88,21 @@ export class Agenda {
     const looked = new Set<string>();
     const services: ServicePlan[] = [];
     let routes = 0;
-    for (const service of this.#inOrder(stale)) {
-      if (routes > MOST_ROUTES_PER_PLAN) break;
-      if (looked.has(service)) continue;
-      const [former, isStale] = [this.#underway.goalOf(service), stale.delete(service)];
-      const goal = isStale || !former ? this.#goalOf(service) : former;
-      const goalChanged = isStale && !(former && sameData([...former.routes], [...goal.routes]));
-      const plan = this.#step(service, goal, goalChanged, now);
-      if (plan) services.push(plan);
-      looked.add(service);
-      routes += goal.routes.size + (plan ? slotsReleasedBy(plan).length : 0) + 1;
-    }
+    const fillTo = (mostRoutes: number, queue: Iterable<string>): void => {
+      for (const service of queue) {
+        if (routes >= mostRoutes) return;
+        // A service that is due again at once waits for the next plan.
+        if (looked.has(service)) continue;
+        const { goal, plan } = this.#lookAt(service, now);
+        if (plan) services.push(plan);
+        looked.add(service);
+        routes += goal.routes.size + (plan ? slotsReleasedBy(plan).length : 0) + 1;
+      }
+    };
+    const allowance = Math.min(this.#allowance, 0) + ROUTES_FOR_LATER_STEPS;
+    fillTo(allowance, this.#underway.due);
+    this.#allowance = allowance - routes;
+    fillTo(MOST_ROUTES_PER_PLAN, this.#inOrder(stale));
     const withdraw = (): void => {
       for (const service of looked) this.#underway.delete(service);
       this.reconsider(looked);
@@ -104,14 +110,8 @@ export class Agenda {
     return { services, complete: stale.size === 0, withdraw };
   }
 
-  /** A service that is due again at once waits for the next plan, so this does not read on into what a step adds. */
   *#inOrder(stale: ReadonlySet<string>): Generator<string> {
     const { due } = this.#underway;
-    let places = PLACES_FOR_LATER_STEPS;
-    for (const service of due) {
-      if (places-- === 0) break;
-      yield service;
-    }
     // A first step drops dead next hops, so it goes ahead of other services' later steps, which mostly tidy up.
     for (const service of this.#urgent) if (stale.has(service)) yield service;
     for (const service of this.#urgent) {
@@ -119,7 +119,14 @@ export class Agenda {
       if (!stale.has(service) && !this.#underway.has(service)) this.#urgent.delete(service);
     }
     yield* stale;
-    yield* [...due];
+    yield* due;
+  }
+
+  #lookAt(service: string, now: number): { goal: Goal; plan: ServicePlan | undefined } {
+    const [former, isStale] = [this.#underway.goalOf(service), this.#goals.stale.delete(service)];
+    const goal = isStale || !former ? this.#goalOf(service) : former;
+    const goalChanged = isStale && !(former && sameData([...former.routes], [...goal.routes]));
+    return { goal, plan: this.#step(service, goal, goalChanged, now) };
   }
 
   #servicesIn(cluster: string): Iterable<string> {
