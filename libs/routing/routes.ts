@@ -9,9 +9,6 @@ import { consumersOf } from "./service.ts";
 import type { Member, Topology } from "./topology.ts";
 import { byRegion, weighRelayWays, weighWays } from "./weights.ts";
 
-/** A relay's route is compared with this many earlier ones. */
-const MOST_ALIKE = 8;
-
 /** Each consumer's route, and the relay and provider routes behind those. A gateway that nobody points at has none. */
 export function routeService(fleet: Fleet, service: Service | undefined): ServiceRoutes {
   const routes = new Map<Slot, Route>();
@@ -61,10 +58,8 @@ class ServiceRouter {
   readonly #graphsToOne = new Map<Provider, Graph>();
   /** By network and region: the routes of a caller that has nothing of its own to tell it from its neighbours. */
   readonly #commonCalls = new Map<string, readonly ConsumeRoute[]>();
-  /** By target, the gateways that have their route. */
-  readonly #gateways = new Map<string, Set<Member>>();
-  /** By first hop. */
-  readonly #relays = new Map<string | undefined, Route[]>();
+  /** By target and next hops. */
+  readonly #relays = new Map<string, Route>();
 
   constructor(fleet: Fleet, service: Service, routes: Map<Slot, Route>) {
     const { topology, hasTunnels } = service;
@@ -146,18 +141,9 @@ class ServiceRouter {
     const visibleTo = this.#service.audienceIn(caller.name);
     const visible = visibleTo && { visibleTo };
     const hops = toHops(ways, call.local ? 1 : 0);
-    this.#addGateways(ways, graph, call.target);
+    for (const { link } of ways) this.#addGateway(link.to, graph, call.target);
     const { key: service, ports } = this.#service;
     return Object.assign({ role: "consume" as const, service, ports, hops }, call, visible, this.#tunnels);
-  }
-
-  #addGateways(ways: readonly Way[], graph: Graph, target: string): void {
-    const added = getOrCreate(this.#gateways, target, () => new Set());
-    for (const { link } of ways) {
-      if (added.has(link.to)) continue;
-      added.add(link.to);
-      this.#addGateway(link.to, graph, target);
-    }
   }
 
   #addGateway(member: Member, graph: Graph, target: string): void {
@@ -182,10 +168,8 @@ class ServiceRouter {
     const ways = weighRelayWays(graph, member);
     const route: Route = { role: "relay", service, ports, target, gateway, hops: toHops(ways, 0), ...this.#tunnels };
     // Equal routes are one object, which is then encoded once.
-    const alike = getOrCreate(this.#relays, route.hops[0]?.cluster, () => []);
-    const twin = alike.findLast((each) => sameRoute(each, route));
-    if (!twin && alike.push(route) > MOST_ALIKE) alike.shift();
-    this.routes.set(slot, twin ?? route);
-    this.#addGateways(ways, graph, target);
+    const twin = getOrCreate(this.#relays, `${target} ${ways.map(({ link }) => link.to.name).join()}`, () => route);
+    this.routes.set(slot, sameRoute(twin, route) ? twin : route);
+    for (const { link } of ways) this.#addGateway(link.to, graph, target);
   }
 }

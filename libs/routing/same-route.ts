@@ -1,7 +1,9 @@
 import { sameData } from "../base/canonical.ts";
-import type { Hop, Route } from "./route.ts";
+import type { Address, Hop, Route } from "./route.ts";
 
 type Fields = Record<string, unknown>;
+/** `never` once the type gains a field that is not listed, so that no field can go uncompared. */
+type Just<T, Listed extends keyof T> = keyof T extends Listed ? T : never;
 
 /** As `sameData`, in a fraction of its time: a route is mostly next hops, and the planner compares millions. */
 export function sameRoute(a: Route | undefined, b: Route | undefined): boolean {
@@ -19,11 +21,12 @@ function sameHops(a: readonly Hop[], b: readonly Hop[]): boolean {
   return a.length === b.length && a.every((hop, index) => sameHop(hop, b[index] as Hop));
 }
 
-function sameHop(a: Hop, b: Hop): boolean {
+function sameHop(a: Just<Hop, "cluster" | "tier" | "weight" | "addresses">, b: Hop): boolean {
   if (a.cluster !== b.cluster || a.tier !== b.tier || a.weight !== b.weight) return false;
   const [ours, theirs] = [a.addresses, b.addresses];
-  return (
-    ours.length === theirs.length &&
-    ours.every(({ address, port }, index) => address === theirs[index]?.address && port === theirs[index].port)
-  );
+  return ours.length === theirs.length && ours.every((each, index) => sameAddress(each, theirs[index] as Address));
+}
+
+function sameAddress(a: Just<Address, "address" | "port">, b: Address): boolean {
+  return a.address === b.address && a.port === b.port;
 }

@@ -114,9 +114,7 @@ export function applyPlan(releases: Releases, plan: Plan, number: number): Repla
         );
         const owners = getOrCreate(releases.slotsOfCluster, cluster, () => new Map());
         const owner = owners.get(slot);
-        const former = latestRoute(
-          owner === service ? before : owner === undefined ? undefined : historyAt(releases, slot),
-        );
+        const former = latestRoute(owner === service ? before : historyAt(releases, slot));
         replacements.push({ cluster, slot, former });
         // A gateway's rules move between units with the host that they lead to, and the removal may come second.
         if (owner !== service && (owner === undefined || route)) owners.set(slot, service);
