@@ -1,4 +1,4 @@
-import { Server, type sendUnaryData, type ServerUnaryCall } from "@grpc/grpc-js";
+import type { sendUnaryData, ServerUnaryCall } from "@grpc/grpc-js";
 import { HealthImplementation } from "grpc-health-check";
 import { EdgeService, type JoinRequest, type RenewRequest } from "../../proto/gen/hopwise/v1/edge_pb.ts";
 import { OnboardingService } from "../../proto/gen/hopwise/v1/onboarding_pb.ts";
@@ -8,9 +8,9 @@ import { cannotListen, hostAndPort } from "../../libs/base/network.ts";
 import type { HubContext } from "../../libs/ledger/hub-context.ts";
 import { definitionOf } from "../../libs/rpc/definition.ts";
 import { addReflection } from "../../libs/rpc/reflection.ts";
+import { newServer } from "../../libs/rpc/server.ts";
 import { toStatus } from "../../libs/rpc/status.ts";
 import { beatingDuring } from "../../libs/rpc/stream.ts";
-import { quietGrpc } from "../../libs/rpc/quiet.ts";
 import { Enrolment, peerOf, refusalOf, type Peer } from "./enrolment.ts";
 import { HubIdentity } from "./hub-identity.ts";
 import { Onboarding } from "./machines/onboarding.ts";
@@ -67,8 +67,7 @@ export async function openDistributor(context: HubContext, options: DistributorO
   // When a whole fleet dials at once, its greetings would keep the process from its log and its heartbeats for seconds.
   const nextTurn = turns();
 
-  quietGrpc();
-  const server = new Server({
+  const server = newServer({
     "grpc.keepalive_time_ms": 30_000,
     "grpc.keepalive_timeout_ms": 20_000,
     "grpc.max_concurrent_streams": 16,

@@ -1,10 +1,10 @@
-import { Server, ServerCredentials, status, type sendUnaryData, type ServerUnaryCall } from "@grpc/grpc-js";
+import { ServerCredentials, status, type sendUnaryData, type ServerUnaryCall } from "@grpc/grpc-js";
 import { HealthImplementation } from "grpc-health-check";
 import { Failure, messageOf } from "../../libs/base/errors.ts";
 import { cannotListen, hostAndPort } from "../../libs/base/network.ts";
 import { definitionOf } from "../../libs/rpc/definition.ts";
+import { newServer } from "../../libs/rpc/server.ts";
 import { toStatus } from "../../libs/rpc/status.ts";
-import { quietGrpc } from "../../libs/rpc/quiet.ts";
 import { RateLimitService, type ShouldRateLimitRequest } from "../../proto/gen/envoy/service/ratelimit/v3/rls_pb.ts";
 import type { Counters, Warn } from "../../libs/counters/counters.ts";
 import { decide, type Answer } from "./decide.ts";
@@ -25,8 +25,7 @@ export async function serveRateLimits(
   counters: Counters,
   warn: Warn,
 ): Promise<RateLimitServer> {
-  quietGrpc();
-  const server = new Server({ "grpc.max_receive_message_length": MOST_REQUEST_BYTES });
+  const server = newServer({ "grpc.max_receive_message_length": MOST_REQUEST_BYTES });
   server.addService(definitionOf(RateLimitService), {
     shouldRateLimit({ request }: ServerUnaryCall<ShouldRateLimitRequest, Answer>, reply: sendUnaryData<Answer>) {
       decide(request, counters, warn).then(

@@ -3,10 +3,10 @@ import { fromBinary, fromJson, toBinary, toJson, type DescMessage, type JsonValu
 import {
   Metadata,
   ResponderBuilder,
-  Server,
   ServerInterceptingCall,
   ServerListenerBuilder,
   type sendUnaryData,
+  type Server,
   type ServerInterceptor,
   type ServerUnaryCall,
   type ServerWritableStream,
@@ -15,6 +15,7 @@ import {
 import { Failure } from "../../../libs/base/errors.ts";
 import { isStream, type Exchange, type Operation } from "../../../libs/operation/operation.ts";
 import { addReflection } from "../../../libs/rpc/reflection.ts";
+import { newServer } from "../../../libs/rpc/server.ts";
 import { toStatus } from "../../../libs/rpc/status.ts";
 import type { Admission, Gate } from "./gate.ts";
 import { API_SERVICES, methodFor } from "./methods.ts";
@@ -44,7 +45,7 @@ export function grpcServerOf(gate: Gate, operations: readonly Operation[]): Serv
     });
     return new ServerInterceptingCall(call, new ResponderBuilder().withStart((next) => next(listener.build())).build());
   };
-  const server = new Server({
+  const server = newServer({
     interceptors: [admitFirst],
     "grpc.max_receive_message_length": gate.bodyLimit(),
     "grpc.max_concurrent_streams": 128,
