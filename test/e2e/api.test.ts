@@ -2,7 +2,7 @@ import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { credentials } from "@grpc/grpc-js";
 import { describe, expect, it } from "vitest";
-import { callGrpc, linesOf } from "../support/api-clients.ts";
+import { callGrpc, linesOf, postThenRead } from "../support/api-clients.ts";
 import { ADMIN_TOKEN, describeOnKafka, hubForTest, startHub } from "../support/hub.ts";
 import { hopwise, until } from "../support/processes.ts";
 import { bindings, own, selecting } from "../support/teams.ts";
@@ -305,16 +305,40 @@ describe("limits", () => {
       status: 413,
       body: { error: { fix: expect.stringContaining("--max-body") } },
     });
+    expect((await callGrpc(hub.url, "Apply", request, ADMIN_TOKEN)).body.error.message).toMatch(/larger than max/);
+    expect((await send(`${hub.url}/v1/apply`, "POST", request, { authorization: "" })).status).toBe(401);
+  });
+
+  it("tell the reason to a client that is still sending", async () => {
+    const hub = await startHub({ args: ["--max-body", "1"] });
     // More than the sockets' buffers hold, so the answer comes while the client is still sending.
-    const huge = { ...request, message: "x".repeat(20 * 2 ** 20) };
-    for (let round = 0; round < 10; round++) expect((await send(`${hub.url}/v1/apply`, "POST", huge)).status).toBe(413);
+    const message = "x".repeat(48 * 2 ** 20);
+    const refusals = [
+      [413, "too-large", "/v1/apply", {}],
+      [401, "unauthenticated", "/v1/apply", bearer("wrong")],
+      [415, "invalid", "/v1/apply", { "content-type": "application/yaml" }],
+      [404, "not-found", "/v1/nothing", { "content-type": "application/yaml" }],
+      [413, "too-large", "/v1/session", {}],
+    ];
+    for (const connection of ["close", "keep-alive"]) {
+      for (const [status, code, path, headers] of refusals) {
+        const answer = await postThenRead(hub.url + path, { ...bearer(), connection, ...headers }, message);
+        expect(answer).toMatchObject({ status, body: { error: { code } } });
+      }
+    }
+    expect((await send(`${hub.url}/v1/apply`, "POST", { message })).status).toBe(413);
     const tenants = Array.from({ length: 8000 }, (_, n) => own("Tenant", `t${n}`, { description: "x".repeat(1000) }));
     expect(await hub.run(["apply", "-f", "-"], { input: JSON.stringify(tenants) })).toMatchObject({
       code: 1,
       stderr: expect.stringContaining("--max-body"),
     });
-    expect((await callGrpc(hub.url, "Apply", request, ADMIN_TOKEN)).body.error.message).toMatch(/larger than max/);
-    expect((await send(`${hub.url}/v1/apply`, "POST", request, { authorization: "" })).status).toBe(401);
+  });
+
+  it("refuse at once, without waiting for a body that never comes", async () => {
+    const hub = await startHub();
+    const headers = { ...bearer("wrong"), connection: "close", "content-length": 1000 };
+    expect(await postThenRead(`${hub.url}/v1/apply`, headers, "{")).toMatchObject({ status: 401 });
+    await hub.ok("whoami");
   });
 
   it("slow down one caller and not the next, and the command line waits its turn", async () => {

@@ -1,3 +1,4 @@
+import { connect } from "node:net";
 import { fromJson, toJson } from "@bufbuild/protobuf";
 import { Client, credentials, Metadata, status } from "@grpc/grpc-js";
 import { methodOf } from "../../libs/rpc/definition.ts";
@@ -83,4 +84,22 @@ export async function callRest(url, openApi, rpc, request, token?) {
     if (item && items.push(item) && item.type === "synced") break;
   }
   return { status: response.status, body: items };
+}
+
+/** Reads nothing until the whole body is sent, as Python's urllib does. So a hang-up is an error every time. */
+export async function postThenRead(url, headers, body) {
+  const { host, hostname, port, pathname } = new URL(url);
+  const lines = Object.entries({ host, "content-length": body.length, ...headers }).map((pair) => pair.join(": "));
+  const socket = connect(port, hostname).setEncoding("utf8").pause();
+  await new Promise((resolve, reject) => {
+    const request = [`POST ${pathname} HTTP/1.1`, ...lines, "", body].join("\r\n");
+    socket.on("error", reject).write(request, (error) => (error ? reject(error) : resolve()));
+  });
+  let answer = "";
+  for await (const text of socket) {
+    const [head, rest] = (answer += text).split("\r\n\r\n");
+    if (rest !== undefined && Buffer.byteLength(rest) === Number(/^content-length: (\d+)/im.exec(head)?.[1]))
+      return { status: Number(head.split(" ")[1]), body: JSON.parse(rest) };
+  }
+  throw new Error(`The answer was cut short: ${answer}`);
 }

@@ -6,6 +6,7 @@ import { isStream, type Call, type Exchange, type Operation } from "../../../lib
 import type { BrowserSessions } from "./browser-sessions.ts";
 import type { Admission, Gate, WireError } from "./gate.ts";
 import { openApiOf } from "./openapi.ts";
+import { sendRefusal } from "./refusal.ts";
 
 const NDJSON = "application/x-ndjson";
 /** Proxies refuse an answer whose headers are large. */
@@ -47,13 +48,10 @@ export function serveRest(
     const described = gate.describe(
       statusCode === 413 ? gate.tooLarge(operation) : statusCode < 500 ? unreadable : error,
     );
-    // Fastify would hang up on a client that is still sending, which then sees a broken pipe and not the reason.
-    if (statusCode === 413) reply.removeHeader("connection");
     if (described.code === "unauthenticated") void reply.header("www-authenticate", "Bearer");
     if (described.code === "too-many") void reply.header("retry-after", described.retryAfterSeconds ?? 1);
-    return reply
-      .code(statusCode === 415 ? 415 : described.code === "internal" ? 500 : STATUS[described.code])
-      .send({ error: described });
+    const status = statusCode === 415 ? 415 : described.code === "internal" ? 500 : STATUS[described.code];
+    return sendRefusal(reply.code(status), { error: described });
   };
   app.setErrorHandler((error, _, reply) => fail(error, reply));
   app.setNotFoundHandler(() => {
