@@ -18,12 +18,14 @@ const FIREWALL = `table ip lab {
 
 /**
  * What Istio's init container sets up. The zones keep a reused port from letting an app's query skip the proxy. A packet
- * that conntrack cannot place is not redirected, and the router's answer to it would fail the call.
+ * that conntrack cannot place is not redirected, and the router's answer to it would fail the call. The proxy's own dial
+ * to a VIP is not tracked: for two minutes, a call from the same port would take over that entry and skip the proxy.
  */
 const SIDECAR_CAPTURE = `table ip istio {
   chain inbound { type nat hook prerouting priority -100; tcp dport != 15021 redirect to :15006; }
   chain dns_out { type filter hook output priority raw; meta skuid ${PROXY_UID} udp dport 53 ct zone set 1; }
   chain dns_in { type filter hook prerouting priority raw; iifname eth0 udp sport 53 ct zone set 1; }
+  chain passed { type filter hook output priority raw; meta skuid ${PROXY_UID} ip daddr 240.0.0.0/4 notrack; }
   chain strays { type filter hook output priority filter; ct state invalid drop; }
   chain outbound { type nat hook output priority -100; meta skuid ${PROXY_UID} return
     udp dport 53 redirect to :15053

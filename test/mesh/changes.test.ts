@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { call, callDuring } from "../../infra/meshlab/calls.ts";
 import { allSettled } from "../../infra/meshlab/lab.ts";
-import { pidOf, takeDown, waitFor } from "../../infra/meshlab/machine.ts";
+import { inside, pidOf, run, takeDown, waitFor } from "../../infra/meshlab/machine.ts";
 import { setName } from "../../infra/meshlab/network.ts";
 import { Pod } from "../../infra/meshlab/pod.ts";
 import { CALLER_IDENTITY, HTTP, ownedObjects, startClusters, startReviews, TCP } from "./support/clusters.ts";
@@ -53,6 +53,20 @@ beforeAll(async () => {
   await answeredBy(lab.client, HTTP, ["east"]);
 });
 afterAll(takeDown);
+
+// A sidecar may learn a name before its route, as in the wait above. The lab must not charge that to a later change.
+test("calls that the sidecar passed through to the VIP fail no later call", async () => {
+  const setPorts = (range) => run(inside(lab.client.netns, ["sysctl", "-qw", `net.ipv4.ip_local_port_range=${range}`]));
+  // With so few ports, later calls are sure to draw the one that the sidecar used.
+  await setPorts("61000 61031");
+  try {
+    const unrouted = await call(lab.client, { ...HTTP, headers: { host: "unknown.test" }, count: 1 });
+    expect(unrouted.answers).toEqual({ 503: 1 });
+    expect((await call(lab.client, { ...HTTP, count: 200 })).answers).toEqual({ "east/reviews": 200 });
+  } finally {
+    await setPorts("32768 60999");
+  }
+});
 
 test("adding a provider behind a relay, with a new identity, loses no call", async () => {
   await loseNone("Adding a provider behind a relay", [reviews("east", "west")], ["east", "west"]);
