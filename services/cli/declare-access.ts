@@ -1,0 +1,48 @@
+import { Option, type Command } from "commander";
+import { DEFAULT_DATA, duration } from "./arguments.ts";
+import { add, hub, lazily, output } from "./declare.ts";
+
+export function declareAccess(program: Command): void {
+  const tokens = () => import("./commands/token.ts");
+  const token = program.command("token").description("make and revoke tokens for people, programs and edges");
+  add(token, "create [name]", "print a new token: an operator's with that name, or else your own", output(), hub())
+    .option("--user <name>", "for this User, with their roles")
+    .option("--service-account <name>", "for this ServiceAccount, with its roles")
+    .option("--scope <path>", "no rights outside this node, such as tenants/shop")
+    .option("--role <name>", "no more rights than this role has, such as reader")
+    .option(
+      "--ttl <duration>",
+      "how long it lasts (default: 30d, or an operator's unlimited one until revoked)",
+      duration("1ms"),
+    )
+    .action(lazily(tokens, "create"));
+  add(token, "join <cluster>", "print a one-time token for that cluster's edge", output(), hub())
+    .option("--ttl <duration>", "how long it lasts (default: 1h)", duration("1ms"))
+    .action(lazily(tokens, "join"));
+  add(token, "list", "list the tokens that can be used", output(), hub()).action(lazily(tokens, "list"));
+  add(token, "revoke [id]", "revoke a token, or an edge that has joined", hub())
+    .option("--edge <cluster>", "revoke this cluster's edge, and close its stream")
+    .action(lazily(tokens, "revoke"));
+  add(program, "whoami", "show who the hub takes you for, and your roles", output(), hub()).action(
+    lazily(tokens, "whoami"),
+  );
+  add(program, "console", "print a one-time link that signs a browser in to the web console", output(), hub())
+    .option("--ttl <duration>", "how long the link lasts (default: 10m)", duration("1ms"))
+    .action(lazily(() => import("./commands/console.ts"), "link"));
+  add(program, "login <url>", "save a hub and a token, from HOPWISE_TOKEN or standard input").action(
+    lazily(tokens, "login"),
+  );
+
+  const authorities = () => import("./commands/ca.ts");
+  const folder = (): Option[] => [new Option("--ca <dir>", "the CA's folder").default(`${DEFAULT_DATA}/ca`)];
+  const ca = program.command("ca").description("make and rotate the CA behind the edges' certificates");
+  add(ca, "init", "make a CA for several distributors to share", folder()).action(lazily(authorities, "init"));
+  add(ca, "rotate", "replace the CA's key; edges follow by themselves", folder()).action(lazily(authorities, "rotate"));
+  add(ca, "list", "list the CAs that the hub trusts, oldest first", output(), hub()).action(
+    lazily(authorities, "list"),
+  );
+  add(ca, "retire", "stop trusting all but the newest CA", hub()).action(lazily(authorities, "retire"));
+  add(ca, "reset", "give up a CA whose key is lost; every edge must join again", hub())
+    .requiredOption("--revoke-all-edges", "say that this is meant")
+    .action(lazily(authorities, "reset"));
+}

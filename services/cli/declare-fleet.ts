@@ -1,0 +1,89 @@
+import { Option, type Command } from "commander";
+import { count, duration, moment } from "./arguments.ts";
+import { add, at, files, hub, lazily, outage, output, vipRange } from "./declare.ts";
+
+const commit = (): Option[] => [
+  new Option("-m, --message <text>", "why, for the audit log"),
+  new Option("--allow-loss", "go ahead though it cuts callers off a service that stays"),
+  new Option("--wait", "wait until every cluster that it changes has confirmed it"),
+  new Option("--timeout <duration>", "how long --wait waits").argParser(duration()).default(120_000, "2m"),
+  new Option("--idempotency-key <key>", "a retry with the same key makes no second commit"),
+  ...output(),
+  ...hub(),
+];
+
+export function declareFleet(program: Command): void {
+  const change = () => import("./commands/change.ts");
+  add(program, "render", "make each cluster's Istio objects, with no hub", files(true), vipRange(), output())
+    .option("--cluster <name>", "only this cluster")
+    .addOption(new Option("--out <dir>", "write DIR/<cluster>.yaml").conflicts("output"))
+    .action(lazily(() => import("./commands/render.ts"), "run"));
+  add(
+    program,
+    "explain <host>",
+    "show a caller's paths hop by hop, or why it has none",
+    files(false),
+    outage(),
+    at(),
+    output(),
+    hub(),
+  )
+    .requiredOption("--from <cluster>", "the caller's cluster")
+    .option("--tenant <id>", "for a request with this id in its tenant header")
+    .option("--as <namespace/account>", "say whether access policy admits this caller, and by which rule")
+    .action(lazily(() => import("./commands/explain.ts"), "run"));
+  add(
+    program,
+    "plan [kind] [names...]",
+    "show what a change or an outage would do",
+    files(false),
+    outage(),
+    output(),
+    hub(),
+  )
+    .option("--delete", "plan to delete the resources, given by file or by kind and names")
+    .option("--cascade", "with --delete: and what stands below them")
+    .addOption(
+      new Option("--rollback <revision|time>", "plan to restore the resources of that moment")
+        .argParser(moment)
+        .conflicts(["file", "delete"]),
+    )
+    .option("--summary", "leave out the differences of the Istio objects")
+    .action(lazily(() => import("./commands/plan.ts"), "run"));
+  add(program, "apply", "create or update resources, as one commit", files(true), commit()).action(
+    lazily(change, "apply"),
+  );
+  add(
+    program,
+    "delete [kind] [names...]",
+    "delete resources, by file or by name, as one commit",
+    files(false),
+    commit(),
+  )
+    .option("--cascade", "delete what stands below them too")
+    .action(lazily(change, "remove"));
+  add(program, "get <kind> [name]", "read resources of any kind, hosts, or `config CLUSTER`", at(), output(), hub())
+    .option("-n, --namespace <name>", "only those of this namespace")
+    .option("--tenant <name>", "only those of this tenant")
+    .option("--workspace <name>", "only those of this workspace")
+    .option("--group <name>", "only those of this group")
+    .addOption(new Option("-w, --watch", "go on with their changes").conflicts("at"))
+    .option("--applied", "for config: what the cluster's edge has confirmed")
+    .action(lazily(() => import("./commands/get.ts"), "run"));
+  add(program, "status", "show how far each cluster is, and who holds a change up", output(), hub()).action(
+    lazily(() => import("./commands/status.ts"), "run"),
+  );
+  add(program, "check <host>", "probe a caller's paths on the wire, and name the first hop that fails", output(), hub())
+    .requiredOption("--from <cluster>", "the caller's cluster")
+    .option("--port <number>", "the service's port (default: the first that every provider has)", count(65_535))
+    .action(lazily(() => import("./commands/check.ts"), "run"));
+  add(program, "confirm <cluster>", "let an edge go ahead with a mass deletion that it holds back", hub())
+    .option("--id <id>", "only if it is this deletion")
+    .action(lazily(() => import("./commands/status.ts"), "confirm"));
+}
+
+export function declareUndoing(program: Command): void {
+  add(program, "rollback", "restore the resources of an earlier revision, as a new commit", commit())
+    .argument("<revision>", "a revision or a time", moment)
+    .action(lazily(() => import("./commands/change.ts"), "rollback"));
+}

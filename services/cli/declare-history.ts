@@ -1,0 +1,50 @@
+import { Option, type Command } from "commander";
+import { count, moment } from "./arguments.ts";
+import { add, hub, kafka, lazily, output } from "./declare.ts";
+
+export function declareHistory(program: Command): void {
+  const reads = () => import("./commands/audit.ts");
+  const backup = () => import("./commands/backup.ts");
+  const store = (): Option[] => [
+    new Option("--data <dir>", "the data folder of a hub that is not running").conflicts("kafka"),
+    ...kafka(),
+  ];
+  const audit = program.command("audit").description("read, check, back up and restore the log");
+  add(audit, "log", "list commits, oldest first", output(), hub())
+    .option("--author <name>", "only this author's")
+    .option("--kind <kind>", "only those that touch this kind")
+    .option("--name <name>", "only those that touch this name")
+    .option("--cluster <name>", "only those about this cluster, or that change its routes")
+    .option("--since <revision|time>", "from then on", moment)
+    .option("--until <revision|time>", "up to then", moment)
+    .option("-n, --limit <count>", "only the last so many", count(100_000))
+    .option("--follow", "go on with new commits")
+    .action(lazily(reads, "log"));
+  add(audit, "show", "show a commit, and when each edge confirmed it", output(), hub())
+    .argument("<revision>", "its number", count(Number.MAX_SAFE_INTEGER))
+    .action(lazily(reads, "show"));
+  add(audit, "diff", "compare the resources, and each cluster's objects, at two moments", output(), hub())
+    .argument("<from>", "a revision or a time", moment)
+    .argument("[to]", "a revision or a time (default: now)", moment)
+    .option("--cluster <name>", "only this cluster's objects")
+    .action(lazily(reads, "diff"));
+  add(
+    audit,
+    "blame <kind> [name]",
+    "list the commits behind a resource, or behind an Istio object in a cluster",
+    output(),
+    hub(),
+  )
+    .option("--cluster <name>", "the cluster of the Istio object")
+    .action(lazily(reads, "blame"));
+  add(audit, "verify", "check the hash chain and every plan, and print the head", store(), output(), hub())
+    .option("--head <revision:hash>", "a head that was printed earlier, which the log must still hold")
+    .addOption(new Option("-f, --file <export>", "check an export").conflicts(["data", "kafka"]))
+    .action(lazily(backup, "verify"));
+  add(audit, "export [file]", "write the whole log to a file, or to standard output", store(), hub()).action(
+    lazily(backup, "exportLog"),
+  );
+  add(audit, "import <file>", "restore an export into an empty log, before a hub runs on it", store(), output()).action(
+    lazily(backup, "importLog"),
+  );
+}
