@@ -20,6 +20,8 @@ export const clusterFactsSchema = z.object({
   namespaces: z.array(dnsLabel).max(20_000),
   locality: z.object({ region: shortText.optional(), zone: shortText.optional() }).optional(),
   trustDomain: trustDomain.optional(),
+  /** Istio's, in which a policy holds for the whole mesh. */
+  rootNamespace: dnsLabel.optional(),
   /** Other trust domains that this mesh accepts. */
   trustedDomains: z.array(trustDomain).max(10_000).optional(),
   /** SHA-256, in hex, of each root certificate that the mesh trusts. */

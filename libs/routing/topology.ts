@@ -9,18 +9,22 @@ import { networksIn } from "../model/kinds/settings.ts";
 import { EAST_WEST_PORT } from "../model/ports.ts";
 import type { Address, GatewayPods } from "./route.ts";
 
+export const DEFAULT_SET = "default";
+
 const DEFAULT_GATEWAY: GatewayPods = { namespace: "istio-system", selector: { istio: "eastwestgateway" } };
 
 /** A cluster as routing sees it: what was declared, over what was discovered, over the defaults. */
 export interface Member {
   readonly name: string;
   readonly network: string | undefined;
+  readonly clusterSet: string;
   readonly transit: boolean;
   /** It relays only because a tier-1 gateway opens the host, and only to these clusters. Empty: to any. */
   readonly opened?: readonly ClusterChoice[];
   readonly region: string | undefined;
   readonly labels: Labels;
   readonly trustDomain: string;
+  readonly rootNamespace: string;
   readonly gateway: GatewayPods;
   readonly addresses: readonly (Address & { readonly from?: readonly string[] })[];
 }
@@ -37,10 +41,12 @@ export function memberOf(fleet: Fleet, { metadata, spec }: Cluster): Member {
   return {
     name: metadata.name,
     network: spec.network,
+    clusterSet: spec.clusterSet ?? DEFAULT_SET,
     transit: spec.transit ?? false,
     region: spec.locality?.region ?? facts?.locality?.region,
     labels: { ...spec.labels, ...metadata.labels },
     trustDomain: spec.trustDomain ?? facts?.trustDomain ?? "cluster.local",
+    rootNamespace: spec.rootNamespace ?? facts?.rootNamespace ?? "istio-system",
     gateway: {
       namespace: spec.gateway?.namespace ?? facts?.gateway?.namespace ?? DEFAULT_GATEWAY.namespace,
       selector: spec.gateway?.selector ?? facts?.gateway?.selector ?? DEFAULT_GATEWAY.selector,

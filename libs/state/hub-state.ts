@@ -21,6 +21,8 @@ export interface Token {
   readonly subject: string;
   readonly expiresAt: number | undefined;
   readonly limit?: Limit | undefined;
+  /** The credential that it ends with. */
+  readonly madeBy?: string | undefined;
 }
 
 const TOKEN_KINDS = {
@@ -135,7 +137,7 @@ export function evolve(state: HubState, { body }: Event, { revision, time }: Sta
       return editor.set(vipIndex.hostsOfService, service, left?.length ? left : undefined);
     }
     case "tokenIssued": {
-      const { id, hash, expiresMs, subject, limit } = body.value;
+      const { id, hash, expiresMs, subject, limit, madeBy } = body.value;
       if (subject.case === undefined) throw fromNewerVersion(`Revision ${revision}`);
       const kind = TOKEN_KINDS[subject.case];
       return editor.set(state.tokens, id, {
@@ -145,6 +147,7 @@ export function evolve(state: HubState, { body }: Event, { revision, time }: Sta
         subject: subject.value,
         expiresAt: Number(expiresMs) || undefined,
         ...(limit && { limit: { scope: limit.scope, role: limit.role } }),
+        ...(madeBy && { madeBy }),
       });
     }
     case "tokenRevoked":

@@ -40,10 +40,18 @@ export const clusterKind = defineKind({
     network: dnsLabel
       .optional()
       .describe("With none, every cluster can dial it, and it can dial the others that have none."),
+    clusterSet: dnsLabel
+      .optional()
+      .describe("The clusters among which one name means one service. The default is `default`."),
     transit: flag.optional().describe("Whether it relays calls between other clusters. The default is false."),
     trustDomain: trustDomain
       .optional()
       .describe("Of its mesh. By default what its edge reports, or else `cluster.local`."),
+    rootNamespace: dnsLabel
+      .optional()
+      .describe(
+        "Istio's, where a policy holds for the whole mesh. By default what its edge reports, or else `istio-system`.",
+      ),
     expireAfter: duration("10s")
       .optional()
       .describe("Withdraws it once its edge has been away this long, such as `10m`. By default never."),
