@@ -3,7 +3,7 @@ import type { Problem } from "../base/errors.ts";
 import { emptyFleet, type Fleet } from "../model/fleet.ts";
 import { parseResourceKey, resourceKey, type Resource } from "../model/resource.ts";
 import type { VipRange } from "../model/vip-range.ts";
-import { settleVips } from "../model/vips.ts";
+import { emptyVipIndex, settleVips } from "../model/vips.ts";
 import { claimsOf, unitsOf } from "../traffic/units.ts";
 
 /** The fleet that these resources make with no hub: no inventory, and VIPs derived from the hosts' names. */
@@ -14,8 +14,7 @@ export function offlineFleet(resources: Iterable<Resource>, range: VipRange): { 
     getOrCreate(fleet.resources, kind, () => new Map()).set(name, resource);
   }
   fleet.versions.set("teams", {}).set("rules", {});
-  const index = { addresses: new Map(), hostsOfService: new Map() };
-  const { allocated, problems } = settleVips(fleet, index, unitsOf(fleet), { range, now: 0, claimsOf });
+  const { allocated, problems } = settleVips(fleet, emptyVipIndex(), unitsOf(fleet), { range, now: 0, claimsOf });
   for (const [host, vip] of allocated) fleet.vips.set(host, vip);
   return { fleet, problems };
 }

@@ -10,6 +10,8 @@ export const VIP_REST_MS = 24 * 3600 * 1000;
 /** Who has, or last had, an address. */
 export interface AddressUse {
   readonly host: string;
+  /** The tenant and the edge whose caps it counts toward, as `Tenant/NAME` and `Edge/CLUSTER`. */
+  readonly holders: readonly string[];
   readonly releasedAt?: number;
 }
 
@@ -17,6 +19,12 @@ export interface AddressUse {
 export interface VipIndex {
   readonly addresses: Map<string, AddressUse>;
   readonly hostsOfService: Map<string, readonly string[]>;
+  /** Absent until the first address is given out. */
+  readonly range: Map<"current", VipRange>;
+}
+
+export function emptyVipIndex(): VipIndex {
+  return { addresses: new Map(), hostsOfService: new Map(), range: new Map() };
 }
 
 export interface VipChanges {
