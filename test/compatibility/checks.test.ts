@@ -8,7 +8,7 @@ import { z } from "zod";
 import { refused } from "../../libs/model/support.ts";
 import { ROOT, Sandbox } from "../support/processes.ts";
 import { metricItems, valueItems, variableItems } from "./operator-surfaces.ts";
-import { breaksOf, fromText, toText } from "./record.ts";
+import { breaksOf, fromText, namedInSteps, toText } from "./record.ts";
 import { commandItems, libraryItems, schemaItems, surfaceOf } from "./surfaces.ts";
 
 const sandbox = new Sandbox();
@@ -68,19 +68,58 @@ describe("the rules of the record", () => {
   });
 });
 
-it("the record takes an addition once that is asked for, and a removal never", () => {
+describe("a break", () => {
+  const before = surfaceOf([
+    ...flags(flag("--a <n>").default(1), flag("--b")),
+    ...kind({ a: z.object({ b: text }), ab: text }),
+  ]);
+  const after = surfaceOf([...flags(flag("--a <n>").default(2)), ...kind({})]);
+  const left = (changelog: string) => breaksOf(before, after, namedInSteps(changelog));
+  const steps = (names: string) => `## 2.0.0\n\n### Upgrade steps\n\n- ${names}\n`;
+  const all = "`go --a`, `go\n  --b`, `Kind.a` and `Kind.ab`";
+
+  it("is accepted where the newest release's upgrade steps name it", () => {
+    expect(left(steps(all))).toEqual([]);
+  });
+
+  it("is not covered by naming what it is a part of, unless that is gone too", () => {
+    expect(left(steps("`go`, `Kind` and `Kind.a`")).sort()).toEqual([
+      "Kind.ab: it is gone",
+      'go --a: no longer "default 1"',
+      "go --b: it is gone",
+    ]);
+  });
+
+  it.each([
+    ["an earlier release's steps", `## 3.0.0\n\n### Changes\n\n- None.\n\n${steps(all)}`],
+    ["a mere list of changes", `${steps("None.")}\n### Changes\n\n- ${all}\n`],
+  ])("is not excused by %s", (_, changelog) => {
+    expect(left(changelog)).toHaveLength(5);
+  });
+});
+
+it("the record takes an addition once that is asked for, and a removal only with its upgrade step", () => {
   const folder = sandbox.path("surface");
   cpSync(join(ROOT, "test/compatibility/surface"), folder, { recursive: true });
   const [commands, routes] = [join(folder, "commands.txt"), join(folder, "routes.txt")];
   edit(commands, (all) => all.replace(/^hopwise render --cluster .*\n/m, ""));
   edit(routes, (all) => `${all}GET /v1/former\n`);
 
-  const checked = run(ROOT, "tsx", "test/compatibility/check.ts", folder);
-  expect([checked.status, checked.stderr]).toEqual([1, expect.stringContaining("commands.txt lacks an addition")]);
-  const recorded = run(ROOT, "tsx", "test/compatibility/check.ts", "--record", folder);
+  const changelog = sandbox.path("CHANGELOG.md");
+  const check = (...flags: string[]) =>
+    run(ROOT, "tsx", "test/compatibility/check.ts", ...flags, "--changelog", changelog, folder);
+  writeFileSync(changelog, "");
+
+  const checked = check();
+  expect([checked.status, checked.stderr]).toEqual([1, expect.stringContaining("commands.txt is out of date")]);
+  const recorded = check("--record");
   expect([recorded.status, recorded.stderr]).toEqual([1, expect.stringContaining("GET /v1/former: it is gone")]);
   expect(readFileSync(commands, "utf8")).toContain("hopwise render --cluster ");
   expect(readFileSync(routes, "utf8")).toContain("GET /v1/former");
+
+  writeFileSync(changelog, "## 2.0.0\n\n### Upgrade steps\n\n- `GET /v1/former` is gone: ask for the status.\n");
+  expect(check("--record").status).toBe(0);
+  expect(readFileSync(routes, "utf8")).not.toContain("GET /v1/former");
 });
 
 it("buf takes a new field, and refuses one that is renumbered", () => {

@@ -4,7 +4,7 @@
 export type Surface = Map<string, string[]>;
 
 const SEPARATOR = "  =>  ";
-const HEADER = "# Users rely on all of this: see docs/compatibility.md. `npm run generate` records additions only.\n";
+const HEADER = "# Users rely on all of this: see docs/compatibility.md. `npm run generate` writes it.\n";
 
 export function toText(surface: Surface): string {
   const lines = [...surface.keys()].sort().map((name) => [name, surface.get(name).join("; ")].filter(Boolean));
@@ -28,11 +28,24 @@ function implies(known: string, demand: string): boolean {
 
 const ownerOf = (name: string) => name.replace(/[ .][^ .]+$/, "");
 
-/** Whatever would break a user of the recorded surface, a line each. */
-export function breaksOf(recorded: Surface, current: Surface): string[] {
+/** What the newest release's upgrade steps name in backticks. An earlier release's steps excuse nothing. */
+export function namedInSteps(changelog: string): Set<string> {
+  const [, newest = ""] = changelog.split(/^## /m);
+  const steps = newest.split(/^### /m).find((section) => section.startsWith("Upgrade steps\n")) ?? "";
+  return new Set(Array.from(steps.matchAll(/`([^`]+)`/g), ([, name]) => name.replace(/\s+/g, " ")));
+}
+
+/** Whatever would break a user of the recorded surface and has no upgrade step, a line each. */
+export function breaksOf(recorded: Surface, current: Surface, named: ReadonlySet<string> = new Set()): string[] {
   const isInUse = (name: string) => recorded.get(name)?.includes("refused") === false;
-  const gone = [...recorded.keys()].filter((name) => !current.has(name)).map((name) => `${name}: it is gone`);
+  const missing = [...recorded.keys()].filter((name) => !current.has(name));
+  // The step for an item that is gone covers its parts.
+  const wholes = missing.filter((name) => named.has(name));
+  const isCovered = (name: string) =>
+    wholes.some((whole) => name.startsWith(whole) && /^($|[ .[])/.test(name.slice(whole.length)));
+  const gone = missing.filter((name) => !isCovered(name)).map((name) => `${name}: it is gone`);
   const changed = [...current].flatMap(([name, facts]) => {
+    if (named.has(name)) return [];
     const before = isInUse(name) && recorded.get(name);
     if (!before) return facts.includes("required") && isInUse(ownerOf(name)) ? `${name}: it is new, and required` : [];
     const lost = before.filter((fact) => !DEMAND.test(fact) && !facts.includes(fact));
