@@ -82,6 +82,7 @@ export function declareProcesses(program: Command): void {
     .addOption(
       new Option("--out <dir>", "write DIR/<cluster>.yaml, and not to Kubernetes").conflicts(["kubeconfig", "context"]),
     )
+    .option("--probe", "with --out: dial next hops for `check` and rollouts, as an edge in Kubernetes does")
     .addOption(machineAccounts())
     .option("--health-port <port>", "serve /healthz and /readyz on every address", port)
     .action(lazily(() => import("./commands/edge.ts"), "run"));

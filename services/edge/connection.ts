@@ -6,7 +6,7 @@ import type { Tracer } from "../../libs/telemetry/tracing.ts";
 import type { Holdings } from "./holdings.ts";
 import type { HubLink } from "../../libs/rpc/hub-link.ts";
 import type { Identity } from "./identity.ts";
-import { Prober } from "./prober.ts";
+import { NO_PROBER, Prober } from "./prober.ts";
 import type { Site } from "./site.ts";
 import { Stream } from "./stream.ts";
 
@@ -16,6 +16,8 @@ const STEADY_MS = 3000;
 
 export interface ConnectionOptions {
   readonly link: HubLink;
+  /** False: it refuses every order to probe a next hop. */
+  readonly mayProbe: boolean;
   readonly logger: Logger;
   readonly tracer: Tracer;
   readonly onConnection: (connected: boolean) => void;
@@ -68,14 +70,14 @@ export class Connection {
   }
 
   #open(): Stream {
-    const { link, logger, tracer, onConnection } = this.#options;
+    const { link, mayProbe, logger, tracer, onConnection } = this.#options;
     const predecessor = this.#stream;
     predecessor?.retire();
     const endPredecessor = (): void => predecessor?.end(new Failure("conflict", "Its successor has taken over."));
     const stream = new Stream({
       client: link.dial(this.#identity.trust),
       holdings: this.#holdings,
-      prober: this.#prober,
+      prober: mayProbe ? this.#prober : NO_PROBER,
       logger,
       tracer,
       onWelcome: ({ authorityFingerprint }) => {

@@ -27,7 +27,7 @@ type Outgoing = MessageInitShape<typeof SyncRequestSchema>;
 export interface StreamOptions {
   readonly client: Client;
   readonly holdings: Holdings;
-  readonly prober: Prober;
+  readonly prober: Pick<Prober, "probe">;
   readonly logger: Logger;
   readonly tracer: Tracer;
   onWelcome(welcome: Welcome): void;

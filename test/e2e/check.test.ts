@@ -27,7 +27,7 @@ describeOnEachLog((setup) => {
     const outcomes = ({ paths }) => paths.flatMap(({ hops }) => hops.map(({ outcome }) => outcome));
     expect(await check()).toMatchObject({ result: "no-route", reason: expect.stringContaining("not been released") });
 
-    await hub.startEdges(["caller", "dmz", "core"]);
+    await hub.startEdges(["caller", "dmz", "core"], { probe: true });
     const { revision } = await hub.settled();
     expect(await hub.ok("check", question.host, "--from", "caller")).toContain("No hop fails");
     expect(provider.names).toEqual(Array(2).fill("outbound_.80_._.reviews.shop.hopwise.internal"));
@@ -50,4 +50,19 @@ describeOnEachLog((setup) => {
     expect(outcomes(old)).toEqual(["no-answer", "unknown"]);
     expect(old.reason).toContain("The edge of dmz is too old to probe: its version is scripted.");
   });
+});
+
+it("has an edge that writes to a file dial no next hop unless it is told to, and says why", async () => {
+  const provider = await startProvider("spiffe://cluster.local/ns/shop/sa/shop");
+  const hub = await startHub();
+  await hub.apply([
+    cluster("caller", { gateway: undefined }),
+    cluster("core", { gateway: provider.gateway }),
+    service("reviews", { providers: ["core"] }),
+  ]);
+  await hub.startEdges(["caller", "core"]);
+  await hub.settled();
+  const { code, stdout } = await hub.run(["check", "reviews.shop.global", "--from", "caller"]);
+  expect([code, stdout]).toEqual([1, expect.stringMatching(/The edge of caller writes to a file[^]*--probe/)]);
+  expect(provider.names).toEqual([]);
 });

@@ -10,7 +10,7 @@ const reviews = (spec = {}) => service("reviews", { providers: ["east"], consume
 async function fleetOn(setup, policy, east = {}) {
   const hub = await startHub(setup);
   await hub.apply([cluster("canary", {}, { wave: "first" }), cluster("prod"), cluster("east", east), reviews()]);
-  await hub.startEdges(["canary", "prod", "east"]);
+  await hub.startEdges(["canary", "prod", "east"], { probe: "gateway" in east });
   await hub.call("/v1/apply", { resources: [rolloutPolicy(["first"], policy)] });
   await hub.settled();
   return hub;

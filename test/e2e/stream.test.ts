@@ -157,6 +157,7 @@ describeOnEachLog((setup) => {
         openSite: async () => site,
         logger: createLogger("silent"),
         tracer: await createTracer("test"),
+        mayProbe: false,
         onConnection() {},
       },
       stopping.signal,

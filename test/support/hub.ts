@@ -145,9 +145,13 @@ export class TestHub {
     return (await this.call(`/v1/clusters/${cluster}/join-tokens`, { ttl })).body.token;
   }
 
-  edge(name: string, token: string, { hub = this.grpc, env = {} } = {}) {
+  /** `probe` is only for a fleet whose addresses are all on loopback. */
+  edge(name: string, token: string, { hub = this.grpc, env = {}, probe = false } = {}) {
     const folders = ["--data", this.sandbox.path("edges", name), "--out", this.sandbox.path("out")];
-    return this.sandbox.daemon(["edge", "--hub", hub, "--join-token", token, ...folders], env);
+    return this.sandbox.daemon(
+      ["edge", "--hub", hub, "--join-token", token, ...folders, ...(probe ? ["--probe"] : [])],
+      env,
+    );
   }
 
   async startEdges(clusters: string[], options?: Parameters<TestHub["edge"]>[2]) {

@@ -20,6 +20,7 @@ interface Options {
   readonly joinToken?: string;
   readonly data?: string;
   readonly out?: string;
+  readonly probe?: boolean;
   readonly kubeconfig?: string;
   readonly context?: string;
   readonly namespace: string;
@@ -64,11 +65,12 @@ async function placeOf(
   options: Options,
   dataFolder: string,
   logger: Logger,
-): Promise<Pick<EdgeOptions, "store" | "openSite">> {
+): Promise<Pick<EdgeOptions, "store" | "mayProbe" | "openSite">> {
   const { out } = options;
   if (out !== undefined) {
     return {
       store: fileStore(join(dataFolder, "identity.json")),
+      mayProbe: options.probe === true,
       openSite: (cluster) => Promise.resolve(folderSite(out, cluster)),
     };
   }
@@ -77,6 +79,7 @@ async function placeOf(
   const client = await connectKubernetes(options);
   return {
     store: secretStore(client, options.namespace, IDENTITY_SECRET),
+    mayProbe: true,
     async openSite(cluster) {
       const accounts = options.machineAccounts;
       if (!accounts) return openKubernetesSite(client, { ...options, logger });
