@@ -6,6 +6,7 @@ import {
   BINDING_KINDS,
   boundSubject,
   BUILT_IN_ROLES,
+  oidcGroupsOf,
   PERMISSIONS,
   roleName,
   type Permission,
@@ -54,7 +55,7 @@ const directoryOf = derived("teams", (fleet) => {
   const grantsOf = new Map<Subject, Grant[]>();
   for (const [name, { spec }] of resourcesOf(fleet, "Team")) {
     for (const member of spec.members ?? []) getOrCreate(teamsOf, subjectOf(member), () => []).push(`teams/${name}`);
-    for (const group of spec.oidcGroups ?? [name]) getOrCreate(teamsOfGroup, group, () => []).push(`teams/${name}`);
+    for (const group of oidcGroupsOf(name, spec)) getOrCreate(teamsOfGroup, group, () => []).push(`teams/${name}`);
   }
   for (const { metadata, spec } of resourcesOf(fleet, "AccessBindings").values()) {
     for (const { role, subjects = [] } of spec.allow ?? []) {

@@ -1,3 +1,5 @@
+import type { Principal } from "../access/access.ts";
+import { groupBy, sortedBy } from "../base/collections.ts";
 import { Failure } from "../base/errors.ts";
 import { quoted } from "../model/fields.ts";
 import { forgetIfGone } from "./decide-fleet.ts";
@@ -17,17 +19,39 @@ export function holderOf({ kind, subject }: Pick<Token, "kind" | "subject">): st
   return kind === "user" ? `User/${subject}` : kind === "service-account" ? `ServiceAccount/${subject}` : undefined;
 }
 
-/** A token dies with its holder, or it would work again for the next one of that name. */
-export function revokeOrphanedTokens(draft: Draft): void {
-  if (!draft.events.some(({ body }) => body.case === "resourceDeleted")) return;
-  const orphaned = [...draft.state.tokens.values()].filter((token) => {
-    const holder = holderOf(token);
-    return holder !== undefined && !draft.state.changedAt.has(holder);
-  });
-  for (const id of orphaned.map((token) => token.id).sort()) draft.emit({ case: "tokenRevoked", value: { id } });
+export function principalOf({ kind, subject, limit }: Pick<Token, "kind" | "subject" | "limit">): Principal {
+  if (kind === "user") return { name: `user:${subject}`, isOperator: false, subject: `users/${subject}`, limit };
+  if (kind === "service-account")
+    return { name: `serviceaccount:${subject}`, isOperator: false, subject: `serviceaccounts/${subject}`, limit };
+  return { name: subject, isOperator: kind === "operator", limit };
 }
 
-export function issueToken(draft: Draft, { id, hash, kind, subject, expiresAt, limit }: Token): void {
+/** Such as `4f0c2a9d81be (user ann)`. */
+export function describeToken({ id, kind, subject }: Token): string {
+  return `${id} (${kind} ${subject})`;
+}
+
+/** Those tokens, and all that was made with them, at any remove. */
+export function withOffspring({ tokens }: HubState, ended: readonly Token[]): Token[] {
+  const madeBy = groupBy(tokens.values(), (token) => token.madeBy ?? "");
+  const found = new Set(ended);
+  for (const { id } of found) for (const made of madeBy.get(id) ?? []) found.add(made);
+  return sortedBy([...found], ({ id }) => id);
+}
+
+/** Revokes them with their offspring, unless that would lock everybody out. */
+export function endTokens(draft: Draft, tokens: readonly Token[]): Token[] {
+  const ended = withOffspring(draft.state, tokens);
+  for (const { id } of ended) draft.emit({ case: "tokenRevoked", value: { id } });
+  const last = ended.find(isAdminToken);
+  if (!last || [...draft.state.tokens.values()].some((each) => isAdminToken(each) && isLive(each, draft.stamp.time)))
+    return ended;
+  throw new Failure("conflict", "That would end the last operator token, and lock everybody out.", {
+    fix: "Make one that stands alone first, with: hopwise token create NAME --operator --hand-over",
+  });
+}
+
+export function issueToken(draft: Draft, { id, hash, kind, subject, expiresAt, limit, madeBy }: Token): void {
   const cases = {
     operator: "operator",
     join: "cluster",
@@ -36,26 +60,18 @@ export function issueToken(draft: Draft, { id, hash, kind, subject, expiresAt, l
     machine: "machineGroup",
   } as const;
   const who = { case: cases[kind], value: subject };
-  draft.emit({ case: "tokenIssued", value: { id, hash, expiresMs: BigInt(expiresAt ?? 0), subject: who, limit } });
+  draft.emit({
+    case: "tokenIssued",
+    value: { id, hash, expiresMs: BigInt(expiresAt ?? 0), subject: who, limit, madeBy },
+  });
 }
 
-export function revokeToken(draft: Draft, id: string): Token {
-  const { tokens } = draft.state;
+export function tokenAt({ tokens }: HubState, id: string): Token {
   const token = tokens.get(id);
-  if (!token)
-    throw new Failure("not-found", `There is no token with the id ${quoted(id)}.`, {
-      fix: "See them with: hopwise token list",
-    });
-  const others = [...tokens.values()].filter(
-    (each) => each !== token && isAdminToken(each) && isLive(each, draft.stamp.time),
-  );
-  if (isAdminToken(token) && others.length === 0) {
-    throw new Failure("conflict", "That is the last operator token, and revoking it would lock everybody out.", {
-      fix: "Make another first, with: hopwise token create NAME",
-    });
-  }
-  draft.emit({ case: "tokenRevoked", value: { id } });
-  return token;
+  if (token) return token;
+  throw new Failure("not-found", `There is no token with the id ${quoted(id)}.`, {
+    fix: "See them with: hopwise token list",
+  });
 }
 
 /** Ends the edge's enrolment, and voids the join tokens that could start another. */
@@ -104,3 +120,5 @@ export function fingerprintForTokens(state: HubState): string {
   if (oldest) return oldest.fingerprint;
   throw new Failure("unavailable", "The hub has no CA yet.", { fix: "Start a distributor, which makes or loads it." });
 }
+
+export { endAccess as revokeOrphanedTokens } from "./decide-subjects.ts";

@@ -9,7 +9,7 @@ import type { HubContext } from "../../libs/ledger/hub-context.ts";
 import { derived, resourcesOf } from "../../libs/model/fleet.ts";
 import type { Call } from "../../libs/operation/operation.ts";
 import { newOperatorToken, tokenHash, tokenIdOf } from "../../libs/pki/tokens.ts";
-import { isAdminToken, issueToken } from "../../libs/state/decide-access.ts";
+import { isAdminToken, issueToken, principalOf, withOffspring } from "../../libs/state/decide-access.ts";
 import type { HubState, Token } from "../../libs/state/hub-state.ts";
 import type { OidcVerifier } from "./oidc.ts";
 
@@ -26,13 +26,6 @@ function sameText(a: string, b: string): boolean {
 }
 
 export type Session = Pick<Call, "user" | "access" | "token">;
-
-export function principalOf({ kind, subject, limit }: Token): Principal {
-  if (kind === "user") return { name: `user:${subject}`, isOperator: false, subject: `users/${subject}`, limit };
-  if (kind === "service-account")
-    return { name: `serviceaccount:${subject}`, isOperator: false, subject: `serviceaccounts/${subject}`, limit };
-  return { name: subject, isOperator: kind === "operator", limit };
-}
 
 const FIX = "Set HOPWISE_TOKEN to a token. A new hub writes its first to admin-token in its data folder.";
 const MOST_REMEMBERED = 10_000;
@@ -140,7 +133,9 @@ export async function ensureAdminToken(
   authenticator: Authenticator,
   { given, path, reset }: AdminTokenOptions,
 ): Promise<void> {
-  const isNeeded = (state: HubState): boolean => reset || ![...state.tokens.values()].some(isAdminToken);
+  // The flag may stay on over restarts, and the same token is no replacement.
+  const replaces = reset && !(given && (await authenticator.isAdmin(given)));
+  const isNeeded = (state: HubState): boolean => replaces || ![...state.tokens.values()].some(isAdminToken);
   if (isNeeded(ledger.state)) {
     if (reset && !given) await rm(path, { force: true });
     // The file comes first: a crash in between must not leave a hub whose token nobody has.
@@ -158,8 +153,11 @@ export async function ensureAdminToken(
       author: "system:hub",
       message: "Issue the admin token",
       decide(draft) {
-        if (isNeeded(draft.state))
-          issueToken(draft, { id: ADMIN, hash, kind: "operator", subject: ADMIN, expiresAt: undefined });
+        if (!isNeeded(draft.state)) return;
+        const former = draft.state.tokens.get(ADMIN);
+        for (const { id } of withOffspring(draft.state, former ? [former] : []))
+          draft.emit({ case: "tokenRevoked", value: { id } });
+        issueToken(draft, { id: ADMIN, hash, kind: "operator", subject: ADMIN, expiresAt: undefined });
       },
     });
     if (!given && (await authenticator.isAdmin(token)))

@@ -1,7 +1,6 @@
 import { z } from "zod";
 import { EVERYTHING } from "../../libs/access/access.ts";
 import { Failure } from "../../libs/base/errors.ts";
-import { parseDuration } from "../../libs/base/time.ts";
 import type { HubContext } from "../../libs/ledger/hub-context.ts";
 import { dnsLabel, shortText } from "../../libs/model/fields.ts";
 import { resourcesOf } from "../../libs/model/fleet.ts";
@@ -9,7 +8,8 @@ import type { Permission } from "../../libs/model/kinds/access.ts";
 import { operation, type Call, type Operation } from "../../libs/operation/operation.ts";
 import { newJoinToken } from "../../libs/pki/tokens.ts";
 import { fingerprintForTokens, issueToken, revokeEdge, trustedAuthorities } from "../../libs/state/decide-access.ts";
-import { ttl, viewOf } from "./tokens.ts";
+import { HAND_OVER, lifeOf, ttl } from "./token-terms.ts";
+import { issuedView } from "./tokens.ts";
 import type { Writer } from "./writer.ts";
 
 /** Who may be a cluster's edge, and the CA behind that. */
@@ -28,25 +28,23 @@ export function edgeOperations({ ledger }: HubContext, writer: Writer): Operatio
         needs,
         makesCredential: true,
       },
-      z.strictObject({ cluster: dnsLabel, ttl: ttl.default("1h") }),
-      async ({ cluster, ttl }, call) => {
+      z.strictObject({ cluster: dnsLabel, ttl: ttl.default("1h"), ...HAND_OVER }),
+      async ({ cluster, ...terms }, call) => {
         demand(call, "SET_POLICY", cluster);
         const fingerprint = fingerprintForTokens(ledger.state);
         if (!resourcesOf(ledger.state.fleet, "Cluster").has(cluster))
           call.notice(`There is no Cluster ${cluster} yet. Its edge gets nothing until there is.`);
         const { id, hash, text } = newJoinToken(cluster, fingerprint);
-        const token = {
-          id,
-          hash,
-          kind: "join" as const,
-          subject: cluster,
-          expiresAt: Date.now() + (parseDuration(ttl) ?? 0),
-        };
+        const token = { id, hash, kind: "join" as const, subject: cluster, ...lifeOf(call, terms) };
         await writer.write(call, {
           message: `Issue a join token for ${cluster}`,
-          decide: (draft) => issueToken(draft, token),
+          decide(draft) {
+            // The caller's token or role may have ended meanwhile, and nothing would end this one then.
+            demand(call, "SET_POLICY", cluster);
+            issueToken(draft, token);
+          },
         });
-        return { ...viewOf(token), token: text };
+        return issuedView(token, text, terms, call);
       },
     ),
 

@@ -1,7 +1,6 @@
 import { z } from "zod";
 import { sortedUnique } from "../../libs/base/collections.ts";
 import { Failure } from "../../libs/base/errors.ts";
-import { parseDuration } from "../../libs/base/time.ts";
 import type { HubContext } from "../../libs/ledger/hub-context.ts";
 import { Refusal } from "../../libs/machines/credentials.ts";
 import { clusterFor, machineAt, removeMachine } from "../../libs/machines/decide.ts";
@@ -10,12 +9,14 @@ import { askEdge, noEdgeIn } from "../../libs/machines/mail.ts";
 import { isAdmitted, policiesFor } from "../../libs/machines/policy.ts";
 import { dnsLabel } from "../../libs/model/fields.ts";
 import type { Fleet } from "../../libs/model/fleet.ts";
+import { ROOT } from "../../libs/model/scope.ts";
 import { operation, type Operation } from "../../libs/operation/operation.ts";
 import { pageOf, PAGING } from "../../libs/operation/paging.ts";
 import { newMachineToken } from "../../libs/pki/tokens.ts";
 import { fingerprintForTokens, issueToken } from "../../libs/state/decide-access.ts";
 import type { Machine } from "../../libs/state/machines.ts";
-import { ttl, viewOf } from "./tokens.ts";
+import { HAND_OVER, lifeOf, ttl } from "./token-terms.ts";
+import { issuedView } from "./tokens.ts";
 import type { Writer } from "./writer.ts";
 
 export interface MachineView {
@@ -94,7 +95,7 @@ export function machineOperations({ ledger, coordination }: HubContext, writer: 
         needs: ["SET_POLICY", "MachineGroup"],
         makesCredential: true,
       },
-      z.strictObject({ ...GROUP, cluster: dnsLabel.optional(), ttl: ttl.default("1h") }),
+      z.strictObject({ ...GROUP, cluster: dnsLabel.optional(), ttl: ttl.default("1h"), ...HAND_OVER }),
       async (input, call) => {
         const { fleet } = ledger.state;
         const group = `${input.namespace}/${input.group}`;
@@ -104,13 +105,16 @@ export function machineOperations({ ledger, coordination }: HubContext, writer: 
             `The token is refused until an OnboardingPolicy for ${group} in ${cluster} has joinTokens: true.`,
           );
         const { id, hash, text } = newMachineToken(group, cluster, fingerprintForTokens(ledger.state));
-        const expiresAt = Date.now() + (parseDuration(input.ttl) ?? 0);
-        const token = { id, hash, kind: "machine" as const, subject: `${group}/${cluster}`, expiresAt };
+        const token = { id, hash, kind: "machine" as const, subject: `${group}/${cluster}`, ...lifeOf(call, input) };
         await writer.write(call, {
           message: `Issue a join token for a machine of ${group}`,
-          decide: (draft) => issueToken(draft, token),
+          decide(draft) {
+            // The caller's token or role may have ended meanwhile, and nothing would end this one then.
+            call.access().demand("SET_POLICY", "MachineGroup", ROOT);
+            issueToken(draft, token);
+          },
         });
-        return { ...viewOf(token), token: text };
+        return issuedView(token, text, input, call);
       },
     ),
   ];

@@ -4,7 +4,7 @@ import { isoTime, parseDuration } from "../../libs/base/time.ts";
 import type { HubContext } from "../../libs/ledger/hub-context.ts";
 import { operation, type Operation } from "../../libs/operation/operation.ts";
 import { newSecret, StandIns } from "./stand-ins.ts";
-import { ttl } from "./tokens.ts";
+import { ttl } from "./token-terms.ts";
 import { signInLimit } from "./transport/browser-sessions.ts";
 
 const LONGEST_MS = 86_400_000;

@@ -1,20 +1,29 @@
 import { z } from "zod";
-import { EVERYTHING, rulesOf, type Access, type Grant, type Limit } from "../../libs/access/access.ts";
+import { Access, EVERYTHING, rulesOf, type Grant, type Limit } from "../../libs/access/access.ts";
 import { rightsOf, type Rights } from "../../libs/access/rights.ts";
 import { Failure } from "../../libs/base/errors.ts";
-import { isoTime, parseDuration } from "../../libs/base/time.ts";
+import { isoTime } from "../../libs/base/time.ts";
+import { counted, listed, nearestName } from "../../libs/base/words.ts";
 import type { HubContext } from "../../libs/ledger/hub-context.ts";
-import { duration, mistake, oneOf, quoted, shortText } from "../../libs/model/fields.ts";
-import { resourceAt, type Fleet } from "../../libs/model/fleet.ts";
+import { flag, mistake, oneOf, quoted, shortText } from "../../libs/model/fields.ts";
+import { resourceAt, resourcesOf, type Fleet } from "../../libs/model/fleet.ts";
 import { roleName, roleReference, subjectName } from "../../libs/model/kinds/access.ts";
 import { nodeFqn } from "../../libs/model/node-fqn.ts";
 import { ROOT, scopeOfFqn } from "../../libs/model/scope.ts";
 import { operation, type Call, type Operation } from "../../libs/operation/operation.ts";
 import { pageOf, PAGING } from "../../libs/operation/paging.ts";
 import { newOperatorToken } from "../../libs/pki/tokens.ts";
-import { holderOf, isLive, issueToken, revokeToken } from "../../libs/state/decide-access.ts";
+import {
+  describeToken,
+  endTokens,
+  holderOf,
+  isLive,
+  issueToken,
+  principalOf,
+  tokenAt,
+} from "../../libs/state/decide-access.ts";
 import type { Token } from "../../libs/state/hub-state.ts";
-import { principalOf } from "./authenticator.ts";
+import { demandHandOver, HAND_OVER, lifeOf, managesTokens, ttlOrNever, type Terms } from "./token-terms.ts";
 import type { Writer } from "./writer.ts";
 
 export interface TokenView {
@@ -23,6 +32,8 @@ export interface TokenView {
   readonly subject: string;
   readonly expires?: string | undefined;
   readonly limit?: Limit | undefined;
+  /** The token's id, or the OIDC caller, that it ends with. */
+  readonly madeBy?: string | undefined;
   /** Only in the answer that makes it. */
   readonly token?: string;
 }
@@ -35,10 +46,6 @@ export interface Caller {
   readonly limit?: Limit | undefined;
   readonly expires?: string | undefined;
 }
-
-const USUAL_LIFE_MS = 30 * 86_400_000;
-
-export const ttl = duration("1ms");
 
 const wish = oneOf(
   z.strictObject({
@@ -54,18 +61,22 @@ const wish = oneOf(
     serviceAccount: subjectName.optional(),
     scope: nodeFqn.optional(),
     role: roleReference.optional(),
-    ttl: ttl.optional(),
+    operator: flag.optional(),
+    ttl: ttlOrNever.default("30d"),
+    ...HAND_OVER,
   }),
   ["name", "user", "serviceAccount"],
   false,
 );
 
-export function viewOf({ id, kind, subject, expiresAt, limit }: Token): TokenView {
-  return { id, kind, subject, expires: expiresAt === undefined ? undefined : isoTime(expiresAt), limit };
+export function viewOf({ id, kind, subject, expiresAt, limit, madeBy }: Token): TokenView {
+  return { id, kind, subject, expires: expiresAt === undefined ? undefined : isoTime(expiresAt), limit, madeBy };
 }
 
-function managesTokens(access: Access): boolean {
-  return access.can("SET_POLICY", EVERYTHING, ROOT);
+export function issuedView(token: Token, text: string, { handOver }: Terms, call: Call): TokenView {
+  if (!handOver && token.expiresAt !== undefined && token.expiresAt === call.token.expiresAt)
+    call.notice("It expires with the token that made it. One that lasts longer takes --hand-over.");
+  return { ...viewOf(token), token: text };
 }
 
 /** A token with a limit stands for less than its holder, so it has no say over the holder's other tokens. */
@@ -73,6 +84,7 @@ function isOwn(token: Token, call: Call): boolean {
   const { name, limit } = call.access().principal;
   return (
     token.id === call.token.id ||
+    token.madeBy === (call.token.id ?? name) ||
     (limit === undefined && holderOf(token) !== undefined && principalOf(token).name === name)
   );
 }
@@ -112,20 +124,30 @@ function tokenFor(
     throw new Failure("not-found", `There is no role ${quoted(limit.role)}.`, {
       fix: "Use reader, writer, creator, editor, admin, or a Role's name.",
     });
-  const namesake = name && !limit && ["User", "ServiceAccount"].find((kind) => resourceAt(fleet, `${kind}/${name}`));
+  const token = { kind: holder.kind, subject: holder.subject, limit };
+  const hasEveryRight = holder.kind === "operator" && new Access(fleet, principalOf(token)).isAdmin;
+  const namesake =
+    name && hasEveryRight && ["User", "ServiceAccount"].find((kind) => resourceAt(fleet, `${kind}/${name}`));
   if (namesake) {
     throw new Failure("conflict", `That would be a token with every right, under the name of ${namesake}/${name}.`, {
       fix: `For one with that ${namesake}'s roles, use --${namesake === "User" ? "user" : "service-account"} ${name}.`,
     });
   }
-  const life = input.ttl !== undefined ? (parseDuration(input.ttl) ?? 0) : key || limit ? USUAL_LIFE_MS : Infinity;
-  const expiresAt = Math.min(Date.now() + life, managesTokens(access) ? Infinity : (call.token.expiresAt ?? Infinity));
-  return {
-    kind: holder.kind,
-    subject: holder.subject,
-    limit,
-    expiresAt: Number.isFinite(expiresAt) ? expiresAt : undefined,
-  };
+  if (hasEveryRight && !input.operator) {
+    const near = name && nearestName(name, [...resourcesOf(fleet, "User").keys()]);
+    throw new Failure(
+      "invalid",
+      `That would be a token with every right, for the operator ${quoted(holder.subject)}.`,
+      {
+        fix: `If that is meant, add --operator (operator in the API). Otherwise give --user ${near || "NAME"}, --service-account NAME, or a --role or --scope.`,
+      },
+    );
+  }
+  if (input.operator && holder.kind !== "operator")
+    throw new Failure("invalid", `A token of ${key} has its roles, and is no operator's.`, {
+      fix: "Leave out --operator, or give an operator's name.",
+    });
+  return { ...token, ...lifeOf(call, input) };
 }
 
 export function tokenOperations({ ledger }: HubContext, writer: Writer): Operation[] {
@@ -194,21 +216,52 @@ export function tokenOperations({ ledger }: HubContext, writer: Writer): Operati
           message: `Issue a token for ${principalOf(token).name}`,
           decide: (draft) => issueToken(draft, (token = decide())),
         });
-        return { ...viewOf(token), token: text };
+        return issuedView(token, text, input, call);
       },
     ),
 
     operation(
-      { route: "POST /v1/tokens/:id/revoke", rpc: "RevokeToken", summary: "Revokes a token.", needs },
+      {
+        route: "POST /v1/tokens/:id/revoke",
+        rpc: "RevokeToken",
+        summary: "Revokes a token, and all that was made with it.",
+        needs,
+      },
       z.strictObject({ id: shortText }),
       async ({ id }, call) => {
-        const { revision } = await writer.write(call, {
+        const committed = await writer.write(call, {
           message: "Revoke a token",
           decide(draft) {
             const token = draft.state.tokens.get(id);
             if (!token || !isOwn(token, call))
               call.access().demand("SET_POLICY", EVERYTHING, ROOT, "It is needed for another's token.");
-            revokeToken(draft, id);
+            const ended = endTokens(draft, [tokenAt(draft.state, id)]);
+            return ended.filter((each) => each !== token && isLive(each, draft.stamp.time)).map(describeToken);
+          },
+        });
+        const made = committed.status === "repeated" ? [] : committed.result;
+        if (made.length > 0)
+          call.notice(`It had made ${counted(made.length, "token")}, revoked with it: ${listed(made, 20)}.`);
+        return { revision: committed.revision };
+      },
+    ),
+
+    operation(
+      {
+        route: "POST /v1/tokens/:id/hand-over",
+        rpc: "HandOverToken",
+        summary: "Lets a token outlive the one that made it.",
+        needs: ["SET_POLICY", EVERYTHING],
+        makesCredential: true,
+      },
+      z.strictObject({ id: shortText }),
+      async ({ id }, call) => {
+        const { revision } = await writer.write(call, {
+          message: "Hand a token over",
+          decide(draft) {
+            demandHandOver(call.access());
+            const token = tokenAt(draft.state, id);
+            if (token.madeBy !== undefined) issueToken(draft, { ...token, madeBy: undefined });
           },
         });
         return { revision };

@@ -2,25 +2,34 @@ import { Option, type Command } from "commander";
 import { DEFAULT_DATA, duration } from "./arguments.ts";
 import { add, hub, lazily, output } from "./declare.ts";
 
+export const handOver = (): Option[] => [new Option("--hand-over", "let it outlive the token that makes it")];
+
 export function declareAccess(program: Command): void {
   const tokens = () => import("./commands/token.ts");
   const token = program.command("token").description("make and revoke tokens for people, programs and edges");
-  add(token, "create [name]", "print a new token: an operator's with that name, or else your own", output(), hub())
+  add(
+    token,
+    "create [name]",
+    "print a new token: an operator's with that name, or else your own",
+    handOver(),
+    output(),
+    hub(),
+  )
+    .option("--operator", "needed for an operator's token with every right")
     .option("--user <name>", "for this User, with their roles")
     .option("--service-account <name>", "for this ServiceAccount, with its roles")
     .option("--scope <path>", "no rights outside this node, such as tenants/shop")
     .option("--role <name>", "no more rights than this role has, such as reader")
-    .option(
-      "--ttl <duration>",
-      "how long it lasts (default: 30d, or an operator's unlimited one until revoked)",
-      duration("1ms"),
+    .option("--ttl <duration>", "how long it lasts, or: never (default: 30d)", (text) =>
+      text === "never" ? text : duration("1ms")(text),
     )
     .action(lazily(tokens, "create"));
-  add(token, "join <cluster>", "print a one-time token for that cluster's edge", output(), hub())
+  add(token, "join <cluster>", "print a one-time token for that cluster's edge", handOver(), output(), hub())
     .option("--ttl <duration>", "how long it lasts (default: 1h)", duration("1ms"))
     .action(lazily(tokens, "join"));
   add(token, "list", "list the tokens that can be used", output(), hub()).action(lazily(tokens, "list"));
-  add(token, "revoke [id]", "revoke a token, or an edge that has joined", hub())
+  add(token, "hand-over <id>", "let a token outlive the one that made it", hub()).action(lazily(tokens, "handOver"));
+  add(token, "revoke [id]", "revoke a token with all that it made, or an edge that has joined", hub())
     .option("--edge <cluster>", "revoke this cluster's edge, and close its stream")
     .action(lazily(tokens, "revoke"));
   add(program, "whoami", "show who the hub takes you for, and your roles", output(), hub()).action(

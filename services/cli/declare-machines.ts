@@ -1,5 +1,6 @@
 import { InvalidArgumentError, Option, type Command } from "commander";
 import { commaList, duration } from "./arguments.ts";
+import { handOver } from "./declare-access.ts";
 import { add, hub, lazily, logLevel, output } from "./declare.ts";
 
 export function machineAccounts(): Option {
@@ -33,7 +34,7 @@ export function declareMachines(program: Command): void {
   const atHub = () => import("./commands/machine.ts");
   const machine = program.command("machine").description("list, invite and remove machines, and see what they run");
   add(machine, "list", "list the machines, and say which get traffic", output(), hub()).action(lazily(atHub, "list"));
-  add(machine, "token <namespace/group>", "print a one-time token for a machine", output(), hub())
+  add(machine, "token <namespace/group>", "print a one-time token for a machine", handOver(), output(), hub())
     .option("--cluster <name>", "where the group is in several")
     .option("--ttl <duration>", "how long it lasts (default: 1h)", duration("1ms"))
     .action(lazily(atHub, "token"));

@@ -137,10 +137,11 @@ const TABLE = {
   CreateSignInLink: [ANYBODY, () => ({})],
   ListTokens: [
     [401, "blind", "blind", "blind", "sees"],
-    async (_, { admin }) => (await admin("CreateToken", { name: MARK }), {}),
+    async (_, { admin }) => (await admin("CreateToken", { name: MARK, operator: true }), {}),
   ],
   CreateToken: [OWNER, () => ({ user: "owner" })],
   RevokeToken: [OWNER, async (_, { admin }) => ({ id: (await admin("CreateToken", { user: "owner" })).id })],
+  HandOverToken: [ADMIN, async (_, { admin }) => ({ id: (await admin("CreateToken", { user: "owner" })).id })],
   CreateJoinToken: [ADMIN, () => ({ cluster: "c1" })],
   RevokeEdge: [ADMIN, () => ({ cluster: "c1" })],
   ConfirmDeletion: [[401, 403, 403, 403, 404], () => ({ cluster: "c1" })],

@@ -110,7 +110,7 @@ describeOnEachLog((setup) => {
   });
 
   it("logs JSON that carries the revision, and no secret", async () => {
-    const { token } = await hub.json("token", "create", "dana");
+    const { token } = await hub.json("token", "create", "dana", "--operator");
     const wrong = `${token.slice(0, -4)}zzzz`;
     expect((await hub.run(["status"], { env: { HOPWISE_TOKEN: wrong } })).code).toBe(1);
     const { revision } = await hub.apply([service("logged", { providers: ["c"] })], "--wait");

@@ -33,7 +33,7 @@ describeOnKafka("replicas", (brokers) => {
         const read = await hub.call(`/v1/resources/Network?name=own-${round}`, undefined, { url: readAt });
         expect(read.body.items).toMatchObject([{ status: { revision: body.revision } }]);
       }
-      const { token } = (await hub.call("/v1/tokens", { name: "new" }, { url: urls()[0] })).body;
+      const { token } = (await hub.call("/v1/tokens", { name: "new", operator: true }, { url: urls()[0] })).body;
       const headers = { authorization: `Bearer ${token}` };
       expect((await hub.call("/v1/status", undefined, { url: urls()[1], headers })).status).toBe(200);
     });

@@ -130,7 +130,7 @@ describe("on the embedded log", () => {
       CreateTenant: { value: { id: "made" } },
       PauseRollout: {},
       AbortRollout: {},
-      CreateToken: { name: "another" },
+      CreateToken: { name: "another", operator: true },
       CreateJoinToken: { cluster: "w1" },
     };
     for (const [rpc, request] of Object.entries(writes)) {

@@ -54,7 +54,7 @@ describeOnOwnKafka("two replicas of each service, under concurrent writers", (br
     }
     await writers.stop();
     // A write that was given up on may be on its way. It cannot land after a later commit.
-    await hub.ok("token", "create", "last");
+    await hub.ok("token", "create", "last", "--operator");
     const { revision, planner } = await hub.settled();
 
     expect(writers.surprises).toEqual([]);

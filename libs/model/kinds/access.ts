@@ -77,7 +77,8 @@ export const userKind = defineKind({
 export const teamKind = defineKind({
   name: "Team",
   aliases: ["teams"],
-  summary: "Users, service accounts and other teams, and whoever has one of its OIDC groups.",
+  summary:
+    "Users, service accounts and other teams, and whoever has one of its `oidcGroups`. With neither list, it is the OIDC group of its name.",
   parents: [],
   apiGroup: TSB_API,
   metadata: named,
@@ -88,6 +89,11 @@ export const teamKind = defineKind({
     sourceType,
   }),
 });
+
+/** Whoever can name a group at the provider must not get into a team whose members are listed. */
+export function oidcGroupsOf(name: string, { members, oidcGroups }: z.infer<typeof teamKind.schema>["spec"]): string[] {
+  return oidcGroups ?? (members ? [] : [name]);
+}
 
 export const serviceAccountKind = defineKind({
   name: "ServiceAccount",

@@ -1,4 +1,5 @@
 import type { DescMethod } from "@bufbuild/protobuf";
+import { AccessService } from "../../../proto/gen/hopwise/v1/access_pb.ts";
 import { AnalysisService } from "../../../proto/gen/hopwise/v1/analysis_pb.ts";
 import { HubService } from "../../../proto/gen/hopwise/v1/api_pb.ts";
 import { ApplicationModelService } from "../../../proto/gen/hopwise/v1/applications_pb.ts";
@@ -18,6 +19,7 @@ export const API_SERVICES = [
   AnalysisService,
   MachineService,
   ConsoleService,
+  AccessService,
 ];
 
 export function methodFor({ rpc }: Operation): DescMethod {

@@ -10,29 +10,42 @@ import { lines, print, table, write, type Format } from "../output.ts";
 import { say } from "../terminal.ts";
 
 interface Options extends HubOptions {
-  readonly ttl?: number;
+  readonly ttl?: number | "never";
+  readonly handOver?: boolean;
   readonly output: Format;
 }
 
-export async function issue(path: string, body: object, { ttl, output, ...options }: Options): Promise<void> {
-  const issued = await (await connectHub(options)).post<TokenView>(path, { ...body, ttl: ttl && `${ttl / 1000}s` });
+export async function issue(path: string, body: object, { ttl, handOver, output, ...options }: Options): Promise<void> {
+  const terms = { ttl: typeof ttl === "number" ? `${ttl / 1000}s` : ttl, handOver };
+  const issued = await (await connectHub(options)).post<TokenView>(path, { ...body, ...terms });
+  const { id, expires, madeBy } = issued;
   print(output, issued, () => issued.token ?? "");
+  say(`Token ${id} ${describeRights(issued)}.`);
   say(
-    `Token ${issued.id} for ${issued.subject}${issued.expires ? `, valid until ${issued.expires}` : ""}. It is shown only this once.`,
+    `It ${expires ? `is valid until ${expires}` : "never expires"}, and ${madeBy ? `ends with its maker, ${madeBy}` : "does not end with its maker"}. It is shown only this once.`,
   );
+}
+
+function describeRights({ kind, subject, limit }: TokenView): string {
+  const most = limit ? `, at most ${describeLimit(limit)}` : "";
+  return {
+    operator: `is for the operator ${subject}, with ${limit ? `the role ${describeLimit(limit)}` : "every right"}`,
+    user: `has the roles of the User ${subject}${most}`,
+    "service-account": `has the roles of the ServiceAccount ${subject}${most}`,
+    join: `lets one edge join as the cluster ${subject}`,
+    machine: `lets one machine join ${subject.replace(/\/([^/]*)$/, " in $1")}`,
+  }[kind];
+}
+
+interface Wish extends Options, Readonly<Partial<Record<"user" | "serviceAccount" | "scope" | "role", string>>> {
+  readonly operator?: boolean;
 }
 
 export function create(
   name: string | undefined,
-  {
-    user,
-    serviceAccount,
-    scope,
-    role,
-    ...options
-  }: Options & Readonly<Partial<Record<"user" | "serviceAccount" | "scope" | "role", string>>>,
+  { user, serviceAccount, scope, role, operator, ...options }: Wish,
 ): Promise<void> {
-  return issue("/v1/tokens", { name, user, serviceAccount, scope, role }, options);
+  return issue("/v1/tokens", { name, user, serviceAccount, scope, role, operator }, options);
 }
 
 function describeLimit(limit: TokenView["limit"]): string {
@@ -61,16 +74,27 @@ export async function list({ output, ...options }: Options): Promise<void> {
   const items = await (await connectHub(options)).list<TokenView>("/v1/tokens");
   print(output, items, () =>
     table(
-      ["ID", "KIND", "FOR", "EXPIRES", "AT MOST"],
-      items.map(({ id, kind, subject, expires, limit }) => [
+      ["ID", "KIND", "FOR", "EXPIRES", "AT MOST", "ENDS WITH"],
+      items.map(({ id, kind, subject, expires, limit, madeBy }) => [
         id,
         kind,
         subject,
         expires ?? "never",
         describeLimit(limit),
+        madeBy ?? "",
       ]),
     ),
   );
+}
+
+/** Of a whole token, only the id is sent. */
+function idOf(token: string): string {
+  return tokenIdOf(token) ?? token;
+}
+
+export async function handOver(token: string, options: HubOptions): Promise<void> {
+  await (await connectHub(options)).post(`/v1/tokens/${encodeURIComponent(idOf(token))}/hand-over`);
+  write(`Token ${idOf(token)} does not end with its maker.`);
 }
 
 export async function revoke(
@@ -79,8 +103,7 @@ export async function revoke(
 ): Promise<void> {
   if ((token === undefined) === (edge === undefined))
     throw new Failure("usage", "Say what to revoke.", { fix: "Give a token's id, or --edge CLUSTER." });
-  // Of a whole token, only the id is sent.
-  const id = tokenIdOf(token ?? "") ?? token ?? "";
+  const id = idOf(token ?? "");
   const path =
     edge === undefined
       ? `/v1/tokens/${encodeURIComponent(id)}/revoke`

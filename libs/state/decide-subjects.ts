@@ -1,0 +1,157 @@
+import { Access, EVERYTHING } from "../access/access.ts";
+import { canonicalJson, sameData } from "../base/canonical.ts";
+import { sortedBy, sortedUnique } from "../base/collections.ts";
+import { Failure } from "../base/errors.ts";
+import { counted, listed } from "../base/words.ts";
+import { resourceAt, resourcesOf, type Fleet } from "../model/fleet.ts";
+import { boundSubject, roleName } from "../model/kinds/access.ts";
+import { parseResourceKey, resourceKey, scopeOfKey, type Resource, type ResourceNamed } from "../model/resource.ts";
+import { describeScope, ROOT, subjectOf, type Subject } from "../model/scope.ts";
+import { describeToken, endTokens, holderOf, isLive, principalOf } from "./decide-access.ts";
+import type { ResourceChange } from "./decide-fleet.ts";
+import type { Draft } from "./draft.ts";
+import type { HubState, Token } from "./hub-state.ts";
+
+type Bindings = ResourceNamed<"AccessBindings">;
+
+const SUBJECT_KEY = /^(User|Team|ServiceAccount)\//;
+const ROLE_KEY = /^(User|Team|ServiceAccount|Role|AccessBindings)\//;
+
+/** `users/ann` for `User/ann`, and nothing for a kind that is no subject. */
+export function subjectOfKey(key: string): Subject | undefined {
+  const { kind, name } = parseResourceKey(key);
+  return SUBJECT_KEY.test(key) ? `${kind.toLowerCase()}s/${name}` : undefined;
+}
+
+export function withoutSubjects(bindings: Bindings, gone: ReadonlySet<Subject>): Bindings {
+  const allow = bindings.spec.allow?.map((rule) =>
+    rule.subjects ? { ...rule, subjects: rule.subjects.filter((each) => !gone.has(boundSubject(each))) } : rule,
+  );
+  return allow ? { ...bindings, spec: { ...bindings.spec, allow } } : bindings;
+}
+
+/**
+ * Ends what hung on the resources that a draft has changed. Bindings, memberships and tokens go by name, so they would
+ * otherwise pass to the next of that name.
+ */
+export function endAccess(draft: Draft): ResourceChange[] {
+  const deleted = new Set(draft.events.flatMap(({ body }) => (body.case === "resourceDeleted" ? body.value.key : [])));
+  const unbound = unbind(draft.state.fleet, new Set([...deleted].flatMap((key) => subjectOfKey(key) ?? [])));
+  for (const resource of unbound)
+    draft.emit({ case: "resourcePut", value: { key: resourceKey(resource), json: canonicalJson(resource) } });
+
+  const hangsOnDeleted = (token: Token): boolean => keysBehind(token).some((key) => deleted.has(key));
+  const orphans = deleted.size > 0 ? [...draft.state.tokens.values()].filter(hangsOnDeleted) : [];
+  const ended = [...orphans, ...beyondTheirMakers(draft)];
+  if (ended.length > 0) endTokens(draft, ended);
+  return unbound.map((each) => ({ object: resourceKey(each), change: "updated" }));
+}
+
+function unbind(fleet: Fleet, gone: ReadonlySet<Subject>): Resource[] {
+  if (gone.size === 0) return [];
+  const teams = [...resourcesOf(fleet, "Team").values()].flatMap((team) => {
+    const members = team.spec.members?.filter((each) => !gone.has(subjectOf(each)));
+    return members ? { ...team, spec: { ...team.spec, members } } : [];
+  });
+  const bindings = [...resourcesOf(fleet, "AccessBindings").values()].map((each) => withoutSubjects(each, gone));
+  const changed = [...teams, ...bindings].filter((each) => !sameData(each, resourceAt(fleet, resourceKey(each))));
+  return sortedBy(changed, resourceKey);
+}
+
+/** The resources that a token does not outlive: what it is for, and a User who made it with an OIDC token. */
+export function keysBehind(token: Token): string[] {
+  const { kind, subject, madeBy } = token;
+  const [namespace, group, cluster] = subject.split("/");
+  return [
+    ...(kind === "join" ? [`Cluster/${subject}`] : []),
+    ...(kind === "machine" ? [`MachineGroup/${namespace}/${group}`, `Cluster/${cluster}`] : []),
+    ...(madeBy?.startsWith("user:") ? [`User/${madeBy.slice("user:".length)}`] : []),
+    ...[holderOf(token) ?? []].flat(),
+  ];
+}
+
+/** Those whose maker has lost the right to make them. An admin who steps down keeps no operator's token. */
+function beyondTheirMakers(draft: Draft): Token[] {
+  if (changedKeys(draft, ROLE_KEY).length === 0) return [];
+  const { state } = draft;
+  const unbacked = [...state.tokens.values()].filter((token) => !isBacked(state, token));
+  return unbacked.length > 0 ? draft.lookBack(() => unbacked.filter((token) => isBacked(state, token))) : [];
+}
+
+function isBacked({ fleet, tokens }: HubState, { kind, subject, madeBy = "" }: Token): boolean {
+  const maker: Pick<Token, "kind" | "subject"> | undefined = madeBy.startsWith("user:")
+    ? { kind: "user", subject: madeBy.slice("user:".length) }
+    : tokens.get(madeBy);
+  if (!maker || (maker.kind === kind && maker.subject === subject)) return true;
+  const access = new Access(fleet, principalOf(maker));
+  if (kind === "join") return access.can("SET_POLICY", "Cluster", `clusters/${subject}`);
+  return access.can("SET_POLICY", kind === "machine" ? "MachineGroup" : EVERYTHING, ROOT);
+}
+
+function changedKeys({ events }: Draft, pattern: RegExp): string[] {
+  const keys = events.flatMap(({ body }) =>
+    body.case === "resourcePut" || body.case === "resourceDeleted" ? body.value.key : [],
+  );
+  return sortedUnique(keys.filter((key) => pattern.test(key)));
+}
+
+/** For each subject, its roles. */
+function rolesIn(fleet: Fleet, key: string): Map<Subject, Set<string>> {
+  const roles = new Map<Subject, Set<string>>();
+  for (const { role, subjects = [] } of (resourceAt(fleet, key) as Bindings | undefined)?.spec.allow ?? [])
+    for (const subject of subjects.map(boundSubject))
+      roles.set(subject, (roles.get(subject) ?? new Set<string>()).add(roleName(role)));
+  return roles;
+}
+
+function rebindingsIn(
+  draft: Draft,
+): { key: string; before: ReturnType<typeof rolesIn>; after: ReturnType<typeof rolesIn> }[] {
+  const keys = changedKeys(draft, /^AccessBindings\//);
+  if (keys.length === 0) return [];
+  const { fleet } = draft.state;
+  const earlier = draft.lookBack(() => keys.map((key) => ({ key, before: rolesIn(fleet, key) })));
+  return earlier.map((each) => ({ ...each, after: rolesIn(fleet, each.key) }));
+}
+
+/**
+ * A node has one AccessBindings, so a second file for it replaces the first. That shows as subjects that go while others
+ * come. A mere removal is never held up, and an etag proves that the author has seen what was there.
+ */
+export function refuseReplacedBindings(draft: Draft, etags: ReadonlyMap<string, string> = new Map()): void {
+  const deleted = new Set(
+    changedKeys(draft, SUBJECT_KEY)
+      .filter((key) => !draft.state.changedAt.has(key))
+      .map(subjectOfKey),
+  );
+  for (const { key, before, after } of rebindingsIn(draft)) {
+    const dropped = [...before.keys()].filter((each) => !after.has(each) && !deleted.has(each)).sort();
+    if (etags.has(key) || dropped.length === 0 || [...after.keys()].every((each) => before.has(each))) continue;
+    throw new Failure(
+      "conflict",
+      `That would replace the bindings of ${describeScope(scopeOfKey(key))}, and drop ${listed(dropped, 20)}.`,
+      {
+        fix: "A node has one AccessBindings, so list all its subjects there. If they should go, add --allow-loss (allowLoss in the API).",
+      },
+    );
+  }
+}
+
+/** Who loses a role, and which tokens end, as far as the caller may know. */
+export function accessLostIn(draft: Draft, access: Access): string[] {
+  const roles = rebindingsIn(draft)
+    .filter(({ key }) => access.canRead(key) || access.can("SET_POLICY", "AccessBindings", scopeOfKey(key)))
+    .flatMap(({ key, before, after }) => {
+      const lost = [...before].flatMap(([subject, had]) =>
+        [...had].filter((role) => !after.get(subject)?.has(role)).map((role) => `${role} from ${subject}`),
+      );
+      return lost.length > 0 ? `On ${describeScope(scopeOfKey(key))}, this takes ${listed(lost.sort(), 20)}.` : [];
+    });
+  const ids = draft.events.flatMap(({ body }) => (body.case === "tokenRevoked" ? body.value.id : []));
+  const tokens = (
+    ids.length > 0 ? draft.lookBack(() => ids.flatMap((id) => draft.state.tokens.get(id) ?? [])) : []
+  ).filter((each) => isLive(each, draft.stamp.time));
+  if (tokens.length === 0) return roles;
+  const names = access.can("SET_POLICY", EVERYTHING, ROOT) ? `: ${listed(tokens.map(describeToken), 20)}` : "";
+  return [...roles, `This revokes ${counted(tokens.length, "token")} for good${names}.`];
+}
