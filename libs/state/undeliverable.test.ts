@@ -1,0 +1,58 @@
+import { expect, it } from "vitest";
+import { Bench, cluster, RANGE, service, valid } from "../../test/support/fleets.ts";
+import { direct, istio, own, selecting } from "../../test/support/teams.ts";
+import { changeResources } from "./decide-fleet.ts";
+import { refuseUndeliverable } from "./undeliverable.ts";
+
+const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
+const TEAM = [own("Tenant", "t"), own("Workspace", "t/w", selecting("*/shop"))];
+
+function refusal(bench, ...documents) {
+  try {
+    bench.decide((draft) => {
+      changeResources(draft, { puts: valid(documents) }, RANGE);
+      refuseUndeliverable(draft);
+    });
+  } catch (error) {
+    return error.problems.map(({ object, message }) => `${object.split("/")[0]}: ${message}`).join();
+  }
+  return undefined;
+}
+
+it("refuses a team's object that etcd would, with no cluster yet", () => {
+  const bench = new Bench();
+  bench.apply(...TEAM, own("TrafficGroup", "t/w/g", direct("*/shop")));
+  const routes = (count) =>
+    istio("VirtualService", "t/w/traffic/g", "shop/big", {
+      hosts: ["api"],
+      http: times(count, () => ({ directResponse: { status: 200, body: { string: "é".repeat(5000) } } })),
+    });
+  expect(refusal(bench, routes(160))).toMatch(/^VirtualService: it has \d+ bytes, and Kubernetes stores at most/);
+  expect(refusal(bench, routes(150))).toBeUndefined();
+});
+
+const provider = (index, addresses = 16) =>
+  cluster(`p${index}`, {
+    gateway: { addresses: times(addresses, (each) => `10.${index >> 8}.${index & 255}.${each + 1}`) },
+  });
+const shared = (count) => service("api", { providers: times(count, (index) => `p${index}`), consumers: ["caller"] });
+
+it("refuses a service, or a provider's addresses, that give a caller too many endpoints", () => {
+  const bench = new Bench();
+  bench.apply(
+    cluster("caller"),
+    ...times(255, (index) => provider(index)),
+    provider(255, 8),
+    provider(256, 8),
+    provider(257, 1),
+  );
+  expect(refusal(bench, shared(258))).toMatch(/^GlobalService: .*ServiceEntry with 4097 endpoints/);
+  expect(refusal(bench, shared(257))).toBeUndefined();
+  expect(refusal(bench, provider(256, 9))).toMatch(/^Cluster: .*4097 endpoints/);
+});
+
+it("lets other changes pass an object that was stored too large", () => {
+  const bench = new Bench();
+  bench.apply(cluster("caller"), ...times(257, (index) => provider(index)), shared(257));
+  expect(refusal(bench, provider(3, 15))).toBeUndefined();
+});
