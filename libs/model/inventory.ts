@@ -22,6 +22,12 @@ export const clusterFactsSchema = z.object({
   trustDomain: trustDomain.optional(),
   /** Istio's, in which a policy holds for the whole mesh. */
   rootNamespace: dnsLabel.optional(),
+  /** The namespaces that have gateway pods, which a policy for a whole namespace must spare. Absent: any may. */
+  gatewayNamespaces: z.array(dnsLabel).max(20_000).optional(),
+  /** For those, the values of the label `security.istio.io/tlsMode` that pods have, other than Istio's two. */
+  tlsModes: z.record(dnsLabel, z.array(shortText).max(8)).optional(),
+  /** The mesh-wide Sidecar has REGISTRY_ONLY. */
+  registryOnly: z.boolean().optional(),
   /** Other trust domains that this mesh accepts. */
   trustedDomains: z.array(trustDomain).max(10_000).optional(),
   /** SHA-256, in hex, of each root certificate that the mesh trusts. */

@@ -34,7 +34,6 @@ class Stepper {
   readonly #situation: Situation;
   readonly #inForce: InForce;
   readonly #holds = new Holds();
-  readonly #timers: number[] = [];
   readonly #servedIdentities = new Map<string, { cluster: string; identity: string }[]>();
   /** Of the gateways' slots. A release to any of them empties it. */
   readonly #readiness = new Map<Slot, boolean>();
@@ -62,7 +61,7 @@ class Stepper {
     }
     const holds = this.#holds.sorted();
     const { releases } = this.#inForce;
-    const waits = { holds, unready: this.#unready, timers: this.#timers };
+    const waits = { holds, unready: this.#unready };
     return { releases, holds, ...outlookOf(this.#situation, this.#inForce, waits) };
   }
 
@@ -160,7 +159,11 @@ class Stepper {
     if (goal.role === "consume") return true;
     const feeders = this.#inForce.feeders(to, slot);
     for (const feeder of feeders) this.#hold(slot, "cycle", clusterOfSlot(feeder));
-    return feeders.length === 0 && this.#callersAccept(slot, () => this.#inForce.identitiesBehind(to));
+    if (feeders.length > 0) return false;
+    // A relay that has nowhere left to go has no call to lose.
+    const left = this.#stillValid(slot);
+    if (left?.role === "relay" && left.hops.length === 0) return true;
+    return this.#callersAccept(slot, () => this.#inForce.identitiesBehind(to));
   }
 
   #isReady(slot: Slot): boolean {
@@ -180,9 +183,9 @@ class Stepper {
     return holdouts.length === 0;
   }
 
-  /** False too for a caller that has been waited for long enough. */
+  /** False too for a caller that an operator has skipped. */
   #hasYetToPin(caller: Slot, identities: readonly string[]): boolean {
-    const { slots, timing, now, isAwaited } = this.#situation;
+    const { slots, isAwaited, skippedPlanOf } = this.#situation;
     const accepts = (route: Route | undefined): boolean =>
       route?.role !== "consume" ||
       route.identities.includes(ANY_IDENTITY) ||
@@ -190,8 +193,7 @@ class Stepper {
     if (!isAwaited(clusterOfSlot(caller)) || this.#inForce.routesAt(caller).every(accepts)) return false;
     const versions = slots.get(caller)?.versions ?? [];
     const offered = versions[versions.findLastIndex(({ route }) => !accepts(route)) + 1];
-    if (offered) this.#timers.push(offered.at + timing.identityHoldMs);
-    return !offered || now < offered.at + timing.identityHoldMs;
+    return !offered || offered.since > (skippedPlanOf?.(clusterOfSlot(caller)) ?? 0);
   }
 
   /** The slot's latest route without its forbidden and dead next hops: dropping those waits for nothing. */

@@ -27,6 +27,8 @@ export interface Situation {
   readonly isDead: (cluster: string) => boolean;
   /** False for a cluster with no edge, or one that left the fleet. It holds nobody up, but still counts toward cycles. */
   readonly isAwaited: (cluster: string) => boolean;
+  /** The last plan whose identities an operator has said not to wait for in a cluster. */
+  readonly skippedPlanOf?: (cluster: string) => number;
   /** Changes go out in waves, so a caller is kept from identities that only another wave's callers can reach. */
   readonly hasWaves?: boolean;
 }

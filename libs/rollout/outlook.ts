@@ -15,13 +15,11 @@ interface Waits {
   readonly holds: readonly Hold[];
   /** The slots that were not ready to be pointed at. */
   readonly unready: ReadonlySet<Slot>;
-  /** When callers' holds on new identities end. */
-  readonly timers: readonly number[];
 }
 
 const NOBODY: Outlook["awaited"] = new Map();
 
-export function outlookOf(situation: Situation, inForce: InForce, { holds, unready, timers }: Waits): Outlook {
+export function outlookOf(situation: Situation, inForce: InForce, { holds, unready }: Waits): Outlook {
   if (holds.length === 0) return { wakeAt: Infinity, awaited: NOBODY };
   const { slots, timing, marksOf, now } = situation;
   const filled = [...unready].filter((slot) => inForce.latest(slot) !== undefined);
@@ -32,7 +30,7 @@ export function outlookOf(situation: Situation, inForce: InForce, { holds, unrea
 
   const usual = isUsual ? plansOfLatest(situation, filled) : undefined;
   const awaitedAt = (time: number): Outlook["awaited"] => usual ?? plansUnconfirmedAt(situation, time);
-  let wakeAt = timers.reduce((first, time) => (time > now ? Math.min(first, time) : first), Infinity);
+  let wakeAt = Infinity;
   for (const graceMs of isUsual ? [timing.settleMs] : [timing.settleMs, timing.settleMs + timing.lingerMs]) {
     for (const [cluster, plan] of awaitedAt(now - graceMs))
       wakeAt = Math.min(wakeAt, (firstMarkAfter(marksOf(cluster), now - graceMs, plan)?.at ?? Infinity) + graceMs);

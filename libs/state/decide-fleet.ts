@@ -1,14 +1,12 @@
 import { canonicalJson, sameData } from "../base/canonical.ts";
 import { sortedBy, sortedUnique } from "../base/collections.ts";
-import { invalidInput } from "../base/errors.ts";
 import { isTrafficKind, resourceAt, resourcesOf } from "../model/fleet.ts";
 import { serviceKey } from "../model/hosts.ts";
 import type { Inventory } from "../model/inventory.ts";
 import { parseResourceKey, resourceKey, type Resource } from "../model/resource.ts";
 import type { VipRange } from "../model/vip-range.ts";
-import { settleVips } from "../model/vips.ts";
-import { claimsOf, unitsOf } from "../traffic/units.ts";
 import { endIfReverted, startRollout } from "./decide-rollout.ts";
+import { allClaimants, allocate } from "./decide-vips.ts";
 import type { Draft } from "./draft.ts";
 
 export interface ResourceChange {
@@ -55,7 +53,7 @@ export function changeResources(
     if (resourcesOf(fleet, "Cluster").get(name)?.spec.expireAfter === undefined) markReturned(draft, name);
   }
   // A team's resource may give any unit a subset, or take its last gateway.
-  const others = touchesTeams ? [...unitsOf(fleet), ...draft.state.vipIndex.hostsOfService.keys()] : [];
+  const others = touchesTeams ? allClaimants(draft.state) : [];
   allocate(draft, [...services, ...servicesReportedBy(draft, clusters), ...others], range);
   for (const cluster of clusters) forgetIfGone(draft, cluster);
   endIfReverted(draft);
@@ -96,17 +94,4 @@ export function forgetIfGone(draft: Draft, cluster: string): void {
 
 function servicesReportedBy({ state }: Draft, clusters: Iterable<string>): string[] {
   return sortedUnique([...clusters].flatMap((cluster) => [...(state.reportedBy.get(cluster)?.keys() ?? [])]));
-}
-
-function allocate(draft: Draft, services: readonly string[], range: VipRange): void {
-  const { fleet, vipIndex } = draft.state;
-  const { released, allocated, problems } = settleVips(fleet, vipIndex, services, {
-    range,
-    now: draft.stamp.time,
-    claimsOf,
-  });
-  if (problems.length > 0) throw invalidInput(problems);
-  for (const host of released)
-    draft.emit({ case: "vipReleased", value: { host, service: fleet.vips.get(host)?.service } });
-  for (const [host, vip] of allocated) draft.emit({ case: "vipAllocated", value: { host, ...vip } });
 }

@@ -7,6 +7,7 @@ import { parseResourceKey } from "../model/resource.ts";
 import { involvesAny, MOST_INVOLVED } from "../routing/bearing.ts";
 import { topologyOf, type Member, type Topology } from "../routing/topology.ts";
 import { gatewaysOf } from "../teams/gateways.ts";
+import { hasSecurity } from "../teams/guarded.ts";
 import { hierarchyOf } from "../teams/hierarchy.ts";
 import { spreadsOf } from "../traffic/hostnames.ts";
 
@@ -107,7 +108,7 @@ export class Goals {
 
   #refresh(): void {
     if (this.#named.size === 0 && !this.#topologyTouched) return;
-    const hasTeams = hierarchyOf(this.#fleet).workspaces.size > 0;
+    const hasTeams = hierarchyOf(this.#fleet).workspaces.size > 0 || hasSecurity(this.#fleet);
     for (const unit of [...this.#named, ...(hasTeams ? this.#dependentsOfNamed() : [])]) this.#stale.add(unit);
     this.#named.clear();
     if (!this.#topologyTouched) return;

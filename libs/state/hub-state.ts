@@ -4,11 +4,13 @@ import type { Limit } from "../access/access.ts";
 import { emptyFleet, isTeamKind, resourceAt, type Fleet } from "../model/fleet.ts";
 import type { ClusterFacts, ServiceFacts } from "../model/inventory.ts";
 import { isRuleKind, parseResourceKey, type Resource } from "../model/resource.ts";
-import type { VipIndex } from "../model/vips.ts";
+import { emptyVipIndex, type VipIndex } from "../model/vips.ts";
 import { isAccessKind, isStagedKind } from "../rollout/waves.ts";
+import { evolveAddresses } from "./addresses.ts";
 import { directly, setNested, type Editor } from "./journal.ts";
 import { evolveMachines, type Machine } from "./machines.ts";
 import { emptyRollouts, evolveRollout, isRolloutEvent, noteReplaced, type Rollouts } from "./rollouts.ts";
+import { closeReviews, emptyUpgrades, evolveUpgrades, isUpgrade, noteEdition, type Upgrades } from "./upgrades.ts";
 
 /** An idempotency key is remembered for this many commits. */
 const KEY_WINDOW = 50_000;
@@ -54,6 +56,7 @@ export interface HubState {
   readonly authorities: Map<string, { readonly certificate: string; readonly revision: number }>;
   readonly confirmedDeletions: Map<string, string>;
   readonly rollouts: Rollouts;
+  readonly upgrades: Upgrades;
   readonly requests: Map<string, { readonly revision: number; readonly digest: string }>;
   readonly requestKeys: Map<number, string>;
 }
@@ -66,7 +69,7 @@ export interface Stamp {
 export function emptyHubState(): HubState {
   return {
     fleet: emptyFleet(),
-    vipIndex: { addresses: new Map(), hostsOfService: new Map() },
+    vipIndex: emptyVipIndex(),
     reportedBy: new Map(),
     changedAt: new Map(),
     tokens: new Map(),
@@ -75,6 +78,7 @@ export function emptyHubState(): HubState {
     authorities: new Map(),
     confirmedDeletions: new Map(),
     rollouts: emptyRollouts(),
+    upgrades: emptyUpgrades(),
     requests: new Map(),
     requestKeys: new Map(),
   };
@@ -87,6 +91,7 @@ export function requestKey(author: string, idempotencyKey: string): string {
 
 export function applyCommit(state: HubState, commit: Commit, revision: number): void {
   const stamp = { revision, time: Number(commit.timeMs) };
+  noteEdition(state.upgrades, commit, directly);
   for (const event of commit.events) evolve(state, event, stamp, directly);
   rememberRequest(state, commit, revision, directly);
 }
@@ -105,7 +110,7 @@ export function rememberRequest(state: HubState, commit: Commit, revision: numbe
 
 /** Events are facts: they were checked when they were decided, and are not checked again. */
 export function evolve(state: HubState, { body }: Event, { revision, time }: Stamp, editor: Editor): void {
-  const { fleet, vipIndex, rollouts } = state;
+  const { fleet, rollouts, upgrades } = state;
   if (isRolloutEvent(body)) return evolveRollout(rollouts, body, { revision, time }, editor);
   const parsed = <T>(json: string): T | undefined => (json === "" ? undefined : (JSON.parse(json) as T));
   switch (body.case) {
@@ -113,7 +118,8 @@ export function evolve(state: HubState, { body }: Event, { revision, time }: Sta
     case "resourceDeleted": {
       const { kind, name } = parseResourceKey(body.value.key);
       const resource = body.case === "resourcePut" ? parsed<Resource>(body.value.json) : undefined;
-      if (rollouts.underway.size > 0 && (isStagedKind(kind) || isAccessKind(kind)))
+      closeReviews(upgrades, body.value.key, revision, editor);
+      if (rollouts.underway.size > 0 && !isUpgrade(upgrades, revision) && (isStagedKind(kind) || isAccessKind(kind)))
         noteReplaced(rollouts, { revision, key: body.value.key, resource: resourceAt(fleet, body.value.key) }, editor);
       setNested(editor, fleet.resources, kind, name, resource);
       if (isTeamKind(kind)) editor.set(fleet.versions, "teams", {});
@@ -121,21 +127,14 @@ export function evolve(state: HubState, { body }: Event, { revision, time }: Sta
       if (/^(Cluster|Network|OrganizationSetting)$/.test(kind)) editor.set(fleet.versions, "topology", {});
       return editor.set(state.changedAt, body.value.key, resource && revision);
     }
-    case "vipAllocated": {
-      const { host, address, service, fixed } = body.value;
-      editor.set(fleet.vips, host, { address, service, fixed });
-      editor.set(vipIndex.addresses, address, { host });
-      return editor.set(vipIndex.hostsOfService, service, [...(vipIndex.hostsOfService.get(service) ?? []), host]);
-    }
-    case "vipReleased": {
-      const { host, service } = body.value;
-      const vip = fleet.vips.get(host);
-      if (vip) editor.set(vipIndex.addresses, vip.address, { host, releasedAt: time });
-      if (vip) noteReplaced(rollouts, { revision, key: `Host/${host}`, vip }, editor);
-      editor.set(fleet.vips, host, undefined);
-      const left = vipIndex.hostsOfService.get(service)?.filter((each) => each !== host);
-      return editor.set(vipIndex.hostsOfService, service, left?.length ? left : undefined);
-    }
+    case "vipAllocated":
+    case "vipReleased":
+    case "vipsFreed":
+    case "vipRangeSet":
+      return evolveAddresses(state, body, { revision, time }, editor);
+    case "upgraded":
+    case "reviewAcknowledged":
+      return evolveUpgrades(state, body, revision, editor);
     case "tokenIssued": {
       const { id, hash, expiresMs, subject, limit, madeBy } = body.value;
       if (subject.case === undefined) throw fromNewerVersion(`Revision ${revision}`);

@@ -8,6 +8,7 @@ import { declareFleet, declareUndoing } from "./declare-fleet.ts";
 import { declareHistory } from "./declare-history.ts";
 import { declareMachines } from "./declare-machines.ts";
 import { declareRollout } from "./declare-rollout.ts";
+import { declareUpgrade } from "./declare-upgrade.ts";
 import { declareProcesses } from "./processes.ts";
 
 export function buildProgram(): Command {
@@ -23,6 +24,7 @@ export function buildProgram(): Command {
   declareUndoing(program);
   declareAccess(program.commandsGroup("Access:"));
   declareProcesses(program.commandsGroup("Hub and edges:"));
+  declareUpgrade(program);
   declareMachines(program.commandsGroup("Machines outside Kubernetes:"));
   declareTools(program.commandsGroup("Shells and editors:"));
   return program;

@@ -52,6 +52,11 @@ export const clusterKind = defineKind({
       .describe(
         "Istio's, where a policy holds for the whole mesh. By default what its edge reports, or else `istio-system`.",
       ),
+    registryOnly: flag
+      .optional()
+      .describe(
+        "Whether its mesh-wide Sidecar has `REGISTRY_ONLY`, which Hopwise's Sidecars then keep. By default what its edge reports, or else true.",
+      ),
     expireAfter: duration("10s")
       .optional()
       .describe("Withdraws it once its edge has been away this long, such as `10m`. By default never."),

@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file hopwise/v1/log.proto.
  */
 export const file_hopwise_v1_log: GenFile = /*@__PURE__*/
-  fileDesc("ChRob3B3aXNlL3YxL2xvZy5wcm90bxIKaG9wd2lzZS52MSJpCgtDaGFpblJlY29yZBIOCgZmb3JtYXQYASABKA0SDQoFZmlyc3QYAiABKAQSEAoIYmF0Y2hfaWQYAyABKAwSDAoEcGFydBgEIAEoDRINCgVwYXJ0cxgFIAEoDRIMCgRkYXRhGAYgASgMIigKBUJhdGNoEh8KBWxpbmtzGAEgAygLMhAuaG9wd2lzZS52MS5MaW5rIkIKBExpbmsSDgoGbnVtYmVyGAEgASgEEg4KBnBhcmVudBgCIAEoDBIMCgRib2R5GAMgASgMEgwKBGhhc2gYBCABKAwiowEKBkNvbW1pdBIPCgd0aW1lX21zGAEgASgDEg4KBmF1dGhvchgCIAEoCRIPCgdtZXNzYWdlGAMgASgJEhcKD2lkZW1wb3RlbmN5X2tleRgEIAEoCRIWCg5yZXF1ZXN0X2RpZ2VzdBgFIAEoCRIhCgZldmVudHMYBiADKAsyES5ob3B3aXNlLnYxLkV2ZW50EhMKC3RyYWNlcGFyZW50GAcgASgJIvkKCgVFdmVudBIvCgxyZXNvdXJjZV9wdXQYASABKAsyFy5ob3B3aXNlLnYxLlJlc291cmNlUHV0SAASNwoQcmVzb3VyY2VfZGVsZXRlZBgCIAEoCzIbLmhvcHdpc2UudjEuUmVzb3VyY2VEZWxldGVkSAASMQoNdmlwX2FsbG9jYXRlZBgDIAEoCzIYLmhvcHdpc2UudjEuVmlwQWxsb2NhdGVkSAASLwoMdmlwX3JlbGVhc2VkGAQgASgLMhcuaG9wd2lzZS52MS5WaXBSZWxlYXNlZEgAEi8KDHRva2VuX2lzc3VlZBgFIAEoCzIXLmhvcHdpc2UudjEuVG9rZW5Jc3N1ZWRIABIxCg10b2tlbl9yZXZva2VkGAYgASgLMhguaG9wd2lzZS52MS5Ub2tlblJldm9rZWRIABItCgtlZGdlX2pvaW5lZBgHIAEoCzIWLmhvcHdpc2UudjEuRWRnZUpvaW5lZEgAEi8KDGVkZ2VfcmV2b2tlZBgIIAEoCzIXLmhvcHdpc2UudjEuRWRnZVJldm9rZWRIABI5ChFhdXRob3JpdHlfdHJ1c3RlZBgJIAEoCzIcLmhvcHdpc2UudjEuQXV0aG9yaXR5VHJ1c3RlZEgAEjkKEWF1dGhvcml0eV9yZXRpcmVkGAogASgLMhwuaG9wd2lzZS52MS5BdXRob3JpdHlSZXRpcmVkSAASNwoQY2x1c3Rlcl9yZXBvcnRlZBgLIAEoCzIbLmhvcHdpc2UudjEuQ2x1c3RlclJlcG9ydGVkSAASNwoQc2VydmljZV9yZXBvcnRlZBgMIAEoCzIbLmhvcHdpc2UudjEuU2VydmljZVJlcG9ydGVkSAASNQoPY2x1c3Rlcl9leHBpcmVkGA0gASgLMhouaG9wd2lzZS52MS5DbHVzdGVyRXhwaXJlZEgAEjcKEGNsdXN0ZXJfcmV0dXJuZWQYDiABKAsyGy5ob3B3aXNlLnYxLkNsdXN0ZXJSZXR1cm5lZEgAEjsKEmRlbGV0aW9uX2NvbmZpcm1lZBgPIAEoCzIdLmhvcHdpc2UudjEuRGVsZXRpb25Db25maXJtZWRIABI1Cg9yb2xsb3V0X3N0YXJ0ZWQYECABKAsyGi5ob3B3aXNlLnYxLlJvbGxvdXRTdGFydGVkSAASMwoOd2F2ZV9jb25maXJtZWQYESABKAsyGS5ob3B3aXNlLnYxLldhdmVDb25maXJtZWRIABIvCgx3YXZlX3NraXBwZWQYEiABKAsyFy5ob3B3aXNlLnYxLldhdmVTa2lwcGVkSAASLQoLd2F2ZV9vcGVuZWQYEyABKAsyFi5ob3B3aXNlLnYxLldhdmVPcGVuZWRIABIzCg5yb2xsb3V0X3BhdXNlZBgUIAEoCzIZLmhvcHdpc2UudjEuUm9sbG91dFBhdXNlZEgAEjMKDnJvbGxvdXRfaGFsdGVkGBUgASgLMhkuaG9wd2lzZS52MS5Sb2xsb3V0SGFsdGVkSAASNQoPcm9sbG91dF9yZXN1bWVkGBYgASgLMhouaG9wd2lzZS52MS5Sb2xsb3V0UmVzdW1lZEgAEjEKDXJvbGxvdXRfZW5kZWQYFyABKAsyGC5ob3B3aXNlLnYxLlJvbGxvdXRFbmRlZEgAEjMKDm1hY2hpbmVfam9pbmVkGBggASgLMhkuaG9wd2lzZS52MS5NYWNoaW5lSm9pbmVkSAASNQoPbWFjaGluZV9yZW1vdmVkGBkgASgLMhouaG9wd2lzZS52MS5NYWNoaW5lUmVtb3ZlZEgAEjUKD21hY2hpbmVfcmVmdXNlZBgaIAEoCzIaLmhvcHdpc2UudjEuTWFjaGluZVJlZnVzZWRIAEIGCgRib2R5IigKC1Jlc291cmNlUHV0EgsKA2tleRgBIAEoCRIMCgRqc29uGAIgASgJIh4KD1Jlc291cmNlRGVsZXRlZBILCgNrZXkYASABKAkiTQoMVmlwQWxsb2NhdGVkEgwKBGhvc3QYASABKAkSDwoHYWRkcmVzcxgCIAEoCRIPCgdzZXJ2aWNlGAMgASgJEg0KBWZpeGVkGAQgASgIIiwKC1ZpcFJlbGVhc2VkEgwKBGhvc3QYASABKAkSDwoHc2VydmljZRgCIAEoCSLpAQoLVG9rZW5Jc3N1ZWQSCgoCaWQYASABKAkSDAoEaGFzaBgCIAEoCRISCgpleHBpcmVzX21zGAMgASgDEhIKCG9wZXJhdG9yGAQgASgJSAASEQoHY2x1c3RlchgFIAEoCUgAEg4KBHVzZXIYBiABKAlIABIZCg9zZXJ2aWNlX2FjY291bnQYByABKAlIABIXCg1tYWNoaW5lX2dyb3VwGAkgASgJSAASJQoFbGltaXQYCCABKAsyFi5ob3B3aXNlLnYxLlRva2VuTGltaXQSDwoHbWFkZV9ieRgKIAEoCUIJCgdzdWJqZWN0IikKClRva2VuTGltaXQSDQoFc2NvcGUYASABKAkSDAoEcm9sZRgCIAEoCSIaCgxUb2tlblJldm9rZWQSCgoCaWQYASABKAkiQwoKRWRnZUpvaW5lZBIPCgdjbHVzdGVyGAEgASgJEhAKCHRva2VuX2lkGAIgASgJEhIKCmtleV9kaWdlc3QYAyABKAkiHgoLRWRnZVJldm9rZWQSDwoHY2x1c3RlchgBIAEoCSI8ChBBdXRob3JpdHlUcnVzdGVkEhMKC2ZpbmdlcnByaW50GAEgASgJEhMKC2NlcnRpZmljYXRlGAIgASgJIicKEEF1dGhvcml0eVJldGlyZWQSEwoLZmluZ2VycHJpbnQYASABKAkiMAoPQ2x1c3RlclJlcG9ydGVkEg8KB2NsdXN0ZXIYASABKAkSDAoEanNvbhgCIAEoCSJBCg9TZXJ2aWNlUmVwb3J0ZWQSDwoHY2x1c3RlchgBIAEoCRIPCgdzZXJ2aWNlGAIgASgJEgwKBGpzb24YAyABKAkiIQoOQ2x1c3RlckV4cGlyZWQSDwoHY2x1c3RlchgBIAEoCSIiCg9DbHVzdGVyUmV0dXJuZWQSDwoHY2x1c3RlchgBIAEoCSI5ChFEZWxldGlvbkNvbmZpcm1lZBIPCgdjbHVzdGVyGAEgASgJEhMKC2RlbGV0aW9uX2lkGAIgASgJInMKDlJvbGxvdXRTdGFydGVkEhAKCHJldmlzaW9uGAEgASgEEgwKBGJhc2UYAiABKAQSHwoFd2F2ZXMYAyADKAsyEC5ob3B3aXNlLnYxLldhdmUSEQoJcm9sbF9iYWNrGAQgASgIEg0KBXByb2JlGAUgASgIIjcKBFdhdmUSDAoEbmFtZRgBIAEoCRIQCghjbHVzdGVycxgCIAMoCRIPCgdzb2FrX21zGAMgASgDIi8KDVdhdmVDb25maXJtZWQSEAoIcmV2aXNpb24YASABKAQSDAoEd2F2ZRgCIAEoCSItCgtXYXZlU2tpcHBlZBIQCghyZXZpc2lvbhgBIAEoBBIMCgR3YXZlGAIgASgJIiwKCldhdmVPcGVuZWQSEAoIcmV2aXNpb24YASABKAQSDAoEd2F2ZRgCIAEoCSIhCg1Sb2xsb3V0UGF1c2VkEhAKCHJldmlzaW9uGAEgASgEImEKDVJvbGxvdXRIYWx0ZWQSEAoIcmV2aXNpb24YASABKAQSDAoEd2F2ZRgCIAEoCRIPCgdjbHVzdGVyGAMgASgJEg8KB3NlcnZpY2UYBCABKAkSDgoGcmVhc29uGAUgASgJIiIKDlJvbGxvdXRSZXN1bWVkEhAKCHJldmlzaW9uGAEgASgEIjEKDFJvbGxvdXRFbmRlZBIQCghyZXZpc2lvbhgBIAEoBBIPCgdhYm9ydGVkGAIgASgIIq0BCg1NYWNoaW5lSm9pbmVkEg8KB21hY2hpbmUYASABKAkSDwoHY2x1c3RlchgCIAEoCRIPCgdhZGRyZXNzGAMgASgJEhMKC3NlY3JldF9oYXNoGAQgASgJEg4KBnBvbGljeRgFIAEoCRIOCgZtZXRob2QYBiABKAkSDgoGaXNzdWVyGAcgASgJEg8KB3N1YmplY3QYCCABKAkSEwoLY2xhaW1zX2pzb24YCSABKAkiMgoOTWFjaGluZVJlbW92ZWQSDwoHbWFjaGluZRgBIAEoCRIPCgdjbHVzdGVyGAIgASgJIlMKDk1hY2hpbmVSZWZ1c2VkEg8KB21hY2hpbmUYASABKAkSDwoHY2x1c3RlchgCIAEoCRIOCgZyZWFzb24YAyABKAkSDwoHc3ViamVjdBgEIAEoCWIGcHJvdG8z");
+  fileDesc("ChRob3B3aXNlL3YxL2xvZy5wcm90bxIKaG9wd2lzZS52MSJpCgtDaGFpblJlY29yZBIOCgZmb3JtYXQYASABKA0SDQoFZmlyc3QYAiABKAQSEAoIYmF0Y2hfaWQYAyABKAwSDAoEcGFydBgEIAEoDRINCgVwYXJ0cxgFIAEoDRIMCgRkYXRhGAYgASgMIigKBUJhdGNoEh8KBWxpbmtzGAEgAygLMhAuaG9wd2lzZS52MS5MaW5rIkIKBExpbmsSDgoGbnVtYmVyGAEgASgEEg4KBnBhcmVudBgCIAEoDBIMCgRib2R5GAMgASgMEgwKBGhhc2gYBCABKAwitAEKBkNvbW1pdBIPCgd0aW1lX21zGAEgASgDEg4KBmF1dGhvchgCIAEoCRIPCgdtZXNzYWdlGAMgASgJEhcKD2lkZW1wb3RlbmN5X2tleRgEIAEoCRIWCg5yZXF1ZXN0X2RpZ2VzdBgFIAEoCRIhCgZldmVudHMYBiADKAsyES5ob3B3aXNlLnYxLkV2ZW50EhMKC3RyYWNlcGFyZW50GAcgASgJEg8KB2VkaXRpb24YDyABKA0irQ0KBUV2ZW50Ei8KDHJlc291cmNlX3B1dBgBIAEoCzIXLmhvcHdpc2UudjEuUmVzb3VyY2VQdXRIABI3ChByZXNvdXJjZV9kZWxldGVkGAIgASgLMhsuaG9wd2lzZS52MS5SZXNvdXJjZURlbGV0ZWRIABIxCg12aXBfYWxsb2NhdGVkGAMgASgLMhguaG9wd2lzZS52MS5WaXBBbGxvY2F0ZWRIABIvCgx2aXBfcmVsZWFzZWQYBCABKAsyFy5ob3B3aXNlLnYxLlZpcFJlbGVhc2VkSAASLwoMdG9rZW5faXNzdWVkGAUgASgLMhcuaG9wd2lzZS52MS5Ub2tlbklzc3VlZEgAEjEKDXRva2VuX3Jldm9rZWQYBiABKAsyGC5ob3B3aXNlLnYxLlRva2VuUmV2b2tlZEgAEi0KC2VkZ2Vfam9pbmVkGAcgASgLMhYuaG9wd2lzZS52MS5FZGdlSm9pbmVkSAASLwoMZWRnZV9yZXZva2VkGAggASgLMhcuaG9wd2lzZS52MS5FZGdlUmV2b2tlZEgAEjkKEWF1dGhvcml0eV90cnVzdGVkGAkgASgLMhwuaG9wd2lzZS52MS5BdXRob3JpdHlUcnVzdGVkSAASOQoRYXV0aG9yaXR5X3JldGlyZWQYCiABKAsyHC5ob3B3aXNlLnYxLkF1dGhvcml0eVJldGlyZWRIABI3ChBjbHVzdGVyX3JlcG9ydGVkGAsgASgLMhsuaG9wd2lzZS52MS5DbHVzdGVyUmVwb3J0ZWRIABI3ChBzZXJ2aWNlX3JlcG9ydGVkGAwgASgLMhsuaG9wd2lzZS52MS5TZXJ2aWNlUmVwb3J0ZWRIABI1Cg9jbHVzdGVyX2V4cGlyZWQYDSABKAsyGi5ob3B3aXNlLnYxLkNsdXN0ZXJFeHBpcmVkSAASNwoQY2x1c3Rlcl9yZXR1cm5lZBgOIAEoCzIbLmhvcHdpc2UudjEuQ2x1c3RlclJldHVybmVkSAASOwoSZGVsZXRpb25fY29uZmlybWVkGA8gASgLMh0uaG9wd2lzZS52MS5EZWxldGlvbkNvbmZpcm1lZEgAEjUKD3JvbGxvdXRfc3RhcnRlZBgQIAEoCzIaLmhvcHdpc2UudjEuUm9sbG91dFN0YXJ0ZWRIABIzCg53YXZlX2NvbmZpcm1lZBgRIAEoCzIZLmhvcHdpc2UudjEuV2F2ZUNvbmZpcm1lZEgAEi8KDHdhdmVfc2tpcHBlZBgSIAEoCzIXLmhvcHdpc2UudjEuV2F2ZVNraXBwZWRIABItCgt3YXZlX29wZW5lZBgTIAEoCzIWLmhvcHdpc2UudjEuV2F2ZU9wZW5lZEgAEjMKDnJvbGxvdXRfcGF1c2VkGBQgASgLMhkuaG9wd2lzZS52MS5Sb2xsb3V0UGF1c2VkSAASMwoOcm9sbG91dF9oYWx0ZWQYFSABKAsyGS5ob3B3aXNlLnYxLlJvbGxvdXRIYWx0ZWRIABI1Cg9yb2xsb3V0X3Jlc3VtZWQYFiABKAsyGi5ob3B3aXNlLnYxLlJvbGxvdXRSZXN1bWVkSAASMQoNcm9sbG91dF9lbmRlZBgXIAEoCzIYLmhvcHdpc2UudjEuUm9sbG91dEVuZGVkSAASMwoObWFjaGluZV9qb2luZWQYGCABKAsyGS5ob3B3aXNlLnYxLk1hY2hpbmVKb2luZWRIABI1Cg9tYWNoaW5lX3JlbW92ZWQYGSABKAsyGi5ob3B3aXNlLnYxLk1hY2hpbmVSZW1vdmVkSAASNQoPbWFjaGluZV9yZWZ1c2VkGBogASgLMhouaG9wd2lzZS52MS5NYWNoaW5lUmVmdXNlZEgAEjUKD3JvbGxvdXRfYXdhaXRlZBgbIAEoCzIaLmhvcHdpc2UudjEuUm9sbG91dEF3YWl0ZWRIABIzCg5jYWxsZXJfc2tpcHBlZBgcIAEoCzIZLmhvcHdpc2UudjEuQ2FsbGVyU2tpcHBlZEgAEigKCHVwZ3JhZGVkGCggASgLMhQuaG9wd2lzZS52MS5VcGdyYWRlZEgAEj0KE3Jldmlld19hY2tub3dsZWRnZWQYKSABKAsyHi5ob3B3aXNlLnYxLlJldmlld0Fja25vd2xlZGdlZEgAEisKCnZpcHNfZnJlZWQYKiABKAsyFS5ob3B3aXNlLnYxLlZpcHNGcmVlZEgAEjAKDXZpcF9yYW5nZV9zZXQYKyABKAsyFy5ob3B3aXNlLnYxLlZpcFJhbmdlU2V0SABCBgoEYm9keSIoCgtSZXNvdXJjZVB1dBILCgNrZXkYASABKAkSDAoEanNvbhgCIAEoCSIeCg9SZXNvdXJjZURlbGV0ZWQSCwoDa2V5GAEgASgJIl4KDFZpcEFsbG9jYXRlZBIMCgRob3N0GAEgASgJEg8KB2FkZHJlc3MYAiABKAkSDwoHc2VydmljZRgDIAEoCRINCgVmaXhlZBgEIAEoCBIPCgdob2xkZXJzGAUgAygJIiwKC1ZpcFJlbGVhc2VkEgwKBGhvc3QYASABKAkSDwoHc2VydmljZRgCIAEoCSIeCglWaXBzRnJlZWQSEQoJYWRkcmVzc2VzGAEgAygJIhwKC1ZpcFJhbmdlU2V0Eg0KBXJhbmdlGAEgASgJIogBCghVcGdyYWRlZBIPCgdlZGl0aW9uGAEgASgNEg8KB3ZlcnNpb24YAiABKAkSKgoHcmV2aWV3cxgDIAMoCzIZLmhvcHdpc2UudjEuVXBncmFkZVJldmlldxIuCghyZXN0YXRlZBgEIAMoCzIcLmhvcHdpc2UudjEuUmVzdGF0ZWRSZXNvdXJjZSI9Cg1VcGdyYWRlUmV2aWV3Eg4KBm9iamVjdBgBIAEoCRIPCgdtZXNzYWdlGAIgASgJEgsKA2ZpeBgDIAEoCSI/ChBSZXN0YXRlZFJlc291cmNlEhAKCHJldmlzaW9uGAEgASgEEgsKA2tleRgCIAEoCRIMCgRqc29uGAMgASgJIiQKElJldmlld0Fja25vd2xlZGdlZBIOCgZvYmplY3QYASABKAki6QEKC1Rva2VuSXNzdWVkEgoKAmlkGAEgASgJEgwKBGhhc2gYAiABKAkSEgoKZXhwaXJlc19tcxgDIAEoAxISCghvcGVyYXRvchgEIAEoCUgAEhEKB2NsdXN0ZXIYBSABKAlIABIOCgR1c2VyGAYgASgJSAASGQoPc2VydmljZV9hY2NvdW50GAcgASgJSAASFwoNbWFjaGluZV9ncm91cBgJIAEoCUgAEiUKBWxpbWl0GAggASgLMhYuaG9wd2lzZS52MS5Ub2tlbkxpbWl0Eg8KB21hZGVfYnkYCiABKAlCCQoHc3ViamVjdCIpCgpUb2tlbkxpbWl0Eg0KBXNjb3BlGAEgASgJEgwKBHJvbGUYAiABKAkiGgoMVG9rZW5SZXZva2VkEgoKAmlkGAEgASgJIkMKCkVkZ2VKb2luZWQSDwoHY2x1c3RlchgBIAEoCRIQCgh0b2tlbl9pZBgCIAEoCRISCgprZXlfZGlnZXN0GAMgASgJIh4KC0VkZ2VSZXZva2VkEg8KB2NsdXN0ZXIYASABKAkiPAoQQXV0aG9yaXR5VHJ1c3RlZBITCgtmaW5nZXJwcmludBgBIAEoCRITCgtjZXJ0aWZpY2F0ZRgCIAEoCSInChBBdXRob3JpdHlSZXRpcmVkEhMKC2ZpbmdlcnByaW50GAEgASgJIjAKD0NsdXN0ZXJSZXBvcnRlZBIPCgdjbHVzdGVyGAEgASgJEgwKBGpzb24YAiABKAkiQQoPU2VydmljZVJlcG9ydGVkEg8KB2NsdXN0ZXIYASABKAkSDwoHc2VydmljZRgCIAEoCRIMCgRqc29uGAMgASgJIiEKDkNsdXN0ZXJFeHBpcmVkEg8KB2NsdXN0ZXIYASABKAkiIgoPQ2x1c3RlclJldHVybmVkEg8KB2NsdXN0ZXIYASABKAkiOQoRRGVsZXRpb25Db25maXJtZWQSDwoHY2x1c3RlchgBIAEoCRITCgtkZWxldGlvbl9pZBgCIAEoCSKEAQoOUm9sbG91dFN0YXJ0ZWQSEAoIcmV2aXNpb24YASABKAQSDAoEYmFzZRgCIAEoBBIfCgV3YXZlcxgDIAMoCzIQLmhvcHdpc2UudjEuV2F2ZRIRCglyb2xsX2JhY2sYBCABKAgSDQoFcHJvYmUYBSABKAgSDwoHY2FycmllcxgGIAMoBCI3CgRXYXZlEgwKBG5hbWUYASABKAkSEAoIY2x1c3RlcnMYAiADKAkSDwoHc29ha19tcxgDIAEoAyIvCg1XYXZlQ29uZmlybWVkEhAKCHJldmlzaW9uGAEgASgEEgwKBHdhdmUYAiABKAkiLQoLV2F2ZVNraXBwZWQSEAoIcmV2aXNpb24YASABKAQSDAoEd2F2ZRgCIAEoCSIsCgpXYXZlT3BlbmVkEhAKCHJldmlzaW9uGAEgASgEEgwKBHdhdmUYAiABKAkiIQoNUm9sbG91dFBhdXNlZBIQCghyZXZpc2lvbhgBIAEoBCJxCg1Sb2xsb3V0SGFsdGVkEhAKCHJldmlzaW9uGAEgASgEEgwKBHdhdmUYAiABKAkSDwoHY2x1c3RlchgDIAEoCRIPCgdzZXJ2aWNlGAQgASgJEg4KBnJlYXNvbhgFIAEoCRIOCgZjYXVzZXMYBiADKAQiMgoOUm9sbG91dFJlc3VtZWQSEAoIcmV2aXNpb24YASABKAQSDgoGcXVldWVkGAIgASgIIi4KDlJvbGxvdXRBd2FpdGVkEhAKCHJldmlzaW9uGAEgASgEEgoKAmJ5GAIgASgEIi4KDUNhbGxlclNraXBwZWQSDwoHY2x1c3RlchgBIAEoCRIMCgRwbGFuGAIgASgEIjEKDFJvbGxvdXRFbmRlZBIQCghyZXZpc2lvbhgBIAEoBBIPCgdhYm9ydGVkGAIgASgIIq0BCg1NYWNoaW5lSm9pbmVkEg8KB21hY2hpbmUYASABKAkSDwoHY2x1c3RlchgCIAEoCRIPCgdhZGRyZXNzGAMgASgJEhMKC3NlY3JldF9oYXNoGAQgASgJEg4KBnBvbGljeRgFIAEoCRIOCgZtZXRob2QYBiABKAkSDgoGaXNzdWVyGAcgASgJEg8KB3N1YmplY3QYCCABKAkSEwoLY2xhaW1zX2pzb24YCSABKAkiMgoOTWFjaGluZVJlbW92ZWQSDwoHbWFjaGluZRgBIAEoCRIPCgdjbHVzdGVyGAIgASgJIlMKDk1hY2hpbmVSZWZ1c2VkEg8KB21hY2hpbmUYASABKAkSDwoHY2x1c3RlchgCIAEoCRIOCgZyZWFzb24YAyABKAkSDwoHc3ViamVjdBgEIAEoCWIGcHJvdG8z");
 
 /**
  * A record of the topics `changes` and `plans`: a Batch, or one part of a large one.
@@ -163,6 +163,13 @@ export type Commit = Message<"hopwise.v1.Commit"> & {
    * @generated from field: string traceparent = 7;
    */
   traceparent: string;
+
+  /**
+   * Only in a log's first commit: the edition of the rules by which its resources are read.
+   *
+   * @generated from field: uint32 edition = 15;
+   */
+  edition: number;
 };
 
 /**
@@ -335,6 +342,42 @@ export type Event = Message<"hopwise.v1.Event"> & {
      */
     value: MachineRefused;
     case: "machineRefused";
+  } | {
+    /**
+     * @generated from field: hopwise.v1.RolloutAwaited rollout_awaited = 27;
+     */
+    value: RolloutAwaited;
+    case: "rolloutAwaited";
+  } | {
+    /**
+     * @generated from field: hopwise.v1.CallerSkipped caller_skipped = 28;
+     */
+    value: CallerSkipped;
+    case: "callerSkipped";
+  } | {
+    /**
+     * @generated from field: hopwise.v1.Upgraded upgraded = 40;
+     */
+    value: Upgraded;
+    case: "upgraded";
+  } | {
+    /**
+     * @generated from field: hopwise.v1.ReviewAcknowledged review_acknowledged = 41;
+     */
+    value: ReviewAcknowledged;
+    case: "reviewAcknowledged";
+  } | {
+    /**
+     * @generated from field: hopwise.v1.VipsFreed vips_freed = 42;
+     */
+    value: VipsFreed;
+    case: "vipsFreed";
+  } | {
+    /**
+     * @generated from field: hopwise.v1.VipRangeSet vip_range_set = 43;
+     */
+    value: VipRangeSet;
+    case: "vipRangeSet";
   } | { case: undefined; value?: undefined };
 };
 
@@ -415,6 +458,13 @@ export type VipAllocated = Message<"hopwise.v1.VipAllocated"> & {
    * @generated from field: bool fixed = 4;
    */
   fixed: boolean;
+
+  /**
+   * Whose caps it counts toward until it has rested: Tenant/NAME and Edge/CLUSTER.
+   *
+   * @generated from field: repeated string holders = 5;
+   */
+  holders: string[];
 };
 
 /**
@@ -445,6 +495,156 @@ export type VipReleased = Message<"hopwise.v1.VipReleased"> & {
  */
 export const VipReleasedSchema: GenMessage<VipReleased> = /*@__PURE__*/
   messageDesc(file_hopwise_v1_log, 8);
+
+/**
+ * They rest no longer.
+ *
+ * @generated from message hopwise.v1.VipsFreed
+ */
+export type VipsFreed = Message<"hopwise.v1.VipsFreed"> & {
+  /**
+   * @generated from field: repeated string addresses = 1;
+   */
+  addresses: string[];
+};
+
+/**
+ * Describes the message hopwise.v1.VipsFreed.
+ * Use `create(VipsFreedSchema)` to create a new message.
+ */
+export const VipsFreedSchema: GenMessage<VipsFreed> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_log, 9);
+
+/**
+ * Every replica allocates from it.
+ *
+ * @generated from message hopwise.v1.VipRangeSet
+ */
+export type VipRangeSet = Message<"hopwise.v1.VipRangeSet"> & {
+  /**
+   * @generated from field: string range = 1;
+   */
+  range: string;
+};
+
+/**
+ * Describes the message hopwise.v1.VipRangeSet.
+ * Use `create(VipRangeSetSchema)` to create a new message.
+ */
+export const VipRangeSetSchema: GenMessage<VipRangeSet> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_log, 10);
+
+/**
+ * The log's resources are read by another edition's rules from here on. It is its commit's first event, so that an
+ * older process stops before it takes the others, which say outright what the former defaults implied.
+ *
+ * @generated from message hopwise.v1.Upgraded
+ */
+export type Upgraded = Message<"hopwise.v1.Upgraded"> & {
+  /**
+   * @generated from field: uint32 edition = 1;
+   */
+  edition: number;
+
+  /**
+   * Of Hopwise.
+   *
+   * @generated from field: string version = 2;
+   */
+  version: string;
+
+  /**
+   * @generated from field: repeated hopwise.v1.UpgradeReview reviews = 3;
+   */
+  reviews: UpgradeReview[];
+
+  /**
+   * @generated from field: repeated hopwise.v1.RestatedResource restated = 4;
+   */
+  restated: RestatedResource[];
+};
+
+/**
+ * Describes the message hopwise.v1.Upgraded.
+ * Use `create(UpgradedSchema)` to create a new message.
+ */
+export const UpgradedSchema: GenMessage<Upgraded> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_log, 11);
+
+/**
+ * @generated from message hopwise.v1.UpgradeReview
+ */
+export type UpgradeReview = Message<"hopwise.v1.UpgradeReview"> & {
+  /**
+   * @generated from field: string object = 1;
+   */
+  object: string;
+
+  /**
+   * @generated from field: string message = 2;
+   */
+  message: string;
+
+  /**
+   * @generated from field: string fix = 3;
+   */
+  fix: string;
+};
+
+/**
+ * Describes the message hopwise.v1.UpgradeReview.
+ * Use `create(UpgradeReviewSchema)` to create a new message.
+ */
+export const UpgradeReviewSchema: GenMessage<UpgradeReview> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_log, 12);
+
+/**
+ * The upgraded form of what a revision replaced, which the later waves of a rollout still go by.
+ *
+ * @generated from message hopwise.v1.RestatedResource
+ */
+export type RestatedResource = Message<"hopwise.v1.RestatedResource"> & {
+  /**
+   * @generated from field: uint64 revision = 1;
+   */
+  revision: bigint;
+
+  /**
+   * @generated from field: string key = 2;
+   */
+  key: string;
+
+  /**
+   * Canonical JSON.
+   *
+   * @generated from field: string json = 3;
+   */
+  json: string;
+};
+
+/**
+ * Describes the message hopwise.v1.RestatedResource.
+ * Use `create(RestatedResourceSchema)` to create a new message.
+ */
+export const RestatedResourceSchema: GenMessage<RestatedResource> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_log, 13);
+
+/**
+ * @generated from message hopwise.v1.ReviewAcknowledged
+ */
+export type ReviewAcknowledged = Message<"hopwise.v1.ReviewAcknowledged"> & {
+  /**
+   * @generated from field: string object = 1;
+   */
+  object: string;
+};
+
+/**
+ * Describes the message hopwise.v1.ReviewAcknowledged.
+ * Use `create(ReviewAcknowledgedSchema)` to create a new message.
+ */
+export const ReviewAcknowledgedSchema: GenMessage<ReviewAcknowledged> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_log, 14);
 
 /**
  * @generated from message hopwise.v1.TokenIssued
@@ -530,7 +730,7 @@ export type TokenIssued = Message<"hopwise.v1.TokenIssued"> & {
  * Use `create(TokenIssuedSchema)` to create a new message.
  */
 export const TokenIssuedSchema: GenMessage<TokenIssued> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 9);
+  messageDesc(file_hopwise_v1_log, 15);
 
 /**
  * A token gives no more than this role on this node of the hierarchy.
@@ -556,7 +756,7 @@ export type TokenLimit = Message<"hopwise.v1.TokenLimit"> & {
  * Use `create(TokenLimitSchema)` to create a new message.
  */
 export const TokenLimitSchema: GenMessage<TokenLimit> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 10);
+  messageDesc(file_hopwise_v1_log, 16);
 
 /**
  * @generated from message hopwise.v1.TokenRevoked
@@ -573,7 +773,7 @@ export type TokenRevoked = Message<"hopwise.v1.TokenRevoked"> & {
  * Use `create(TokenRevokedSchema)` to create a new message.
  */
 export const TokenRevokedSchema: GenMessage<TokenRevoked> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 11);
+  messageDesc(file_hopwise_v1_log, 17);
 
 /**
  * Uses up the token, and replaces the cluster's earlier edge.
@@ -604,7 +804,7 @@ export type EdgeJoined = Message<"hopwise.v1.EdgeJoined"> & {
  * Use `create(EdgeJoinedSchema)` to create a new message.
  */
 export const EdgeJoinedSchema: GenMessage<EdgeJoined> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 12);
+  messageDesc(file_hopwise_v1_log, 18);
 
 /**
  * @generated from message hopwise.v1.EdgeRevoked
@@ -621,7 +821,7 @@ export type EdgeRevoked = Message<"hopwise.v1.EdgeRevoked"> & {
  * Use `create(EdgeRevokedSchema)` to create a new message.
  */
 export const EdgeRevokedSchema: GenMessage<EdgeRevoked> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 13);
+  messageDesc(file_hopwise_v1_log, 19);
 
 /**
  * @generated from message hopwise.v1.AuthorityTrusted
@@ -645,7 +845,7 @@ export type AuthorityTrusted = Message<"hopwise.v1.AuthorityTrusted"> & {
  * Use `create(AuthorityTrustedSchema)` to create a new message.
  */
 export const AuthorityTrustedSchema: GenMessage<AuthorityTrusted> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 14);
+  messageDesc(file_hopwise_v1_log, 20);
 
 /**
  * @generated from message hopwise.v1.AuthorityRetired
@@ -662,7 +862,7 @@ export type AuthorityRetired = Message<"hopwise.v1.AuthorityRetired"> & {
  * Use `create(AuthorityRetiredSchema)` to create a new message.
  */
 export const AuthorityRetiredSchema: GenMessage<AuthorityRetired> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 15);
+  messageDesc(file_hopwise_v1_log, 21);
 
 /**
  * @generated from message hopwise.v1.ClusterReported
@@ -686,7 +886,7 @@ export type ClusterReported = Message<"hopwise.v1.ClusterReported"> & {
  * Use `create(ClusterReportedSchema)` to create a new message.
  */
 export const ClusterReportedSchema: GenMessage<ClusterReported> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 16);
+  messageDesc(file_hopwise_v1_log, 22);
 
 /**
  * @generated from message hopwise.v1.ServiceReported
@@ -715,7 +915,7 @@ export type ServiceReported = Message<"hopwise.v1.ServiceReported"> & {
  * Use `create(ServiceReportedSchema)` to create a new message.
  */
 export const ServiceReportedSchema: GenMessage<ServiceReported> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 17);
+  messageDesc(file_hopwise_v1_log, 23);
 
 /**
  * The cluster's edge has been away for longer than its `expireAfter`.
@@ -734,7 +934,7 @@ export type ClusterExpired = Message<"hopwise.v1.ClusterExpired"> & {
  * Use `create(ClusterExpiredSchema)` to create a new message.
  */
 export const ClusterExpiredSchema: GenMessage<ClusterExpired> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 18);
+  messageDesc(file_hopwise_v1_log, 24);
 
 /**
  * @generated from message hopwise.v1.ClusterReturned
@@ -751,7 +951,7 @@ export type ClusterReturned = Message<"hopwise.v1.ClusterReturned"> & {
  * Use `create(ClusterReturnedSchema)` to create a new message.
  */
 export const ClusterReturnedSchema: GenMessage<ClusterReturned> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 19);
+  messageDesc(file_hopwise_v1_log, 25);
 
 /**
  * @generated from message hopwise.v1.DeletionConfirmed
@@ -775,7 +975,7 @@ export type DeletionConfirmed = Message<"hopwise.v1.DeletionConfirmed"> & {
  * Use `create(DeletionConfirmedSchema)` to create a new message.
  */
 export const DeletionConfirmedSchema: GenMessage<DeletionConfirmed> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 20);
+  messageDesc(file_hopwise_v1_log, 26);
 
 /**
  * The changes after `base`, up to `revision`, go out in waves, and the first is open. It stands before the events of
@@ -814,6 +1014,13 @@ export type RolloutStarted = Message<"hopwise.v1.RolloutStarted"> & {
    * @generated from field: bool probe = 5;
    */
   probe: boolean;
+
+  /**
+   * The commits that it carries. Empty: all after `base`, up to `revision`.
+   *
+   * @generated from field: repeated uint64 carries = 6;
+   */
+  carries: bigint[];
 };
 
 /**
@@ -821,7 +1028,7 @@ export type RolloutStarted = Message<"hopwise.v1.RolloutStarted"> & {
  * Use `create(RolloutStartedSchema)` to create a new message.
  */
 export const RolloutStartedSchema: GenMessage<RolloutStarted> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 21);
+  messageDesc(file_hopwise_v1_log, 27);
 
 /**
  * @generated from message hopwise.v1.Wave
@@ -848,7 +1055,7 @@ export type Wave = Message<"hopwise.v1.Wave"> & {
  * Use `create(WaveSchema)` to create a new message.
  */
 export const WaveSchema: GenMessage<Wave> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 22);
+  messageDesc(file_hopwise_v1_log, 28);
 
 /**
  * Its soak time begins.
@@ -872,7 +1079,7 @@ export type WaveConfirmed = Message<"hopwise.v1.WaveConfirmed"> & {
  * Use `create(WaveConfirmedSchema)` to create a new message.
  */
 export const WaveConfirmedSchema: GenMessage<WaveConfirmed> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 23);
+  messageDesc(file_hopwise_v1_log, 29);
 
 /**
  * @generated from message hopwise.v1.WaveSkipped
@@ -894,7 +1101,7 @@ export type WaveSkipped = Message<"hopwise.v1.WaveSkipped"> & {
  * Use `create(WaveSkippedSchema)` to create a new message.
  */
 export const WaveSkippedSchema: GenMessage<WaveSkipped> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 24);
+  messageDesc(file_hopwise_v1_log, 30);
 
 /**
  * @generated from message hopwise.v1.WaveOpened
@@ -916,7 +1123,7 @@ export type WaveOpened = Message<"hopwise.v1.WaveOpened"> & {
  * Use `create(WaveOpenedSchema)` to create a new message.
  */
 export const WaveOpenedSchema: GenMessage<WaveOpened> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 25);
+  messageDesc(file_hopwise_v1_log, 31);
 
 /**
  * @generated from message hopwise.v1.RolloutPaused
@@ -933,7 +1140,7 @@ export type RolloutPaused = Message<"hopwise.v1.RolloutPaused"> & {
  * Use `create(RolloutPausedSchema)` to create a new message.
  */
 export const RolloutPausedSchema: GenMessage<RolloutPaused> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 26);
+  messageDesc(file_hopwise_v1_log, 32);
 
 /**
  * @generated from message hopwise.v1.RolloutHalted
@@ -963,6 +1170,13 @@ export type RolloutHalted = Message<"hopwise.v1.RolloutHalted"> & {
    * @generated from field: string reason = 5;
    */
   reason: string;
+
+  /**
+   * The commits that bear on the service. They stay halted, named by the last of them, and the others go on.
+   *
+   * @generated from field: repeated uint64 causes = 6;
+   */
+  causes: bigint[];
 };
 
 /**
@@ -970,7 +1184,7 @@ export type RolloutHalted = Message<"hopwise.v1.RolloutHalted"> & {
  * Use `create(RolloutHaltedSchema)` to create a new message.
  */
 export const RolloutHaltedSchema: GenMessage<RolloutHalted> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 27);
+  messageDesc(file_hopwise_v1_log, 33);
 
 /**
  * @generated from message hopwise.v1.RolloutResumed
@@ -980,6 +1194,13 @@ export type RolloutResumed = Message<"hopwise.v1.RolloutResumed"> & {
    * @generated from field: uint64 revision = 1;
    */
   revision: bigint;
+
+  /**
+   * Another rollout goes first.
+   *
+   * @generated from field: bool queued = 2;
+   */
+  queued: boolean;
 };
 
 /**
@@ -987,7 +1208,55 @@ export type RolloutResumed = Message<"hopwise.v1.RolloutResumed"> & {
  * Use `create(RolloutResumedSchema)` to create a new message.
  */
 export const RolloutResumedSchema: GenMessage<RolloutResumed> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 28);
+  messageDesc(file_hopwise_v1_log, 34);
+
+/**
+ * A commit depends on a halted rollout, and waits for it.
+ *
+ * @generated from message hopwise.v1.RolloutAwaited
+ */
+export type RolloutAwaited = Message<"hopwise.v1.RolloutAwaited"> & {
+  /**
+   * @generated from field: uint64 revision = 1;
+   */
+  revision: bigint;
+
+  /**
+   * @generated from field: uint64 by = 2;
+   */
+  by: bigint;
+};
+
+/**
+ * Describes the message hopwise.v1.RolloutAwaited.
+ * Use `create(RolloutAwaitedSchema)` to create a new message.
+ */
+export const RolloutAwaitedSchema: GenMessage<RolloutAwaited> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_log, 35);
+
+/**
+ * Nobody waits any longer for the cluster to confirm the identities that it was sent up to this plan.
+ *
+ * @generated from message hopwise.v1.CallerSkipped
+ */
+export type CallerSkipped = Message<"hopwise.v1.CallerSkipped"> & {
+  /**
+   * @generated from field: string cluster = 1;
+   */
+  cluster: string;
+
+  /**
+   * @generated from field: uint64 plan = 2;
+   */
+  plan: bigint;
+};
+
+/**
+ * Describes the message hopwise.v1.CallerSkipped.
+ * Use `create(CallerSkippedSchema)` to create a new message.
+ */
+export const CallerSkippedSchema: GenMessage<CallerSkipped> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_log, 36);
 
 /**
  * @generated from message hopwise.v1.RolloutEnded
@@ -1011,7 +1280,7 @@ export type RolloutEnded = Message<"hopwise.v1.RolloutEnded"> & {
  * Use `create(RolloutEndedSchema)` to create a new message.
  */
 export const RolloutEndedSchema: GenMessage<RolloutEnded> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 29);
+  messageDesc(file_hopwise_v1_log, 37);
 
 /**
  * It replaces what was known of the machine. A join token is used up by it.
@@ -1084,7 +1353,7 @@ export type MachineJoined = Message<"hopwise.v1.MachineJoined"> & {
  * Use `create(MachineJoinedSchema)` to create a new message.
  */
 export const MachineJoinedSchema: GenMessage<MachineJoined> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 30);
+  messageDesc(file_hopwise_v1_log, 38);
 
 /**
  * @generated from message hopwise.v1.MachineRemoved
@@ -1106,7 +1375,7 @@ export type MachineRemoved = Message<"hopwise.v1.MachineRemoved"> & {
  * Use `create(MachineRemovedSchema)` to create a new message.
  */
 export const MachineRemovedSchema: GenMessage<MachineRemoved> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 31);
+  messageDesc(file_hopwise_v1_log, 39);
 
 /**
  * It changes no state, and is there to be audited.
@@ -1142,5 +1411,5 @@ export type MachineRefused = Message<"hopwise.v1.MachineRefused"> & {
  * Use `create(MachineRefusedSchema)` to create a new message.
  */
 export const MachineRefusedSchema: GenMessage<MachineRefused> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 32);
+  messageDesc(file_hopwise_v1_log, 40);
 
