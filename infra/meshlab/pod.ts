@@ -99,13 +99,14 @@ export class Pod {
       { name: "web", containerPort: 8080 },
       { name: "raw", containerPort: 8081 },
     ];
+    const env = this.#role === "sidecar" ? [{ name: "ISTIO_META_DNS_CAPTURE", value: "true" }] : [];
     await this.cluster.apply(
       { apiVersion: "v1", kind: "ServiceAccount", metadata: { name: this.#account, namespace } },
       {
         apiVersion: "v1",
         kind: "Pod",
         metadata: { name, namespace, labels: this.#labels },
-        spec: { serviceAccountName: this.#account, containers: [{ name: "app", image: "none", ports }] },
+        spec: { serviceAccountName: this.#account, containers: [{ name: "app", image: "none", ports, env }] },
       },
     );
     await this.setReady(false);

@@ -11,6 +11,7 @@ export type Outgoing = MessageInitShape<typeof SyncResponseSchema>;
 export interface Greeting {
   readonly version: string;
   readonly canProbe: boolean;
+  readonly declinesProbes: boolean;
   readonly held: Holdings;
 }
 
@@ -34,8 +35,8 @@ export class Inbox {
         if (!objects) return undefined;
         const held = new Holdings();
         for (const { key, digest } of objects) held.set(key, digest);
-        const { version, canProbe } = body.value;
-        return { kind: "hello", greeting: { version: version.slice(0, 64), canProbe, held } };
+        const { version, canProbe, declinesProbes } = body.value;
+        return { kind: "hello", greeting: { version: version.slice(0, 64), canProbe, declinesProbes, held } };
       }
       case "answer": {
         const sizes = body.value.refusals.map(

@@ -18,11 +18,11 @@ export class ProbeDesk {
     this.#stream = stream;
   }
 
-  pass({ id, dials }: Order, { canProbe, version }: Greeting): void {
+  pass({ id, dials }: Order, greeting: Greeting): void {
     const now = performance.now();
     for (const [each, lapsesAt] of this.#lapsesAt) if (lapsesAt <= now) this.#lapsesAt.delete(each);
-    const refusal = !canProbe
-      ? `is too old to probe: its version is ${version}. Upgrade it`
+    const refusal = !greeting.canProbe
+      ? whyNoProbes(greeting)
       : (this.#lapsesAt.size >= MOST_UNANSWERED || this.#stream.writableNeedDrain) && "is busy. Try again";
     if (refusal) {
       const results = dials.map(() => notDialled(refusal));
@@ -41,4 +41,10 @@ export class ProbeDesk {
     }));
     void answerOrder(this.#coordination, id, bounded);
   }
+}
+
+function whyNoProbes({ declinesProbes, version }: Greeting): string {
+  return declinesProbes
+    ? "writes to a file, and dials only its hub. If it runs on its cluster's network, give it --probe"
+    : `is too old to probe: its version is ${version}. Upgrade it`;
 }

@@ -6,7 +6,7 @@ import type { Tracer } from "../../libs/telemetry/tracing.ts";
 import type { Holdings } from "./holdings.ts";
 import type { HubLink } from "../../libs/rpc/hub-link.ts";
 import type { Identity } from "./identity.ts";
-import { NO_PROBER, Prober } from "./prober.ts";
+import { Prober } from "./prober.ts";
 import type { Site } from "./site.ts";
 import { Stream } from "./stream.ts";
 
@@ -16,7 +16,7 @@ const STEADY_MS = 3000;
 
 export interface ConnectionOptions {
   readonly link: HubLink;
-  /** False: it refuses every order to probe a next hop. */
+  /** An edge that writes to a file may run anywhere, and there the fleet's addresses may be somebody else's. */
   readonly mayProbe: boolean;
   readonly logger: Logger;
   readonly tracer: Tracer;
@@ -77,7 +77,7 @@ export class Connection {
     const stream = new Stream({
       client: link.dial(this.#identity.trust),
       holdings: this.#holdings,
-      prober: mayProbe ? this.#prober : NO_PROBER,
+      prober: mayProbe ? this.#prober : undefined,
       logger,
       tracer,
       onWelcome: ({ authorityFingerprint }) => {

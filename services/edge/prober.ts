@@ -18,16 +18,6 @@ const CAUSES: Readonly<Record<string, string>> = {
   EAI_AGAIN: "DNS does not answer",
 };
 
-/** An edge that writes to a file may run anywhere, and there the fleet's addresses may be somebody else's. */
-export const NO_PROBER: Pick<Prober, "probe"> = {
-  probe: (dials) =>
-    Promise.resolve(
-      dials.map(() =>
-        notDialled("writes to a file, and dials only its hub. If it runs on its cluster's network, give it --probe"),
-      ),
-    ),
-};
-
 /** Dials for the hub, but only what the cluster's own routes name, and only so many at once. */
 export class Prober {
   readonly #dialMs: number;

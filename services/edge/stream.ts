@@ -27,7 +27,8 @@ type Outgoing = MessageInitShape<typeof SyncRequestSchema>;
 export interface StreamOptions {
   readonly client: Client;
   readonly holdings: Holdings;
-  readonly prober: Pick<Prober, "probe">;
+  /** Absent: it dials no next hop, whatever the hub asks. */
+  readonly prober: Prober | undefined;
   readonly logger: Logger;
   readonly tracer: Tracer;
   onWelcome(welcome: Welcome): void;
@@ -106,12 +107,13 @@ export class Stream {
 
   async #greet(): Promise<void> {
     const chunks = chunkBySize(await this.#options.holdings.digests(), CHUNK_BYTES, ({ key }) => key.length + 40);
+    const canProbe = this.#options.prober !== undefined;
     this.#send(
       "hello",
       chunks.map((objects, index) => ({
         body: {
           case: "hello",
-          value: { version: VERSION, canProbe: true, objects, last: index === chunks.length - 1 },
+          value: { version: VERSION, canProbe, declinesProbes: !canProbe, objects, last: index === chunks.length - 1 },
         },
       })),
     );
@@ -138,7 +140,7 @@ export class Stream {
     } else if (body.case === "update") {
       const chunks = this.#updates.add(body.value, sum(body.value.puts.map(({ json }) => json.length)));
       if (chunks) await this.#apply(body.value, chunks);
-    } else if (body.case === "probe") {
+    } else if (body.case === "probe" && this.#options.prober) {
       const { id, dials } = body.value;
       const results = await this.#options.prober.probe(dials, this.#options.holdings.objects(), this.#ending.signal);
       this.#send(`probe ${id}`, [{ body: { case: "probeReport", value: { id, results } } }]);

@@ -1,4 +1,5 @@
 import { isIP } from "node:net";
+import { sortedUnique } from "../../base/collections.ts";
 import type { ClientTls } from "../../model/kinds/request-auth.ts";
 import { SYSTEM_ROOTS } from "../policy.ts";
 
@@ -37,12 +38,18 @@ export interface Callout {
   readonly patches: readonly object[];
 }
 
-/** A Service of the cluster is called as Istio would call it, with mTLS where it has a sidecar. Anything else gets a cluster of its own. */
-export function calloutTo(name: string, uri: string, isGrpc: boolean, tls: ClientTls | undefined): Callout {
+/** A Service of the cluster is called as Istio would call it, with mTLS where it has a sidecar. Anything else, and what `isOutsideMesh`, gets a cluster of its own. */
+export function calloutTo(
+  name: string,
+  uri: string,
+  isGrpc: boolean,
+  tls: ClientTls | undefined,
+  isOutsideMesh = false,
+): Callout {
   const { hostname, port: given, protocol } = new URL(uri);
   const usesTls = protocol === "https:" || (tls?.mode ?? "DISABLED") !== "DISABLED";
   const port = Number(given) || (usesTls ? 443 : 80);
-  if (hostname.endsWith(".svc.cluster.local") && !usesTls)
+  if (hostname.endsWith(".svc.cluster.local") && !usesTls && !isOutsideMesh)
     return { cluster: `outbound|${port}||${hostname}`, authority: hostname, patches: [] };
   const endpoint = { address: { socket_address: { address: hostname, port_value: port } } };
   const http2 = {
@@ -61,6 +68,13 @@ export function calloutTo(name: string, uri: string, isGrpc: boolean, tls: Clien
     transport_socket: usesTls ? tlsSocket(hostname, isGrpc, tls ?? {}) : undefined,
   };
   return { cluster: name, authority: hostname, patches: [clusterPatch(cluster)] };
+}
+
+/** For an EnvoyFilter with these patches. An istiod that filters gateways' clusters keeps only those that it is told of. */
+export function referencesIn(patches: readonly object[]): Record<string, string> {
+  const named = JSON.stringify(patches).matchAll(/"cluster(?:_name)?":"outbound\|\d+\|\|([^"]+)"/g);
+  const hosts = sortedUnique(Array.from(named, ([, host = ""]) => host));
+  return hosts.length > 0 ? { "envoyfilter.istio.io/referenced-services": hosts.join(",") } : {};
 }
 
 function tlsSocket(host: string, isGrpc: boolean, { mode, secretName, files, subjectAltNames }: ClientTls): object {

@@ -1,6 +1,6 @@
 import type { StringMatch } from "../../model/kinds/http.ts";
 import type { RateLimiting } from "../../model/kinds/rate-limits.ts";
-import { OWN_NAMESPACE } from "../object.ts";
+import { OWN_NAMESPACE, type IstioObject } from "../object.ts";
 import { seconds } from "../policy.ts";
 import { calloutTo, envoyType, filterPatch, routePatch } from "./callouts.ts";
 
@@ -31,7 +31,14 @@ export function limiterPatches(
   stage: number,
   { domain, rateLimitServerUri, tls, failClosed, timeout }: ReturnType<typeof limiterOf>,
 ): object[] {
-  const { cluster, authority, patches } = calloutTo(name, rateLimitServerUri, true, tls);
+  // Istio may hide any Service from a gateway, which would then let every request pass. Ours has no sidecar to gain by.
+  const { cluster, authority, patches } = calloutTo(
+    name,
+    rateLimitServerUri,
+    true,
+    tls,
+    rateLimitServerUri === OWN_SERVICE,
+  );
   const config = {
     ...envoyType("extensions.filters.http.ratelimit.v3.RateLimit"),
     domain,
@@ -44,6 +51,35 @@ export function limiterPatches(
     },
   };
   return [...patches, filterPatch({ name, typed_config: config })];
+}
+
+interface FilterPatch {
+  readonly patch?: {
+    readonly value?: {
+      readonly typed_config?: {
+        readonly rate_limit_service?: { grpc_service?: { envoy_grpc?: { cluster_name?: string; authority?: string } } };
+      };
+    };
+  };
+}
+
+export interface Limiter {
+  readonly namespace: string;
+  readonly name: string;
+  /** The gateway calls it by Istio's cluster, which it has only if the Service is exported to it. */
+  readonly isThroughIstio: boolean;
+}
+
+/** The cluster's Services that an object has count its requests. */
+export function limitersIn({ kind, spec }: IstioObject): Limiter[] {
+  const patches = kind === "EnvoyFilter" ? ((spec.configPatches ?? []) as readonly FilterPatch[]) : [];
+  return patches.flatMap(({ patch }) => {
+    const service = patch?.value?.typed_config?.rate_limit_service?.grpc_service?.envoy_grpc;
+    const [, name, namespace] = /^([^.]+)\.([^.]+)\.svc\.cluster\.local$/.exec(service?.authority ?? "") ?? [];
+    return name && namespace
+      ? { namespace, name, isThroughIstio: /^outbound\|/.test(service?.cluster_name ?? "") }
+      : [];
+  });
 }
 
 function headersMatch(
