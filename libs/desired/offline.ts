@@ -4,7 +4,7 @@ import { emptyFleet, type Fleet } from "../model/fleet.ts";
 import { parseResourceKey, resourceKey, type Resource } from "../model/resource.ts";
 import type { VipRange } from "../model/vip-range.ts";
 import { emptyVipIndex, settleVips } from "../model/vips.ts";
-import { claimsOf, unitsOf } from "../traffic/units.ts";
+import { addressedUnits, allClaimsOf } from "../traffic/claims.ts";
 
 /** The fleet that these resources make with no hub: no inventory, and VIPs derived from the hosts' names. */
 export function offlineFleet(resources: Iterable<Resource>, range: VipRange): { fleet: Fleet; problems: Problem[] } {
@@ -14,7 +14,11 @@ export function offlineFleet(resources: Iterable<Resource>, range: VipRange): { 
     getOrCreate(fleet.resources, kind, () => new Map()).set(name, resource);
   }
   fleet.versions.set("teams", {}).set("rules", {});
-  const { allocated, problems } = settleVips(fleet, emptyVipIndex(), unitsOf(fleet), { range, now: 0, claimsOf });
-  for (const [host, vip] of allocated) fleet.vips.set(host, vip);
+  const { allocated, problems } = settleVips(fleet, emptyVipIndex(), addressedUnits(fleet), {
+    range,
+    now: 0,
+    claimsOf: allClaimsOf,
+  });
+  for (const [host, { address, service, fixed }] of allocated) fleet.vips.set(host, { address, service, fixed });
   return { fleet, problems };
 }

@@ -5,6 +5,7 @@ import { AppendFailure } from "../log/log.ts";
 import { Draft } from "../state/draft.ts";
 import { rememberRequest, requestKey, type HubState } from "../state/hub-state.ts";
 import { Journal } from "../state/journal.ts";
+import { EDITION, noteEdition } from "../state/upgrades.ts";
 import { quickEncode } from "../wire/encode.ts";
 import type { ChainTopic } from "./chain-topic.ts";
 import { headOf, linkAfter, type Head } from "./chain.ts";
@@ -189,7 +190,9 @@ export class Committer {
       requestDigest: idempotency?.digest,
       events: draft.events,
       traceparent,
+      edition: revision === 1 ? EDITION : undefined,
     });
+    noteEdition(this.#state.upgrades, commit, journal);
     rememberRequest(this.#state, commit, revision, journal);
     return {
       link: linkAfter(head, quickEncode(CommitSchema, commit)),

@@ -2,6 +2,7 @@ import { sortedUnique } from "../base/collections.ts";
 import type { Problem } from "../base/errors.ts";
 import { resourcesOf, type Fleet, type Vip } from "./fleet.ts";
 import { defaultHost, gatewayKey, serviceKey } from "./hosts.ts";
+import { Caps } from "./vip-caps.ts";
 import { freeAddress, type VipRange } from "./vip-range.ts";
 
 /** Callers may cache a name's address for long. Until then it must not lead to another service. */
@@ -13,6 +14,15 @@ export interface AddressUse {
   /** The tenant and the edge whose caps it counts toward, as `Tenant/NAME` and `Edge/CLUSTER`. */
   readonly holders: readonly string[];
   readonly releasedAt?: number;
+}
+
+export function isResting({ releasedAt }: AddressUse, now: number): boolean {
+  return releasedAt !== undefined && now < releasedAt + VIP_REST_MS;
+}
+
+/** The addresses that cannot be given out: those in use, and those that rest. */
+export function takenAddresses({ addresses }: VipIndex, now: number): [string, AddressUse][] {
+  return [...addresses].filter(([, use]) => use.releasedAt === undefined || isResting(use, now));
 }
 
 /** The fleet's VIPs from two more sides. */
@@ -29,7 +39,7 @@ export function emptyVipIndex(): VipIndex {
 
 export interface VipChanges {
   readonly released: string[];
-  readonly allocated: Map<string, Vip>;
+  readonly allocated: Map<string, Vip & Pick<AddressUse, "holders">>;
   readonly problems: Problem[];
 }
 
@@ -55,16 +65,20 @@ function rivalsOf(fleet: Fleet, index: VipIndex, service: string): string[] {
   });
 }
 
+interface Terms {
+  readonly range: VipRange;
+  readonly now: number;
+  readonly claimsOf: (fleet: Fleet, service: string) => Claim[];
+  /** Absent: nobody has a cap. */
+  readonly holdersOf?: (fleet: Fleet, service: string) => readonly string[];
+}
+
 /** Brings the VIPs of these services in line with the fleet, which already holds the change. */
 export function settleVips(
   fleet: Fleet,
   index: VipIndex,
   services: Iterable<string>,
-  {
-    range,
-    now,
-    claimsOf,
-  }: { readonly range: VipRange; readonly now: number; readonly claimsOf: (fleet: Fleet, service: string) => Claim[] },
+  { range, now, claimsOf, holdersOf = () => [] }: Terms,
 ): VipChanges {
   const touched = sortedUnique([...services].flatMap((service) => [service, ...rivalsOf(fleet, index, service)]));
   const claims = touched.flatMap((service) => claimsOf(fleet, service));
@@ -81,7 +95,7 @@ export function settleVips(
   const released = new Set(
     touched.flatMap((each) => index.hostsOfService.get(each) ?? []).filter((host) => !kept.has(host)),
   );
-  const allocated = new Map<string, Vip>();
+  const allocated = new Map() as VipChanges["allocated"];
   const newUses = new Map<string, string>();
   const problems: Problem[] = [];
 
@@ -99,6 +113,8 @@ export function settleVips(
 
   // Fixed addresses go first, so that no allocation takes one.
   const rank = (claim: Claim): number => (claim.fixed ? 0 : claim.declared ? 1 : 2);
+  const caps = new Caps(range, index.addresses.size + open.length, () => takenAddresses(index, now));
+  const capped = new Set<string>();
   let exhausted = false;
   for (const { service, host, fixed, declared } of open.sort((a, b) => rank(a) - rank(b))) {
     const refuse = (field: string, message: string, fix: string, rival?: string): void => {
@@ -123,6 +139,16 @@ export function settleVips(
       );
       continue;
     }
+    const holders = holdersOf(fleet, service);
+    const last = fixed === undefined ? undefined : index.addresses.get(fixed);
+    if (last && last.host !== host && isResting(last, now) && holders.some((each) => !last.holders.includes(each))) {
+      refuse(
+        "spec.address",
+        `the address ${fixed} is resting, and callers of its last host may still dial it`,
+        `Choose another, or have an operator run: hopwise vip free ${fixed}`,
+      );
+      continue;
+    }
     // A host that passes from one service to another keeps its address.
     const former = fleet.vips.get(host);
     const inherited = former && !former.fixed && !holderOf(former.address) ? former.address : undefined;
@@ -133,11 +159,23 @@ export function settleVips(
       refuse(
         "spec.hosts",
         `the range ${range.text} has no free address for ${host}`,
-        "Widen --vip-range, or set `address`.",
+        "Set `address`, or have an operator free resting addresses with `hopwise vip free`, or widen the range with `hopwise vip range`.",
       );
       continue;
     }
-    allocated.set(host, { address, service, fixed: fixed !== undefined });
+    const full = caps.take(address, holders);
+    if (full) {
+      // One line says it all, where a change may ask for thousands.
+      if (!capped.has(full.holder))
+        refuse(
+          "spec.hosts",
+          `${host} gets no address: ${full.holder} has reached its cap of ${full.cap}, with those that still rest`,
+          "Use fewer hosts, or have an operator free resting addresses with `hopwise vip free`, or widen the range with `hopwise vip range`.",
+        );
+      if (declared) capped.add(full.holder);
+      continue;
+    }
+    allocated.set(host, { address, service, fixed: fixed !== undefined, holders });
     newUses.set(address, host);
   }
   return { released: [...released], allocated, problems };

@@ -17,7 +17,7 @@ export const LOGGED = COMMIT | PLAN | DELIVERY | SESSION;
 export const EVENTS = REQUEST | LOGGED;
 const IN_CLUSTER = CHANGE | DELIVERY | SESSION;
 
-type OtherEvent = Exclude<Event["body"]["case"], undefined | `resource${string}` | `vip${string}`>;
+type OtherEvent = Exclude<Event["body"]["case"], undefined | `resource${string}` | "vipAllocated" | "vipReleased">;
 
 /** What rules call the events of a commit that changes no resource. The type wants them all, so none passes unseen. */
 export const OTHER_ACTIONS: ReadonlyMap<string, string> = new Map(
@@ -44,6 +44,10 @@ export const OTHER_ACTIONS: ReadonlyMap<string, string> = new Map(
     machineJoined: "machine-joined",
     machineRemoved: "machine-removed",
     machineRefused: "machine-refused",
+    upgraded: "upgraded",
+    reviewAcknowledged: "review-acknowledged",
+    vipsFreed: "vips-freed",
+    vipRangeSet: "vip-range-set",
   } satisfies Record<OtherEvent, string>),
 );
 

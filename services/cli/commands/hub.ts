@@ -9,7 +9,7 @@ import type { HubContext } from "../../../libs/ledger/hub-context.ts";
 import { Ledger } from "../../../libs/ledger/ledger.ts";
 import { loadSnapshot } from "../../../libs/ledger/snapshots.ts";
 import { hostOrIp, quoted } from "../../../libs/model/fields.ts";
-import { parseVipRange } from "../../../libs/model/vip-range.ts";
+import { DEFAULT_VIP_RANGE, parseVipRange } from "../../../libs/model/vip-range.ts";
 import { DEFAULT_TIMING } from "../../../libs/rollout/confirmations.ts";
 import { createLogger } from "../../../libs/telemetry/logger.ts";
 import { createTracer } from "../../../libs/telemetry/tracing.ts";
@@ -25,6 +25,7 @@ import { limitGarbage } from "../hub/heap.ts";
 import { serveMonitoring } from "../hub/monitoring.ts";
 import { keepSnapshots } from "../hub/snapshots.ts";
 import { awaitLog, openCoordination } from "../hub/storage.ts";
+import { upgradeLog } from "../hub/upgrade.ts";
 import { stopOnSignal } from "../lifetime.ts";
 import type { LogOptions } from "../open-log.ts";
 import { write } from "../output.ts";
@@ -84,6 +85,12 @@ function checkUsage({ kafka, redis, advertise = [] }: Options): void {
     });
 }
 
+function warnOfOtherRange({ ledger, vipRange, logger }: HubContext): void {
+  const held = ledger.state.vipIndex.range.get("current")?.text;
+  if (held !== undefined && ![held, DEFAULT_VIP_RANGE].includes(vipRange.text))
+    logger.warn({ range: held }, "--vip-range is ignored, since the log holds a range: `hopwise vip range` changes it");
+}
+
 /** Runs the chosen services until the process is told to stop, or one of them fails. */
 async function serve(context: HubContext, options: Options, stopping: AbortController): Promise<void> {
   const { ledger, logger } = context;
@@ -113,6 +120,10 @@ async function serve(context: HubContext, options: Options, stopping: AbortContr
   const rules = new Engine(context, options.ruleSecrets ?? join(options.data, "secrets"));
   let port: OpenPort | undefined;
   try {
+    const isUpgraded = await upgradeLog(context, signal);
+    if (failures.length > 0) throw failures[0];
+    if (!isUpgraded) return;
+    warnOfOtherRange(context);
     let distributor: Distributor | undefined;
     serveMonitoring(app, context, () => !signal.aborted && (distributor?.isReady() ?? true));
     const grpc = await mountApi(app, context, options, rules);

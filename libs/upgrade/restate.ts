@@ -1,0 +1,62 @@
+import { canonicalJson, sameData } from "../base/canonical.ts";
+import { groupBy } from "../base/collections.ts";
+import { resourceAt } from "../model/fleet.ts";
+import { resourceKey, type Resource } from "../model/resource.ts";
+import { Draft } from "../state/draft.ts";
+import type { HubState } from "../state/hub-state.ts";
+import { Journal } from "../state/journal.ts";
+import { fleetAt } from "../state/past.ts";
+import type { Review, UpgradeStep } from "./step.ts";
+
+export interface Restatement {
+  readonly reviews: readonly Review[];
+  /** By key: the last form of each resource that the steps changed. */
+  readonly puts: ReadonlyMap<string, Resource>;
+}
+
+/** Runs a decision, and takes its events back. */
+export function onTrial<T>(state: HubState, decide: (draft: Draft) => T, stamp = { revision: Infinity, time: 0 }): T {
+  const journal = new Journal();
+  try {
+    return decide(new Draft(state, stamp, journal));
+  } finally {
+    journal.undoTo(0);
+  }
+}
+
+export function emitPut(draft: Draft, resource: Resource): void {
+  draft.emit({ case: "resourcePut", value: { key: resourceKey(resource), json: canonicalJson(resource) } });
+}
+
+/** What the steps make of a state, which stays as it is. */
+export function restate(state: HubState, steps: readonly UpgradeStep[]): Restatement {
+  const puts = new Map<string, Resource>();
+  const reviews = onTrial(state, (draft) =>
+    steps.flatMap((step) => {
+      const found = step(state);
+      for (const put of found.flatMap((each) => each.put ?? [])) {
+        emitPut(draft, put);
+        puts.set(resourceKey(put), put);
+      }
+      return found;
+    }),
+  );
+  for (const [key, put] of puts) if (sameData(put, resourceAt(state.fleet, key) ?? null)) puts.delete(key);
+  return { reviews, puts };
+}
+
+/** The later waves of a rollout go by earlier forms of its resources, and an abort restores those. They rest on the old defaults too. */
+export function restateRemembered(
+  state: HubState,
+  steps: readonly UpgradeStep[],
+): { revision: bigint; key: string; json: string }[] {
+  const { underway, replaced, policies } = state.rollouts;
+  const remembered = underway.size > 0 ? [...replaced.values(), ...policies.values()].filter(({ vip }) => !vip) : [];
+  return [...groupBy(remembered, ({ revision }) => revision)].flatMap(([revision, entries]) => {
+    const { puts } = restate({ ...state, fleet: fleetAt(state, revision - 1) }, steps);
+    return entries.flatMap(({ key }) => {
+      const put = puts.get(key);
+      return put ? [{ revision: BigInt(revision), key, json: canonicalJson(put) }] : [];
+    });
+  });
+}
