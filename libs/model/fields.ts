@@ -126,9 +126,9 @@ export const hostOrIp = z.preprocess(
 
 /** A sidecar never sees traffic to loopback, and takes 0.0.0.0 to mean every address. */
 export const virtualAddress = checkedText(
-  (text) => isIP(text) === 4 && !/^(0|127)\./.test(text),
+  (text) => isIP(text) === 4 && !/^((0|127|169\.254|22[4-9]|23\d)\.|255\.255\.255\.255$)/.test(text),
   "a usable IPv4 address",
-  "Give one address outside 0.0.0.0/8 and 127.0.0.0/8, such as 240.2.0.1.",
+  "Give one that is no loopback, link-local, multicast or broadcast address, such as 240.2.0.1.",
 );
 
 /** Numbers may be quoted. A leading zero is refused: YAML versions disagree on whether it means octal. */

@@ -3,6 +3,7 @@ import { Bench, cluster, fleetOf, service, serviceFacts } from "../../test/suppo
 import { parseVipRange } from "../model/vip-range.ts";
 import { VIP_REST_MS } from "../model/vips.ts";
 import { revokeEdge } from "./decide-access.ts";
+import { setVipRange } from "./decide-vips.ts";
 
 const addressOf = (bench, name) => bench.fleet.vips.get(`${name}.shop.global`)?.address;
 const refusal = (message) =>
@@ -20,7 +21,7 @@ describe("a host's address", () => {
     bench.apply(service("a"));
     const address = fleetOf([service("a")]).vips.get("a.shop.global").address;
     expect(addressOf(bench, "a")).toBe(address);
-    bench.range = parseVipRange("240.2.0.0/16");
+    bench.decide((draft) => setVipRange(draft, parseVipRange("240.2.0.0/16")));
     bench.apply(service("a", { hosts: ["new.global", "a.shop.global"], providers: ["p"] }));
     expect([addressOf(bench, "a"), bench.fleet.vips.get("new.global").address.slice(0, 6)]).toEqual([
       address,
@@ -95,7 +96,7 @@ it("makes no event of what is already so", () => {
     ...bench.report("p", [serviceFacts("a")]),
     ...bench.delete("Network/none"),
   ];
-  expect(everything()).toHaveLength(5);
+  expect(everything()).toHaveLength(6);
   expect(everything()).toEqual([]);
 });
 

@@ -74,7 +74,8 @@ export function selectionsOf(clusters: readonly ClusterChoice[]): Selection[] {
       weight,
     };
   };
-  if (clusters.every(({ weight }) => weight === undefined)) return [named(clusters, 1)];
+  const unweighted = clusters.filter(({ weight }) => weight === undefined);
+  if (clusters.every(({ weight }) => !weight)) return [named(unweighted, 1)];
   return clusters.map((choice) => named([choice], choice.weight ?? 0));
 }
 

@@ -19,6 +19,7 @@ import { EAST_WEST_PORT } from "../ports.ts";
 import { authority, headerName, lineOfText, ordinaryHeaderName, requestMatch, urlPath } from "./http.ts";
 import { rateLimiting } from "./rate-limits.ts";
 import { filePath, requestAuthentication, requestAuthorization, secretName } from "./request-auth.ts";
+import { checkShares } from "./weights.ts";
 
 /** What the servers of all of TSB's gateway kinds are made of. */
 
@@ -169,9 +170,6 @@ export const clusterChoices = checked(
       },
     ),
   ),
-  (choices, complain) => {
-    if (choices.some(({ weight }) => weight !== undefined) && choices.every(({ weight }) => !weight))
-      complain([], "every weight is 0", "Give one a weight above 0.");
-  },
+  (choices, complain) => checkShares([], choices, complain),
 );
 export type ClusterChoice = z.infer<typeof clusterChoices>[number];

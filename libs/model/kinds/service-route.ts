@@ -1,5 +1,4 @@
 import { z } from "zod";
-import { sum } from "../../base/arithmetic.ts";
 import {
   checked,
   choice,
@@ -19,6 +18,7 @@ import { defineKind, DESCRIBED, IN_GROUP } from "../kind.ts";
 import { kept } from "../support.ts";
 import { headerName, lineOfText, requestMatch, serviceReference } from "./http.ts";
 import { HASH_KEYS } from "./traffic.ts";
+import { checkShares, type Weighted } from "./weights.ts";
 
 const weight = wholeNumber(0, 10_000);
 const name = lineOfText.min(1).max(253);
@@ -108,14 +108,9 @@ function checkRoutes(
       complain(path, `port ${port} is not in spec.portLevelSettings`, "List it there, with its trafficType.");
     else if (!fits(type)) complain(path, `port ${port} has the trafficType ${type}`, "Make the two agree.");
   };
-  const checkWeights = (path: Path, shares: readonly { weight?: number | undefined }[]): void => {
-    if (
-      shares.some((each) => each.weight !== undefined) &&
-      shares.length > 1 &&
-      sum(shares.map((each) => each.weight ?? 0)) === 0
-    )
-      complain(path, "every weight is 0", "Give one a weight above 0.");
-  };
+  // A single one takes every call, whatever its weight.
+  const checkWeights = (path: Path, shares: readonly Weighted[]): void =>
+    checkShares(path, shares.length > 1 ? shares : [], complain);
 
   checkWeights(["subsets"], subsets);
   for (const [index, subset] of subsets.entries()) {
