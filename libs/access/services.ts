@@ -5,6 +5,7 @@ import type { Permission } from "../model/kinds/access.ts";
 import { resourceKey, type ResourceNamed } from "../model/resource.ts";
 import { ROOT, type Scope } from "../model/scope.ts";
 import { hostsOf } from "../model/vips.ts";
+import { namespaceOfShortName } from "../teams/entitlements.ts";
 import { hierarchyOf } from "../teams/hierarchy.ts";
 import { namespaceOfHost } from "../teams/hosts.ts";
 import { soleOwnerOf, type ServiceResource } from "../teams/ownership.ts";
@@ -53,7 +54,8 @@ export function demandReserved(
   ];
   const reserved = [
     service.spec.address !== earlier?.spec.address && service.spec.address !== undefined && "a fixed address",
-    hosts.some((host) => (namespaceOfHost(host) ?? namespace) !== namespace) && "a host named after another namespace",
+    hosts.some((host) => (namespaceOfHost(host) ?? namespaceOfShortName(fleet, host) ?? namespace) !== namespace) &&
+      "a host named after another namespace",
     backends(service).some(
       (host) => namespaceOfHost(host) !== namespace && !(earlier && backends(earlier).includes(host)),
     ) && "a backend outside its namespace",

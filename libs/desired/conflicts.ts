@@ -16,13 +16,11 @@ import { parseServiceReference } from "../model/kinds/http.ts";
 import type { DirectObject } from "../model/kinds/istio/fields.ts";
 import { placeOf, resourceKey } from "../model/resource.ts";
 import { ANY, narrowTo } from "../model/selector.ts";
-import { hostsOf } from "../model/vips.ts";
 import { topologyOf, type Member } from "../routing/topology.ts";
 import { rulebookOf } from "../rules/rulebook.ts";
 import { gatewaysOf, type GatewayNode } from "../teams/gateways.ts";
 import { hierarchyOf, type GroupNode } from "../teams/hierarchy.ts";
 import { HostRegister, namespaceOfHost, ownsNamespace, type HostUser } from "../teams/hosts.ts";
-import { soleOwnerOf } from "../teams/ownership.ts";
 import { hierarchyProblems, outsideGroup } from "../teams/rules.ts";
 import { trafficConflicts } from "./traffic-conflicts.ts";
 
@@ -155,7 +153,8 @@ class Inspection {
       if (!this.#hosts.objection(user, host))
         this.#object(user, field, displaces, "Use a ServiceRoute or a TrafficSetting.");
     }
-    for (const [field, host] of reach.serves) this.#inspectServed(user, field, host, kind === "Gateway");
+    for (const [field, host] of reach.serves) this.#inspectServed(user, field, host);
+    if (kind === "ServiceEntry") this.#inspectAddresses(user, (spec.addresses ?? []) as string[]);
     for (const [field, host] of reach.destinations)
       this.#object(
         user,
@@ -194,19 +193,27 @@ class Inspection {
   }
 
   /** A wildcard at a workspace's own gateway takes no traffic from anybody. */
-  #inspectServed(user: HostUser, field: string, host: string, isClaim: boolean): void {
-    if (host.startsWith("*")) return;
-    this.#object(
-      user,
-      field,
-      this.#hosts.objection(user, host) ?? (isClaim ? this.#hosts.domainObjection(user.workspace, host) : undefined),
-    );
+  #inspectServed(user: HostUser, field: string, host: string): void {
+    if (!host.startsWith("*")) this.#object(user, field, this.#hosts.objection(user, host));
+  }
+
+  /** The workspace's calls to that host would end at the entry's endpoints. */
+  #inspectAddresses(user: HostUser, addresses: readonly string[]): void {
+    for (const [index, address] of addresses.entries()) {
+      if ([...this.#fleet.vips.values()].some((vip) => [vip.address, `${vip.address}/32`].includes(address)))
+        this.#object(
+          user,
+          `spec.addresses[${index}]`,
+          { message: `${address} is the VIP of a shared host` },
+          "Choose an address outside the hub's range of VIPs.",
+        );
+    }
   }
 
   #inspectGateway(user: HostUser, { namespace, labels, servers }: GatewayNode): void {
     this.#inspectPods(user, "spec.workloadSelector", namespace, labels);
     for (const { field, role, hostname, port, rules } of servers) {
-      if (role === "ingress") this.#inspectServed(user, `${field}.hostname`, hostname, true);
+      if (role === "ingress") this.#inspectServed(user, `${field}.hostname`, hostname);
       if (port !== undefined) this.#reserve(user, [field, serverOf(hostname, port, labels)], true);
       for (const { to } of rules) {
         if (!to || !("service" in to) || user.workspace.privileged) continue;
@@ -226,15 +233,6 @@ class Inspection {
 
   #inspectServices(): void {
     const fleet = this.#fleet;
-    for (const [name, service] of resourcesOf(fleet, "GlobalService")) {
-      const workspace = soleOwnerOf(fleet, service);
-      for (const host of workspace ? hostsOf(fleet, name) : [])
-        this.#object(
-          { key: `GlobalService/${name}` },
-          "spec.hosts",
-          workspace && this.#hosts.domainObjection(workspace, host),
-        );
-    }
     for (const [name, service] of resourcesOf(fleet, "ExternalService")) {
       const { namespace = "" } = service.metadata;
       for (const workspace of hierarchyOf(fleet).claimantsOf(namespace)) {

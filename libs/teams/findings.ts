@@ -1,7 +1,7 @@
 import { sortedUnique } from "../base/collections.ts";
 import { listed } from "../base/words.ts";
 import { warning, type Finding } from "../model/finding.ts";
-import { allResources, resourceAt, type Fleet } from "../model/fleet.ts";
+import { allResources, resourceAt, resourcesOf, type Fleet } from "../model/fleet.ts";
 import { boundSubject, BUILT_IN_ROLES, roleName } from "../model/kinds/access.ts";
 import { GROUP_KINDS } from "../model/kinds/hierarchy.ts";
 import { findKind, isOwn, kindOf, placeOf, resourceKey, type Resource } from "../model/resource.ts";
@@ -9,8 +9,11 @@ import { scopeOfFqn, subjectOf } from "../model/scope.ts";
 import { ANY, parsePattern } from "../model/selector.ts";
 import { jsonSchemaOf, unenforcedIn } from "../model/support.ts";
 import { formatPath } from "../model/validate.ts";
+import { domainOwnersOf } from "./entitlements.ts";
 import { organizationOf } from "./family.ts";
+import { FILTER_FIX, isUnprivilegedFilter } from "./filters.ts";
 import { hierarchyOf } from "./hierarchy.ts";
+import { hostUsesOf, whyReserved } from "./host-uses.ts";
 import { isService } from "./ownership.ts";
 
 /** What these resources wait for, and what in them Hopwise does not act on. */
@@ -18,6 +21,7 @@ export function* teamFindings(fleet: Fleet, resources: Iterable<Resource>): Gene
   let organizations: string[] | undefined;
   for (const resource of resources) {
     const { kind } = resource;
+    yield* beyondEntitlement(fleet, resource);
     if (
       kind === "Network" ||
       (isService(resource) && resource.kind === "GlobalService" && resource.spec.visibility !== "WORKSPACE")
@@ -49,6 +53,30 @@ export function* teamFindings(fleet: Fleet, resources: Iterable<Resource>): Gene
         object,
         `A hub is one organization, so this holds for ${listed(organizations)} alike.`,
         "Give each organization a hub of its own, or make them tenants.",
+      );
+  }
+}
+
+/** What a hub would refuse a team. Offline, and to an operator, these are all that says so. */
+function* beyondEntitlement(fleet: Fleet, resource: Resource): Generator<Finding> {
+  if (isUnprivilegedFilter(fleet, resource))
+    yield warning(
+      "needs-privilege",
+      resourceKey(resource),
+      "An EnvoyFilter takes a privileged workspace, so a hub takes no new one here.",
+      FILTER_FIX,
+    );
+  const tenants = resourcesOf(fleet, "Tenant");
+  for (const use of tenants.size > 0 ? hostUsesOf(fleet, resource) : []) {
+    const { key, tenant, host, way } = use;
+    const hasDomains = tenants.get(tenant)?.spec.domains !== undefined || domainOwnersOf(fleet, host).length > 0;
+    const why = way === "serve" && hasDomains ? whyReserved(fleet, use) : undefined;
+    if (why !== undefined)
+      yield warning(
+        "foreign-host",
+        key,
+        `The host ${host} ${why}.`,
+        "Remove the host, or add it to the Tenant's domains.",
       );
   }
 }

@@ -29,11 +29,9 @@ export function ownsNamespace({ workspace, patterns }: HostUser, namespace: stri
 
 /** Who owns which host: by its namespace where its name has one, and otherwise by whoever serves it. */
 export class HostRegister {
-  readonly #fleet: Fleet;
   readonly #claims = new Map<string, { key: string; workspace: WorkspaceNode | undefined; isShared: boolean }[]>();
 
   constructor(fleet: Fleet) {
-    this.#fleet = fleet;
     for (const [name, service] of resourcesOf(fleet, "GlobalService")) {
       const claim = { key: `GlobalService/${name}`, workspace: soleOwnerOf(fleet, service), isShared: true };
       for (const host of hostsOf(fleet, name)) getOrCreate(this.#claims, host, () => []).push(claim);
@@ -73,20 +71,5 @@ export class HostRegister {
   routingObjection(user: HostUser, host: string): Pick<Problem, "message" | "rival"> | undefined {
     if (user.workspace.privileged && !host.endsWith(`.${WIRE_SUFFIX}`)) return undefined;
     return this.objection(user, host);
-  }
-
-  /** A tenant's `domains` bound the hosts that its workspaces may serve. */
-  domainObjection(workspace: WorkspaceNode, host: string): Pick<Problem, "message" | "rival"> | undefined {
-    const domains = resourcesOf(this.#fleet, "Tenant").get(workspace.tenant)?.spec.domains;
-    if (
-      !domains ||
-      namespaceOfHost(host) !== undefined ||
-      domains.some((domain) => host === domain || host.endsWith(`.${domain}`))
-    )
-      return undefined;
-    return {
-      message: `the host ${host} is outside the domains of Tenant/${workspace.tenant}`,
-      rival: `Tenant/${workspace.tenant}`,
-    };
   }
 }

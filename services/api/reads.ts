@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { Sight } from "../../libs/access/sight.ts";
 import { desiredRoutes } from "../../libs/desired/desired.ts";
 import { confirmedRoutes } from "../../libs/history/applied.ts";
 import { historyOf } from "../../libs/history/history.ts";
@@ -82,7 +83,9 @@ export function readOperations(context: HubContext): Operation[] {
             ? releasedRoutes(ledger.releases, cluster)
             : await confirmedRoutes(await historyOf(log, call), cluster, until);
         const access = call.access();
-        return { revision, items: renderCluster(routes.filter((route) => access.canReadRoute(route))) };
+        const sight = new Sight(access, state.fleet);
+        const objects = renderCluster(routes.filter((route) => access.canReadRoute(route)));
+        return { revision, items: objects.map((object) => sight.object(object)) };
       },
     ),
 

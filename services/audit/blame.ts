@@ -64,6 +64,7 @@ export async function blameObject(
     if (changed.length === 0) continue;
     for (const service of changed) {
       const objects = (watch.routes.get(service) ?? [])
+        .filter((route) => access.canReadRoute(route))
         .flatMap(renderRoute)
         .filter((object) => matches(wanted, objectKey(object)));
       if (objects.length > 0) byService.set(service, objects);

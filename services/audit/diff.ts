@@ -1,4 +1,5 @@
 import type { Access } from "../../libs/access/access.ts";
+import { Sight } from "../../libs/access/sight.ts";
 import { desiredRoutes } from "../../libs/desired/desired.ts";
 import type { PastState } from "../../libs/history/moment.ts";
 import { allResources } from "../../libs/model/fleet.ts";
@@ -28,6 +29,6 @@ export function diffOf(from: PastState, to: PastState, access: Access, only?: re
     from: from.revision,
     to: to.revision,
     resources: changesBetween(readable(from), readable(to), resourceKey),
-    clusters,
+    clusters: new Sight(access, from.state.fleet, to.state.fleet).differences(clusters),
   };
 }

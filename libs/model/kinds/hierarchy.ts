@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { choice, dnsLabel, flag, hostname, isRecord, shortText } from "../fields.ts";
+import { checkedText, choice, dnsLabel, flag, hostname, isDnsLabel, isRecord, shortText } from "../fields.ts";
 import { defineKind, DESCRIBED, IN_TENANT, IN_WORKSPACE, type GroupType, type Kind } from "../kind.ts";
-import { namespaceSelector } from "../selector.ts";
+import { ANY, namespaceSelector } from "../selector.ts";
 import { kept, refused } from "../support.ts";
 import { clientSettings } from "./traffic.ts";
 
@@ -25,13 +25,35 @@ export const organizationKind = defineKind({
   spec: z.strictObject(NODE),
 });
 
+/** As a workspace's selector, but a namespace may end in `*`. With no cluster, it is for all. */
+const namespaceGrant = z.preprocess(
+  (value) => (typeof value === "string" && !value.includes("/") ? `${ANY}/${value}` : value),
+  checkedText(
+    (text) => {
+      const [cluster = "", namespace = "", ...rest] = text.split("/");
+      return rest.length === 0 && (cluster === ANY || isDnsLabel(cluster)) && isDnsLabel(namespace.replace(/\*$/, "a"));
+    },
+    "a pattern of namespaces",
+    'Give NAMESPACE or CLUSTER/NAMESPACE, where the namespace may end in *, such as "shop-*".',
+  ),
+);
+
 export const tenantKind = defineKind({
   name: "Tenant",
   aliases: ["tenants"],
   summary: "A part of the organization that owns workspaces.",
   parents: [],
   apiGroup: TSB_API,
-  spec: z.strictObject({ ...NODE, securityDomain, domains: z.array(hostname).max(1000).optional() }),
+  spec: z.strictObject({
+    ...NODE,
+    securityDomain,
+    domains: z.array(hostname).max(1000).optional().describe("Its teams may serve these hosts, and those under them."),
+    namespaces: z
+      .array(namespaceGrant)
+      .max(1000)
+      .optional()
+      .describe("Its teams may add these to their workspaces, such as `shop-*` or `dev/*`."),
+  }),
 });
 
 export const environmentKind = defineKind({

@@ -1,0 +1,31 @@
+import type { Fleet } from "../model/fleet.ts";
+import { parseResourceKey } from "../model/resource.ts";
+import { allHostUses, whyReserved, type HostUse, type Way } from "../teams/host-uses.ts";
+import type { Access } from "./access.ts";
+import { demandOfOrganization } from "./demands.ts";
+
+/** Whoever may do one of these with a host may do the later ones. */
+const WAYS: readonly Way[] = ["serve", "spread", "route", "name"];
+
+/** Only what a tenant gains is judged. What it had, somebody with the right has allowed. */
+export function guardHosts(fleet: Fleet, access: Access): () => void {
+  const label = ({ tenant, host }: HostUse, way: Way): string => `${tenant} ${way} ${host}`;
+  const held = new Set(
+    allHostUses(fleet).flatMap((use) => WAYS.slice(WAYS.indexOf(use.way)).map((way) => label(use, way))),
+  );
+  return () => {
+    const uses = allHostUses(fleet);
+    for (const use of uses.filter((each) => !held.has(label(each, each.way)))) {
+      const { key, tenant, host, way } = use;
+      const { kind } = parseResourceKey(key);
+      const isAnothers =
+        way === "spread" && uses.some((each) => each.way === "serve" && each.host === host && each.tenant !== tenant);
+      const why = whyReserved(fleet, use) ?? (isAnothers ? "is served by another team" : undefined);
+      if (why === undefined) continue;
+      demandOfOrganization(access, kind, {
+        needed: access.canRead(key) ? `for the host ${host} of ${key}, which ${why}` : "for a host of another resource",
+        fix: "Use a name in the tenant's namespaces or domains, or ask an administrator of the organization to add the domain to the Tenant.",
+      });
+    }
+  };
+}
