@@ -10,9 +10,10 @@ import { isWithin, parentScope } from "../model/scope.ts";
 import type { VipRange } from "../model/vip-range.ts";
 import { refuseBrokenRules } from "../rules/decide.ts";
 import { descendantsOf, organizationOf } from "../teams/family.ts";
-import { revokeOrphanedTokens } from "./decide-access.ts";
 import { changeResources, type ResourceChange } from "./decide-fleet.ts";
+import { endAccess } from "./decide-subjects.ts";
 import type { Draft } from "./draft.ts";
+import { refuseUndeliverable } from "./undeliverable.ts";
 
 export interface Request {
   readonly puts?: readonly Resource[];
@@ -21,6 +22,10 @@ export interface Request {
   readonly etags?: ReadonlyMap<string, string>;
   /** `delete`: children go with their parent. `keep`: the request is a whole state, in which they may wait for it. */
   readonly children?: "delete" | "keep" | undefined;
+  /** How `deletes` were chosen: each by its name, or as all that some files or a commit hold. */
+  readonly chosen?: "by-name" | "wholesale" | undefined;
+  /** It is refused if one of `deletes` is absent. */
+  readonly mustExist?: boolean | undefined;
 }
 
 /** A user's change to resources: whether they may, whether it is stale, and whether the fleet stays consistent. */
@@ -29,6 +34,7 @@ export function decideChange(draft: Draft, access: Access, request: Request, ran
   const { puts = [], deletes: named = [], etags = new Map<string, string>() } = request;
   const authorizeAfterwards = authorize(fleet, access, { puts, deletes: named });
   const outdated = staleAmong(fleet, puts, etags);
+  const missing = request.mustExist ? named.filter((key) => !resourceAt(fleet, key)) : [];
   const deletes = [
     ...named,
     ...(request.children === "keep" ? [] : childrenToDelete(fleet, access, named, request.children === "delete")),
@@ -43,11 +49,13 @@ export function decideChange(draft: Draft, access: Access, request: Request, ran
       authorizeAfterwards();
       // Only now, or the answer would tell a stranger whether a service exists.
       if (outdated !== undefined) throw stale(outdated);
+      if (missing.length > 0) throw absent(missing);
       refuseBrokenRules(draft);
       refuseConflicts(draft);
     });
-    revokeOrphanedTokens(draft);
-    return changes;
+    refuseUndeliverable(draft);
+    const unbound = endAccess(draft);
+    return [...changes.filter(({ object }) => !unbound.some((each) => each.object === object)), ...unbound];
   } catch (error) {
     if (!(error instanceof Failure) || error.problems.length === 0) throw error;
     throw new Failure(error.code, error.message, { problems: error.problems.map((each) => masked(each, access)) });
@@ -57,6 +65,12 @@ export function decideChange(draft: Draft, access: Access, request: Request, ran
 export function stale(object: string): Failure {
   return new Failure("conflict", `${object} has changed since it was read: the etag is stale.`, {
     fix: "Read it again and repeat your change, or leave the etag out to overwrite it.",
+  });
+}
+
+function absent(keys: readonly string[]): Failure {
+  return new Failure("not-found", `There is no ${listed(keys)}. Nothing was changed.`, {
+    fix: "Check the name with `hopwise get`, or add --ignore-not-found.",
   });
 }
 

@@ -4,9 +4,11 @@ import { randomResources } from "../../test/support/random-fleet.ts";
 import { Random } from "../../test/support/random.ts";
 import { desiredRoutes } from "../desired/desired.ts";
 import { changeResources } from "./decide-fleet.ts";
-import { lossesIn, refuseLosses } from "./losses.ts";
+import { describeLosses, lossesIn } from "./losses.ts";
 
-function lost(bench, { resources = [], deletions = [] }, judge = lossesIn) {
+const cutOffs = (draft) => lossesIn(draft).filter(({ kind }) => kind === "route");
+
+function lost(bench, { resources = [], deletions = [] }, judge = cutOffs) {
   let losses;
   bench.decide((draft) => {
     changeResources(draft, { puts: valid(resources), deletes: deletions }, bench.range);
@@ -42,10 +44,10 @@ it("counts a route that is left with no ready pod", () => {
 });
 
 it("names no service that the author may not read", () => {
-  const refusal = (mayRead) => () =>
-    lost(chain(), { resources: [network("a")] }, (draft) => refuseLosses(draft, { canReadUnit: () => mayRead }));
-  expect(refusal(true)).toThrow("would cut off a from shop/s.");
-  expect(refusal(false)).toThrow("would cut off the callers of 1 other service.");
+  let losses;
+  lost(chain(), { resources: [network("a")] }, (draft) => (losses = lossesIn(draft)));
+  expect(describeLosses(losses, () => true)).toEqual(["a from shop/s"]);
+  expect(describeLosses(losses, () => false)).toEqual(["the callers of 1 other service"]);
 });
 
 it("finds just the callers whose routes go, on random fleets and changes", () => {

@@ -1,44 +1,130 @@
-import type { Access } from "../access/access.ts";
 import { sortedUnique } from "../base/collections.ts";
-import { Failure } from "../base/errors.ts";
 import { counted, listed } from "../base/words.ts";
-import { hasTrafficKinds } from "../model/fleet.ts";
+import { hasTrafficKinds, isShared, type Fleet } from "../model/fleet.ts";
 import { hostOfGatewayKey } from "../model/hosts.ts";
+import { ANY } from "../model/selector.ts";
 import { involvesAny, MOST_INVOLVED } from "../routing/bearing.ts";
-import { isCutOff, keepsPaths, reachOfUnit } from "../routing/reach.ts";
-import { topologyOf } from "../routing/topology.ts";
+import { isCutOff, keepsPaths, reachOfUnit, type Reach } from "../routing/reach.ts";
+import { resolveService } from "../routing/service.ts";
+import { topologyOf, type Topology } from "../routing/topology.ts";
 import { unitsOf } from "../traffic/units.ts";
 import type { Draft } from "./draft.ts";
 import { impactOf, type Impact } from "./goals.ts";
+import { teamOffers } from "./team-offers.ts";
 
 const MOST_NAMED = 5;
 
 export interface Loss {
+  /** `route`: the unit stays. `service`: it goes. `part`: a host, port or subset goes. `cluster`: the caller does. */
+  readonly kind: "route" | "service" | "part" | "cluster";
+  /** Or the key of the resource that offered it. It decides who may be told. */
   readonly unit: string;
+  /** What can no longer be called, in words. */
+  readonly target: string;
+  /** Empty where the callers are not known, as outside the fleet. */
   readonly clusters: readonly string[];
 }
 
-/** The clusters that stay, and can no longer call a service that stays. It looks only at what the events bear on. */
-export function lossesIn(draft: Draft): Loss[] {
-  const { fleet } = draft.state;
+/** What callers have of a unit. */
+interface Offer {
+  readonly reach: Reach;
+  readonly isShared: boolean;
+  /** Its hosts and ports, in words. */
+  readonly parts: readonly string[];
+  readonly audienceIn: (cluster: string) => readonly string[] | undefined;
+}
+
+/**
+ * The calls that work before the draft and not after it. It looks only at what the events bear on. `meant` has the keys
+ * of the resources that were asked to go, whose own going is no loss.
+ */
+export function lossesIn(draft: Draft, meant: ReadonlySet<string> = new Set()): Loss[] {
   const impact = impactOf(draft);
-  const units = impact.topology ? unitsAtRisk(draft, impact) : sortedUnique(impact.services);
+  return [
+    ...lossesOfUnits(draft, impact, meant),
+    ...(impact.teams ? lossesOfTeams(draft, meant) : []),
+    ...emptiedClusters(
+      draft,
+      impact.clusters.filter((name) => !meant.has(`Cluster/${name}`)),
+    ),
+  ];
+}
+
+function lossesOfUnits(draft: Draft, impact: Impact, meant: ReadonlySet<string>): Loss[] {
+  const { fleet } = draft.state;
+  const units = sortedUnique([...impact.services, ...(impact.topology ? unitsAtRisk(draft, impact) : [])]).filter(
+    (unit) => !meant.has(`GlobalService/${unit}`),
+  );
   if (units.length === 0) return [];
   const called = draft.lookBack(() => {
     const topology = topologyOf(fleet);
     return units.flatMap((unit) => {
-      const before = reachOfUnit(fleet, topology, unit);
-      return before?.callers.size ? [{ unit, before }] : [];
+      const before = offerOf(fleet, topology, unit);
+      return before?.reach.callers.size ? [{ unit, before }] : [];
     });
   });
   if (called.length === 0) return [];
   const topology = topologyOf(fleet);
   return called.flatMap(({ unit, before }) => {
-    const after = reachOfUnit(fleet, topology, unit);
-    const clusters = [...before.callers.keys()].filter(
-      (cluster) => after && topology.members.has(cluster) && isCutOff(cluster, before, after),
-    );
-    return clusters.length > 0 ? [{ unit, clusters }] : [];
+    const callers = [...before.reach.callers.keys()].filter((cluster) => topology.members.has(cluster));
+    return between(unit, callers, before, offerOf(fleet, topology, unit)).filter(({ clusters }) => clusters.length > 0);
+  });
+}
+
+function offerOf(fleet: Fleet, topology: Topology, unit: string): Offer | undefined {
+  const [reach, service] = [reachOfUnit(fleet, topology, unit), resolveService(fleet, topology, unit)];
+  if (!reach || !service) return undefined;
+  const { hosts, ports, audienceIn } = service;
+  // A gateway's hosts are among the teams' offers, and nobody calls the host of a Service that only fails over.
+  const shared = isShared(fleet, unit);
+  const parts = [...hosts.map(({ name }) => `the host ${name}`), ...ports.map(({ number }) => `the port ${number}`)];
+  return { reach, isShared: shared, parts: shared ? parts : [], audienceIn };
+}
+
+function between(unit: string, callers: readonly string[], before: Offer, after: Offer | undefined): Loss[] {
+  const name = hostOfGatewayKey(unit) ?? unit;
+  if (before.isShared && !after?.isShared) return [{ kind: "service", unit, target: name, clusters: callers }];
+  if (!after) return [];
+  const isCut = (cluster: string): boolean => isCutOff(cluster, before.reach, after.reach);
+  const others = callers.filter((cluster) => !isCut(cluster));
+  const hidden = others.filter((cluster) => narrows(before.audienceIn(cluster), after.audienceIn(cluster)));
+  return [
+    { kind: "route", unit, target: name, clusters: callers.filter(isCut) },
+    { kind: "part", unit, target: `${name} in some namespaces`, clusters: hidden },
+    ...before.parts
+      .filter((part) => !after.parts.includes(part))
+      .map((part): Loss => ({ kind: "part", unit, target: `${part} of ${name}`, clusters: others })),
+  ];
+}
+
+function narrows(before: readonly string[] = [ANY], after: readonly string[] = [ANY]): boolean {
+  return !after.includes(ANY) && before.some((namespace) => !after.includes(namespace));
+}
+
+function lossesOfTeams(draft: Draft, meant: ReadonlySet<string>): Loss[] {
+  const { fleet } = draft.state;
+  const [before, after] = [draft.lookBack(() => teamOffers(fleet)), teamOffers(fleet)];
+  return [...before].flatMap(([target, keys]): Loss[] => {
+    const unit = after.has(target) ? undefined : keys.find((key) => !meant.has(key));
+    return unit === undefined ? [] : [{ kind: "part", unit, target, clusters: [] }];
+  });
+}
+
+/** A cluster that leaves the fleet has all its routes taken away. */
+function emptiedClusters(draft: Draft, touched: readonly string[]): Loss[] {
+  const { fleet, changedAt } = draft.state;
+  const unseen = new Set(touched.filter((name) => !changedAt.has(`Cluster/${name}`)));
+  if (unseen.size === 0) return [];
+  return draft.lookBack(() => {
+    const [topology, emptied] = [topologyOf(fleet), [] as string[]];
+    for (const unit of unitsOf(fleet)) {
+      for (const caller of reachOfUnit(fleet, topology, unit)?.callers.keys() ?? [])
+        if (unseen.delete(caller)) emptied.push(caller);
+      if (unseen.size === 0) break;
+    }
+    return emptied
+      .sort()
+      .map((name) => ({ kind: "cluster", unit: `Cluster/${name}`, target: "every service", clusters: [name] }));
   });
 }
 
@@ -55,16 +141,24 @@ function unitsAtRisk(draft: Draft, { services, clusters, teams }: Impact): strin
   return units.filter((unit) => named.has(unit) || involvesAny(fleet, unit, changed));
 }
 
-export function refuseLosses(draft: Draft, access: Access): void {
-  const losses = lossesIn(draft);
-  if (losses.length === 0) return;
-  const named = losses
-    .filter(({ unit }) => access.canReadUnit(unit))
-    .slice(0, MOST_NAMED)
-    .map(({ unit, clusters }) => `${listed(clusters)} from ${hostOfGatewayKey(unit) ?? unit}`);
-  const others = losses.length - named.length;
-  const parts = [...named, ...(others > 0 ? [`the callers of ${counted(others, "other service")}`] : [])];
-  throw new Failure("conflict", `This change would cut off ${parts.join("; ")}. Nothing was changed.`, {
-    fix: "If that is meant, add --allow-loss (allowLoss in the API). `hopwise plan` shows all that a change does.",
-  });
+/** Each completes "It cuts off". What the reader may not see is only counted. */
+export function describeLosses(
+  losses: readonly Loss[],
+  isVisible: (unit: string) => boolean,
+  most = MOST_NAMED,
+): string[] {
+  const visible = losses.filter(({ unit }) => isVisible(unit));
+  const emptied = visible.flatMap(({ kind, clusters }) => (kind === "cluster" ? clusters : []));
+  const named = visible.filter(({ kind }) => kind !== "cluster").slice(0, most);
+  const told = new Set(named);
+  const others = new Set(losses.filter((each) => each.kind !== "cluster" && !told.has(each)).map(({ unit }) => unit));
+  const unnamed = losses.filter(({ kind }) => kind === "cluster").length - emptied.length;
+  return [
+    ...(emptied.length > 0 ? [`${listed(emptied)} from every service`] : []),
+    ...(unnamed > 0 ? [`${counted(unnamed, "other cluster")} from every service`] : []),
+    ...named.map(({ clusters, target }) =>
+      clusters.length > 0 ? `${listed(clusters)} from ${target}` : `the callers of ${target}`,
+    ),
+    ...(others.size > 0 ? [`the callers of ${counted(others.size, "other service")}`] : []),
+  ];
 }

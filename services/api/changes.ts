@@ -8,17 +8,18 @@ import { readValues } from "../../libs/input/read.ts";
 import type { Committed } from "../../libs/ledger/committer.ts";
 import type { HubContext } from "../../libs/ledger/hub-context.ts";
 import { etagOf } from "../../libs/model/etag.ts";
-import { flag, mistake, shortText } from "../../libs/model/fields.ts";
+import { flag, mistake, shortText, wholeNumber } from "../../libs/model/fields.ts";
 import type { Finding } from "../../libs/model/finding.ts";
-import { allResources, resourceAt } from "../../libs/model/fleet.ts";
 import { isResourceKey, kindCalled, resourceKey, type Resource } from "../../libs/model/resource.ts";
-import { sameData } from "../../libs/base/canonical.ts";
 import { operation, type Call, type Operation } from "../../libs/operation/operation.ts";
+import { refuseOutdatedPlan, type Seen } from "../../libs/preview/pin.ts";
 import type { ResourceChange } from "../../libs/state/decide-fleet.ts";
 import { decideChange, type Request } from "../../libs/state/decide-resources.ts";
 import type { Draft } from "../../libs/state/draft.ts";
-import type { HubState } from "../../libs/state/hub-state.ts";
-import { refuseLosses } from "../../libs/state/losses.ts";
+import { guardLosses } from "../../libs/state/loss-guard.ts";
+import type { Undoing } from "../../libs/state/undo.ts";
+import { notesOn } from "./notes.ts";
+import { revertIntent, rollbackIntent, type Intent } from "./undoing.ts";
 import type { Writer } from "./writer.ts";
 
 export interface ChangeResult {
@@ -28,6 +29,10 @@ export interface ChangeResult {
   /** The earliest revision that gave one of these resources its present form. Follow its progress from there. */
   readonly since: number;
   readonly changes: readonly (ResourceChange & { readonly etag?: string | undefined })[];
+  /** Of a rollback or a revert: what it would also have done to access, had that been named. */
+  readonly leftAlone?: readonly ResourceChange[] | undefined;
+  /** Who has lost a role, which tokens have ended, and what the change waits for. */
+  readonly notes: readonly string[];
   /** What these resources wait for, and what in them is not enforced. */
   readonly findings: readonly Finding[];
 }
@@ -42,60 +47,90 @@ export const objectKeySchema = z
       "Give the kind, the parents and the name, such as Workspace/TENANT/NAME.",
     ),
   );
-const COMMIT = { message, allowLoss: flag.optional() };
+export const revisionSchema = wholeNumber(0, Number.MAX_SAFE_INTEGER);
+/** The resources about access that a rollback or a revert takes back too. */
+export const accessSchema = z.array(objectKeySchema).default([]);
+export const DELETION = { cascade: flag.optional(), fromFiles: flag.optional(), mustExist: flag.optional() };
+const COMMIT = { message, allowLoss: flag.optional(), planRevision: revisionSchema.optional() };
 const ONE = { kind: shortText, name: z.string().max(1000), etag: shortText.optional(), ...COMMIT };
 
-interface Terms {
-  readonly message: string;
-  readonly allowLoss?: boolean | undefined;
+type Terms = z.infer<z.ZodObject<typeof COMMIT>>;
+
+export function deletionOf(
+  deletes: readonly string[],
+  { cascade, fromFiles, mustExist }: z.infer<z.ZodObject<typeof DELETION>>,
+): Request {
+  return { deletes, children: cascade ? "delete" : undefined, chosen: fromFiles ? "wholesale" : "by-name", mustExist };
 }
 
-export function rollbackRequest(present: HubState, past: HubState): Request {
-  return {
-    puts: allResources(past.fleet).filter(
-      (each) => !sameData(each, resourceAt(present.fleet, resourceKey(each)) ?? null),
-    ),
-    deletes: [...present.changedAt.keys()].filter((each) => !past.changedAt.has(each)),
-    children: "keep",
-  };
+interface Decided {
+  readonly changes: readonly ResourceChange[];
+  readonly request: Undoing;
+  readonly notes: readonly string[];
 }
 
-/** A time that is a little too early would otherwise delete the whole fleet, and no service would stay to be cut off. */
-export function emptiesFleet(present: HubState, past: HubState): boolean {
-  return past.changedAt.size === 0 && present.changedAt.size > 0;
-}
+/** A pinned decision throws this where the hub has moved on, since it cannot wait for the past to be read. */
+const MOVED_ON = new Error("The hub has moved on since the plan.");
 
-export function changeOperations({ ledger, log, vipRange }: HubContext, writer: Writer): Operation[] {
-  const resultOf = (committed: Committed<ResourceChange[]>, puts: readonly Resource[] = []): ChangeResult => {
+export function changeOperations(context: HubContext, writer: Writer): Operation[] {
+  const { ledger, log, vipRange } = context;
+  const resultOf = (committed: Committed<Decided>): ChangeResult => {
     const { status, revision } = committed;
+    const decided = committed.status === "repeated" ? undefined : committed.result;
+    const { puts = [], leftAlone } = decided?.request ?? {};
     const etags = new Map(puts.map((each) => [resourceKey(each), etagOf(each)]));
-    const changes = (committed.status === "repeated" ? [] : committed.result).map((each) => ({
-      ...each,
-      etag: etags.get(each.object),
-    }));
+    const changes = (decided?.changes ?? []).map((each) => ({ ...each, etag: etags.get(each.object) }));
     const objects = new Set(
       changes.filter(({ change }) => change !== "deleted" && change !== "absent").map(({ object }) => object),
     );
     let since = revision;
     if (status === "unchanged")
       for (const object of objects) since = Math.min(since, ledger.state.changedAt.get(object) ?? since);
-    return { status, revision, since, changes, findings: allFindings(ledger.state.fleet, objects) };
+    return {
+      status,
+      revision,
+      since,
+      changes,
+      leftAlone,
+      notes: decided?.notes ?? [],
+      findings: allFindings(ledger.state.fleet, objects),
+    };
   };
 
-  const decide = (draft: Draft, request: Request, { allowLoss }: Terms, call: Call): ResourceChange[] => {
-    const access = call.access();
-    const changes = decideChange(draft, access, request, vipRange);
-    if (!allowLoss) refuseLosses(draft, access);
-    return changes;
+  /** `asked` is what an idempotency key stands for. */
+  const commit = async (intent: Intent, asked: unknown, terms: Terms, call: Call): Promise<ChangeResult> => {
+    const { message, allowLoss, planRevision } = terms;
+    const decide = (draft: Draft, seen: Seen | undefined): Decided => {
+      if (!allowLoss && intent.emptiesFleet?.(draft.state))
+        throw new Failure(
+          "conflict",
+          `At revision ${intent.restores} the hub had no resource, so this would delete them all.`,
+          {
+            fix: "Choose a later revision from `hopwise audit log`. If it is meant, add --allow-loss (allowLoss in the API).",
+          },
+        );
+      const access = call.access();
+      const request = intent.requestIn(draft.state, access);
+      const changes = decideChange(draft, access, request, vipRange);
+      if (seen) refuseOutdatedPlan(draft, access, request, seen, vipRange);
+      else if (planRevision !== undefined && planRevision !== draft.stamp.revision - 1) throw MOVED_ON;
+      if (!allowLoss) guardLosses(draft, access, request);
+      return { changes, request, notes: notesOn(draft, access) };
+    };
+    const write = (seen?: Seen): Promise<Committed<Decided>> =>
+      writer.write(call, { message, request: asked, decide: (draft) => decide(draft, seen) });
+    try {
+      return resultOf(await write());
+    } catch (error) {
+      if (error !== MOVED_ON || planRevision === undefined) throw error;
+      return resultOf(await write(await stateAt(await historyOf(log, call), { revision: planRevision })));
+    }
   };
 
-  const change = async (request: Request, terms: Terms, call: Call): Promise<ChangeResult> => {
-    const committed = await writer.write(call, {
-      message: terms.message,
-      request: { ...request, etags: request.etags?.size ? [...request.etags] : undefined },
-      decide: (draft) => decide(draft, request, terms, call),
-    });
-    return resultOf(committed, request.puts);
+  const change = (request: Request, terms: Terms, call: Call): Promise<ChangeResult> => {
+    const { puts, deletes, children, etags } = request;
+    const asked = { puts, deletes, children, etags: etags?.size ? [...etags] : undefined };
+    return commit({ requestIn: () => request }, asked, terms, call);
   };
 
   const read = (values: readonly unknown[], call: Call): { puts: Resource[]; etags: Map<string, string> } => {
@@ -132,16 +167,12 @@ export function changeOperations({ ledger, log, vipRange }: HubContext, writer: 
       z.strictObject({
         objects: z.array(objectKeySchema).default([]),
         etags: z.record(objectKeySchema, shortText).optional(),
-        cascade: flag.optional(),
+        ...DELETION,
         ...COMMIT,
       }),
-      ({ objects, etags = {}, cascade, ...terms }, call) => {
+      ({ objects, etags = {}, ...terms }, call) => {
         const named = Object.entries(etags).filter(([object]) => objects.includes(object));
-        return change(
-          { deletes: objects, etags: new Map(named), children: cascade ? "delete" : undefined },
-          terms,
-          call,
-        );
+        return change({ ...deletionOf(objects, terms), etags: new Map(named) }, terms, call);
       },
     ),
 
@@ -175,11 +206,11 @@ export function changeOperations({ ledger, log, vipRange }: HubContext, writer: 
             fix: "Give its parents and its name, with slashes between.",
           });
         const etags = new Map(etag === undefined ? [] : [[object, etag]]);
-        return change({ deletes: [object], etags, children: cascade ? "delete" : undefined }, input, call);
+        return change({ ...deletionOf([object], { cascade }), etags }, input, call);
       },
     ),
 
-    // Only operators' resources go back. Tokens, edges and inventory stay as they are now.
+    // Only operators' resources go back. Access, edges and inventory stay as they are now.
     operation(
       {
         route: "POST /v1/rollback",
@@ -187,26 +218,36 @@ export function changeOperations({ ledger, log, vipRange }: HubContext, writer: 
         summary: "Restores the resources of an earlier moment, as a new commit.",
         needs: ["WRITE", EVERYTHING],
       },
-      z.strictObject({ to: momentSchema, ...COMMIT }),
-      async ({ to, message, allowLoss }, call) => {
-        const { state, revision } = await stateAt(await historyOf(log, call), to);
-        const committed = await writer.write(call, {
-          message: `Roll back to revision ${revision}${message && `: ${message}`}`,
-          request: { to },
-          decide(draft) {
-            if (!allowLoss && emptiesFleet(draft.state, state))
-              throw new Failure(
-                "conflict",
-                `At revision ${revision} the hub had no resource, so this would delete them all.`,
-                {
-                  fix: "Choose a later revision from `hopwise audit log`. If it is meant, add --allow-loss (allowLoss in the API).",
-                },
-              );
-            return decide(draft, rollbackRequest(draft.state, state), { message, allowLoss }, call);
-          },
-        });
-        return resultOf(committed);
+      z.strictObject({ to: momentSchema, access: accessSchema, ...COMMIT }),
+      async ({ to, access, ...terms }, call) => {
+        // A time such as "an hour ago" may stand for another revision than it did in the plan.
+        if (terms.planRevision !== undefined && "time" in to)
+          throw new Failure("usage", "A rollback that is pinned to its plan takes a revision, not a time.", {
+            fix: "Give the revision that the plan restores.",
+          });
+        const intent = await rollbackIntent(context, to, access, call);
+        const message = titled(`Roll back to revision ${intent.restores}`, terms);
+        return commit(intent, { to, access: access.length > 0 ? access : undefined }, { ...terms, message }, call);
+      },
+    ),
+
+    operation(
+      {
+        route: "POST /v1/revert",
+        rpc: "Revert",
+        summary: "Undoes what one commit did to resources, as a new commit.",
+        needs,
+      },
+      z.strictObject({ revision: revisionSchema, access: accessSchema, ...COMMIT }),
+      async ({ revision, access, ...terms }, call) => {
+        const intent = await revertIntent(context, revision, access, call);
+        const message = titled(`Revert revision ${revision}`, terms);
+        return commit(intent, { revert: revision, access }, { ...terms, message }, call);
       },
     ),
   ].map((each) => ({ ...each, readsOnlyChanges: true }));
+}
+
+function titled(title: string, { message }: Terms): string {
+  return message ? `${title}: ${message}` : title;
 }

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { EVERYTHING, type Access } from "../../libs/access/access.ts";
+import { type Access } from "../../libs/access/access.ts";
 import { Failure, invalidInput } from "../../libs/base/errors.ts";
 import { allUnits } from "../../libs/desired/desired.ts";
 import { momentSchema } from "../../libs/history/moment.ts";
@@ -8,7 +8,6 @@ import type { HubContext } from "../../libs/ledger/hub-context.ts";
 import { flag } from "../../libs/model/fields.ts";
 import { copyOfFleet, resourceAt, type Fleet } from "../../libs/model/fleet.ts";
 import { parseResourceKey, resourceKey } from "../../libs/model/resource.ts";
-import { ROOT } from "../../libs/model/scope.ts";
 import { operation, type Operation } from "../../libs/operation/operation.ts";
 import type { ChangePlan } from "../../libs/preview/change-plan.ts";
 import { changeOf, type Change } from "../../libs/preview/difference.ts";
@@ -16,35 +15,46 @@ import { OUTAGE_FIELDS, outageIn } from "../../libs/preview/outage.ts";
 import { preview } from "../../libs/preview/preview.ts";
 import type { Request } from "../../libs/state/decide-resources.ts";
 import { Goals } from "../../libs/state/goals.ts";
-import { lossesIn } from "../../libs/state/losses.ts";
-import { emptiesFleet, objectKeySchema, rollbackRequest } from "./changes.ts";
+import { guardBindings, unmeantLosses } from "../../libs/state/loss-guard.ts";
+import { describeLosses } from "../../libs/state/losses.ts";
+import type { Undoing } from "../../libs/state/undo.ts";
+import { accessSchema, DELETION, deletionOf, objectKeySchema, revisionSchema } from "./changes.ts";
+import { notesOn } from "./notes.ts";
 import { tryOut } from "./trial.ts";
-import { viewAt } from "./view.ts";
+import { revertIntent, rollbackIntent } from "./undoing.ts";
 
 const MOST_BRIEF_OBJECTS = 500;
+const MOST_LOSSES = 100;
 
 export function planOperation(context: HubContext): Operation {
   return operation(
     {
       route: "POST /v1/plan",
       rpc: "PlanChange",
-      summary: "Says what an apply, a deletion, a rollback or an outage would do, and changes nothing.",
+      summary: "Says what an apply, a deletion, a rollback, a revert or an outage would do, and changes nothing.",
       needs: "own-checks",
       isBulk: true,
     },
     z.strictObject({
       resources: z.array(z.unknown()).default([]),
       deletions: z.array(objectKeySchema).default([]),
-      cascade: flag.optional(),
+      ...DELETION,
       rollbackTo: momentSchema.optional(),
+      revert: revisionSchema.optional(),
+      access: accessSchema,
       brief: flag.optional(),
       ...OUTAGE_FIELDS,
     }),
-    async ({ resources, deletions, cascade, rollbackTo, brief, ...supposition }, call): Promise<ChangePlan> => {
-      if (rollbackTo && resources.length + deletions.length > 0)
-        throw new Failure("usage", "A rollback comes with no resources or deletions.", { fix: "Plan one at a time." });
-      if (rollbackTo) call.access().demand("WRITE", EVERYTHING, ROOT);
-      const past = rollbackTo && (await viewAt(context, rollbackTo, call));
+    async ({ resources, deletions, rollbackTo, revert, access: named, brief, ...rest }, call): Promise<ChangePlan> => {
+      if ([rollbackTo, revert, resources[0] ?? deletions[0]].filter((each) => each !== undefined).length > 1)
+        throw new Failure("usage", "A rollback or a revert comes with no other change.", {
+          fix: "Plan one at a time.",
+        });
+      const undoing = rollbackTo
+        ? await rollbackIntent(context, rollbackTo, named, call)
+        : revert === undefined
+          ? undefined
+          : await revertIntent(context, revert, named, call);
       const { resources: puts, etags, problems, notices } = readValues(resources);
       const deleted = new Set(deletions);
       const twice = puts
@@ -57,11 +67,9 @@ export function planOperation(context: HubContext): Operation {
       const { state, revision, isCurrent } = context.ledger;
       if (!isCurrent) call.notice(`The hub cannot reach its log. This is as of revision ${revision}.`);
       const access = call.access();
-      const request: Request = past
-        ? rollbackRequest(state, past.state)
-        : { puts, etags, deletes: deletions, children: cascade ? "delete" : undefined };
+      const request: Undoing = undoing?.requestIn(state, access) ?? { puts, etags, ...deletionOf(deletions, rest) };
       const { fleet, readable, touched, ...tried } = tryForPlan(context, access, request);
-      const outage = outageIn(fleet, supposition, (key) =>
+      const outage = outageIn(fleet, rest, (key) =>
         key.startsWith("Cluster/") ? access.knowsCluster(parseResourceKey(key).name) : access.canRead(key),
       );
       const isVisible = (key: string): boolean =>
@@ -75,7 +83,9 @@ export function planOperation(context: HubContext): Operation {
       return {
         revision,
         ...tried,
-        needsAllowLoss: tried.needsAllowLoss || (past !== undefined && emptiesFleet(state, past.state)),
+        needsAllowLoss: tried.needsAllowLoss || (undoing?.emptiesFleet?.(state) ?? false),
+        leftAlone: request.leftAlone,
+        restores: undoing?.restores,
         resources: differences.map(ofResources),
         ...effects,
         clusters: clusters.map(({ cluster, objects }) => ({ cluster, objects: objects.map(ofObjects) })),
@@ -90,11 +100,21 @@ function abridger(isBrief = false): (change: Change) => Change {
   return (each) => (left-- > 0 ? each : { object: each.object, change: each.change });
 }
 
-interface Tried extends Pick<ChangePlan, "changes" | "needsAllowLoss" | "findings"> {
+interface Tried extends Pick<ChangePlan, "changes" | "needsAllowLoss" | "losses" | "notes" | "findings"> {
   readonly fleet: Fleet;
   /** The units that the caller could read afterwards. */
   readonly readable: ReadonlySet<string>;
   readonly touched: ReadonlySet<string>;
+}
+
+function refusalOf(guard: () => void): string[] {
+  try {
+    guard();
+    return [];
+  } catch (error) {
+    if (!(error instanceof Failure)) throw error;
+    return [error.message];
+  }
 }
 
 function tryForPlan(context: HubContext, access: Access, request: Request): Tried {
@@ -102,10 +122,14 @@ function tryForPlan(context: HubContext, access: Access, request: Request): Trie
   const goals = new Goals(fleet);
   return tryOut(context, access, request, ({ draft, changes, findings }) => {
     goals.note(draft);
+    const losses = describeLosses(unmeantLosses(draft, request), (unit) => access.canReadUnit(unit), MOST_LOSSES);
+    const replaced = refusalOf(() => guardBindings(draft, request));
     return {
       changes,
       touched: goals.stale,
-      needsAllowLoss: lossesIn(draft).length > 0,
+      needsAllowLoss: losses.length + replaced.length > 0,
+      losses,
+      notes: [...replaced, ...notesOn(draft, access)],
       findings,
       fleet: draft.events.length > 0 ? copyOfFleet(fleet) : fleet,
       readable: new Set(access.readsEverything ? [] : allUnits(fleet).filter((unit) => access.canReadUnit(unit))),

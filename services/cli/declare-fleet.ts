@@ -1,10 +1,22 @@
 import { Option, type Command } from "commander";
-import { count, duration, moment } from "./arguments.ts";
+import { commaList, count, duration, moment } from "./arguments.ts";
 import { add, at, files, hub, lazily, outage, output, vipRange } from "./declare.ts";
+
+const revision = count(Number.MAX_SAFE_INTEGER);
+
+const access = (): Option[] => [
+  new Option(
+    "--access <kind/name>",
+    "take this resource about access back too, such as User/ann; may be repeated",
+  ).argParser(commaList),
+];
 
 const commit = (): Option[] => [
   new Option("-m, --message <text>", "why, for the audit log"),
-  new Option("--allow-loss", "go ahead though it cuts callers off a service that stays"),
+  new Option("--allow-loss", "go ahead though it cuts callers off"),
+  new Option("--plan-revision <revision>", "refuse it unless the plan made at this revision still holds").argParser(
+    revision,
+  ),
   new Option("--wait", "wait until every cluster that it changes has confirmed it"),
   new Option("--timeout <duration>", "how long --wait waits").argParser(duration()).default(120_000, "2m"),
   new Option("--idempotency-key <key>", "a retry with the same key makes no second commit"),
@@ -38,15 +50,22 @@ export function declareFleet(program: Command): void {
     "show what a change or an outage would do",
     files(false),
     outage(),
+    access(),
     output(),
     hub(),
   )
     .option("--delete", "plan to delete the resources, given by file or by kind and names")
     .option("--cascade", "with --delete: and what stands below them")
+    .option("--ignore-not-found", "with --delete: pass over what does not exist")
     .addOption(
       new Option("--rollback <revision|time>", "plan to restore the resources of that moment")
         .argParser(moment)
         .conflicts(["file", "delete"]),
+    )
+    .addOption(
+      new Option("--revert <revision>", "plan to undo that commit")
+        .argParser(revision)
+        .conflicts(["file", "delete", "rollback"]),
     )
     .option("--summary", "leave out the differences of the Istio objects")
     .action(lazily(() => import("./commands/plan.ts"), "run"));
@@ -61,6 +80,7 @@ export function declareFleet(program: Command): void {
     commit(),
   )
     .option("--cascade", "delete what stands below them too")
+    .option("--ignore-not-found", "pass over what does not exist")
     .action(lazily(change, "remove"));
   add(program, "get <kind> [name]", "read resources of any kind, hosts, or `config CLUSTER`", at(), output(), hub())
     .option("-n, --namespace <name>", "only those of this namespace")
@@ -83,7 +103,10 @@ export function declareFleet(program: Command): void {
 }
 
 export function declareUndoing(program: Command): void {
-  add(program, "rollback", "restore the resources of an earlier revision, as a new commit", commit())
+  add(program, "rollback", "restore the resources of an earlier revision, as a new commit", access(), commit())
     .argument("<revision>", "a revision or a time", moment)
     .action(lazily(() => import("./commands/change.ts"), "rollback"));
+  add(program, "revert", "undo what one commit did to resources, as a new commit", access(), commit())
+    .argument("<revision>", "its number", revision)
+    .action(lazily(() => import("./commands/change.ts"), "revert"));
 }

@@ -223,7 +223,7 @@ describe("tokens", () => {
     const scoped = await hub.json("token", "create", "auditor", "--scope", "tenants/bank", "--role", "reader");
     expect(scoped.expires).toBeDefined();
     expect((await as(scoped, "get", "tenants")).stdout).toMatch(/^NAME.*\nbank[^\n]*\n$/);
-    const wide = await hub.json("token", "create", "--role", "admin", "--ttl", "1h");
+    const wide = await hub.json("token", "create", "--operator", "--role", "admin", "--ttl", "1h");
     expect(await as(wide, "token", "create", "forever")).toMatchObject({
       code: 1,
       stderr: expect.stringContaining("A limited token makes no tokens"),
@@ -343,7 +343,7 @@ describe("limits", () => {
 
   it("slow down one caller and not the next, and the command line waits its turn", async () => {
     const hub = await startHub({ args: ["--rate-limit", "1"] });
-    const { token } = await hub.json("token", "create", "other");
+    const { token } = await hub.json("token", "create", "other", "--operator");
     const limited = await until(async () => {
       const answer = await send(`${hub.url}/v1/whoami`, "GET");
       return answer.status === 429 && answer;

@@ -197,7 +197,9 @@ it("shows a service to whom its type says", async () => {
   expect(await seen()).toEqual(["MESH_INTERNAL books,books-aux", undefined]);
   await edit(path, { serviceType: "LOADBALANCER" });
   expect(await seen()).toEqual(["MESH_INTERNAL *", "MESH_INTERNAL *"]);
-  await edit(path, { serviceType: "EXTERNAL" });
+  const outside = { ...(await ok("GET", path)), serviceType: "EXTERNAL" };
+  expect((await send("PUT", path, outside)).body.error.message).toContain("cut off c1, c2 and c3 from books/shelf");
+  await ok("PUT", `${path}?allowLoss=true`, outside);
   expect(await seen()).toEqual(["MESH_EXTERNAL books,books-aux", undefined]);
   await ok("DELETE", path);
   expect(await seen()).toEqual([undefined, undefined]);

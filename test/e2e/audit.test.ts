@@ -30,7 +30,7 @@ describeOnEachLog((setup) => {
   shareHub(setup, async (started) => {
     hub = started;
     await hub.startEdges(["a", "b", "c"]);
-    const { token } = (await hub.call("/v1/tokens", { name: "dana" })).body;
+    const { token } = (await hub.call("/v1/tokens", { name: "dana", operator: true })).body;
     for (const [message, resources] of Object.entries(STEPS)) {
       const headers = { authorization: `Bearer ${message === "move" ? token : ADMIN_TOKEN}` };
       const { revision } = (await hub.call("/v1/apply", { message, resources }, { headers })).body;
@@ -242,7 +242,7 @@ describeOnEachLog((setup) => {
     await hub.apply([cluster("east", { gateway: undefined }), cluster("west"), reviews]);
     edge.report([serviceFacts("cart")], gatewayAt("10.0.0.1"));
     await until(async () => expect(await config()).toMatch(/10\.0\.0\.1/));
-    const { id, token } = (await hub.call("/v1/tokens", { name: "leaver" })).body;
+    const { id, token } = (await hub.call("/v1/tokens", { name: "leaver", operator: true })).body;
     const asLeaver = async () =>
       (await hub.call("/v1/status", undefined, { headers: { authorization: `Bearer ${token}` } })).status;
     expect(await asLeaver()).toBe(200);

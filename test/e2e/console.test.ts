@@ -7,6 +7,7 @@ import { CHROMIUM } from "../support/browser.ts";
 import { expectAccessible, loaded, newPage, openConsole, shareBrowser, shows } from "../support/console.ts";
 import { ADMIN_TOKEN, FIVE, shareHub, startHub, type TestHub } from "../support/hub.ts";
 import { FIVE_CLUSTERS, ROOT, Sandbox, until } from "../support/processes.ts";
+import { resetTo } from "../support/reset.ts";
 import { scriptedEdge } from "../support/scripted.ts";
 import { bindings, own, selecting } from "../support/teams.ts";
 
@@ -36,7 +37,7 @@ describe.runIf(hasBrowser)("the console, in Chromium", () => {
     });
     beforeEach(async () => {
       if ((await hub.status()).rollout) await hub.call("/v1/rollout/abort", {});
-      await hub.call("/v1/rollback", { to: start, allowLoss: true });
+      await resetTo(hub, start);
       await hub.settled();
     });
 

@@ -181,7 +181,7 @@ describeOnEachLog((setup) => {
         }
       }
       await expectFilesAsRendered(hub, clusters, files(file));
-      await hub.ok("delete", "-f", join(coddiwomple, file), "--wait");
+      await hub.ok("delete", "-f", join(coddiwomple, file), "--allow-loss", "--wait");
     });
   });
 });

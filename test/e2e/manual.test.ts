@@ -14,6 +14,7 @@ import {
   type Block,
 } from "../support/manual.ts";
 import { FIVE_CLUSTERS, ROOT } from "../support/processes.ts";
+import { resetTo } from "../support/reset.ts";
 import { runInTerminal } from "../support/terminal.ts";
 
 /** Pages of which no block is run here. Their commands are still checked against the command tree. */
@@ -116,7 +117,7 @@ describe("the manual's examples", () => {
       ).toEqual([]);
       for (const file of files) expect(commands.join("\n"), "A saved file must be used").toContain(fileNameOf(file));
 
-      expect((await hub.call("/v1/rollback", { to: start, allowLoss: true })).status).toBe(200);
+      await resetTo(hub, start);
       await hub.settled();
       const script = blocks.map((block) => `echo '=== line ${block.line}'\n${scriptOf(block)}`).join("");
       const { code, output } = await runInTerminal(hub, page, script);

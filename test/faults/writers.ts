@@ -90,7 +90,9 @@ export class Writers {
           connection: "close",
         },
         body: JSON.stringify(
-          resource ? { message, resources: [resource], allowLoss: true } : { message, objects: [object] },
+          resource
+            ? { message, resources: [resource], allowLoss: true }
+            : { message, objects: [object], allowLoss: true },
         ),
         signal: AbortSignal.timeout(PATIENCE_MS),
       });

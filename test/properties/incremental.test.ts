@@ -156,7 +156,9 @@ it("the losses found among the services at risk are all the losses", async () =>
       let losses;
       bench.decide((draft) => {
         changeResources(draft, { puts: valid(resources), deletes: deletions }, RANGE);
-        losses = lossesIn(draft).flatMap(({ unit, clusters }) => clusters.map((name) => `${unit} ${name}`));
+        losses = lossesIn(draft)
+          .filter(({ kind }) => kind === "route")
+          .flatMap(({ unit, clusters }) => clusters.map((name) => `${unit} ${name}`));
       });
       const remaining = [...topologyOf(bench.fleet).members.keys()];
       const all = [...reachOfAll()].flatMap(([unit, after]) =>

@@ -11,6 +11,8 @@ import { API_VERSION, description } from "../../../libs/model/kind.ts";
 import type { Resource } from "../../../libs/model/resource.ts";
 import { operation, type Call, type Operation } from "../../../libs/operation/operation.ts";
 import { decideChange, stale, type Request } from "../../../libs/state/decide-resources.ts";
+import { guardLosses } from "../../../libs/state/loss-guard.ts";
+import { notesOn } from "../notes.ts";
 import type { Writer } from "../writer.ts";
 
 /** The ids in a route's path. */
@@ -63,6 +65,14 @@ export function withEtag<View extends object>(view: View): View & { etag: string
 
 type Echo = z.infer<z.ZodObject<typeof ECHOED>>;
 
+interface Conditions {
+  readonly etag?: string | undefined;
+  readonly mustBeNew?: boolean;
+  readonly allowLoss: boolean | undefined;
+}
+
+const allowLoss = flag.optional();
+
 export function collectionOperations<View extends Item, Body extends Echo>(
   { ledger, vipRange }: HubContext,
   writer: Writer,
@@ -86,8 +96,7 @@ export function collectionOperations<View extends Item, Body extends Echo>(
     ids: Ids,
     id: string,
     value: Body,
-    etag: string | undefined,
-    mustBeNew: boolean,
+    { etag, mustBeNew = false, allowLoss }: Conditions,
     call: Call,
   ): Promise<unknown> => {
     for (const [field, wanted] of [["id", id], ...parents.map((parent) => [parent, ids[parent]] as const)] as const) {
@@ -100,8 +109,9 @@ export function collectionOperations<View extends Item, Body extends Echo>(
       decide(draft) {
         const access = call.access();
         const before = find(ids, id, access);
+        const request = collection.write(draft.state.fleet, ids, id, value, access);
         // Who may not write is told so, and learns nothing from the checks below.
-        decideChange(draft, access, collection.write(draft.state.fleet, ids, id, value, access), vipRange);
+        decideChange(draft, access, request, vipRange);
         if (mustBeNew && before)
           throw new Failure("conflict", `The ${noun} ${id} already exists.`, { fix: "Update it with PUT." });
         if (!mustBeNew && etag && etag !== before?.etag) throw stale(`The ${noun} ${id}`);
@@ -109,10 +119,13 @@ export function collectionOperations<View extends Item, Body extends Echo>(
           throw new Failure("conflict", `An update of the ${noun} ${id} needs its etag.`, {
             fix: "Read it, change it, and send it back.",
           });
-        return find(ids, id, call.access());
+        if (!allowLoss) guardLosses(draft, access, request);
+        return { view: find(ids, id, call.access()), notes: notesOn(draft, access) };
       },
     });
-    return committed.status === "repeated" ? find(ids, id, call.access()) : committed.result;
+    if (committed.status === "repeated") return find(ids, id, call.access());
+    for (const note of committed.result.notes) call.notice(note);
+    return committed.result.view;
   };
 
   return [
@@ -134,11 +147,11 @@ export function collectionOperations<View extends Item, Body extends Echo>(
     ),
     operation(
       { route: `POST ${path}`, rpc: `Create${name}`, summary: `Creates one ${noun}.`, needs, body: "value" },
-      z.strictObject({ ...parentIds, value: collection.body }),
-      ({ value, ...ids }, call) => {
+      z.strictObject({ ...parentIds, value: collection.body, allowLoss }),
+      ({ value, allowLoss, ...ids }, call) => {
         if (value.id === undefined)
           throw invalidInput([{ field: "id", message: "it is missing", fix: "Add it: a DNS label." }]);
-        return write(ids, value.id, value, undefined, true, call);
+        return write(ids, value.id, value, { mustBeNew: true, allowLoss }, call);
       },
     ),
     operation(
@@ -149,31 +162,41 @@ export function collectionOperations<View extends Item, Body extends Echo>(
         needs,
         body: "value",
       },
-      z.strictObject({ ...parentIds, [noun]: dnsLabel, value: collection.body, etag: shortText.optional() }),
-      ({ value, etag, ...ids }, call) => write(ids, idIn(ids, noun), value, etag ?? value.etag, false, call),
+      z.strictObject({ ...parentIds, [noun]: dnsLabel, value: collection.body, etag: shortText.optional(), allowLoss }),
+      ({ value, etag = value.etag, allowLoss, ...ids }, call) =>
+        write(ids, idIn(ids, noun), value, { etag, allowLoss }, call),
     ),
     operation(
       { route: `DELETE ${path}/:${noun}`, rpc: `Delete${name}`, summary: `Deletes one ${noun}.`, needs },
-      z.strictObject({ ...parentIds, [noun]: dnsLabel, cascade: flag.optional(), etag: shortText.optional() }),
-      async ({ cascade, etag, ...ids }, call) => {
+      z.strictObject({
+        ...parentIds,
+        [noun]: dnsLabel,
+        cascade: flag.optional(),
+        etag: shortText.optional(),
+        allowLoss,
+      }),
+      async ({ cascade, etag, allowLoss, ...ids }, call) => {
         const id = idIn(ids, noun);
-        const { revision } = await writer.write(call, {
+        const committed = await writer.write(call, {
           message: `Delete the ${noun} ${id}`,
           request: { ids, cascade, etag, noun },
           decide(draft) {
             const access = call.access();
             const before = find(ids, id, access);
             if (!before) throw absent(noun, id);
-            decideChange(
-              draft,
-              access,
-              { ...collection.remove(draft.state.fleet, ids, id, access), children: cascade ? "delete" : undefined },
-              vipRange,
-            );
+            const request: Request = {
+              ...collection.remove(draft.state.fleet, ids, id, access),
+              children: cascade ? "delete" : undefined,
+              chosen: "by-name",
+            };
+            decideChange(draft, access, request, vipRange);
             if (etag && etag !== before.etag) throw stale(`The ${noun} ${id}`);
+            if (!allowLoss) guardLosses(draft, access, request);
+            return notesOn(draft, access);
           },
         });
-        return { revision };
+        for (const note of committed.status === "repeated" ? [] : committed.result) call.notice(note);
+        return { revision: committed.revision };
       },
     ),
   ];

@@ -3,15 +3,17 @@ import type { Access } from "../../../libs/access/access.ts";
 import { sameData } from "../../../libs/base/canonical.ts";
 import { sortedBy } from "../../../libs/base/collections.ts";
 import type { HubContext } from "../../../libs/ledger/hub-context.ts";
-import { dnsLabel, isRecord, mistake, shortText } from "../../../libs/model/fields.ts";
+import { dnsLabel, flag, isRecord, mistake, shortText } from "../../../libs/model/fields.ts";
 import { resourcesOf, type Fleet } from "../../../libs/model/fleet.ts";
 import { networkSettings, networksIn } from "../../../libs/model/kinds/settings.ts";
 import type { Resource } from "../../../libs/model/resource.ts";
 import { ROOT } from "../../../libs/model/scope.ts";
 import { operation, type Operation } from "../../../libs/operation/operation.ts";
 import { reachOf } from "../../../libs/routing/topology.ts";
-import { decideChange, stale } from "../../../libs/state/decide-resources.ts";
+import { decideChange, stale, type Request } from "../../../libs/state/decide-resources.ts";
+import { guardLosses } from "../../../libs/state/loss-guard.ts";
 import { settingsOf } from "../../../libs/teams/settings.ts";
+import { notesOn } from "../notes.ts";
 import type { Writer } from "../writer.ts";
 import { resourceFrom, withEtag, type Ids } from "./collection.ts";
 import { requireTenant } from "./tenants.ts";
@@ -94,8 +96,8 @@ export function systemSettingsOperations({ ledger, vipRange }: HubContext, write
         needs: ["WRITE", "Network"],
         body: "value",
       },
-      z.strictObject({ tenant: dnsLabel, value: body, etag: shortText.optional() }),
-      async ({ tenant, value, etag = value.etag }, call) => {
+      z.strictObject({ tenant: dnsLabel, value: body, etag: shortText.optional(), allowLoss: flag.optional() }),
+      async ({ tenant, value, etag = value.etag, allowLoss }, call) => {
         const committed = await writer.write(call, {
           message: "Write the system settings",
           request: { value, etag },
@@ -103,16 +105,17 @@ export function systemSettingsOperations({ ledger, vipRange }: HubContext, write
             const { fleet } = draft.state;
             const before = viewOf(fleet, tenant, call.access());
             if (etag && etag !== before.etag) throw stale("The system settings object");
-            decideChange(
-              draft,
-              call.access(),
-              { puts: resourcesFor(fleet, value.systemSettings.networkSettings.networkReachability ?? {}) },
-              vipRange,
-            );
-            return viewOf(fleet, tenant, call.access());
+            const request: Request = {
+              puts: resourcesFor(fleet, value.systemSettings.networkSettings.networkReachability ?? {}),
+            };
+            decideChange(draft, call.access(), request, vipRange);
+            if (!allowLoss) guardLosses(draft, call.access(), request);
+            return { view: viewOf(fleet, tenant, call.access()), notes: notesOn(draft, call.access()) };
           },
         });
-        return committed.status === "repeated" ? viewOf(ledger.state.fleet, tenant, call.access()) : committed.result;
+        if (committed.status === "repeated") return viewOf(ledger.state.fleet, tenant, call.access());
+        for (const note of committed.result.notes) call.notice(note);
+        return committed.result.view;
       },
     ),
   ];

@@ -2,18 +2,20 @@ import { randomUUID } from "node:crypto";
 import { Failure } from "../../../libs/base/errors.ts";
 import { listed } from "../../../libs/base/words.ts";
 import { isResourceKey, kindCalled, resourceKey, type Resource } from "../../../libs/model/resource.ts";
+import type { ResourceChange } from "../../../libs/state/decide-fleet.ts";
 import type { ChangeResult } from "../../api/changes.ts";
 import { connectHub, howToRetry, OUTCOME_UNKNOWN, type HubOptions } from "../hub-client.ts";
 import { readInput } from "../input.ts";
 import { interruptibly } from "../lifetime.ts";
 import { lines, print, type Format } from "../output.ts";
 import { outliveOutput } from "../standard-output.ts";
-import { sayFindings } from "../terminal.ts";
+import { say, sayFindings } from "../terminal.ts";
 import { waitForClusters } from "../wait.ts";
 
 interface Options extends HubOptions {
   readonly message?: string;
   readonly allowLoss?: boolean;
+  readonly planRevision?: number;
   readonly wait?: boolean;
   readonly timeout: number;
   readonly idempotencyKey?: string;
@@ -44,51 +46,72 @@ export async function withResources<T>(
   }
 }
 
+interface DeleteOptions extends HubOptions {
+  readonly file?: readonly string[];
+  readonly cascade?: boolean;
+  readonly ignoreNotFound?: boolean;
+}
+
 export async function remove(
   kind: string | undefined,
   names: readonly string[],
-  options: Options & { readonly file?: readonly string[]; readonly cascade?: boolean },
+  options: Options & DeleteOptions,
 ): Promise<void> {
-  const objects = await objectsToDelete(kind, names, options);
-  return commit("/v1/delete", { objects, cascade: options.cascade }, options);
+  return commit("/v1/delete", await deletionOf(kind, names, options), options);
 }
 
-export async function objectsToDelete(
-  kind: string | undefined,
-  names: readonly string[],
-  options: HubOptions & { readonly file?: readonly string[] },
-): Promise<string[]> {
-  if (options.file ? kind !== undefined : kind === undefined || names.length === 0) {
+export async function deletionOf(kind: string | undefined, names: readonly string[], options: DeleteOptions) {
+  const { file, cascade, ignoreNotFound } = options;
+  if (file ? kind !== undefined : kind === undefined || names.length === 0) {
     throw new Failure("usage", "Say what to delete, either by file or by name.", {
       fix: "Give -f PATH, or a kind and names, such as: service shop/reviews",
     });
   }
-  const objects = options.file ? (await readInput(options.file)).resources.map(resourceKey) : [];
-  for (const name of names) objects.push(await keyFor(kind ?? "", name, options));
-  return objects;
+  const objects = file ? (await readInput(file)).resources.map(resourceKey) : [];
+  for (const name of names) objects.push(...(await keysFor(kind ?? "", name, options)));
+  return { objects, cascade, fromFiles: file !== undefined, mustExist: !ignoreNotFound };
 }
 
-/** A name may come without its parents where only one resource has it. A service's namespace is `default`. */
-async function keyFor(word: string, name: string, options: HubOptions): Promise<string> {
+/** A name may come without its parents where only one resource has it, as in `get`. */
+async function keysFor(word: string, name: string, options: DeleteOptions): Promise<string[]> {
   const { name: kind, parents } = kindCalled(word);
-  const key = `${kind}/${parents.join() === "namespace" && !name.includes("/") ? "default/" : ""}${name}`;
-  if (isResourceKey(key) || parents.length === 0) return key;
-  const found = (await (await connectHub(options)).list<Resource>(`/v1/resources/${kind}`, { name })).map(resourceKey);
-  if (found.length === 1) return found.join();
-  throw new Failure("conflict", `Several have that name: ${listed(found)}.`, {
+  if (isResourceKey(`${kind}/${name}`) || parents.length === 0) return [`${kind}/${name}`];
+  const hub = await connectHub(options);
+  const found = await hub.list<Resource>(`/v1/resources/${kind}`, { name }).catch((error: unknown) => {
+    if (!options.ignoreNotFound || !(error instanceof Failure) || error.code !== "not-found") throw error;
+    say(error.message);
+    return [];
+  });
+  if (found.length <= 1) return found.map(resourceKey);
+  throw new Failure("conflict", `Several have that name: ${listed(found.map(resourceKey))}.`, {
     fix: `Give its ${listed(parents)} too, with slashes between.`,
   });
 }
 
-export function rollback(to: string, options: Options): Promise<void> {
-  return commit("/v1/rollback", { to }, options);
+type UndoOptions = Options & { readonly access?: readonly string[] };
+
+export function rollback(to: string, options: UndoOptions): Promise<void> {
+  return commit("/v1/rollback", { to, access: options.access }, options);
+}
+
+export function revert(revision: number, options: UndoOptions): Promise<void> {
+  return commit("/v1/revert", { revision, access: options.access }, options);
+}
+
+export function leftAloneLines(leftAlone: readonly ResourceChange[] = []): string[] {
+  if (leftAlone.length === 0) return [];
+  return [
+    "Access is left alone. To take one of these back too, name it with --access:",
+    ...leftAlone.map(({ object, change }) => `  ${object} would be ${change}`),
+  ];
 }
 
 async function commit(path: string, body: object, options: Options): Promise<void> {
   const hub = await connectHub(options);
   const key = options.idempotencyKey ?? randomUUID();
+  const { message, allowLoss, planRevision } = options;
   const result = await interruptibly({ state: OUTCOME_UNKNOWN, fix: howToRetry(key) }, () =>
-    hub.post<ChangeResult>(path, { ...body, message: options.message, allowLoss: options.allowLoss }, key),
+    hub.post<ChangeResult>(path, { ...body, message, allowLoss, planRevision }, key),
   );
   // A closed pipe must not pass for the end of the wait.
   if (options.wait) outliveOutput();
@@ -98,7 +121,14 @@ async function commit(path: string, body: object, options: Options): Promise<voi
     unchanged: `Nothing changed. The hub is at revision ${revision}.`,
     repeated: `This change was already committed, as revision ${revision}.`,
   }[status];
-  print(options.output, result, () => lines([...changes.map(({ object, change }) => `${object} ${change}`), summary]));
+  print(options.output, result, () =>
+    lines([
+      ...changes.map(({ object, change }) => `${object} ${change}`),
+      ...leftAloneLines(result.leftAlone),
+      ...result.notes,
+      summary,
+    ]),
+  );
   sayFindings(result.findings);
   if (!options.wait) return;
   const state = `Revision ${revision} is committed, and goes out by itself.`;

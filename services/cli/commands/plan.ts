@@ -5,13 +5,16 @@ import { connectHub, type HubOptions } from "../hub-client.ts";
 import { lines, print, type Format } from "../output.ts";
 import { patchLines } from "../patch.ts";
 import { sayFindings } from "../terminal.ts";
-import { objectsToDelete, withResources } from "./change.ts";
+import { deletionOf, leftAloneLines, withResources } from "./change.ts";
 
 interface Options extends HubOptions {
   readonly file?: readonly string[];
   readonly delete?: boolean;
   readonly rollback?: string;
+  readonly revert?: number;
+  readonly access?: readonly string[];
   readonly cascade?: boolean;
+  readonly ignoreNotFound?: boolean;
   readonly without?: readonly string[];
   readonly withoutLink?: readonly string[];
   readonly summary?: boolean;
@@ -21,39 +24,52 @@ interface Options extends HubOptions {
 const WORST_FIRST = ["loses", "interrupted", "changes", "gains"];
 
 export async function run(kind: string | undefined, names: readonly string[], options: Options): Promise<void> {
-  const { file, cascade, rollback: rollbackTo, without, withoutLink: withoutLinks } = options;
-  if (!options.delete && (kind !== undefined || cascade || !(file ?? rollbackTo ?? without ?? withoutLinks))) {
+  const { file, cascade, rollback: rollbackTo, revert, access, without, withoutLink: withoutLinks } = options;
+  if (
+    !options.delete &&
+    (kind !== undefined ||
+      cascade ||
+      ![file, rollbackTo, revert, without, withoutLinks].some((each) => each !== undefined))
+  ) {
     throw new Failure("usage", "Say what to plan.", {
-      fix: "Give -f PATH for an apply, --delete with what `hopwise delete` takes, --rollback REVISION, or --without or --without-link.",
+      fix: "Give -f PATH for an apply, --delete with what `hopwise delete` takes, --rollback or --revert REVISION, or --without or --without-link.",
     });
   }
+  if (access && rollbackTo === undefined && revert === undefined)
+    throw new Failure("usage", "--access is for undoing.", { fix: "Add --rollback or --revert, or leave it out." });
   const ask = async (change: object): Promise<ChangePlan> =>
     (await connectHub(options)).ask("/v1/plan", { ...change, without, withoutLinks });
   const plan = options.delete
-    ? await ask({ deletions: await objectsToDelete(kind, names, options), cascade })
-    : await (file ? withResources(file, (resources) => ask({ resources })) : ask({ rollbackTo }));
+    ? await deletionOf(kind, names, options).then(({ objects, ...how }) => ask({ deletions: objects, ...how }))
+    : await (file ? withResources(file, (resources) => ask({ resources })) : ask({ rollbackTo, revert, access }));
   print(options.output, plan, () => lines(draw(plan, options)));
   sayFindings(plan.findings);
 }
 
 function draw(
-  { revision, changes, routes, access, clusters, needsAllowLoss }: ChangePlan,
+  { revision, changes, routes, access, clusters, needsAllowLoss, losses, leftAlone, notes, restores }: ChangePlan,
   { summary }: Options,
 ): string[] {
   const patches = clusters.flatMap(({ cluster, objects }) =>
     objects.flatMap((change) => patchLines(`cluster ${cluster}: `, change)),
   );
+  const changed = changes.filter(({ change }) => change !== "unchanged");
+  const pin = `${restores === undefined ? "" : `revision ${restores} and `}--plan-revision ${revision}`;
   const sections = [
     summary ? [] : patches,
-    changes.filter(({ change }) => change !== "unchanged").map(({ object, change }) => `${object} ${change}`),
+    changed.map(({ object, change }) => `${object} ${change}`),
+    leftAloneLines(leftAlone),
     clusters.map(({ cluster, objects }) => `${cluster}: ${counted(objects.length, "object")} would change`),
     [...routes, ...access]
       .toSorted((a, b) => WORST_FIRST.indexOf(a.change) - WORST_FIRST.indexOf(b.change))
       .map(({ message }) => message),
+    notes,
     [
       ...(clusters.length === 0 ? ["No cluster's objects would change."] : []),
-      ...(needsAllowLoss ? ["This cuts callers off, so it needs --allow-loss."] : []),
+      ...losses.map((loss) => `This cuts off ${loss}.`),
+      ...(needsAllowLoss ? ["So it needs --allow-loss."] : []),
       `Nothing was written. The hub is at revision ${revision}.`,
+      ...(changed.length > 0 ? [`To write only what this plan shows, give ${pin}.`] : []),
     ],
   ];
   return sections

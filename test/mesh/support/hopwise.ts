@@ -17,9 +17,11 @@ export const hopwise = (args, input) => run(inside(OUTER, [...HOPWISE, ...args])
 export const tryHopwise = (args, env = CLIENT) => attempt(inside(OUTER, [...HOPWISE, ...args]), { env });
 
 const asYaml = (resources) => resources.map((each) => JSON.stringify(each)).join("\n---\n");
-/** These return once every cluster has confirmed the change, unless other flags are given. */
-export const apply = (resources, flags = ["--wait"]) => hopwise(["apply", "-f", "-", ...flags], asYaml(resources));
-export const remove = (resources, flags = ["--wait"]) => hopwise(["delete", "-f", "-", ...flags], asYaml(resources));
+/** These return once every cluster has confirmed the change, unless other flags are given. Tests take routes away on purpose. */
+export const apply = (resources, flags = ["--wait"]) =>
+  hopwise(["apply", "-f", "-", "--allow-loss", ...flags], asYaml(resources));
+export const remove = (resources, flags = ["--wait"]) =>
+  hopwise(["delete", "-f", "-", "--allow-loss", "--ignore-not-found", ...flags], asYaml(resources));
 
 export function resource(kind, name, spec, namespace) {
   return { apiVersion: "hopwise.io/v1", kind, metadata: { name, namespace }, spec };

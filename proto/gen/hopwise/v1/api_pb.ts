@@ -18,7 +18,7 @@ import type { JsonObject, Message } from "@bufbuild/protobuf";
  * Describes the file hopwise/v1/api.proto.
  */
 export const file_hopwise_v1_api: GenFile = /*@__PURE__*/
-  fileDesc("ChRob3B3aXNlL3YxL2FwaS5wcm90bxIKaG9wd2lzZS52MSJrCgVFcnJvchIMCgRjb2RlGAEgASgJEg8KB21lc3NhZ2UYAiABKAkSCwoDZml4GAMgASgJEiUKCHByb2JsZW1zGAQgAygLMhMuaG9wd2lzZS52MS5Qcm9ibGVtEg8KB291dGNvbWUYBSABKAkiVQoHUHJvYmxlbRIOCgZvYmplY3QYASABKAkSDQoFZmllbGQYAiABKAkSDwoHbWVzc2FnZRgDIAEoCRILCgNmaXgYBCABKAkSDQoFcml2YWwYBSABKAkiVwoHRmluZGluZxIMCgRjb2RlGAEgASgJEhAKCHNldmVyaXR5GAIgASgJEg4KBm9iamVjdBgDIAEoCRIPCgdtZXNzYWdlGAQgASgJEgsKA2ZpeBgFIAEoCSIYCgREb25lEhAKCHJldmlzaW9uGAEgASgEIq4BCgtIdWJSZXNvdXJjZRITCgthcGlfdmVyc2lvbhgBIAEoCRIMCgRraW5kGAIgASgJEikKCG1ldGFkYXRhGAMgASgLMhcuZ29vZ2xlLnByb3RvYnVmLlN0cnVjdBIlCgRzcGVjGAQgASgLMhcuZ29vZ2xlLnByb3RvYnVmLlN0cnVjdBIqCgZzdGF0dXMYBSABKAsyGi5ob3B3aXNlLnYxLlJlc291cmNlU3RhdHVzIt8BCg5SZXNvdXJjZVN0YXR1cxIQCghyZXZpc2lvbhgBIAEoBBIlCghmaW5kaW5ncxgCIAMoCzITLmhvcHdpc2UudjEuRmluZGluZxIqCgllZmZlY3RpdmUYAyABKAsyFy5nb29nbGUucHJvdG9idWYuU3RydWN0EjgKB3BhcmVudHMYBCADKAsyJy5ob3B3aXNlLnYxLlJlc291cmNlU3RhdHVzLlBhcmVudHNFbnRyeRouCgxQYXJlbnRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASJfCgxBcHBseVJlcXVlc3QSKgoJcmVzb3VyY2VzGAEgAygLMhcuZ29vZ2xlLnByb3RvYnVmLlN0cnVjdBIPCgdtZXNzYWdlGAIgASgJEhIKCmFsbG93X2xvc3MYAyABKAgiuQEKDURlbGV0ZVJlcXVlc3QSDwoHb2JqZWN0cxgBIAMoCRIzCgVldGFncxgCIAMoCzIkLmhvcHdpc2UudjEuRGVsZXRlUmVxdWVzdC5FdGFnc0VudHJ5Eg8KB2Nhc2NhZGUYAyABKAgSDwoHbWVzc2FnZRgEIAEoCRISCgphbGxvd19sb3NzGAUgASgIGiwKCkV0YWdzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASKOAQoSUHV0UmVzb3VyY2VSZXF1ZXN0EgwKBGtpbmQYASABKAkSDAoEbmFtZRgCIAEoCRIpCghyZXNvdXJjZRgDIAEoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QSDAoEZXRhZxgEIAEoCRIPCgdtZXNzYWdlGAUgASgJEhIKCmFsbG93X2xvc3MYBiABKAgidwoVRGVsZXRlUmVzb3VyY2VSZXF1ZXN0EgwKBGtpbmQYASABKAkSDAoEbmFtZRgCIAEoCRIMCgRldGFnGAMgASgJEg8KB2Nhc2NhZGUYBCABKAgSDwoHbWVzc2FnZRgFIAEoCRISCgphbGxvd19sb3NzGAYgASgIIkIKD1JvbGxiYWNrUmVxdWVzdBIKCgJ0bxgBIAEoCRIPCgdtZXNzYWdlGAIgASgJEhIKCmFsbG93X2xvc3MYAyABKAgikwEKDENoYW5nZVJlc3VsdBIOCgZzdGF0dXMYASABKAkSEAoIcmV2aXNpb24YAiABKAQSDQoFc2luY2UYAyABKAQSKwoHY2hhbmdlcxgEIAMoCzIaLmhvcHdpc2UudjEuUmVzb3VyY2VDaGFuZ2USJQoIZmluZGluZ3MYBSADKAsyEy5ob3B3aXNlLnYxLkZpbmRpbmciPgoOUmVzb3VyY2VDaGFuZ2USDgoGb2JqZWN0GAEgASgJEg4KBmNoYW5nZRgCIAEoCRIMCgRldGFnGAMgASgJIr0BChRMaXN0UmVzb3VyY2VzUmVxdWVzdBIMCgRraW5kGAEgASgJEgwKBG5hbWUYAiABKAkSEQoJbmFtZXNwYWNlGAMgASgJEg4KBnRlbmFudBgEIAEoCRIRCgl3b3Jrc3BhY2UYBSABKAkSDQoFZ3JvdXAYBiABKAkSCgoCYXQYByABKAkSFgoJcGFnZV9zaXplGAggASgNSACIAQESEgoKcGFnZV90b2tlbhgJIAEoCUIMCgpfcGFnZV9zaXplImoKFUxpc3RSZXNvdXJjZXNSZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBBImCgVpdGVtcxgCIAMoCzIXLmhvcHdpc2UudjEuSHViUmVzb3VyY2USFwoPbmV4dF9wYWdlX3Rva2VuGAMgASgJIjwKEkdldFJlc291cmNlUmVxdWVzdBIMCgRraW5kGAEgASgJEgwKBG5hbWUYAiABKAkSCgoCYXQYAyABKAkijQEKDFdhdGNoUmVxdWVzdBIMCgRraW5kGAEgASgJEgwKBG5hbWUYAiABKAkSEQoJbmFtZXNwYWNlGAMgASgJEg4KBnRlbmFudBgEIAEoCRIRCgl3b3Jrc3BhY2UYBSABKAkSDQoFZ3JvdXAYBiABKAkSEgoFYWZ0ZXIYByABKARIAIgBAUIICgZfYWZ0ZXIiZwoKV2F0Y2hFdmVudBIMCgR0eXBlGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEg4KBm9iamVjdBgDIAEoCRIpCghyZXNvdXJjZRgEIAEoCzIXLmhvcHdpc2UudjEuSHViUmVzb3VyY2UiWAoQTGlzdEhvc3RzUmVxdWVzdBIKCgJhdBgBIAEoCRIWCglwYWdlX3NpemUYAiABKA1IAIgBARISCgpwYWdlX3Rva2VuGAMgASgJQgwKCl9wYWdlX3NpemUiZQoRTGlzdEhvc3RzUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQSJQoFaXRlbXMYAiADKAsyFi5ob3B3aXNlLnYxLlNoYXJlZEhvc3QSFwoPbmV4dF9wYWdlX3Rva2VuGAMgASgJIooBCgpTaGFyZWRIb3N0EgwKBGhvc3QYASABKAkSDwoHYWRkcmVzcxgCIAEoCRIPCgdzZXJ2aWNlGAMgASgJEhAKCGRlY2xhcmVkGAQgASgIEg0KBXBvcnRzGAUgAygNEisKCXByb3ZpZGVycxgGIAMoCzIYLmhvcHdpc2UudjEuSG9zdFByb3ZpZGVyIi4KDEhvc3RQcm92aWRlchIPCgdjbHVzdGVyGAEgASgJEg0KBXJlYWR5GAIgASgIIkcKF0dldENsdXN0ZXJDb25maWdSZXF1ZXN0Eg8KB2NsdXN0ZXIYASABKAkSDwoHYXBwbGllZBgCIAEoCBIKCgJhdBgDIAEoCSJUChhHZXRDbHVzdGVyQ29uZmlnUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQSJgoFaXRlbXMYAiADKAsyFy5ob3B3aXNlLnYxLkh1YlJlc291cmNlInwKDkV4cGxhaW5SZXF1ZXN0EgwKBGhvc3QYASABKAkSDAoEZnJvbRgCIAEoCRIKCgJhdBgDIAEoCRIOCgZ0ZW5hbnQYBCABKAkSDwoHd2l0aG91dBgGIAMoCRIVCg13aXRob3V0X2xpbmtzGAcgAygJEgoKAmFzGAogASgJIrcBCg9FeHBsYWluUmVzcG9uc2USDAoEaG9zdBgBIAEoCRIMCgRmcm9tGAIgASgJEhEKCXJlYWNoYWJsZRgDIAEoCBIkCgVwYXRocxgEIAMoCzIVLmhvcHdpc2UudjEuUm91dGVQYXRoEg4KBnJlYXNvbhgFIAEoCRIVCg1yZWxlYXNlX2dyb3VwGAYgASgJEigKBmFjY2VzcxgKIAEoCzIYLmhvcHdpc2UudjEuQWNjZXNzQW5zd2VyIlwKDEFjY2Vzc0Fuc3dlchIQCghpZGVudGl0eRgBIAEoCRIPCgdhbGxvd2VkGAIgASgIEikKB3J1bGluZ3MYAyADKAsyGC5ob3B3aXNlLnYxLkFjY2Vzc1J1bGluZyJ/CgxBY2Nlc3NSdWxpbmcSDwoHY2x1c3RlchgBIAEoCRIOCgZzdWJzZXQYAiABKAkSCgoCYXQYAyABKAkSDwoHYWxsb3dlZBgEIAEoCBIPCgdzZXR0aW5nGAUgASgJEgwKBHJ1bGUYBiABKAkSEgoKYWxzb19uZWVkcxgHIAMoCSJ5CglSb3V0ZVBhdGgSEAoIY2x1c3RlcnMYASADKAkSDAoEdGllchgCIAEoDRINCgVzaGFyZRgDIAEoARItCglhZGRyZXNzZXMYBCADKAsyGi5nb29nbGUucHJvdG9idWYuTGlzdFZhbHVlEg4KBnN1YnNldBgFIAEoCSISChBHZXRTdGF0dXNSZXF1ZXN0IrECChFHZXRTdGF0dXNSZXNwb25zZRIPCgd2ZXJzaW9uGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEhgKEHBsYW5uZWRfcmV2aXNpb24YAyABKAQSKgoHcGxhbm5lchgEIAEoCzIZLmhvcHdpc2UudjEuUGxhbm5lclN0YXR1cxIrCghjbHVzdGVycxgFIAMoCzIZLmhvcHdpc2UudjEuQ2x1c3RlclN0YXR1cxIlCgVob2xkcxgGIAMoCzIWLmhvcHdpc2UudjEuSG9sZFN0YXR1cxISCgpoZWxkX3VwX2J5GAcgAygJEiUKCGZpbmRpbmdzGAggAygLMhMuaG9wd2lzZS52MS5GaW5kaW5nEiQKB3JvbGxvdXQYCSABKAsyEy5ob3B3aXNlLnYxLlJvbGxvdXQiKgoNUGxhbm5lclN0YXR1cxIKCgJpZBgBIAEoCRINCgVlcG9jaBgCIAEoBCKTAwoNQ2x1c3RlclN0YXR1cxIMCgRuYW1lGAEgASgJEgwKBGVkZ2UYAiABKAkSDQoFc3RhdGUYAyABKAkSFgoOcGVuZGluZ19yb3V0ZXMYBCABKA0SEQoJd2FpdHNfZm9yGAUgAygJEhEKCWxhc3Rfc2VlbhgGIAEoCRIXCg9yZWZ1c2VkX29iamVjdHMYByABKA0SJQoIcmVmdXNhbHMYCCADKAsyEy5ob3B3aXNlLnYxLlJlZnVzYWwSLwoNaGVsZF9kZWxldGlvbhgJIAEoCzIYLmhvcHdpc2UudjEuSGVsZERlbGV0aW9uEhAKCGRlY2xhcmVkGAogASgIEg8KB25ldHdvcmsYCyABKAkSDwoHdHJhbnNpdBgMIAEoCBIUCgx0cnVzdF9kb21haW4YDSABKAkSGQoRcm9vdF9maW5nZXJwcmludHMYDiADKAkSFAoMZWRnZV92ZXJzaW9uGA8gASgJEhUKDXJlbGVhc2VkX3BsYW4YECABKAQSFgoOY29uZmlybWVkX3BsYW4YESABKAQiSgoKSG9sZFN0YXR1cxIPCgdzZXJ2aWNlGAEgASgJEgoKAm9uGAIgASgJEg4KBnJlYXNvbhgDIAEoCRIPCgd3YWl0aW5nGAQgAygJIn4KEkdldFByb2dyZXNzUmVxdWVzdBIVCghyZXZpc2lvbhgBIAEoBEgAiAEBEhIKBXNpbmNlGAIgASgESAGIAQESFwoKcGxhbm5lZF9hdBgDIAEoBEgCiAEBQgsKCV9yZXZpc2lvbkIICgZfc2luY2VCDQoLX3BsYW5uZWRfYXQi2QEKE0dldFByb2dyZXNzUmVzcG9uc2USDAoEZG9uZRgBIAEoCBIXCgpwbGFubmVkX2F0GAIgASgESACIAQESKwoIY2x1c3RlcnMYAyADKAsyGS5ob3B3aXNlLnYxLkNsdXN0ZXJTdGF0dXMSJQoFaG9sZHMYBCADKAsyFi5ob3B3aXNlLnYxLkhvbGRTdGF0dXMSEgoKaGVsZF91cF9ieRgFIAMoCRIkCgdyb2xsb3V0GAYgASgLMhMuaG9wd2lzZS52MS5Sb2xsb3V0Qg0KC19wbGFubmVkX2F0IhIKEEdldENhbGxlclJlcXVlc3QirwEKEUdldENhbGxlclJlc3BvbnNlEgwKBG5hbWUYASABKAkSDQoFdGVhbXMYAiADKAkSIQoGZ3JhbnRzGAMgAygLMhEuaG9wd2lzZS52MS5HcmFudBIlCgVsaW1pdBgEIAEoCzIWLmhvcHdpc2UudjEuVG9rZW5MaW1pdBIPCgdleHBpcmVzGAUgASgJEiIKBnJpZ2h0cxgGIAEoCzISLmhvcHdpc2UudjEuUmlnaHRzIkoKBlJpZ2h0cxIWCg53cml0YWJsZV9raW5kcxgBIAMoCRIRCglyb2xsX2JhY2sYAiABKAgSFQoNc3RlZXJfcm9sbG91dBgDIAEoCCIkCgVHcmFudBINCgVzY29wZRgBIAEoCRIMCgRyb2xlGAIgASgJIooBCgVUb2tlbhIKCgJpZBgBIAEoCRIMCgRraW5kGAIgASgJEg8KB3N1YmplY3QYAyABKAkSDwoHZXhwaXJlcxgEIAEoCRIlCgVsaW1pdBgFIAEoCzIWLmhvcHdpc2UudjEuVG9rZW5MaW1pdBINCgV0b2tlbhgGIAEoCRIPCgdtYWRlX2J5GAcgASgJIk0KEUxpc3RUb2tlbnNSZXF1ZXN0EhYKCXBhZ2Vfc2l6ZRgBIAEoDUgAiAEBEhIKCnBhZ2VfdG9rZW4YAiABKAlCDAoKX3BhZ2Vfc2l6ZSJhChJMaXN0VG9rZW5zUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQSIAoFaXRlbXMYAiADKAsyES5ob3B3aXNlLnYxLlRva2VuEhcKD25leHRfcGFnZV90b2tlbhgDIAEoCSKYAQoSQ3JlYXRlVG9rZW5SZXF1ZXN0EgwKBG5hbWUYASABKAkSDAoEdXNlchgCIAEoCRIXCg9zZXJ2aWNlX2FjY291bnQYAyABKAkSDQoFc2NvcGUYBCABKAkSDAoEcm9sZRgFIAEoCRILCgN0dGwYBiABKAkSEAoIb3BlcmF0b3IYByABKAgSEQoJaGFuZF9vdmVyGAggASgIIiAKElJldm9rZVRva2VuUmVxdWVzdBIKCgJpZBgBIAEoCSJJChZDcmVhdGVKb2luVG9rZW5SZXF1ZXN0Eg8KB2NsdXN0ZXIYASABKAkSCwoDdHRsGAIgASgJEhEKCWhhbmRfb3ZlchgDIAEoCCIkChFSZXZva2VFZGdlUmVxdWVzdBIPCgdjbHVzdGVyGAEgASgJIjUKFkNvbmZpcm1EZWxldGlvblJlcXVlc3QSDwoHY2x1c3RlchgBIAEoCRIKCgJpZBgCIAEoCSI8ChdDb25maXJtRGVsZXRpb25SZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBBIPCgdvYmplY3RzGAIgASgNIhgKFkxpc3RBdXRob3JpdGllc1JlcXVlc3QiWAoXTGlzdEF1dGhvcml0aWVzUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQSKwoFaXRlbXMYAiADKAsyHC5ob3B3aXNlLnYxLkF1dGhvcml0eVRydXN0ZWQiGgoYUmV0aXJlQXV0aG9yaXRpZXNSZXF1ZXN0Ij4KGVJldGlyZUF1dGhvcml0aWVzUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQSDwoHcmV0aXJlZBgCIAEoDSIZChdSZXNldEF1dGhvcml0aWVzUmVxdWVzdDLNDQoKSHViU2VydmljZRI7CgVBcHBseRIYLmhvcHdpc2UudjEuQXBwbHlSZXF1ZXN0GhguaG9wd2lzZS52MS5DaGFuZ2VSZXN1bHQSPQoGRGVsZXRlEhkuaG9wd2lzZS52MS5EZWxldGVSZXF1ZXN0GhguaG9wd2lzZS52MS5DaGFuZ2VSZXN1bHQSRwoLUHV0UmVzb3VyY2USHi5ob3B3aXNlLnYxLlB1dFJlc291cmNlUmVxdWVzdBoYLmhvcHdpc2UudjEuQ2hhbmdlUmVzdWx0Ek0KDkRlbGV0ZVJlc291cmNlEiEuaG9wd2lzZS52MS5EZWxldGVSZXNvdXJjZVJlcXVlc3QaGC5ob3B3aXNlLnYxLkNoYW5nZVJlc3VsdBJBCghSb2xsYmFjaxIbLmhvcHdpc2UudjEuUm9sbGJhY2tSZXF1ZXN0GhguaG9wd2lzZS52MS5DaGFuZ2VSZXN1bHQSVAoNTGlzdFJlc291cmNlcxIgLmhvcHdpc2UudjEuTGlzdFJlc291cmNlc1JlcXVlc3QaIS5ob3B3aXNlLnYxLkxpc3RSZXNvdXJjZXNSZXNwb25zZRJGCgtHZXRSZXNvdXJjZRIeLmhvcHdpc2UudjEuR2V0UmVzb3VyY2VSZXF1ZXN0GhcuaG9wd2lzZS52MS5IdWJSZXNvdXJjZRI7CgVXYXRjaBIYLmhvcHdpc2UudjEuV2F0Y2hSZXF1ZXN0GhYuaG9wd2lzZS52MS5XYXRjaEV2ZW50MAESSAoJTGlzdEhvc3RzEhwuaG9wd2lzZS52MS5MaXN0SG9zdHNSZXF1ZXN0Gh0uaG9wd2lzZS52MS5MaXN0SG9zdHNSZXNwb25zZRJdChBHZXRDbHVzdGVyQ29uZmlnEiMuaG9wd2lzZS52MS5HZXRDbHVzdGVyQ29uZmlnUmVxdWVzdBokLmhvcHdpc2UudjEuR2V0Q2x1c3RlckNvbmZpZ1Jlc3BvbnNlEkIKB0V4cGxhaW4SGi5ob3B3aXNlLnYxLkV4cGxhaW5SZXF1ZXN0GhsuaG9wd2lzZS52MS5FeHBsYWluUmVzcG9uc2USSAoJR2V0U3RhdHVzEhwuaG9wd2lzZS52MS5HZXRTdGF0dXNSZXF1ZXN0Gh0uaG9wd2lzZS52MS5HZXRTdGF0dXNSZXNwb25zZRJOCgtHZXRQcm9ncmVzcxIeLmhvcHdpc2UudjEuR2V0UHJvZ3Jlc3NSZXF1ZXN0Gh8uaG9wd2lzZS52MS5HZXRQcm9ncmVzc1Jlc3BvbnNlEkgKCUdldENhbGxlchIcLmhvcHdpc2UudjEuR2V0Q2FsbGVyUmVxdWVzdBodLmhvcHdpc2UudjEuR2V0Q2FsbGVyUmVzcG9uc2USSwoKTGlzdFRva2VucxIdLmhvcHdpc2UudjEuTGlzdFRva2Vuc1JlcXVlc3QaHi5ob3B3aXNlLnYxLkxpc3RUb2tlbnNSZXNwb25zZRJACgtDcmVhdGVUb2tlbhIeLmhvcHdpc2UudjEuQ3JlYXRlVG9rZW5SZXF1ZXN0GhEuaG9wd2lzZS52MS5Ub2tlbhI/CgtSZXZva2VUb2tlbhIeLmhvcHdpc2UudjEuUmV2b2tlVG9rZW5SZXF1ZXN0GhAuaG9wd2lzZS52MS5Eb25lEkgKD0NyZWF0ZUpvaW5Ub2tlbhIiLmhvcHdpc2UudjEuQ3JlYXRlSm9pblRva2VuUmVxdWVzdBoRLmhvcHdpc2UudjEuVG9rZW4SPQoKUmV2b2tlRWRnZRIdLmhvcHdpc2UudjEuUmV2b2tlRWRnZVJlcXVlc3QaEC5ob3B3aXNlLnYxLkRvbmUSWgoPQ29uZmlybURlbGV0aW9uEiIuaG9wd2lzZS52MS5Db25maXJtRGVsZXRpb25SZXF1ZXN0GiMuaG9wd2lzZS52MS5Db25maXJtRGVsZXRpb25SZXNwb25zZRJaCg9MaXN0QXV0aG9yaXRpZXMSIi5ob3B3aXNlLnYxLkxpc3RBdXRob3JpdGllc1JlcXVlc3QaIy5ob3B3aXNlLnYxLkxpc3RBdXRob3JpdGllc1Jlc3BvbnNlEmAKEVJldGlyZUF1dGhvcml0aWVzEiQuaG9wd2lzZS52MS5SZXRpcmVBdXRob3JpdGllc1JlcXVlc3QaJS5ob3B3aXNlLnYxLlJldGlyZUF1dGhvcml0aWVzUmVzcG9uc2USSQoQUmVzZXRBdXRob3JpdGllcxIjLmhvcHdpc2UudjEuUmVzZXRBdXRob3JpdGllc1JlcXVlc3QaEC5ob3B3aXNlLnYxLkRvbmViBnByb3RvMw", [file_google_protobuf_struct, file_hopwise_v1_log, file_hopwise_v1_plan, file_hopwise_v1_rollout]);
+  fileDesc("ChRob3B3aXNlL3YxL2FwaS5wcm90bxIKaG9wd2lzZS52MSJrCgVFcnJvchIMCgRjb2RlGAEgASgJEg8KB21lc3NhZ2UYAiABKAkSCwoDZml4GAMgASgJEiUKCHByb2JsZW1zGAQgAygLMhMuaG9wd2lzZS52MS5Qcm9ibGVtEg8KB291dGNvbWUYBSABKAkiVQoHUHJvYmxlbRIOCgZvYmplY3QYASABKAkSDQoFZmllbGQYAiABKAkSDwoHbWVzc2FnZRgDIAEoCRILCgNmaXgYBCABKAkSDQoFcml2YWwYBSABKAkiVwoHRmluZGluZxIMCgRjb2RlGAEgASgJEhAKCHNldmVyaXR5GAIgASgJEg4KBm9iamVjdBgDIAEoCRIPCgdtZXNzYWdlGAQgASgJEgsKA2ZpeBgFIAEoCSIYCgREb25lEhAKCHJldmlzaW9uGAEgASgEIq4BCgtIdWJSZXNvdXJjZRITCgthcGlfdmVyc2lvbhgBIAEoCRIMCgRraW5kGAIgASgJEikKCG1ldGFkYXRhGAMgASgLMhcuZ29vZ2xlLnByb3RvYnVmLlN0cnVjdBIlCgRzcGVjGAQgASgLMhcuZ29vZ2xlLnByb3RvYnVmLlN0cnVjdBIqCgZzdGF0dXMYBSABKAsyGi5ob3B3aXNlLnYxLlJlc291cmNlU3RhdHVzIt8BCg5SZXNvdXJjZVN0YXR1cxIQCghyZXZpc2lvbhgBIAEoBBIlCghmaW5kaW5ncxgCIAMoCzITLmhvcHdpc2UudjEuRmluZGluZxIqCgllZmZlY3RpdmUYAyABKAsyFy5nb29nbGUucHJvdG9idWYuU3RydWN0EjgKB3BhcmVudHMYBCADKAsyJy5ob3B3aXNlLnYxLlJlc291cmNlU3RhdHVzLlBhcmVudHNFbnRyeRouCgxQYXJlbnRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASKNAQoMQXBwbHlSZXF1ZXN0EioKCXJlc291cmNlcxgBIAMoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QSDwoHbWVzc2FnZRgCIAEoCRISCgphbGxvd19sb3NzGAMgASgIEhoKDXBsYW5fcmV2aXNpb24YBCABKARIAIgBAUIQCg5fcGxhbl9yZXZpc2lvbiKPAgoNRGVsZXRlUmVxdWVzdBIPCgdvYmplY3RzGAEgAygJEjMKBWV0YWdzGAIgAygLMiQuaG9wd2lzZS52MS5EZWxldGVSZXF1ZXN0LkV0YWdzRW50cnkSDwoHY2FzY2FkZRgDIAEoCBIPCgdtZXNzYWdlGAQgASgJEhIKCmFsbG93X2xvc3MYBSABKAgSGgoNcGxhbl9yZXZpc2lvbhgGIAEoBEgAiAEBEhIKCmZyb21fZmlsZXMYByABKAgSEgoKbXVzdF9leGlzdBgIIAEoCBosCgpFdGFnc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAFCEAoOX3BsYW5fcmV2aXNpb24ivAEKElB1dFJlc291cmNlUmVxdWVzdBIMCgRraW5kGAEgASgJEgwKBG5hbWUYAiABKAkSKQoIcmVzb3VyY2UYAyABKAsyFy5nb29nbGUucHJvdG9idWYuU3RydWN0EgwKBGV0YWcYBCABKAkSDwoHbWVzc2FnZRgFIAEoCRISCgphbGxvd19sb3NzGAYgASgIEhoKDXBsYW5fcmV2aXNpb24YByABKARIAIgBAUIQCg5fcGxhbl9yZXZpc2lvbiKlAQoVRGVsZXRlUmVzb3VyY2VSZXF1ZXN0EgwKBGtpbmQYASABKAkSDAoEbmFtZRgCIAEoCRIMCgRldGFnGAMgASgJEg8KB2Nhc2NhZGUYBCABKAgSDwoHbWVzc2FnZRgFIAEoCRISCgphbGxvd19sb3NzGAYgASgIEhoKDXBsYW5fcmV2aXNpb24YByABKARIAIgBAUIQCg5fcGxhbl9yZXZpc2lvbiKAAQoPUm9sbGJhY2tSZXF1ZXN0EgoKAnRvGAEgASgJEg8KB21lc3NhZ2UYAiABKAkSEgoKYWxsb3dfbG9zcxgDIAEoCBIaCg1wbGFuX3JldmlzaW9uGAQgASgESACIAQESDgoGYWNjZXNzGAUgAygJQhAKDl9wbGFuX3JldmlzaW9uIpYBCg1SZXZlcnRSZXF1ZXN0EhUKCHJldmlzaW9uGAEgASgESACIAQESDwoHbWVzc2FnZRgCIAEoCRISCgphbGxvd19sb3NzGAMgASgIEhoKDXBsYW5fcmV2aXNpb24YBCABKARIAYgBARIOCgZhY2Nlc3MYBSADKAlCCwoJX3JldmlzaW9uQhAKDl9wbGFuX3JldmlzaW9uItIBCgxDaGFuZ2VSZXN1bHQSDgoGc3RhdHVzGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEg0KBXNpbmNlGAMgASgEEisKB2NoYW5nZXMYBCADKAsyGi5ob3B3aXNlLnYxLlJlc291cmNlQ2hhbmdlEiUKCGZpbmRpbmdzGAUgAygLMhMuaG9wd2lzZS52MS5GaW5kaW5nEi4KCmxlZnRfYWxvbmUYBiADKAsyGi5ob3B3aXNlLnYxLlJlc291cmNlQ2hhbmdlEg0KBW5vdGVzGAcgAygJIj4KDlJlc291cmNlQ2hhbmdlEg4KBm9iamVjdBgBIAEoCRIOCgZjaGFuZ2UYAiABKAkSDAoEZXRhZxgDIAEoCSK9AQoUTGlzdFJlc291cmNlc1JlcXVlc3QSDAoEa2luZBgBIAEoCRIMCgRuYW1lGAIgASgJEhEKCW5hbWVzcGFjZRgDIAEoCRIOCgZ0ZW5hbnQYBCABKAkSEQoJd29ya3NwYWNlGAUgASgJEg0KBWdyb3VwGAYgASgJEgoKAmF0GAcgASgJEhYKCXBhZ2Vfc2l6ZRgIIAEoDUgAiAEBEhIKCnBhZ2VfdG9rZW4YCSABKAlCDAoKX3BhZ2Vfc2l6ZSJqChVMaXN0UmVzb3VyY2VzUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQSJgoFaXRlbXMYAiADKAsyFy5ob3B3aXNlLnYxLkh1YlJlc291cmNlEhcKD25leHRfcGFnZV90b2tlbhgDIAEoCSI8ChJHZXRSZXNvdXJjZVJlcXVlc3QSDAoEa2luZBgBIAEoCRIMCgRuYW1lGAIgASgJEgoKAmF0GAMgASgJIo0BCgxXYXRjaFJlcXVlc3QSDAoEa2luZBgBIAEoCRIMCgRuYW1lGAIgASgJEhEKCW5hbWVzcGFjZRgDIAEoCRIOCgZ0ZW5hbnQYBCABKAkSEQoJd29ya3NwYWNlGAUgASgJEg0KBWdyb3VwGAYgASgJEhIKBWFmdGVyGAcgASgESACIAQFCCAoGX2FmdGVyImcKCldhdGNoRXZlbnQSDAoEdHlwZRgBIAEoCRIQCghyZXZpc2lvbhgCIAEoBBIOCgZvYmplY3QYAyABKAkSKQoIcmVzb3VyY2UYBCABKAsyFy5ob3B3aXNlLnYxLkh1YlJlc291cmNlIlgKEExpc3RIb3N0c1JlcXVlc3QSCgoCYXQYASABKAkSFgoJcGFnZV9zaXplGAIgASgNSACIAQESEgoKcGFnZV90b2tlbhgDIAEoCUIMCgpfcGFnZV9zaXplImUKEUxpc3RIb3N0c1Jlc3BvbnNlEhAKCHJldmlzaW9uGAEgASgEEiUKBWl0ZW1zGAIgAygLMhYuaG9wd2lzZS52MS5TaGFyZWRIb3N0EhcKD25leHRfcGFnZV90b2tlbhgDIAEoCSKKAQoKU2hhcmVkSG9zdBIMCgRob3N0GAEgASgJEg8KB2FkZHJlc3MYAiABKAkSDwoHc2VydmljZRgDIAEoCRIQCghkZWNsYXJlZBgEIAEoCBINCgVwb3J0cxgFIAMoDRIrCglwcm92aWRlcnMYBiADKAsyGC5ob3B3aXNlLnYxLkhvc3RQcm92aWRlciIuCgxIb3N0UHJvdmlkZXISDwoHY2x1c3RlchgBIAEoCRINCgVyZWFkeRgCIAEoCCJHChdHZXRDbHVzdGVyQ29uZmlnUmVxdWVzdBIPCgdjbHVzdGVyGAEgASgJEg8KB2FwcGxpZWQYAiABKAgSCgoCYXQYAyABKAkiVAoYR2V0Q2x1c3RlckNvbmZpZ1Jlc3BvbnNlEhAKCHJldmlzaW9uGAEgASgEEiYKBWl0ZW1zGAIgAygLMhcuaG9wd2lzZS52MS5IdWJSZXNvdXJjZSJ8Cg5FeHBsYWluUmVxdWVzdBIMCgRob3N0GAEgASgJEgwKBGZyb20YAiABKAkSCgoCYXQYAyABKAkSDgoGdGVuYW50GAQgASgJEg8KB3dpdGhvdXQYBiADKAkSFQoNd2l0aG91dF9saW5rcxgHIAMoCRIKCgJhcxgKIAEoCSK3AQoPRXhwbGFpblJlc3BvbnNlEgwKBGhvc3QYASABKAkSDAoEZnJvbRgCIAEoCRIRCglyZWFjaGFibGUYAyABKAgSJAoFcGF0aHMYBCADKAsyFS5ob3B3aXNlLnYxLlJvdXRlUGF0aBIOCgZyZWFzb24YBSABKAkSFQoNcmVsZWFzZV9ncm91cBgGIAEoCRIoCgZhY2Nlc3MYCiABKAsyGC5ob3B3aXNlLnYxLkFjY2Vzc0Fuc3dlciJcCgxBY2Nlc3NBbnN3ZXISEAoIaWRlbnRpdHkYASABKAkSDwoHYWxsb3dlZBgCIAEoCBIpCgdydWxpbmdzGAMgAygLMhguaG9wd2lzZS52MS5BY2Nlc3NSdWxpbmcifwoMQWNjZXNzUnVsaW5nEg8KB2NsdXN0ZXIYASABKAkSDgoGc3Vic2V0GAIgASgJEgoKAmF0GAMgASgJEg8KB2FsbG93ZWQYBCABKAgSDwoHc2V0dGluZxgFIAEoCRIMCgRydWxlGAYgASgJEhIKCmFsc29fbmVlZHMYByADKAkieQoJUm91dGVQYXRoEhAKCGNsdXN0ZXJzGAEgAygJEgwKBHRpZXIYAiABKA0SDQoFc2hhcmUYAyABKAESLQoJYWRkcmVzc2VzGAQgAygLMhouZ29vZ2xlLnByb3RvYnVmLkxpc3RWYWx1ZRIOCgZzdWJzZXQYBSABKAkiEgoQR2V0U3RhdHVzUmVxdWVzdCKxAgoRR2V0U3RhdHVzUmVzcG9uc2USDwoHdmVyc2lvbhgBIAEoCRIQCghyZXZpc2lvbhgCIAEoBBIYChBwbGFubmVkX3JldmlzaW9uGAMgASgEEioKB3BsYW5uZXIYBCABKAsyGS5ob3B3aXNlLnYxLlBsYW5uZXJTdGF0dXMSKwoIY2x1c3RlcnMYBSADKAsyGS5ob3B3aXNlLnYxLkNsdXN0ZXJTdGF0dXMSJQoFaG9sZHMYBiADKAsyFi5ob3B3aXNlLnYxLkhvbGRTdGF0dXMSEgoKaGVsZF91cF9ieRgHIAMoCRIlCghmaW5kaW5ncxgIIAMoCzITLmhvcHdpc2UudjEuRmluZGluZxIkCgdyb2xsb3V0GAkgASgLMhMuaG9wd2lzZS52MS5Sb2xsb3V0IioKDVBsYW5uZXJTdGF0dXMSCgoCaWQYASABKAkSDQoFZXBvY2gYAiABKAQikwMKDUNsdXN0ZXJTdGF0dXMSDAoEbmFtZRgBIAEoCRIMCgRlZGdlGAIgASgJEg0KBXN0YXRlGAMgASgJEhYKDnBlbmRpbmdfcm91dGVzGAQgASgNEhEKCXdhaXRzX2ZvchgFIAMoCRIRCglsYXN0X3NlZW4YBiABKAkSFwoPcmVmdXNlZF9vYmplY3RzGAcgASgNEiUKCHJlZnVzYWxzGAggAygLMhMuaG9wd2lzZS52MS5SZWZ1c2FsEi8KDWhlbGRfZGVsZXRpb24YCSABKAsyGC5ob3B3aXNlLnYxLkhlbGREZWxldGlvbhIQCghkZWNsYXJlZBgKIAEoCBIPCgduZXR3b3JrGAsgASgJEg8KB3RyYW5zaXQYDCABKAgSFAoMdHJ1c3RfZG9tYWluGA0gASgJEhkKEXJvb3RfZmluZ2VycHJpbnRzGA4gAygJEhQKDGVkZ2VfdmVyc2lvbhgPIAEoCRIVCg1yZWxlYXNlZF9wbGFuGBAgASgEEhYKDmNvbmZpcm1lZF9wbGFuGBEgASgEIkoKCkhvbGRTdGF0dXMSDwoHc2VydmljZRgBIAEoCRIKCgJvbhgCIAEoCRIOCgZyZWFzb24YAyABKAkSDwoHd2FpdGluZxgEIAMoCSJ+ChJHZXRQcm9ncmVzc1JlcXVlc3QSFQoIcmV2aXNpb24YASABKARIAIgBARISCgVzaW5jZRgCIAEoBEgBiAEBEhcKCnBsYW5uZWRfYXQYAyABKARIAogBAUILCglfcmV2aXNpb25CCAoGX3NpbmNlQg0KC19wbGFubmVkX2F0ItkBChNHZXRQcm9ncmVzc1Jlc3BvbnNlEgwKBGRvbmUYASABKAgSFwoKcGxhbm5lZF9hdBgCIAEoBEgAiAEBEisKCGNsdXN0ZXJzGAMgAygLMhkuaG9wd2lzZS52MS5DbHVzdGVyU3RhdHVzEiUKBWhvbGRzGAQgAygLMhYuaG9wd2lzZS52MS5Ib2xkU3RhdHVzEhIKCmhlbGRfdXBfYnkYBSADKAkSJAoHcm9sbG91dBgGIAEoCzITLmhvcHdpc2UudjEuUm9sbG91dEINCgtfcGxhbm5lZF9hdCISChBHZXRDYWxsZXJSZXF1ZXN0Iq8BChFHZXRDYWxsZXJSZXNwb25zZRIMCgRuYW1lGAEgASgJEg0KBXRlYW1zGAIgAygJEiEKBmdyYW50cxgDIAMoCzIRLmhvcHdpc2UudjEuR3JhbnQSJQoFbGltaXQYBCABKAsyFi5ob3B3aXNlLnYxLlRva2VuTGltaXQSDwoHZXhwaXJlcxgFIAEoCRIiCgZyaWdodHMYBiABKAsyEi5ob3B3aXNlLnYxLlJpZ2h0cyJKCgZSaWdodHMSFgoOd3JpdGFibGVfa2luZHMYASADKAkSEQoJcm9sbF9iYWNrGAIgASgIEhUKDXN0ZWVyX3JvbGxvdXQYAyABKAgiJAoFR3JhbnQSDQoFc2NvcGUYASABKAkSDAoEcm9sZRgCIAEoCSKKAQoFVG9rZW4SCgoCaWQYASABKAkSDAoEa2luZBgCIAEoCRIPCgdzdWJqZWN0GAMgASgJEg8KB2V4cGlyZXMYBCABKAkSJQoFbGltaXQYBSABKAsyFi5ob3B3aXNlLnYxLlRva2VuTGltaXQSDQoFdG9rZW4YBiABKAkSDwoHbWFkZV9ieRgHIAEoCSJNChFMaXN0VG9rZW5zUmVxdWVzdBIWCglwYWdlX3NpemUYASABKA1IAIgBARISCgpwYWdlX3Rva2VuGAIgASgJQgwKCl9wYWdlX3NpemUiYQoSTGlzdFRva2Vuc1Jlc3BvbnNlEhAKCHJldmlzaW9uGAEgASgEEiAKBWl0ZW1zGAIgAygLMhEuaG9wd2lzZS52MS5Ub2tlbhIXCg9uZXh0X3BhZ2VfdG9rZW4YAyABKAkimAEKEkNyZWF0ZVRva2VuUmVxdWVzdBIMCgRuYW1lGAEgASgJEgwKBHVzZXIYAiABKAkSFwoPc2VydmljZV9hY2NvdW50GAMgASgJEg0KBXNjb3BlGAQgASgJEgwKBHJvbGUYBSABKAkSCwoDdHRsGAYgASgJEhAKCG9wZXJhdG9yGAcgASgIEhEKCWhhbmRfb3ZlchgIIAEoCCIgChJSZXZva2VUb2tlblJlcXVlc3QSCgoCaWQYASABKAkiSQoWQ3JlYXRlSm9pblRva2VuUmVxdWVzdBIPCgdjbHVzdGVyGAEgASgJEgsKA3R0bBgCIAEoCRIRCgloYW5kX292ZXIYAyABKAgiJAoRUmV2b2tlRWRnZVJlcXVlc3QSDwoHY2x1c3RlchgBIAEoCSI1ChZDb25maXJtRGVsZXRpb25SZXF1ZXN0Eg8KB2NsdXN0ZXIYASABKAkSCgoCaWQYAiABKAkiPAoXQ29uZmlybURlbGV0aW9uUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQSDwoHb2JqZWN0cxgCIAEoDSIYChZMaXN0QXV0aG9yaXRpZXNSZXF1ZXN0IlgKF0xpc3RBdXRob3JpdGllc1Jlc3BvbnNlEhAKCHJldmlzaW9uGAEgASgEEisKBWl0ZW1zGAIgAygLMhwuaG9wd2lzZS52MS5BdXRob3JpdHlUcnVzdGVkIhoKGFJldGlyZUF1dGhvcml0aWVzUmVxdWVzdCI+ChlSZXRpcmVBdXRob3JpdGllc1Jlc3BvbnNlEhAKCHJldmlzaW9uGAEgASgEEg8KB3JldGlyZWQYAiABKA0iGQoXUmVzZXRBdXRob3JpdGllc1JlcXVlc3QyjA4KCkh1YlNlcnZpY2USOwoFQXBwbHkSGC5ob3B3aXNlLnYxLkFwcGx5UmVxdWVzdBoYLmhvcHdpc2UudjEuQ2hhbmdlUmVzdWx0Ej0KBkRlbGV0ZRIZLmhvcHdpc2UudjEuRGVsZXRlUmVxdWVzdBoYLmhvcHdpc2UudjEuQ2hhbmdlUmVzdWx0EkcKC1B1dFJlc291cmNlEh4uaG9wd2lzZS52MS5QdXRSZXNvdXJjZVJlcXVlc3QaGC5ob3B3aXNlLnYxLkNoYW5nZVJlc3VsdBJNCg5EZWxldGVSZXNvdXJjZRIhLmhvcHdpc2UudjEuRGVsZXRlUmVzb3VyY2VSZXF1ZXN0GhguaG9wd2lzZS52MS5DaGFuZ2VSZXN1bHQSQQoIUm9sbGJhY2sSGy5ob3B3aXNlLnYxLlJvbGxiYWNrUmVxdWVzdBoYLmhvcHdpc2UudjEuQ2hhbmdlUmVzdWx0Ej0KBlJldmVydBIZLmhvcHdpc2UudjEuUmV2ZXJ0UmVxdWVzdBoYLmhvcHdpc2UudjEuQ2hhbmdlUmVzdWx0ElQKDUxpc3RSZXNvdXJjZXMSIC5ob3B3aXNlLnYxLkxpc3RSZXNvdXJjZXNSZXF1ZXN0GiEuaG9wd2lzZS52MS5MaXN0UmVzb3VyY2VzUmVzcG9uc2USRgoLR2V0UmVzb3VyY2USHi5ob3B3aXNlLnYxLkdldFJlc291cmNlUmVxdWVzdBoXLmhvcHdpc2UudjEuSHViUmVzb3VyY2USOwoFV2F0Y2gSGC5ob3B3aXNlLnYxLldhdGNoUmVxdWVzdBoWLmhvcHdpc2UudjEuV2F0Y2hFdmVudDABEkgKCUxpc3RIb3N0cxIcLmhvcHdpc2UudjEuTGlzdEhvc3RzUmVxdWVzdBodLmhvcHdpc2UudjEuTGlzdEhvc3RzUmVzcG9uc2USXQoQR2V0Q2x1c3RlckNvbmZpZxIjLmhvcHdpc2UudjEuR2V0Q2x1c3RlckNvbmZpZ1JlcXVlc3QaJC5ob3B3aXNlLnYxLkdldENsdXN0ZXJDb25maWdSZXNwb25zZRJCCgdFeHBsYWluEhouaG9wd2lzZS52MS5FeHBsYWluUmVxdWVzdBobLmhvcHdpc2UudjEuRXhwbGFpblJlc3BvbnNlEkgKCUdldFN0YXR1cxIcLmhvcHdpc2UudjEuR2V0U3RhdHVzUmVxdWVzdBodLmhvcHdpc2UudjEuR2V0U3RhdHVzUmVzcG9uc2USTgoLR2V0UHJvZ3Jlc3MSHi5ob3B3aXNlLnYxLkdldFByb2dyZXNzUmVxdWVzdBofLmhvcHdpc2UudjEuR2V0UHJvZ3Jlc3NSZXNwb25zZRJICglHZXRDYWxsZXISHC5ob3B3aXNlLnYxLkdldENhbGxlclJlcXVlc3QaHS5ob3B3aXNlLnYxLkdldENhbGxlclJlc3BvbnNlEksKCkxpc3RUb2tlbnMSHS5ob3B3aXNlLnYxLkxpc3RUb2tlbnNSZXF1ZXN0Gh4uaG9wd2lzZS52MS5MaXN0VG9rZW5zUmVzcG9uc2USQAoLQ3JlYXRlVG9rZW4SHi5ob3B3aXNlLnYxLkNyZWF0ZVRva2VuUmVxdWVzdBoRLmhvcHdpc2UudjEuVG9rZW4SPwoLUmV2b2tlVG9rZW4SHi5ob3B3aXNlLnYxLlJldm9rZVRva2VuUmVxdWVzdBoQLmhvcHdpc2UudjEuRG9uZRJICg9DcmVhdGVKb2luVG9rZW4SIi5ob3B3aXNlLnYxLkNyZWF0ZUpvaW5Ub2tlblJlcXVlc3QaES5ob3B3aXNlLnYxLlRva2VuEj0KClJldm9rZUVkZ2USHS5ob3B3aXNlLnYxLlJldm9rZUVkZ2VSZXF1ZXN0GhAuaG9wd2lzZS52MS5Eb25lEloKD0NvbmZpcm1EZWxldGlvbhIiLmhvcHdpc2UudjEuQ29uZmlybURlbGV0aW9uUmVxdWVzdBojLmhvcHdpc2UudjEuQ29uZmlybURlbGV0aW9uUmVzcG9uc2USWgoPTGlzdEF1dGhvcml0aWVzEiIuaG9wd2lzZS52MS5MaXN0QXV0aG9yaXRpZXNSZXF1ZXN0GiMuaG9wd2lzZS52MS5MaXN0QXV0aG9yaXRpZXNSZXNwb25zZRJgChFSZXRpcmVBdXRob3JpdGllcxIkLmhvcHdpc2UudjEuUmV0aXJlQXV0aG9yaXRpZXNSZXF1ZXN0GiUuaG9wd2lzZS52MS5SZXRpcmVBdXRob3JpdGllc1Jlc3BvbnNlEkkKEFJlc2V0QXV0aG9yaXRpZXMSIy5ob3B3aXNlLnYxLlJlc2V0QXV0aG9yaXRpZXNSZXF1ZXN0GhAuaG9wd2lzZS52MS5Eb25lYgZwcm90bzM", [file_google_protobuf_struct, file_hopwise_v1_log, file_hopwise_v1_plan, file_hopwise_v1_rollout]);
 
 /**
  * A failure. gRPC has it as JSON in the trailer hopwise-error-bin.
@@ -244,11 +244,18 @@ export type ApplyRequest = Message<"hopwise.v1.ApplyRequest"> & {
   message: string;
 
   /**
-   * Without it, a change that cuts callers off a service that stays is refused.
+   * Without it, a change that cuts callers off is refused.
    *
    * @generated from field: bool allow_loss = 3;
    */
   allowLoss: boolean;
+
+  /**
+   * The `revision` of the plan that was reviewed. The write is refused if that plan no longer holds.
+   *
+   * @generated from field: optional uint64 plan_revision = 4;
+   */
+  planRevision?: bigint | undefined;
 };
 
 /**
@@ -286,6 +293,27 @@ export type DeleteRequest = Message<"hopwise.v1.DeleteRequest"> & {
    * @generated from field: bool allow_loss = 5;
    */
   allowLoss: boolean;
+
+  /**
+   * The `revision` of the plan that was reviewed. The write is refused if that plan no longer holds.
+   *
+   * @generated from field: optional uint64 plan_revision = 6;
+   */
+  planRevision?: bigint | undefined;
+
+  /**
+   * The keys are all that some files hold, so more than one service or cluster takes `allow_loss`.
+   *
+   * @generated from field: bool from_files = 7;
+   */
+  fromFiles: boolean;
+
+  /**
+   * Refuses the deletion if one of them is absent.
+   *
+   * @generated from field: bool must_exist = 8;
+   */
+  mustExist: boolean;
 };
 
 /**
@@ -330,6 +358,13 @@ export type PutResourceRequest = Message<"hopwise.v1.PutResourceRequest"> & {
    * @generated from field: bool allow_loss = 6;
    */
   allowLoss: boolean;
+
+  /**
+   * The `revision` of the plan that was reviewed. The write is refused if that plan no longer holds.
+   *
+   * @generated from field: optional uint64 plan_revision = 7;
+   */
+  planRevision?: bigint | undefined;
 };
 
 /**
@@ -372,6 +407,13 @@ export type DeleteResourceRequest = Message<"hopwise.v1.DeleteResourceRequest"> 
    * @generated from field: bool allow_loss = 6;
    */
   allowLoss: boolean;
+
+  /**
+   * The `revision` of the plan that was reviewed. The write is refused if that plan no longer holds.
+   *
+   * @generated from field: optional uint64 plan_revision = 7;
+   */
+  planRevision?: bigint | undefined;
 };
 
 /**
@@ -399,6 +441,20 @@ export type RollbackRequest = Message<"hopwise.v1.RollbackRequest"> & {
    * @generated from field: bool allow_loss = 3;
    */
   allowLoss: boolean;
+
+  /**
+   * The `revision` of the plan that was reviewed. The write is refused if that plan no longer holds.
+   *
+   * @generated from field: optional uint64 plan_revision = 4;
+   */
+  planRevision?: bigint | undefined;
+
+  /**
+   * The keys of the resources about access that go back too. The others stay as they are.
+   *
+   * @generated from field: repeated string access = 5;
+   */
+  access: string[];
 };
 
 /**
@@ -407,6 +463,43 @@ export type RollbackRequest = Message<"hopwise.v1.RollbackRequest"> & {
  */
 export const RollbackRequestSchema: GenMessage<RollbackRequest> = /*@__PURE__*/
   messageDesc(file_hopwise_v1_api, 10);
+
+/**
+ * @generated from message hopwise.v1.RevertRequest
+ */
+export type RevertRequest = Message<"hopwise.v1.RevertRequest"> & {
+  /**
+   * @generated from field: optional uint64 revision = 1;
+   */
+  revision?: bigint | undefined;
+
+  /**
+   * @generated from field: string message = 2;
+   */
+  message: string;
+
+  /**
+   * @generated from field: bool allow_loss = 3;
+   */
+  allowLoss: boolean;
+
+  /**
+   * @generated from field: optional uint64 plan_revision = 4;
+   */
+  planRevision?: bigint | undefined;
+
+  /**
+   * @generated from field: repeated string access = 5;
+   */
+  access: string[];
+};
+
+/**
+ * Describes the message hopwise.v1.RevertRequest.
+ * Use `create(RevertRequestSchema)` to create a new message.
+ */
+export const RevertRequestSchema: GenMessage<RevertRequest> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_api, 11);
 
 /**
  * @generated from message hopwise.v1.ChangeResult
@@ -438,6 +531,20 @@ export type ChangeResult = Message<"hopwise.v1.ChangeResult"> & {
    * @generated from field: repeated hopwise.v1.Finding findings = 5;
    */
   findings: Finding[];
+
+  /**
+   * Of a rollback or a revert: the resources about access that it leaves as they are, and what it would do to each if named.
+   *
+   * @generated from field: repeated hopwise.v1.ResourceChange left_alone = 6;
+   */
+  leftAlone: ResourceChange[];
+
+  /**
+   * Who loses a role, which tokens end, and what the change waits for.
+   *
+   * @generated from field: repeated string notes = 7;
+   */
+  notes: string[];
 };
 
 /**
@@ -445,7 +552,7 @@ export type ChangeResult = Message<"hopwise.v1.ChangeResult"> & {
  * Use `create(ChangeResultSchema)` to create a new message.
  */
 export const ChangeResultSchema: GenMessage<ChangeResult> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 11);
+  messageDesc(file_hopwise_v1_api, 12);
 
 /**
  * @generated from message hopwise.v1.ResourceChange
@@ -474,7 +581,7 @@ export type ResourceChange = Message<"hopwise.v1.ResourceChange"> & {
  * Use `create(ResourceChangeSchema)` to create a new message.
  */
 export const ResourceChangeSchema: GenMessage<ResourceChange> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 12);
+  messageDesc(file_hopwise_v1_api, 13);
 
 /**
  * @generated from message hopwise.v1.ListResourcesRequest
@@ -533,7 +640,7 @@ export type ListResourcesRequest = Message<"hopwise.v1.ListResourcesRequest"> & 
  * Use `create(ListResourcesRequestSchema)` to create a new message.
  */
 export const ListResourcesRequestSchema: GenMessage<ListResourcesRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 13);
+  messageDesc(file_hopwise_v1_api, 14);
 
 /**
  * @generated from message hopwise.v1.ListResourcesResponse
@@ -560,7 +667,7 @@ export type ListResourcesResponse = Message<"hopwise.v1.ListResourcesResponse"> 
  * Use `create(ListResourcesResponseSchema)` to create a new message.
  */
 export const ListResourcesResponseSchema: GenMessage<ListResourcesResponse> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 14);
+  messageDesc(file_hopwise_v1_api, 15);
 
 /**
  * @generated from message hopwise.v1.GetResourceRequest
@@ -587,7 +694,7 @@ export type GetResourceRequest = Message<"hopwise.v1.GetResourceRequest"> & {
  * Use `create(GetResourceRequestSchema)` to create a new message.
  */
 export const GetResourceRequestSchema: GenMessage<GetResourceRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 15);
+  messageDesc(file_hopwise_v1_api, 16);
 
 /**
  * @generated from message hopwise.v1.WatchRequest
@@ -634,7 +741,7 @@ export type WatchRequest = Message<"hopwise.v1.WatchRequest"> & {
  * Use `create(WatchRequestSchema)` to create a new message.
  */
 export const WatchRequestSchema: GenMessage<WatchRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 16);
+  messageDesc(file_hopwise_v1_api, 17);
 
 /**
  * @generated from message hopwise.v1.WatchEvent
@@ -668,7 +775,7 @@ export type WatchEvent = Message<"hopwise.v1.WatchEvent"> & {
  * Use `create(WatchEventSchema)` to create a new message.
  */
 export const WatchEventSchema: GenMessage<WatchEvent> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 17);
+  messageDesc(file_hopwise_v1_api, 18);
 
 /**
  * @generated from message hopwise.v1.ListHostsRequest
@@ -695,7 +802,7 @@ export type ListHostsRequest = Message<"hopwise.v1.ListHostsRequest"> & {
  * Use `create(ListHostsRequestSchema)` to create a new message.
  */
 export const ListHostsRequestSchema: GenMessage<ListHostsRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 18);
+  messageDesc(file_hopwise_v1_api, 19);
 
 /**
  * @generated from message hopwise.v1.ListHostsResponse
@@ -722,7 +829,7 @@ export type ListHostsResponse = Message<"hopwise.v1.ListHostsResponse"> & {
  * Use `create(ListHostsResponseSchema)` to create a new message.
  */
 export const ListHostsResponseSchema: GenMessage<ListHostsResponse> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 19);
+  messageDesc(file_hopwise_v1_api, 20);
 
 /**
  * @generated from message hopwise.v1.SharedHost
@@ -764,7 +871,7 @@ export type SharedHost = Message<"hopwise.v1.SharedHost"> & {
  * Use `create(SharedHostSchema)` to create a new message.
  */
 export const SharedHostSchema: GenMessage<SharedHost> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 20);
+  messageDesc(file_hopwise_v1_api, 21);
 
 /**
  * @generated from message hopwise.v1.HostProvider
@@ -786,7 +893,7 @@ export type HostProvider = Message<"hopwise.v1.HostProvider"> & {
  * Use `create(HostProviderSchema)` to create a new message.
  */
 export const HostProviderSchema: GenMessage<HostProvider> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 21);
+  messageDesc(file_hopwise_v1_api, 22);
 
 /**
  * @generated from message hopwise.v1.GetClusterConfigRequest
@@ -813,7 +920,7 @@ export type GetClusterConfigRequest = Message<"hopwise.v1.GetClusterConfigReques
  * Use `create(GetClusterConfigRequestSchema)` to create a new message.
  */
 export const GetClusterConfigRequestSchema: GenMessage<GetClusterConfigRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 22);
+  messageDesc(file_hopwise_v1_api, 23);
 
 /**
  * @generated from message hopwise.v1.GetClusterConfigResponse
@@ -835,7 +942,7 @@ export type GetClusterConfigResponse = Message<"hopwise.v1.GetClusterConfigRespo
  * Use `create(GetClusterConfigResponseSchema)` to create a new message.
  */
 export const GetClusterConfigResponseSchema: GenMessage<GetClusterConfigResponse> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 23);
+  messageDesc(file_hopwise_v1_api, 24);
 
 /**
  * @generated from message hopwise.v1.ExplainRequest
@@ -890,7 +997,7 @@ export type ExplainRequest = Message<"hopwise.v1.ExplainRequest"> & {
  * Use `create(ExplainRequestSchema)` to create a new message.
  */
 export const ExplainRequestSchema: GenMessage<ExplainRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 24);
+  messageDesc(file_hopwise_v1_api, 25);
 
 /**
  * @generated from message hopwise.v1.ExplainResponse
@@ -939,7 +1046,7 @@ export type ExplainResponse = Message<"hopwise.v1.ExplainResponse"> & {
  * Use `create(ExplainResponseSchema)` to create a new message.
  */
 export const ExplainResponseSchema: GenMessage<ExplainResponse> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 25);
+  messageDesc(file_hopwise_v1_api, 26);
 
 /**
  * @generated from message hopwise.v1.AccessAnswer
@@ -966,7 +1073,7 @@ export type AccessAnswer = Message<"hopwise.v1.AccessAnswer"> & {
  * Use `create(AccessAnswerSchema)` to create a new message.
  */
 export const AccessAnswerSchema: GenMessage<AccessAnswer> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 26);
+  messageDesc(file_hopwise_v1_api, 27);
 
 /**
  * @generated from message hopwise.v1.AccessRuling
@@ -1015,7 +1122,7 @@ export type AccessRuling = Message<"hopwise.v1.AccessRuling"> & {
  * Use `create(AccessRulingSchema)` to create a new message.
  */
 export const AccessRulingSchema: GenMessage<AccessRuling> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 27);
+  messageDesc(file_hopwise_v1_api, 28);
 
 /**
  * @generated from message hopwise.v1.RoutePath
@@ -1054,7 +1161,7 @@ export type RoutePath = Message<"hopwise.v1.RoutePath"> & {
  * Use `create(RoutePathSchema)` to create a new message.
  */
 export const RoutePathSchema: GenMessage<RoutePath> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 28);
+  messageDesc(file_hopwise_v1_api, 29);
 
 /**
  * @generated from message hopwise.v1.GetStatusRequest
@@ -1067,7 +1174,7 @@ export type GetStatusRequest = Message<"hopwise.v1.GetStatusRequest"> & {
  * Use `create(GetStatusRequestSchema)` to create a new message.
  */
 export const GetStatusRequestSchema: GenMessage<GetStatusRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 29);
+  messageDesc(file_hopwise_v1_api, 30);
 
 /**
  * @generated from message hopwise.v1.GetStatusResponse
@@ -1124,7 +1231,7 @@ export type GetStatusResponse = Message<"hopwise.v1.GetStatusResponse"> & {
  * Use `create(GetStatusResponseSchema)` to create a new message.
  */
 export const GetStatusResponseSchema: GenMessage<GetStatusResponse> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 30);
+  messageDesc(file_hopwise_v1_api, 31);
 
 /**
  * @generated from message hopwise.v1.PlannerStatus
@@ -1146,7 +1253,7 @@ export type PlannerStatus = Message<"hopwise.v1.PlannerStatus"> & {
  * Use `create(PlannerStatusSchema)` to create a new message.
  */
 export const PlannerStatusSchema: GenMessage<PlannerStatus> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 31);
+  messageDesc(file_hopwise_v1_api, 32);
 
 /**
  * @generated from message hopwise.v1.ClusterStatus
@@ -1247,7 +1354,7 @@ export type ClusterStatus = Message<"hopwise.v1.ClusterStatus"> & {
  * Use `create(ClusterStatusSchema)` to create a new message.
  */
 export const ClusterStatusSchema: GenMessage<ClusterStatus> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 32);
+  messageDesc(file_hopwise_v1_api, 33);
 
 /**
  * @generated from message hopwise.v1.HoldStatus
@@ -1279,7 +1386,7 @@ export type HoldStatus = Message<"hopwise.v1.HoldStatus"> & {
  * Use `create(HoldStatusSchema)` to create a new message.
  */
 export const HoldStatusSchema: GenMessage<HoldStatus> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 33);
+  messageDesc(file_hopwise_v1_api, 34);
 
 /**
  * @generated from message hopwise.v1.GetProgressRequest
@@ -1306,7 +1413,7 @@ export type GetProgressRequest = Message<"hopwise.v1.GetProgressRequest"> & {
  * Use `create(GetProgressRequestSchema)` to create a new message.
  */
 export const GetProgressRequestSchema: GenMessage<GetProgressRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 34);
+  messageDesc(file_hopwise_v1_api, 35);
 
 /**
  * @generated from message hopwise.v1.GetProgressResponse
@@ -1350,7 +1457,7 @@ export type GetProgressResponse = Message<"hopwise.v1.GetProgressResponse"> & {
  * Use `create(GetProgressResponseSchema)` to create a new message.
  */
 export const GetProgressResponseSchema: GenMessage<GetProgressResponse> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 35);
+  messageDesc(file_hopwise_v1_api, 36);
 
 /**
  * @generated from message hopwise.v1.GetCallerRequest
@@ -1363,7 +1470,7 @@ export type GetCallerRequest = Message<"hopwise.v1.GetCallerRequest"> & {
  * Use `create(GetCallerRequestSchema)` to create a new message.
  */
 export const GetCallerRequestSchema: GenMessage<GetCallerRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 36);
+  messageDesc(file_hopwise_v1_api, 37);
 
 /**
  * @generated from message hopwise.v1.GetCallerResponse
@@ -1405,7 +1512,7 @@ export type GetCallerResponse = Message<"hopwise.v1.GetCallerResponse"> & {
  * Use `create(GetCallerResponseSchema)` to create a new message.
  */
 export const GetCallerResponseSchema: GenMessage<GetCallerResponse> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 37);
+  messageDesc(file_hopwise_v1_api, 38);
 
 /**
  * What a client may offer its user. Each write is still judged on its own.
@@ -1438,7 +1545,7 @@ export type Rights = Message<"hopwise.v1.Rights"> & {
  * Use `create(RightsSchema)` to create a new message.
  */
 export const RightsSchema: GenMessage<Rights> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 38);
+  messageDesc(file_hopwise_v1_api, 39);
 
 /**
  * @generated from message hopwise.v1.Grant
@@ -1460,7 +1567,7 @@ export type Grant = Message<"hopwise.v1.Grant"> & {
  * Use `create(GrantSchema)` to create a new message.
  */
 export const GrantSchema: GenMessage<Grant> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 39);
+  messageDesc(file_hopwise_v1_api, 40);
 
 /**
  * @generated from message hopwise.v1.Token
@@ -1513,7 +1620,7 @@ export type Token = Message<"hopwise.v1.Token"> & {
  * Use `create(TokenSchema)` to create a new message.
  */
 export const TokenSchema: GenMessage<Token> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 40);
+  messageDesc(file_hopwise_v1_api, 41);
 
 /**
  * @generated from message hopwise.v1.ListTokensRequest
@@ -1535,7 +1642,7 @@ export type ListTokensRequest = Message<"hopwise.v1.ListTokensRequest"> & {
  * Use `create(ListTokensRequestSchema)` to create a new message.
  */
 export const ListTokensRequestSchema: GenMessage<ListTokensRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 41);
+  messageDesc(file_hopwise_v1_api, 42);
 
 /**
  * @generated from message hopwise.v1.ListTokensResponse
@@ -1562,7 +1669,7 @@ export type ListTokensResponse = Message<"hopwise.v1.ListTokensResponse"> & {
  * Use `create(ListTokensResponseSchema)` to create a new message.
  */
 export const ListTokensResponseSchema: GenMessage<ListTokensResponse> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 42);
+  messageDesc(file_hopwise_v1_api, 43);
 
 /**
  * @generated from message hopwise.v1.CreateTokenRequest
@@ -1618,7 +1725,7 @@ export type CreateTokenRequest = Message<"hopwise.v1.CreateTokenRequest"> & {
  * Use `create(CreateTokenRequestSchema)` to create a new message.
  */
 export const CreateTokenRequestSchema: GenMessage<CreateTokenRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 43);
+  messageDesc(file_hopwise_v1_api, 44);
 
 /**
  * @generated from message hopwise.v1.RevokeTokenRequest
@@ -1635,7 +1742,7 @@ export type RevokeTokenRequest = Message<"hopwise.v1.RevokeTokenRequest"> & {
  * Use `create(RevokeTokenRequestSchema)` to create a new message.
  */
 export const RevokeTokenRequestSchema: GenMessage<RevokeTokenRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 44);
+  messageDesc(file_hopwise_v1_api, 45);
 
 /**
  * @generated from message hopwise.v1.CreateJoinTokenRequest
@@ -1662,7 +1769,7 @@ export type CreateJoinTokenRequest = Message<"hopwise.v1.CreateJoinTokenRequest"
  * Use `create(CreateJoinTokenRequestSchema)` to create a new message.
  */
 export const CreateJoinTokenRequestSchema: GenMessage<CreateJoinTokenRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 45);
+  messageDesc(file_hopwise_v1_api, 46);
 
 /**
  * @generated from message hopwise.v1.RevokeEdgeRequest
@@ -1679,7 +1786,7 @@ export type RevokeEdgeRequest = Message<"hopwise.v1.RevokeEdgeRequest"> & {
  * Use `create(RevokeEdgeRequestSchema)` to create a new message.
  */
 export const RevokeEdgeRequestSchema: GenMessage<RevokeEdgeRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 46);
+  messageDesc(file_hopwise_v1_api, 47);
 
 /**
  * @generated from message hopwise.v1.ConfirmDeletionRequest
@@ -1701,7 +1808,7 @@ export type ConfirmDeletionRequest = Message<"hopwise.v1.ConfirmDeletionRequest"
  * Use `create(ConfirmDeletionRequestSchema)` to create a new message.
  */
 export const ConfirmDeletionRequestSchema: GenMessage<ConfirmDeletionRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 47);
+  messageDesc(file_hopwise_v1_api, 48);
 
 /**
  * @generated from message hopwise.v1.ConfirmDeletionResponse
@@ -1723,7 +1830,7 @@ export type ConfirmDeletionResponse = Message<"hopwise.v1.ConfirmDeletionRespons
  * Use `create(ConfirmDeletionResponseSchema)` to create a new message.
  */
 export const ConfirmDeletionResponseSchema: GenMessage<ConfirmDeletionResponse> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 48);
+  messageDesc(file_hopwise_v1_api, 49);
 
 /**
  * @generated from message hopwise.v1.ListAuthoritiesRequest
@@ -1736,7 +1843,7 @@ export type ListAuthoritiesRequest = Message<"hopwise.v1.ListAuthoritiesRequest"
  * Use `create(ListAuthoritiesRequestSchema)` to create a new message.
  */
 export const ListAuthoritiesRequestSchema: GenMessage<ListAuthoritiesRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 49);
+  messageDesc(file_hopwise_v1_api, 50);
 
 /**
  * @generated from message hopwise.v1.ListAuthoritiesResponse
@@ -1758,7 +1865,7 @@ export type ListAuthoritiesResponse = Message<"hopwise.v1.ListAuthoritiesRespons
  * Use `create(ListAuthoritiesResponseSchema)` to create a new message.
  */
 export const ListAuthoritiesResponseSchema: GenMessage<ListAuthoritiesResponse> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 50);
+  messageDesc(file_hopwise_v1_api, 51);
 
 /**
  * @generated from message hopwise.v1.RetireAuthoritiesRequest
@@ -1771,7 +1878,7 @@ export type RetireAuthoritiesRequest = Message<"hopwise.v1.RetireAuthoritiesRequ
  * Use `create(RetireAuthoritiesRequestSchema)` to create a new message.
  */
 export const RetireAuthoritiesRequestSchema: GenMessage<RetireAuthoritiesRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 51);
+  messageDesc(file_hopwise_v1_api, 52);
 
 /**
  * @generated from message hopwise.v1.RetireAuthoritiesResponse
@@ -1793,7 +1900,7 @@ export type RetireAuthoritiesResponse = Message<"hopwise.v1.RetireAuthoritiesRes
  * Use `create(RetireAuthoritiesResponseSchema)` to create a new message.
  */
 export const RetireAuthoritiesResponseSchema: GenMessage<RetireAuthoritiesResponse> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 52);
+  messageDesc(file_hopwise_v1_api, 53);
 
 /**
  * @generated from message hopwise.v1.ResetAuthoritiesRequest
@@ -1806,7 +1913,7 @@ export type ResetAuthoritiesRequest = Message<"hopwise.v1.ResetAuthoritiesReques
  * Use `create(ResetAuthoritiesRequestSchema)` to create a new message.
  */
 export const ResetAuthoritiesRequestSchema: GenMessage<ResetAuthoritiesRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 53);
+  messageDesc(file_hopwise_v1_api, 54);
 
 /**
  * Resources, routes and credentials. Each method is a REST route too, and a message's JSON is that route's.
@@ -1852,6 +1959,14 @@ export const HubService: GenService<{
   rollback: {
     methodKind: "unary";
     input: typeof RollbackRequestSchema;
+    output: typeof ChangeResultSchema;
+  },
+  /**
+   * @generated from rpc hopwise.v1.HubService.Revert
+   */
+  revert: {
+    methodKind: "unary";
+    input: typeof RevertRequestSchema;
     output: typeof ChangeResultSchema;
   },
   /**

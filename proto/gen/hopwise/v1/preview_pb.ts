@@ -15,7 +15,7 @@ import type { JsonObject, Message } from "@bufbuild/protobuf";
  * Describes the file hopwise/v1/preview.proto.
  */
 export const file_hopwise_v1_preview: GenFile = /*@__PURE__*/
-  fileDesc("Chhob3B3aXNlL3YxL3ByZXZpZXcucHJvdG8SCmhvcHdpc2UudjEirwEKEVBsYW5DaGFuZ2VSZXF1ZXN0EioKCXJlc291cmNlcxgBIAMoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QSEQoJZGVsZXRpb25zGAIgAygJEg8KB2Nhc2NhZGUYAyABKAgSDwoHd2l0aG91dBgEIAMoCRIVCg13aXRob3V0X2xpbmtzGAUgAygJEhMKC3JvbGxiYWNrX3RvGAYgASgJEg0KBWJyaWVmGAcgASgIIr8CChJQbGFuQ2hhbmdlUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQSKwoHY2hhbmdlcxgCIAMoCzIaLmhvcHdpc2UudjEuUmVzb3VyY2VDaGFuZ2USGAoQbmVlZHNfYWxsb3dfbG9zcxgDIAEoCBIlCghmaW5kaW5ncxgEIAMoCzITLmhvcHdpc2UudjEuRmluZGluZxInCgZyb3V0ZXMYBSADKAsyFy5ob3B3aXNlLnYxLlJvdXRlQ2hhbmdlEikKCGNsdXN0ZXJzGAYgAygLMhcuaG9wd2lzZS52MS5DbHVzdGVyRGlmZhIoCgZhY2Nlc3MYByADKAsyGC5ob3B3aXNlLnYxLkFjY2Vzc0NoYW5nZRIrCglyZXNvdXJjZXMYCCADKAsyGC5ob3B3aXNlLnYxLk9iamVjdENoYW5nZSJvCgxBY2Nlc3NDaGFuZ2USDwoHc2VydmljZRgBIAEoCRIPCgdjbHVzdGVyGAIgASgJEg4KBmNoYW5nZRgDIAEoCRIOCgZjYWxsZXIYBCABKAkSDAoEcnVsZRgFIAEoCRIPCgdtZXNzYWdlGAYgASgJIlAKC1JvdXRlQ2hhbmdlEg8KB3NlcnZpY2UYASABKAkSDwoHY2x1c3RlchgCIAEoCRIOCgZjaGFuZ2UYAyABKAkSDwoHbWVzc2FnZRgEIAEoCSJLChFDaGVja1JvdXRlUmVxdWVzdBIMCgRob3N0GAEgASgJEgwKBGZyb20YAiABKAkSEQoEcG9ydBgDIAEoDUgAiAEBQgcKBV9wb3J0IqQBChJDaGVja1JvdXRlUmVzcG9uc2USDAoEaG9zdBgBIAEoCRIMCgRmcm9tGAIgASgJEg4KBnJlc3VsdBgDIAEoCRIqCgpmYWlsZWRfaG9wGAQgASgLMhYuaG9wd2lzZS52MS5DaGVja2VkSG9wEiYKBXBhdGhzGAUgAygLMhcuaG9wd2lzZS52MS5DaGVja2VkUGF0aBIOCgZyZWFzb24YBiABKAkiYwoLQ2hlY2tlZFBhdGgSDgoGdGFyZ2V0GAEgASgJEhAKCGNsdXN0ZXJzGAIgAygJEgwKBHRpZXIYAyABKA0SJAoEaG9wcxgEIAMoCzIWLmhvcHdpc2UudjEuQ2hlY2tlZEhvcCJYCgpDaGVja2VkSG9wEgwKBGZyb20YASABKAkSCgoCdG8YAiABKAkSDwoHYWRkcmVzcxgDIAEoCRIPCgdvdXRjb21lGAQgASgJEg4KBmRldGFpbBgFIAEoCTKqAQoOUHJldmlld1NlcnZpY2USSwoKUGxhbkNoYW5nZRIdLmhvcHdpc2UudjEuUGxhbkNoYW5nZVJlcXVlc3QaHi5ob3B3aXNlLnYxLlBsYW5DaGFuZ2VSZXNwb25zZRJLCgpDaGVja1JvdXRlEh0uaG9wd2lzZS52MS5DaGVja1JvdXRlUmVxdWVzdBoeLmhvcHdpc2UudjEuQ2hlY2tSb3V0ZVJlc3BvbnNlYgZwcm90bzM", [file_google_protobuf_struct, file_hopwise_v1_api, file_hopwise_v1_audit]);
+  fileDesc("Chhob3B3aXNlL3YxL3ByZXZpZXcucHJvdG8SCmhvcHdpc2UudjEihwIKEVBsYW5DaGFuZ2VSZXF1ZXN0EioKCXJlc291cmNlcxgBIAMoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QSEQoJZGVsZXRpb25zGAIgAygJEg8KB2Nhc2NhZGUYAyABKAgSDwoHd2l0aG91dBgEIAMoCRIVCg13aXRob3V0X2xpbmtzGAUgAygJEhMKC3JvbGxiYWNrX3RvGAYgASgJEg0KBWJyaWVmGAcgASgIEhMKBnJldmVydBgIIAEoBEgAiAEBEg4KBmFjY2VzcxgJIAMoCRISCgpmcm9tX2ZpbGVzGAogASgIEhIKCm11c3RfZXhpc3QYCyABKAhCCQoHX3JldmVydCKyAwoSUGxhbkNoYW5nZVJlc3BvbnNlEhAKCHJldmlzaW9uGAEgASgEEisKB2NoYW5nZXMYAiADKAsyGi5ob3B3aXNlLnYxLlJlc291cmNlQ2hhbmdlEhgKEG5lZWRzX2FsbG93X2xvc3MYAyABKAgSJQoIZmluZGluZ3MYBCADKAsyEy5ob3B3aXNlLnYxLkZpbmRpbmcSJwoGcm91dGVzGAUgAygLMhcuaG9wd2lzZS52MS5Sb3V0ZUNoYW5nZRIpCghjbHVzdGVycxgGIAMoCzIXLmhvcHdpc2UudjEuQ2x1c3RlckRpZmYSKAoGYWNjZXNzGAcgAygLMhguaG9wd2lzZS52MS5BY2Nlc3NDaGFuZ2USKwoJcmVzb3VyY2VzGAggAygLMhguaG9wd2lzZS52MS5PYmplY3RDaGFuZ2USDgoGbG9zc2VzGAkgAygJEi4KCmxlZnRfYWxvbmUYCiADKAsyGi5ob3B3aXNlLnYxLlJlc291cmNlQ2hhbmdlEhUKCHJlc3RvcmVzGAsgASgESACIAQESDQoFbm90ZXMYDCADKAlCCwoJX3Jlc3RvcmVzIm8KDEFjY2Vzc0NoYW5nZRIPCgdzZXJ2aWNlGAEgASgJEg8KB2NsdXN0ZXIYAiABKAkSDgoGY2hhbmdlGAMgASgJEg4KBmNhbGxlchgEIAEoCRIMCgRydWxlGAUgASgJEg8KB21lc3NhZ2UYBiABKAkiUAoLUm91dGVDaGFuZ2USDwoHc2VydmljZRgBIAEoCRIPCgdjbHVzdGVyGAIgASgJEg4KBmNoYW5nZRgDIAEoCRIPCgdtZXNzYWdlGAQgASgJIksKEUNoZWNrUm91dGVSZXF1ZXN0EgwKBGhvc3QYASABKAkSDAoEZnJvbRgCIAEoCRIRCgRwb3J0GAMgASgNSACIAQFCBwoFX3BvcnQipAEKEkNoZWNrUm91dGVSZXNwb25zZRIMCgRob3N0GAEgASgJEgwKBGZyb20YAiABKAkSDgoGcmVzdWx0GAMgASgJEioKCmZhaWxlZF9ob3AYBCABKAsyFi5ob3B3aXNlLnYxLkNoZWNrZWRIb3ASJgoFcGF0aHMYBSADKAsyFy5ob3B3aXNlLnYxLkNoZWNrZWRQYXRoEg4KBnJlYXNvbhgGIAEoCSJjCgtDaGVja2VkUGF0aBIOCgZ0YXJnZXQYASABKAkSEAoIY2x1c3RlcnMYAiADKAkSDAoEdGllchgDIAEoDRIkCgRob3BzGAQgAygLMhYuaG9wd2lzZS52MS5DaGVja2VkSG9wIlgKCkNoZWNrZWRIb3ASDAoEZnJvbRgBIAEoCRIKCgJ0bxgCIAEoCRIPCgdhZGRyZXNzGAMgASgJEg8KB291dGNvbWUYBCABKAkSDgoGZGV0YWlsGAUgASgJMqoBCg5QcmV2aWV3U2VydmljZRJLCgpQbGFuQ2hhbmdlEh0uaG9wd2lzZS52MS5QbGFuQ2hhbmdlUmVxdWVzdBoeLmhvcHdpc2UudjEuUGxhbkNoYW5nZVJlc3BvbnNlEksKCkNoZWNrUm91dGUSHS5ob3B3aXNlLnYxLkNoZWNrUm91dGVSZXF1ZXN0Gh4uaG9wd2lzZS52MS5DaGVja1JvdXRlUmVzcG9uc2ViBnByb3RvMw", [file_google_protobuf_struct, file_hopwise_v1_api, file_hopwise_v1_audit]);
 
 /**
  * @generated from message hopwise.v1.PlanChangeRequest
@@ -67,6 +67,30 @@ export type PlanChangeRequest = Message<"hopwise.v1.PlanChangeRequest"> & {
    * @generated from field: bool brief = 7;
    */
   brief: boolean;
+
+  /**
+   * Plans to revert this revision.
+   *
+   * @generated from field: optional uint64 revert = 8;
+   */
+  revert?: bigint | undefined;
+
+  /**
+   * As in the requests to roll back and to delete.
+   *
+   * @generated from field: repeated string access = 9;
+   */
+  access: string[];
+
+  /**
+   * @generated from field: bool from_files = 10;
+   */
+  fromFiles: boolean;
+
+  /**
+   * @generated from field: bool must_exist = 11;
+   */
+  mustExist: boolean;
 };
 
 /**
@@ -123,6 +147,34 @@ export type PlanChangeResponse = Message<"hopwise.v1.PlanChangeResponse"> & {
    * @generated from field: repeated hopwise.v1.ObjectChange resources = 8;
    */
   resources: ObjectChange[];
+
+  /**
+   * Who would be cut off from what, in words.
+   *
+   * @generated from field: repeated string losses = 9;
+   */
+  losses: string[];
+
+  /**
+   * Of a rollback or a revert: the resources about access that it leaves as they are, and what it would do to each if named.
+   *
+   * @generated from field: repeated hopwise.v1.ResourceChange left_alone = 10;
+   */
+  leftAlone: ResourceChange[];
+
+  /**
+   * Of a rollback: the revision that it restores.
+   *
+   * @generated from field: optional uint64 restores = 11;
+   */
+  restores?: bigint | undefined;
+
+  /**
+   * Who loses a role, which tokens end, and what the change waits for.
+   *
+   * @generated from field: repeated string notes = 12;
+   */
+  notes: string[];
 };
 
 /**
