@@ -7,6 +7,7 @@ lint:
   ignore_only:
     RPC_REQUEST_RESPONSE_UNIQUE:
       &shared [
+        proto/hopwise/v1/access.proto,
         proto/hopwise/v1/api.proto,
         proto/hopwise/v1/applications.proto,
         proto/hopwise/v1/audit.proto,

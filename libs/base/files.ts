@@ -22,7 +22,7 @@ export function fillFileAtomically(
 }
 
 /** Writes a secret unless the file exists. Of several processes that try at once, one wins, and gets true. */
-export async function createSecretFile(path: string, content: string): Promise<boolean> {
+export async function createSecretFile(path: string, content: string | Uint8Array): Promise<boolean> {
   await mkdir(dirname(path), { recursive: true, mode: 0o700 });
   try {
     await publishFile(path, 0o600, (file) => file.writeFile(content), link);

@@ -32,8 +32,8 @@ export function describeToken({ id, kind, subject }: Token): string {
 }
 
 /** Those tokens, and all that was made with them, at any remove. */
-export function withOffspring({ tokens }: HubState, ended: readonly Token[]): Token[] {
-  const madeBy = groupBy(tokens.values(), (token) => token.madeBy ?? "");
+export function withOffspring(tokens: Iterable<Token>, ended: readonly Token[]): Token[] {
+  const madeBy = groupBy(tokens, (token) => token.madeBy ?? "");
   const found = new Set(ended);
   for (const { id } of found) for (const made of madeBy.get(id) ?? []) found.add(made);
   return sortedBy([...found], ({ id }) => id);
@@ -41,7 +41,7 @@ export function withOffspring({ tokens }: HubState, ended: readonly Token[]): To
 
 /** Revokes them with their offspring, unless that would lock everybody out. */
 export function endTokens(draft: Draft, tokens: readonly Token[]): Token[] {
-  const ended = withOffspring(draft.state, tokens);
+  const ended = withOffspring(draft.state.tokens.values(), tokens);
   for (const { id } of ended) draft.emit({ case: "tokenRevoked", value: { id } });
   const last = ended.find(isAdminToken);
   if (!last || [...draft.state.tokens.values()].some((each) => isAdminToken(each) && isLive(each, draft.stamp.time)))

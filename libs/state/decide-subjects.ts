@@ -23,6 +23,10 @@ export function subjectOfKey(key: string): Subject | undefined {
   return SUBJECT_KEY.test(key) ? `${kind.toLowerCase()}s/${name}` : undefined;
 }
 
+export function subjectsIn({ spec }: Bindings): Subject[] {
+  return sortedUnique((spec.allow ?? []).flatMap(({ subjects = [] }) => subjects.map(boundSubject)));
+}
+
 export function withoutSubjects(bindings: Bindings, gone: ReadonlySet<Subject>): Bindings {
   const allow = bindings.spec.allow?.map((rule) =>
     rule.subjects ? { ...rule, subjects: rule.subjects.filter((each) => !gone.has(boundSubject(each))) } : rule,

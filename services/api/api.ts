@@ -19,7 +19,10 @@ import { collectionOperations } from "./v1/collection.ts";
 import { services } from "./v1/services.ts";
 import { systemSettingsOperations } from "./v1/system-settings.ts";
 import { environments, tenants } from "./v1/tenants.ts";
+import { acknowledgeOperation } from "./upgrade.ts";
 import { validateOperation } from "./validate.ts";
+import { vipOperations } from "./vips.ts";
+import { withheldOperations } from "./withheld.ts";
 import { Writer } from "./writer.ts";
 
 export function apiOperations(context: HubContext, guard: Guard): Operation[] {
@@ -36,9 +39,12 @@ export function apiOperations(context: HubContext, guard: Guard): Operation[] {
     ...statusOperations(context),
     ...rolloutOperations(context, writer),
     ...tokenOperations(context, writer),
+    ...withheldOperations(context, writer),
     signInLinkOperation(context),
     ...edgeOperations(context, writer),
     ...machineOperations(context, writer),
+    acknowledgeOperation(writer),
+    ...vipOperations(context, writer),
     ...collectionOperations(context, writer, tenants),
     ...collectionOperations(context, writer, environments),
     ...collectionOperations(context, writer, applications),

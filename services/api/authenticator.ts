@@ -155,7 +155,7 @@ export async function ensureAdminToken(
       decide(draft) {
         if (!isNeeded(draft.state)) return;
         const former = draft.state.tokens.get(ADMIN);
-        for (const { id } of withOffspring(draft.state, former ? [former] : []))
+        for (const { id } of withOffspring(draft.state.tokens.values(), former ? [former] : []))
           draft.emit({ case: "tokenRevoked", value: { id } });
         issueToken(draft, { id: ADMIN, hash, kind: "operator", subject: ADMIN, expiresAt: undefined });
       },

@@ -1,10 +1,12 @@
 import { createHash } from "node:crypto";
 import { createReadStream } from "node:fs";
 import { stat } from "node:fs/promises";
+import { isAbsolute } from "node:path";
 import { create, toBinary } from "@bufbuild/protobuf";
 import { z } from "zod";
 import { LinkSchema } from "../../proto/gen/hopwise/v1/log_pb.ts";
 import { ObservationSchema } from "../../proto/gen/hopwise/v1/plan_pb.ts";
+import { canonicalJson, sha256 } from "../../libs/base/canonical.ts";
 import { Failure } from "../../libs/base/errors.ts";
 import type { History, ReplayOptions } from "../../libs/history/history.ts";
 import { linesIn } from "../../libs/input/lines.ts";
@@ -17,6 +19,22 @@ const LONGEST_LINE = 500 * 2 ** 20;
 
 const headerSchema = z.object({ format: z.literal("hopwise-export"), version: z.int() });
 
+const keysSchema = z.object({
+  authority: z.string().optional(),
+  secrets: z.array(
+    z.object({
+      name: z.string().refine((name) => !isAbsolute(name) && !name.split("/").includes("..")),
+      base64: z.string(),
+    }),
+  ),
+});
+
+export type Keys = z.infer<typeof keysSchema>;
+
+export function digestOfKeys(keys: Keys): string {
+  return sha256(canonicalJson(keys));
+}
+
 const lineSchema = z.union([
   z.object({
     topic: z.enum(["changes", "plans"]),
@@ -26,13 +44,26 @@ const lineSchema = z.union([
     body: z.string(),
   }),
   z.object({ topic: z.literal("deliveries"), body: z.string() }),
-  z.object({ end: z.literal(true), changes: z.int(), plans: z.int(), deliveriesDigest: z.string() }),
+  z.object({
+    end: z.literal(true),
+    changes: z.int(),
+    plans: z.int(),
+    deliveriesDigest: z.string(),
+    keys: keysSchema.optional(),
+    keysDigest: z.string().optional(),
+  }),
 ]);
 
 type Line = z.infer<typeof lineSchema>;
+export type ExportLine = Line | { format: string; version: number };
+
+export interface Export extends History {
+  /** Only a backup has them. */
+  keys(): Promise<Keys | undefined>;
+}
 
 /** One JSON value a line. Void records and vouchers for snapshots belong to the store, not the history, and stay behind. */
-export async function* exportLines(history: History): AsyncGenerator<Line | { format: string; version: number }> {
+export async function* exportLines(history: History): AsyncGenerator<ExportLine> {
   const base64 = (bytes: Uint8Array): string => Buffer.from(bytes).toString("base64");
   yield { format: "hopwise-export", version: EXPORT_VERSION };
   const heads = { changes: 0, plans: 0 };
@@ -57,7 +88,7 @@ export async function* exportLines(history: History): AsyncGenerator<Line | { fo
 export function historyInFile(
   path: string,
   { progress, name = path }: Pick<ReplayOptions, "progress"> & { readonly name?: string } = {},
-): History {
+): Export {
   const damaged = (what: string): Failure =>
     new Failure("corrupt", `The export ${name} ${what}.`, {
       fix: "Use another copy, or make a new one with: hopwise audit export",
@@ -107,6 +138,14 @@ export function historyInFile(
         head = extend(head, link, noun);
         yield link;
       }
+    },
+    async keys() {
+      for await (const line of lines()) {
+        if (!("end" in line) || !line.keys) continue;
+        if (digestOfKeys(line.keys) !== line.keysDigest) throw damaged("has keys that do not match their digest");
+        return line.keys;
+      }
+      return undefined;
     },
     async *observations() {
       const digest = createHash("sha256");

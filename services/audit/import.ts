@@ -1,37 +1,74 @@
-import { equals } from "@bufbuild/protobuf";
-import { LinkSchema, type Link } from "../../proto/gen/hopwise/v1/log_pb.ts";
+import { create, equals, toBinary } from "@bufbuild/protobuf";
+import { CommitSchema, LinkSchema, type Event, type Link } from "../../proto/gen/hopwise/v1/log_pb.ts";
 import { ObservationSchema, type Observation } from "../../proto/gen/hopwise/v1/plan_pb.ts";
 import { Failure } from "../../libs/base/errors.ts";
-import { historyOf, type History } from "../../libs/history/history.ts";
-import { toRecords } from "../../libs/ledger/chain.ts";
+import { commitsOf, historyOf, plansOf, type History } from "../../libs/history/history.ts";
+import { linkAfter, toRecords } from "../../libs/ledger/chain.ts";
 import { toDeliveryRecords } from "../../libs/ledger/observations.ts";
 import type { Log, Topic } from "../../libs/log/log.ts";
+import { Draft } from "../../libs/state/draft.ts";
+import { applyCommit, emptyHubState, type HubState } from "../../libs/state/hub-state.ts";
+import { directly } from "../../libs/state/journal.ts";
+import { RESTORER, withhold, type Choice, type Holding } from "../../libs/state/withheld.ts";
 import { verify, type Verdict } from "./verify.ts";
 
 const BATCH_ITEMS = 1000;
 const BATCH_BYTES = 800_000;
 
+/** A sound export, and the access that its restore is to withhold. */
+export interface Import {
+  readonly source: History;
+  readonly verdict: Verdict;
+  /** As the restore leaves it. */
+  readonly state: HubState;
+  readonly withheld: readonly Holding[];
+  readonly events: Event[];
+}
+
+export async function prepareImport(source: History, keep: Choice): Promise<Import> {
+  const verdict = await verify(source);
+  const state = emptyHubState();
+  for await (const { commit, revision } of commitsOf(source)) applyCommit(state, commit, revision);
+  const draft = new Draft(state, { revision: verdict.revision + 1, time: Date.now() }, directly);
+  return { source, verdict, state, withheld: withhold(draft, keep), events: draft.events };
+}
+
 /**
  * Fills an empty log, or goes on with an import of the same file that was interrupted. Each topic is written before
  * the one that it refers to, so a hub refuses to start on half an import.
  */
-export async function importHistory(source: History, log: Log): Promise<Verdict> {
-  const { head } = await verify(source);
+export async function importHistory({ source, verdict, events }: Import, log: Log): Promise<Verdict> {
   const present = await historyOf(log);
+  const closing = events.length > 0 ? [await closingLink(present, verdict, events)] : [];
+  async function* changes(): AsyncGenerator<Link> {
+    yield* source.links("changes");
+    yield* closing;
+  }
   const sameLink = (a: Link, b: Link): boolean => equals(LinkSchema, a, b);
   const sameObservation = (a: Observation, b: Observation): boolean => equals(ObservationSchema, a, b);
   // Nothing is written until all three topics are known to fit.
   const skip = {
-    changes: await commonStart(present.links("changes"), source.links("changes"), sameLink),
+    changes: await commonStart(present.links("changes"), changes(), sameLink),
     plans: await commonStart(present.links("plans"), source.links("plans"), sameLink),
     deliveries: await commonStart(present.observations(), source.observations(), sameObservation),
   };
 
   await copy(source.observations(), skip.deliveries, log.topics.deliveries, toDeliveryRecords, () => 200);
-  for (const topic of ["plans", "changes"] as const) {
-    await copy(source.links(topic), skip[topic], log.topics[topic], toRecords, ({ body }) => body.length);
-  }
-  return verify(await historyOf(log), head.endsWith(":") ? undefined : head);
+  const sizeOf = ({ body }: Link): number => body.length;
+  await copy(source.links("plans"), skip.plans, log.topics.plans, toRecords, sizeOf);
+  // From the last planned revision on a hub would start, so all of that goes in one batch with the closing commit.
+  let planned = 0n;
+  for await (const { plan } of plansOf(source)) planned = plan.revision;
+  await copy(changes(), skip.changes, log.topics.changes, toRecords, sizeOf, ({ number }) => number < planned);
+  return verify(await historyOf(log), verdict.revision === 0 ? undefined : verdict.head);
+}
+
+/** The commit that withholds access. A second run takes its time from the first, and so comes to the same link. */
+async function closingLink(present: History, { revision: number, hash }: Verdict, events: Event[]): Promise<Link> {
+  let timeMs = BigInt(Date.now());
+  for await (const { revision, commit } of commitsOf(present)) if (revision === number + 1) ({ timeMs } = commit);
+  const commit = create(CommitSchema, { timeMs, author: RESTORER, message: "Withhold access after a restore", events });
+  return linkAfter({ number, hash }, toBinary(CommitSchema, commit));
 }
 
 /** How many items are already there. They must be the very first ones of the source. */
@@ -47,7 +84,7 @@ async function commonStart<T>(
       const next = await expected.next();
       if (next.done || !same(item, next.value)) {
         throw new Failure("conflict", "That log already holds another history.", {
-          fix: "Import into a new data folder or new topics, before any hub has been started on them.",
+          fix: "Import into a new data folder or new topics, before any hub has been started on them. If this one is restored and only lacks access, use: hopwise reinstate",
         });
       }
       count++;
@@ -64,13 +101,14 @@ async function copy<T>(
   topic: Topic,
   encode: (batch: readonly T[]) => Uint8Array[],
   sizeOf: (item: T) => number,
+  mayEndBatch: (item: T) => boolean = () => true,
 ): Promise<void> {
   let batch: T[] = [];
   let [seen, bytes] = [0, 0];
   for await (const item of items) {
     if (seen++ < skip) continue;
     bytes += sizeOf(item);
-    if (batch.push(item) < BATCH_ITEMS && bytes < BATCH_BYTES) continue;
+    if ((batch.push(item) < BATCH_ITEMS && bytes < BATCH_BYTES) || !mayEndBatch(item)) continue;
     await topic.append(encode(batch));
     [batch, bytes] = [[], 0];
   }

@@ -1,15 +1,35 @@
 import { Option, type Command } from "commander";
-import { count, moment } from "./arguments.ts";
+import { commaList, count, DEFAULT_DATA, moment } from "./arguments.ts";
 import { add, hub, kafka, lazily, output } from "./declare.ts";
+
+const except = (): Option[] => [
+  new Option("--except <names>", "leave these out, such as Token/ID or Edge/CLUSTER, with commas between").argParser(
+    commaList,
+  ),
+];
+
+const keep = (): Option[] => [
+  new Option("--keep <names>", "access to bring back at once: all, tokens, edges, bindings, or names").argParser(
+    commaList,
+  ),
+  ...except(),
+];
+
+const folders = (data: string): Option[] => [
+  new Option("--data <dir>", data),
+  new Option("--ca <dir>", "the CA's folder (default: ca in the data folder)"),
+  new Option("--rule-secrets <dir>", "the files that handlers name (default: secrets in the data folder)"),
+  ...kafka(),
+];
 
 export function declareHistory(program: Command): void {
   const reads = () => import("./commands/audit.ts");
-  const backup = () => import("./commands/backup.ts");
+  const stored = () => import("./commands/audit-store.ts");
   const store = (): Option[] => [
     new Option("--data <dir>", "the data folder of a hub that is not running").conflicts("kafka"),
     ...kafka(),
   ];
-  const audit = program.command("audit").description("read, check, back up and restore the log");
+  const audit = program.command("audit").description("read, check, export and import the log");
   add(audit, "log", "list commits, oldest first", output(), hub())
     .option("--author <name>", "only this author's")
     .option("--kind <kind>", "only those that touch this kind")
@@ -40,11 +60,41 @@ export function declareHistory(program: Command): void {
   add(audit, "verify", "check the hash chain and every plan, and print the head", store(), output(), hub())
     .option("--head <revision:hash>", "a head that was printed earlier, which the log must still hold")
     .addOption(new Option("-f, --file <export>", "check an export").conflicts(["data", "kafka"]))
-    .action(lazily(backup, "verify"));
+    .action(lazily(stored, "verify"));
   add(audit, "export [file]", "write the whole log to a file, or to standard output", store(), hub()).action(
-    lazily(backup, "exportLog"),
+    lazily(stored, "exportLog"),
   );
-  add(audit, "import <file>", "restore an export into an empty log, before a hub runs on it", store(), output()).action(
-    lazily(backup, "importLog"),
-  );
+  add(
+    audit,
+    "import <file>",
+    "restore an export into an empty log, before a hub runs on it",
+    store(),
+    keep(),
+    output(),
+  ).action(lazily(stored, "importLog"));
+
+  const whole = () => import("./commands/backup.ts");
+  add(
+    program,
+    "backup <file>",
+    "write the log, the CA and handlers' secrets to one file, or with - to standard output",
+    folders(`the hub's data folder (default: ask the hub for the log, and take the keys from ${DEFAULT_DATA})`),
+    hub(),
+  ).action(lazily(whole, "backup"));
+  add(
+    program,
+    "restore <file>",
+    "restore a backup into an empty store, before a hub runs on it",
+    folders(`the new hub's data folder (default: ${DEFAULT_DATA})`),
+    keep(),
+    output(),
+  ).action(lazily(whole, "restore"));
+  add(
+    program,
+    "reinstate [names...]",
+    "bring back access that a restore withheld: all, tokens, edges, bindings, or names; with none, list it",
+    except(),
+    output(),
+    hub(),
+  ).action(lazily(() => import("./commands/reinstate.ts"), "run"));
 }

@@ -62,7 +62,7 @@ describe.skipIf(spawnSync("prlimit", ["--version"]).error)("with a full disk", (
   });
 
   it("an import goes on once there is room", async () => {
-    const importing = ["audit", "import", EXPORT, "--data", sandbox.path("import")];
+    const importing = ["audit", "import", EXPORT, "--data", sandbox.path("import"), "--keep", "all"];
     expect(await failsWithin(5000, importing)).toMatch(/plans\.log.*\n.*has room/);
     expect((await hopwise(importing)).stdout).toBe(`${head}\n`);
   });

@@ -16,7 +16,10 @@ describe.each(Array.from({ length: FORMAT }, (_, index) => `format-${index + 1}`
       "as a data folder",
       async (hub: TestHub) => cpSync(join(folder, "log"), join(hub.data, "log"), { recursive: true }),
     ],
-    ["as an export", (hub: TestHub) => hub.ok("audit", "import", join(folder, "export.ndjson"), "--data", hub.data)],
+    [
+      "as an export",
+      (hub: TestHub) => hub.ok("audit", "import", join(folder, "export.ndjson"), "--data", hub.data, "--keep", "all"),
+    ],
   ])("opens whole %s, and takes new commits", async (_, restore) => {
     // No distributor: the CA's key was thrown away.
     const hub = await hubForTest({ services: ["api,planner,audit"], env: { HOPWISE_ADMIN_TOKEN: undefined } });

@@ -67,7 +67,7 @@ describeOnOwnKafka("two replicas of each service, under concurrent writers", (br
     // It shares no snapshot, no Redis and no memory with the hub that suffered.
     const fresh = await hubForTest({ services: ["api"] });
     await hub.ok("audit", "export", hub.sandbox.path("export"));
-    await fresh.ok("audit", "import", hub.sandbox.path("export"), "--data", fresh.data);
+    await fresh.ok("audit", "import", hub.sandbox.path("export"), "--data", fresh.data, "--keep", "all");
     await fresh.start();
     for (const cluster of FIVE) expect(hub.fileOf(cluster)).toBe(await fresh.ok("get", "config", cluster));
 

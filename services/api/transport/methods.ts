@@ -8,6 +8,7 @@ import { ConsoleService } from "../../../proto/gen/hopwise/v1/console_pb.ts";
 import { MachineService } from "../../../proto/gen/hopwise/v1/machines_pb.ts";
 import { PreviewService } from "../../../proto/gen/hopwise/v1/preview_pb.ts";
 import { RolloutService } from "../../../proto/gen/hopwise/v1/rollout_pb.ts";
+import { UpkeepService } from "../../../proto/gen/hopwise/v1/upkeep_pb.ts";
 import type { Operation } from "../../../libs/operation/operation.ts";
 
 export const API_SERVICES = [
@@ -20,6 +21,7 @@ export const API_SERVICES = [
   MachineService,
   ConsoleService,
   AccessService,
+  UpkeepService,
 ];
 
 export function methodFor({ rpc }: Operation): DescMethod {

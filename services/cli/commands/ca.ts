@@ -8,13 +8,13 @@ import { say } from "../terminal.ts";
 
 export async function init({ ca }: { readonly ca: string }): Promise<void> {
   write(fingerprintOf((await readOrCreateAuthority(ca)).certificate));
-  say(`The CA is in ${authorityPath(ca)}. Back it up: its key is not in the log.`);
+  say(`The CA is in ${authorityPath(ca)}. Its key is not in the log. Save both with: hopwise backup FILE`);
 }
 
 export async function rotate({ ca }: { readonly ca: string }): Promise<void> {
   write(fingerprintOf((await rotateAuthority(ca)).certificate));
   say(
-    `The new CA is in ${authorityPath(ca)}. Back it up, and give it to every distributor. Once all have it, run: hopwise ca retire`,
+    `The new CA is in ${authorityPath(ca)}. Make a new backup, and give the CA to every distributor. Once all have it, run: hopwise ca retire`,
   );
 }
 

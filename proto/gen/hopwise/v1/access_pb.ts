@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file hopwise/v1/access.proto.
  */
 export const file_hopwise_v1_access: GenFile = /*@__PURE__*/
-  fileDesc("Chdob3B3aXNlL3YxL2FjY2Vzcy5wcm90bxIKaG9wd2lzZS52MSIiChRIYW5kT3ZlclRva2VuUmVxdWVzdBIKCgJpZBgBIAEoCTJUCg1BY2Nlc3NTZXJ2aWNlEkMKDUhhbmRPdmVyVG9rZW4SIC5ob3B3aXNlLnYxLkhhbmRPdmVyVG9rZW5SZXF1ZXN0GhAuaG9wd2lzZS52MS5Eb25lYgZwcm90bzM", [file_hopwise_v1_api]);
+  fileDesc("Chdob3B3aXNlL3YxL2FjY2Vzcy5wcm90bxIKaG9wd2lzZS52MSIiChRIYW5kT3ZlclRva2VuUmVxdWVzdBIKCgJpZBgBIAEoCSIVChNMaXN0V2l0aGhlbGRSZXF1ZXN0IjEKEFJlaW5zdGF0ZVJlcXVlc3QSDQoFbmFtZXMYASADKAkSDgoGZXhjZXB0GAIgAygJIkAKCEhvbGRpbmdzEhAKCHJldmlzaW9uGAEgASgEEiIKBWl0ZW1zGAIgAygLMhMuaG9wd2lzZS52MS5Ib2xkaW5nIicKB0hvbGRpbmcSDAoEbmFtZRgBIAEoCRIOCgZob2xkZXIYAiABKAky3AEKDUFjY2Vzc1NlcnZpY2USQwoNSGFuZE92ZXJUb2tlbhIgLmhvcHdpc2UudjEuSGFuZE92ZXJUb2tlblJlcXVlc3QaEC5ob3B3aXNlLnYxLkRvbmUSRQoMTGlzdFdpdGhoZWxkEh8uaG9wd2lzZS52MS5MaXN0V2l0aGhlbGRSZXF1ZXN0GhQuaG9wd2lzZS52MS5Ib2xkaW5ncxI/CglSZWluc3RhdGUSHC5ob3B3aXNlLnYxLlJlaW5zdGF0ZVJlcXVlc3QaFC5ob3B3aXNlLnYxLkhvbGRpbmdzYgZwcm90bzM", [file_hopwise_v1_api]);
 
 /**
  * @generated from message hopwise.v1.HandOverTokenRequest
@@ -32,6 +32,91 @@ export const HandOverTokenRequestSchema: GenMessage<HandOverTokenRequest> = /*@_
   messageDesc(file_hopwise_v1_access, 0);
 
 /**
+ * @generated from message hopwise.v1.ListWithheldRequest
+ */
+export type ListWithheldRequest = Message<"hopwise.v1.ListWithheldRequest"> & {
+};
+
+/**
+ * Describes the message hopwise.v1.ListWithheldRequest.
+ * Use `create(ListWithheldRequestSchema)` to create a new message.
+ */
+export const ListWithheldRequestSchema: GenMessage<ListWithheldRequest> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_access, 1);
+
+/**
+ * @generated from message hopwise.v1.ReinstateRequest
+ */
+export type ReinstateRequest = Message<"hopwise.v1.ReinstateRequest"> & {
+  /**
+   * Holdings' names, or tokens, edges, bindings or all.
+   *
+   * @generated from field: repeated string names = 1;
+   */
+  names: string[];
+
+  /**
+   * These stay out, and so does all that such a token made.
+   *
+   * @generated from field: repeated string except = 2;
+   */
+  except: string[];
+};
+
+/**
+ * Describes the message hopwise.v1.ReinstateRequest.
+ * Use `create(ReinstateRequestSchema)` to create a new message.
+ */
+export const ReinstateRequestSchema: GenMessage<ReinstateRequest> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_access, 2);
+
+/**
+ * @generated from message hopwise.v1.Holdings
+ */
+export type Holdings = Message<"hopwise.v1.Holdings"> & {
+  /**
+   * @generated from field: uint64 revision = 1;
+   */
+  revision: bigint;
+
+  /**
+   * @generated from field: repeated hopwise.v1.Holding items = 2;
+   */
+  items: Holding[];
+};
+
+/**
+ * Describes the message hopwise.v1.Holdings.
+ * Use `create(HoldingsSchema)` to create a new message.
+ */
+export const HoldingsSchema: GenMessage<Holdings> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_access, 3);
+
+/**
+ * @generated from message hopwise.v1.Holding
+ */
+export type Holding = Message<"hopwise.v1.Holding"> & {
+  /**
+   * Token/ID, Edge/CLUSTER, or the key of an AccessBindings.
+   *
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * @generated from field: string holder = 2;
+   */
+  holder: string;
+};
+
+/**
+ * Describes the message hopwise.v1.Holding.
+ * Use `create(HoldingSchema)` to create a new message.
+ */
+export const HoldingSchema: GenMessage<Holding> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_access, 4);
+
+/**
  * Access that lasts, or comes back, only when it is asked for by name.
  *
  * @generated from service hopwise.v1.AccessService
@@ -44,6 +129,22 @@ export const AccessService: GenService<{
     methodKind: "unary";
     input: typeof HandOverTokenRequestSchema;
     output: typeof DoneSchema;
+  },
+  /**
+   * @generated from rpc hopwise.v1.AccessService.ListWithheld
+   */
+  listWithheld: {
+    methodKind: "unary";
+    input: typeof ListWithheldRequestSchema;
+    output: typeof HoldingsSchema;
+  },
+  /**
+   * @generated from rpc hopwise.v1.AccessService.Reinstate
+   */
+  reinstate: {
+    methodKind: "unary";
+    input: typeof ReinstateRequestSchema;
+    output: typeof HoldingsSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_hopwise_v1_access, 0);

@@ -1,0 +1,151 @@
+import type { Commit } from "../../proto/gen/hopwise/v1/log_pb.ts";
+import { canonicalJson } from "../base/canonical.ts";
+import { sortedBy } from "../base/collections.ts";
+import { Failure } from "../base/errors.ts";
+import { listed } from "../base/words.ts";
+import { quoted } from "../model/fields.ts";
+import { resourcesOf } from "../model/fleet.ts";
+import { resourceKey, scopeOfKey, type ResourceNamed } from "../model/resource.ts";
+import { isWithin } from "../model/scope.ts";
+import { isLive, issueToken, withOffspring } from "./decide-access.ts";
+import { keysBehind, subjectOfKey, subjectsIn, withoutSubjects } from "./decide-subjects.ts";
+import type { Draft } from "./draft.ts";
+import type { Enrolment, HubState, Token } from "./hub-state.ts";
+
+/*
+ * A backup cannot know what was revoked after it. So a restore ends with a commit that takes all access away, and what
+ * it took comes back when it is named. The log itself says what that was.
+ */
+
+export const RESTORER = "system:restore";
+
+/** One way in, named as the audit log names it. */
+export type Holding = { readonly name: string } & (
+  | { readonly group: "tokens"; readonly token: Token }
+  | { readonly group: "edges"; readonly cluster: string; readonly enrolment: Enrolment }
+  | { readonly group: "bindings"; readonly bindings: ResourceNamed<"AccessBindings"> }
+);
+
+export interface Choice {
+  /** Holdings' names, their groups, or `all`. */
+  readonly names: readonly string[];
+  readonly except?: readonly string[] | undefined;
+}
+
+export interface HoldingView {
+  readonly name: string;
+  readonly holder: string;
+}
+
+export function viewOfHolding(holding: Holding): HoldingView {
+  const holder =
+    holding.group === "tokens"
+      ? `${holding.token.kind} ${holding.token.subject}`
+      : holding.group === "edges"
+        ? `the edge of ${holding.cluster}`
+        : listed(subjectsIn(holding.bindings), 20);
+  return { name: holding.name, holder };
+}
+
+export function isUsable(holding: Holding, now: number): boolean {
+  return holding.group !== "tokens" || isLive(holding.token, now);
+}
+
+function holdingsOf({ tokens, edges, fleet }: HubState): Holding[] {
+  const all: Holding[] = [];
+  for (const token of tokens.values()) all.push({ name: `Token/${token.id}`, group: "tokens", token });
+  for (const [cluster, enrolment] of edges) all.push({ name: `Edge/${cluster}`, group: "edges", cluster, enrolment });
+  for (const bindings of resourcesOf(fleet, "AccessBindings").values())
+    all.push({ name: resourceKey(bindings), group: "bindings", bindings });
+  return sortedBy(all, ({ name }) => name);
+}
+
+function tokensAmong(holdings: readonly Holding[]): Token[] {
+  return holdings.flatMap((each) => (each.group === "tokens" ? each.token : []));
+}
+
+/** The names of those tokens, and of all among the holdings that were made with them. */
+function lineageOf(tokens: readonly Token[], holdings: readonly Holding[]): string[] {
+  return withOffspring(tokensAmong(holdings), tokens).map(({ id }) => `Token/${id}`);
+}
+
+/** A misspelt exception would let in just what was to stay out, so every name must be known. */
+function chosen(holdings: readonly Holding[], { names, except = [] }: Choice): Holding[] {
+  const known = new Set(["all", "tokens", "edges", "bindings", ...holdings.map(({ name }) => name)]);
+  const unknown = [...names, ...except].find((name) => !known.has(name));
+  if (unknown !== undefined)
+    throw new Failure("not-found", `There is no access named ${quoted(unknown)} to bring back.`, {
+      fix: `Give all, tokens, edges or bindings${holdings.length > 0 ? `, or some of ${listed([...known].slice(4), 10)}` : ""}.`,
+    });
+  const among = (wanted: readonly string[]): Holding[] =>
+    holdings.filter(({ name, group }) => [name, group, "all"].some((each) => wanted.includes(each)));
+  const excepted = among(except);
+  const barred = new Set([...excepted.map(({ name }) => name), ...lineageOf(tokensAmong(excepted), holdings)]);
+  return among(names).filter(({ name }) => !barred.has(name));
+}
+
+/** Takes away all access but what is to be kept, and gives what it took. */
+export function withhold(draft: Draft, keep: Choice): Holding[] {
+  const all = holdingsOf(draft.state);
+  const kept = new Set(chosen(all, keep));
+  const taken = all.filter((each) => !kept.has(each));
+  for (const each of taken) {
+    if (each.group === "tokens") draft.emit({ case: "tokenRevoked", value: { id: each.token.id } });
+    else if (each.group === "edges") draft.emit({ case: "edgeRevoked", value: { cluster: each.cluster } });
+    else draft.emit({ case: "resourceDeleted", value: { key: each.name } });
+  }
+  return taken;
+}
+
+/** What the last restore took, less all that has since come back, been replaced, or lost what it hung on. */
+export class Withheld {
+  #holdings = new Map<string, Holding>();
+
+  /** `before` is the state that the commit is about to change. */
+  take({ author, events }: Pick<Commit, "author" | "events">, before: HubState): void {
+    if (author === RESTORER) {
+      const names = new Set(events.map(nameIn));
+      this.#holdings = new Map(holdingsOf(before).flatMap((each) => (names.has(each.name) ? [[each.name, each]] : [])));
+      return;
+    }
+    for (const event of this.#holdings.size > 0 ? events : []) {
+      this.#holdings.delete(nameIn(event));
+      if (event.body.case === "resourceDeleted") this.#forgetBehind(event.body.value.key);
+    }
+  }
+
+  #forgetBehind(key: string): void {
+    const all = [...this.#holdings.values()];
+    const orphans = tokensAmong(all).filter((token) => keysBehind(token).includes(key));
+    for (const name of lineageOf(orphans, all)) this.#holdings.delete(name);
+    const subject = subjectOfKey(key);
+    for (const each of key.startsWith("AccessBindings/") ? [] : all) {
+      if (each.group !== "bindings") continue;
+      if (isWithin(scopeOfKey(each.name), scopeOfKey(key))) this.#holdings.delete(each.name);
+      else if (subject)
+        this.#holdings.set(each.name, { ...each, bindings: withoutSubjects(each.bindings, new Set([subject])) });
+    }
+  }
+
+  get holdings(): Holding[] {
+    return [...this.#holdings.values()];
+  }
+}
+
+function nameIn({ body }: Commit["events"][number]): string {
+  if (body.case === "tokenIssued" || body.case === "tokenRevoked") return `Token/${body.value.id}`;
+  if (body.case === "edgeJoined" || body.case === "edgeRevoked") return `Edge/${body.value.cluster}`;
+  return body.case === "resourcePut" || body.case === "resourceDeleted" ? body.value.key : "";
+}
+
+export function reinstate(draft: Draft, withheld: readonly Holding[], choice: Choice): Holding[] {
+  const back = chosen(withheld, choice).filter((each) => isUsable(each, draft.stamp.time));
+  for (const each of back) {
+    if (each.group === "tokens") issueToken(draft, each.token);
+    else if (each.group === "edges") {
+      const { tokenId, keyDigest } = each.enrolment;
+      draft.emit({ case: "edgeJoined", value: { cluster: each.cluster, tokenId, keyDigest } });
+    } else draft.emit({ case: "resourcePut", value: { key: each.name, json: canonicalJson(each.bindings) } });
+  }
+  return back;
+}
