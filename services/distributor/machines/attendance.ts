@@ -14,6 +14,7 @@ import { askEdge, noEdgeIn } from "../../../libs/machines/mail.ts";
 import { partsOf } from "../../../libs/machines/names.ts";
 import { isAdmitted } from "../../../libs/machines/policy.ts";
 import { Line } from "../../../libs/rpc/duplex.ts";
+import { vipRangeOf } from "../../../libs/state/decide-vips.ts";
 import { trustedAuthorities } from "../../../libs/state/decide-access.ts";
 import type { Machine } from "../../../libs/state/machines.ts";
 import type { Gatekeeper } from "./gatekeeper.ts";
@@ -87,7 +88,10 @@ export class Attendance {
       if (!isStillAdmitted()) throw new Failure("conflict", "The terms on which this machine joined have changed.");
       const instancesJson = JSON.stringify(instancesFor(ledger.state.fleet, key, cluster));
       if (instancesJson !== sent)
-        await this.line.send({ case: "assignment", value: { instancesJson, vipRange: vipRange.text } });
+        await this.line.send({
+          case: "assignment",
+          value: { instancesJson, vipRange: vipRangeOf(ledger.state, vipRange).text },
+        });
       sent = instancesJson;
     }
   }
