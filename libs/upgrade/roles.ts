@@ -35,12 +35,14 @@ export function roleChanges(releases: Releases, state: HubState): RoleChange[] {
   return units
     .filter((unit) => !isConfiguration(unit))
     .flatMap((service) => {
-      const slots = releases.services.get(service)?.slots ?? [];
+      const { slots = [], holds = [] } = releases.services.get(service) ?? {};
       const before: Routes = Array.from(slots, ([slot, history]) => [slot, latestRoute(history)]);
       const after = [...goals.goalOf(service).routes];
       return (["provider", "caller"] as const).flatMap((role) => {
         const [was, is] = [clustersAs(role, service, before), clustersAs(role, service, after)];
-        const [lost, gained] = [[...was].filter((each) => !is.has(each)), [...is].filter((each) => !was.has(each))];
+        const lost = [...was].filter((each) => !is.has(each));
+        // A route that the safe order still held back was on its way already.
+        const gained = holds.length > 0 ? [] : [...is].filter((each) => !was.has(each));
         return lost.length + gained.length > 0 ? [{ service, role, lost: lost.sort(), gained: gained.sort() }] : [];
       });
     });
