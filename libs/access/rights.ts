@@ -1,5 +1,6 @@
 import { KINDS } from "../model/resource.ts";
 import { ROOT } from "../model/scope.ts";
+import { isServiceKind } from "../teams/ownership.ts";
 import { EVERYTHING, type Access } from "./access.ts";
 
 /** What a client may offer its user. Each write is still judged on its own. */
@@ -14,7 +15,7 @@ export interface Rights {
 
 /** No role in a tenant reaches these. */
 const OF_THE_FLEET = KINDS.filter(
-  ({ name, parents }) => parents.length === 0 && !/^(Tenant|AccessBindings)$/.test(name),
+  ({ name, parents }) => !parents.includes("tenant") && !isServiceKind(name) && !/^(Tenant|AccessBindings)$/.test(name),
 ).map(({ name }): string => name);
 
 export function rightsOf(access: Access): Rights {

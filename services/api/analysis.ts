@@ -6,6 +6,7 @@ import { isSuppressedIn } from "../../libs/analysis/suppress.ts";
 import type { HubContext } from "../../libs/ledger/hub-context.ts";
 import { resourcesOf } from "../../libs/model/fleet.ts";
 import { operation, type Operation } from "../../libs/operation/operation.ts";
+import { reviewFindings } from "../../libs/upgrade/upgrade.ts";
 import { progressOf } from "./progress.ts";
 import { undeclaredCluster } from "./status.ts";
 
@@ -38,6 +39,7 @@ export function analysisOperations({ ledger, coordination }: HubContext): Operat
         const all = presented([
           ...diagnosesOf(known.survey, mayRead),
           ...ofEdges.filter(({ object }) => mayRead(object)),
+          ...(access.readsEverything ? reviewFindings(state) : []),
         ]);
         const findings = all.filter((each) => !isSuppressedIn(state.fleet, each));
         return { revision, findings, suppressed: all.length - findings.length };

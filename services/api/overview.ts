@@ -43,7 +43,7 @@ export function overviewOperations(context: HubContext): Operation[] {
       z.strictObject({ at }),
       async ({ at }, call) => {
         const present = at ? undefined : await coordination.presentSessions().catch(() => undefined);
-        const { state, revision } = await viewAt(context, at, call);
+        const { state, revision } = await viewAt(context, at, call, true);
         const access = call.access();
         const map = mapOf(state.fleet, access);
         if (at) return { revision, ...map };
@@ -66,7 +66,7 @@ export function overviewOperations(context: HubContext): Operation[] {
       },
       z.strictObject({ search: z.string().max(254).optional(), shared: flag.optional(), at, ...PAGING }),
       async (input, call) => {
-        const { state, revision } = await viewAt(context, input.at, call);
+        const { state, revision } = await viewAt(context, input.at, call, true);
         const [access, topology] = [call.access(), topologyOf(state.fleet)];
         const keys = catalogKeys(state.fleet, access, input);
         const { items, nextPageToken } = pageOf(keys, (key) => key, input);
@@ -88,7 +88,7 @@ export function overviewOperations(context: HubContext): Operation[] {
       },
       z.strictObject({ service: z.string().max(1000), at }),
       async ({ service, at }, call): Promise<CatalogEntry> => {
-        const { fleet } = (await viewAt(context, at, call)).state;
+        const { fleet } = (await viewAt(context, at, call, true)).state;
         const keys = catalogKeys(fleet, call.access());
         if (!keys.includes(service)) throw notFound("GlobalService", service, keys);
         return catalogEntry(fleet, topologyOf(fleet), call.access(), service);

@@ -50,7 +50,7 @@ export function readOperations(context: HubContext): Operation[] {
       { route: "GET /v1/hosts", rpc: "ListHosts", summary: "Lists the hosts of shared services.", needs },
       z.strictObject({ at, ...PAGING }),
       async (input, call): Promise<Listing<HostView>> => {
-        const { state, revision } = await viewAt(context, input.at, call);
+        const { state, revision } = await viewAt(context, input.at, call, true);
         const access = call.access();
         return {
           revision,
@@ -82,10 +82,9 @@ export function readOperations(context: HubContext): Operation[] {
           : !at && hasConfirmedAll(cluster)
             ? releasedRoutes(ledger.releases, cluster)
             : await confirmedRoutes(await historyOf(log, call), cluster, until);
-        const access = call.access();
-        const sight = new Sight(access, state.fleet);
-        const objects = renderCluster(routes.filter((route) => access.canReadRoute(route)));
-        return { revision, items: objects.map((object) => sight.object(object)) };
+        const sight = new Sight(call.access(), state.fleet);
+        const objects = renderCluster(sight.routes(cluster, routes));
+        return { revision, items: objects.flatMap((object) => sight.object(cluster, object) ?? []) };
       },
     ),
 

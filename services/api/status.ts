@@ -8,6 +8,7 @@ import type { Finding } from "../../libs/model/finding.ts";
 import { operation, type Operation } from "../../libs/operation/operation.ts";
 import { topologyOf } from "../../libs/routing/topology.ts";
 import { lastRolloutStep } from "../../libs/state/rollouts.ts";
+import { reviewFindings } from "../../libs/upgrade/upgrade.ts";
 import { progressOf, type ClusterProgress, type Progress } from "./progress.ts";
 import { currentView, rolloutHolding, viewOfRollout, type RolloutView } from "./rollout-view.ts";
 
@@ -67,6 +68,8 @@ export function statusOperations({ ledger, coordination }: HubContext): Operatio
         const progress = progressOf(ledger, present, { clusters, isVisible: filterOf(access) });
         if (known?.revision !== ledger.revision)
           known = { revision: ledger.revision, findings: allFindings(state.fleet) };
+        // A review may name any team.
+        const reviews = access.readsEverything ? reviewFindings(state) : [];
         const undeclared = [...state.edges.keys()].filter((name) => !members.has(name)).sort();
         return {
           version: VERSION,
@@ -90,7 +93,7 @@ export function statusOperations({ ledger, coordination }: HubContext): Operatio
               confirmedPlan: record?.marks.at(-1)?.plan ?? 0,
             };
           }),
-          findings: [...undeclared.map(undeclaredCluster), ...known.findings].filter(
+          findings: [...undeclared.map(undeclaredCluster), ...known.findings, ...reviews].filter(
             ({ object }) => access.readsEverything || access.canRead(object),
           ),
         };

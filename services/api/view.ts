@@ -2,6 +2,7 @@ import { historyOf } from "../../libs/history/history.ts";
 import { stateAt, versionNotice, type Moment, type PastState } from "../../libs/history/moment.ts";
 import type { HubContext } from "../../libs/ledger/hub-context.ts";
 import type { Call } from "../../libs/operation/operation.ts";
+import { upgradedCopy } from "../../libs/upgrade/upgrade.ts";
 
 /** The present state changes at every await, so use it at once. */
 export async function viewAt(
@@ -15,5 +16,5 @@ export async function viewAt(
   const past = await stateAt(history, moment);
   const notice = showsRoutes ? await versionNotice(history, past.revision) : undefined;
   if (notice) call.notice(notice);
-  return past;
+  return showsRoutes ? { ...past, state: upgradedCopy(past.state) } : past;
 }

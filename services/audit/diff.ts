@@ -11,6 +11,7 @@ import {
   type ClusterDifference,
   type RoutesByCluster,
 } from "../../libs/preview/difference.ts";
+import { upgradedCopy } from "../../libs/upgrade/upgrade.ts";
 
 export interface Diff {
   readonly from: number;
@@ -21,7 +22,7 @@ export interface Diff {
 
 export function diffOf(from: PastState, to: PastState, access: Access, only?: readonly string[]): Diff {
   const routesAt = ({ state }: PastState): RoutesByCluster =>
-    only?.length === 0 ? new Map() : desiredRoutes(state.fleet, only);
+    only?.length === 0 ? new Map() : desiredRoutes(upgradedCopy(state).fleet, only);
   const clusters = clusterDifferences(routesAt(from), routesAt(to), (route) => access.canReadRoute(route));
   const readable = ({ state }: PastState): Resource[] =>
     allResources(state.fleet).filter((each) => access.canRead(resourceKey(each), each));

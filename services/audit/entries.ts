@@ -2,11 +2,12 @@ import type { Event } from "../../proto/gen/hopwise/v1/log_pb.ts";
 import { isoTime } from "../../libs/base/time.ts";
 import type { Revision } from "../../libs/history/history.ts";
 import { describeScope } from "../../libs/model/scope.ts";
-import { isRolloutEvent, type RolloutEvent } from "../../libs/state/rollouts.ts";
+import { isRolloutEvent } from "../../libs/state/rollouts.ts";
+import { viewOfRolloutEvent } from "./rollout-entries.ts";
 
 export interface EventView {
   readonly action: string;
-  /** `Kind/name`, where Kind is a resource's, or Host, Token, Edge, Machine, Authority, Inventory, Service or Rollout. */
+  /** `Kind/name`, where Kind is a resource's, or such as Host, Token, Edge, Service or Rollout. */
   readonly object: string;
   readonly cluster?: string;
   readonly detail?: string;
@@ -32,32 +33,8 @@ export function entryOf({ revision, hash, commit }: Revision): LogEntry {
   };
 }
 
-function viewOfRollout(event: RolloutEvent): EventView {
-  const object = `Rollout/${event.value.revision}`;
-  switch (event.case) {
-    case "rolloutStarted":
-      return { action: "started", object, detail: event.value.waves.map(({ name }) => name).join(", ") };
-    case "waveConfirmed":
-      return { action: "wave confirmed", object, detail: event.value.wave };
-    case "waveSkipped":
-      return { action: "wave skipped", object, detail: event.value.wave };
-    case "waveOpened":
-      return { action: "wave opened", object, detail: event.value.wave };
-    case "rolloutPaused":
-      return { action: "paused", object };
-    case "rolloutHalted": {
-      const { cluster, service, reason } = event.value;
-      return { action: "halted", object, cluster, detail: `${service} in ${cluster}: ${reason}` };
-    }
-    case "rolloutResumed":
-      return { action: "resumed", object };
-    case "rolloutEnded":
-      return { action: event.value.aborted ? "aborted" : "done", object };
-  }
-}
-
 function viewOf({ body }: Event): EventView {
-  if (isRolloutEvent(body)) return viewOfRollout(body);
+  if (isRolloutEvent(body)) return viewOfRolloutEvent(body);
   switch (body.case) {
     case "resourcePut":
     case "resourceDeleted": {
@@ -73,11 +50,11 @@ function viewOf({ body }: Event): EventView {
     case "vipReleased":
       return { action: "released", object: `Host/${body.value.host}` };
     case "tokenIssued": {
-      const { id, subject, limit } = body.value;
+      const { id, subject, limit, madeBy } = body.value;
       return {
         action: "issued",
         object: `Token/${id}`,
-        detail: `${subject.case} ${subject.value}${limit ? `, at most ${limit.role} on ${describeScope(limit.scope)}` : ""}`,
+        detail: `${subject.case} ${subject.value}${limit ? `, at most ${limit.role} on ${describeScope(limit.scope)}` : ""}${madeBy ? `, ends with ${madeBy}` : ""}`,
         ...(subject.case === "cluster" && { cluster: subject.value }),
       };
     }
@@ -121,6 +98,14 @@ function viewOf({ body }: Event): EventView {
       return { action: "returned", object: `Cluster/${body.value.cluster}`, cluster: body.value.cluster };
     case "deletionConfirmed":
       return { action: "deletion confirmed", object: `Edge/${body.value.cluster}`, cluster: body.value.cluster };
+    case "upgraded":
+      return { action: "upgraded", object: `Upgrade/${body.value.version}` };
+    case "reviewAcknowledged":
+      return { action: "review acknowledged", object: `Upgrade/${body.value.object}` };
+    case "vipsFreed":
+      return { action: "freed", object: "Addresses/resting", detail: String(body.value.addresses.length) };
+    case "vipRangeSet":
+      return { action: "set", object: "Addresses/range", detail: body.value.range };
     case undefined:
       return { action: "unknown", object: "Unknown/" };
   }
