@@ -44,6 +44,8 @@ export const OTHER_ACTIONS: ReadonlyMap<string, string> = new Map(
     machineJoined: "machine-joined",
     machineRemoved: "machine-removed",
     machineRefused: "machine-refused",
+    rolloutAwaited: "rollout-awaited",
+    callerSkipped: "caller-skipped",
     upgraded: "upgraded",
     reviewAcknowledged: "review-acknowledged",
     vipsFreed: "vips-freed",

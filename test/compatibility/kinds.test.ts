@@ -18,7 +18,7 @@ it("every kind is in a stored log", () => {
 it.each(logs)("the resources of $stem are read back, planned, and still valid", async (log) => {
   const { stem, token, head, plans, resources } = log;
   const hub = await hubForTest({ services: ["api,planner"], env: { HOPWISE_ADMIN_TOKEN: undefined } });
-  await hub.ok("audit", "import", join(FIXTURES, `${stem}.ndjson`), "--data", hub.data);
+  await hub.ok("audit", "import", join(FIXTURES, `${stem}.ndjson`), "--data", hub.data, "--keep", "all");
   expect(await hub.json("audit", "verify", "--data", hub.data)).toMatchObject({ head, plans });
 
   await hub.start();
