@@ -1,6 +1,6 @@
 import { credentials, Metadata, type ChannelCredentials } from "@grpc/grpc-js";
 import { z } from "zod";
-import type { Connection, OAuth } from "../model/kinds/rules/handler.ts";
+import { usesTls, type Connection, type OAuth } from "../model/kinds/rules/handler.ts";
 import { exchange } from "./http.ts";
 import type { Secrets } from "./secrets.ts";
 
@@ -10,11 +10,13 @@ const UNSTATED_LIFE_SECONDS = 300;
 /** How the hub proves itself to one adapter, and whom it takes for that adapter. */
 export class Credentials {
   readonly #authentication: NonNullable<Connection["authentication"]>;
+  readonly #usesTls: boolean;
   readonly #secrets: Secrets;
   #token: { readonly text: string; readonly renewAt: number } | undefined;
 
-  constructor({ authentication = {} }: Connection, secrets: Secrets) {
-    this.#authentication = authentication;
+  constructor(connection: Connection, secrets: Secrets) {
+    this.#authentication = connection.authentication ?? {};
+    this.#usesTls = usesTls(connection);
     this.#secrets = secrets;
   }
 
@@ -24,7 +26,7 @@ export class Credentials {
 
   async forChannel(): Promise<ChannelCredentials> {
     const { tls, mutual } = this.#authentication;
-    if (!tls && !mutual) return credentials.createInsecure();
+    if (!this.#usesTls) return credentials.createInsecure();
     const bytes = (text: string | undefined): Buffer | null => (text === undefined ? null : Buffer.from(text));
     return credentials.createSsl(
       bytes(await this.#secrets.authorities((tls ?? mutual)?.caCertificates)),

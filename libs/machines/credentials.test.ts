@@ -18,7 +18,13 @@ describe("a JWT", () => {
   const admit = (token, jwt = [rule]) => new JwtVerifier().admit(token, policies({ jwt }), ["hub"], Date.now());
 
   it("is admitted by any rule that fits, and only the claims that it tests are kept", async () => {
-    expect(await admit(issuer.sign(GOOD), [impostor.rule, { ...rule, audiences: "elsewhere" }, rule])).toEqual({
+    expect(
+      await admit(issuer.sign(GOOD), [
+        { ...impostor.rule, anySubject: true },
+        { ...rule, audiences: "elsewhere" },
+        rule,
+      ]),
+    ).toEqual({
       policy: "shop/p",
       proof: { method: "jwt", issuer: rule.issuer, subject: "vm", claims: { "vm.role": ["db"], tier: ["1"] } },
     });
@@ -50,7 +56,9 @@ describe("a JWT", () => {
     );
     await once(server.listen(0, "127.0.0.1"), "listening");
     onTestFinished(() => server.close().closeAllConnections());
-    const at = (path) => [{ issuer: rule.issuer, jwksUri: `http://127.0.0.1:${server.address().port}${path}` }];
+    const at = (path) => [
+      { anySubject: true, issuer: rule.issuer, jwksUri: `http://127.0.0.1:${server.address().port}${path}` },
+    ];
     expect((await admit(issuer.sign(GOOD), at("/up"))).proof.subject).toBe("vm");
     await expect(admit(issuer.sign(GOOD), at("/down"))).rejects.toMatchObject({ code: "unavailable" });
   });
@@ -80,9 +88,18 @@ describe("an EC2 identity document", () => {
 
 it.each([
   [{}, "admits nothing"],
-  [{ jwt: [{ issuer: "i", jwks: '{"keys":[{"kty":"EC","d":"secret"}]}' }] }, "not a set of public keys"],
-  [{ jwt: [{ issuer: "i", jwksUri: "http://issuer.test/keys" }] }, "not an https:// URL"],
-  [{ jwt: [{ issuer: "i" }] }, "incomplete"],
+  [
+    { jwt: [{ anySubject: true, issuer: "i", jwks: '{"keys":[{"kty":"EC","d":"secret"}]}' }] },
+    "not a set of public keys",
+  ],
+  [{ jwt: [{ anySubject: true, issuer: "i", jwksUri: "http://issuer.test/keys" }] }, "not an https:// URL"],
+  [{ jwt: [{ anySubject: true, issuer: "i" }] }, "incomplete"],
+  [{ jwt: [{ issuer: "i", jwksUri: "https://issuer.test/keys" }] }, "every subject of the issuer"],
+  [{ jwt: [{ issuer: "i", jwksUri: "https://issuer.test/keys", claims: {} }] }, "every subject of the issuer"],
+  [
+    { jwt: [{ issuer: "i", jwksUri: "https://issuer.test/keys", claims: { a: "b" }, anySubject: true }] },
+    "contradicts",
+  ],
   [{ ec2: [{ accounts: ["012345678901"], certificates: ["secret"] }] }, "not one certificate"],
 ])("the policy %j is refused", (spec, message) => {
   const { mistakes } = read(spec);

@@ -120,5 +120,3 @@ export function fingerprintForTokens(state: HubState): string {
   if (oldest) return oldest.fingerprint;
   throw new Failure("unavailable", "The hub has no CA yet.", { fix: "Start a distributor, which makes or loads it." });
 }
-
-export { endAccess as revokeOrphanedTokens } from "./decide-subjects.ts";

@@ -65,6 +65,8 @@ export const kafka = (): Option[] => [
     "scram-sha-256",
     "scram-sha-512",
   ]),
+  new Option("--kafka-allow-single-copy", "take topics that can lose acknowledged commits with one broker"),
+  new Option("--kafka-allow-plain-password", "use SASL PLAIN without TLS, though not on loopback"),
 ];
 
 export const kubernetes = (usual = "the one that kubectl uses"): Option[] => [

@@ -14,6 +14,8 @@ export interface LogOptions {
   readonly kafkaCert?: string;
   readonly kafkaKey?: string;
   readonly kafkaSasl?: NonNullable<KafkaOptions["sasl"]>["mechanism"];
+  readonly kafkaAllowSingleCopy?: boolean;
+  readonly kafkaAllowPlainPassword?: boolean;
 }
 
 export function logFolder(data: string): string {
@@ -29,7 +31,7 @@ export async function openLog(
   const { kafka: brokers, kafkaTls, kafkaCa, kafkaCert, kafkaKey, kafkaSasl: mechanism } = options;
   const usesTls = kafkaTls ?? kafkaCa ?? kafkaCert ?? kafkaKey;
   if (!brokers) {
-    if (usesTls ?? mechanism)
+    if (usesTls ?? mechanism ?? options.kafkaAllowSingleCopy ?? options.kafkaAllowPlainPassword)
       throw new Failure("usage", "The --kafka-... flags need Kafka.", { fix: "Add --kafka BROKERS." });
     return (await import("../../libs/log/embedded/embedded-log.ts")).openEmbeddedLog(
       logFolder(options.data),
@@ -53,6 +55,8 @@ export async function openLog(
       topicPrefix: options.kafkaTopicPrefix,
       tls: usesTls ? { ca, cert, key } : undefined,
       sasl: mechanism && { mechanism, username, password },
+      allowSingleCopy: options.kafkaAllowSingleCopy,
+      allowPlainPassword: options.kafkaAllowPlainPassword,
     },
     logger,
     how,

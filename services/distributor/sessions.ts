@@ -134,6 +134,9 @@ export class Sessions implements SessionHost {
       )
     )
       this.#dropRefused();
+    // An edge learns which CAs to trust by renewing, and this code makes it renew.
+    if (events.some(({ body }) => body.case === "authorityRetired"))
+      for (const session of this.#running.keys()) session.end(new Failure("unauthenticated", "A CA has been retired."));
     for (const { body } of events) {
       if (body.case === "deletionConfirmed") this.#open.get(body.value.cluster)?.wake();
       if (body.case === "resourcePut" && body.value.key.startsWith("Cluster/"))

@@ -131,5 +131,6 @@ describe("the file", () => {
     [`${HOST}\ngroup: db`, { line: 4, field: "group" }],
     [`${HOST}hub: https://hub.test`, { field: "hub" }],
     [`${HOST}instances: {mode: true}`, { field: "instances.mode" }],
+    [`${HOST}instances: {mode: PULL}`, { field: "instances.user", message: expect.stringContaining("as root") }],
   ])("is refused as %j", (text, problem) => expect(problemsOf(text)).toMatchObject([problem]));
 });

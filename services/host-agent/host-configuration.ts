@@ -1,6 +1,6 @@
 import { isIP } from "node:net";
 import { z } from "zod";
-import { checkedText, choice, dnsLabel, flag, portNumber, shortText } from "../../libs/model/fields.ts";
+import { checkedText, choice, dnsLabel, flag, mistake, portNumber, shortText } from "../../libs/model/fields.ts";
 import { API_VERSION } from "../../libs/model/kind.ts";
 import { isPathOfNames } from "../../libs/model/kinds/machines.ts";
 import { interval, someText } from "./agent-configuration.ts";
@@ -64,6 +64,13 @@ export const hostConfiguration = z.strictObject({
       startTimeout: interval.default("2m"),
       stopTimeout: interval.default("30s"),
       scriptTimeout: interval.default("10m"),
+    })
+    .refine(({ mode, user }) => mode === "OFF" || user !== undefined, {
+      path: ["user"],
+      message: mistake(
+        "it is missing, and instances would run as the agent does, as root",
+        "Name the user who runs them. It may be root.",
+      ),
     })
     .prefault({}),
 });

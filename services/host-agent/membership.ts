@@ -1,3 +1,4 @@
+import { isIPv4 } from "node:net";
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import {
   OnboardingService,
@@ -17,6 +18,7 @@ import type { Configuration } from "./configuration.ts";
 import { environmentOf, type Credential, type Environment } from "./environment/environment.ts";
 import { chooseAddress } from "./environment/interfaces.ts";
 import type { Identity } from "./identity.ts";
+import type { Posting } from "./sidecar/launch.ts";
 
 type HubLine = Line<AttendResponse, MessageInitShape<typeof AttendRequestSchema>>;
 
@@ -33,7 +35,7 @@ export interface MembershipOptions {
   readonly link: HubLink;
   readonly logger: Logger;
   onInstances(instances: Instance[]): Promise<void>;
-  onGrant(grant: Grant, place: { address: string; vipRange: string }): Promise<void>;
+  onGrant(grant: Grant, place: Pick<Posting, "address" | "vipRange" | "fixedAddresses">): Promise<void>;
   /** Every credential is good, and none admits the machine. */
   onExpelled(): Promise<void>;
 }
@@ -125,7 +127,8 @@ export class Membership {
     if (identity.authorities().length === 0)
       await identity.trust(await link.authoritiesWith(fingerprint, "this machine's fingerprint or token", signal));
     const { publicKey, privateKey } = newSealingKey();
-    let vipRange = "";
+    let ranges = { vipRange: "", fixedAddresses: [] as string[] };
+    let grant: Grant | undefined;
     let renewal: NodeJS.Timeout | undefined;
 
     const receive = async (body: AttendResponse["body"], line: HubLine): Promise<void> => {
@@ -137,15 +140,16 @@ export class Membership {
         logger.info({ machine, cluster: body.value.cluster }, "joined the fleet");
         await identity.trust(body.value.authorities);
       } else if (body.case === "assignment") {
-        ({ vipRange } = body.value);
+        ranges = { vipRange: body.value.vipRange, fixedAddresses: body.value.fixedAddresses.filter(isIPv4) };
+        if (grant && address) await this.#options.onGrant(grant, { address, ...ranges });
         await this.#options.onInstances(instanceList.parse(JSON.parse(body.value.instancesJson)));
       } else if (body.case === "grant" && address) {
         this.report = { state: "joined", reason: body.value.problem };
         if (!body.value.sealed) return logger.warn({ reason: body.value.problem }, "no token for the sidecar yet");
-        const grant = await unseal(body.value.sealed, privateKey);
+        grant = await unseal(body.value.sealed, privateKey);
         const renew = (): void => line.end(new Failure("conflict", "It is time for a new token."));
         renewal = setTimeout(renew, grant.lifeMs * (0.4 + Math.random() / 10)).unref();
-        await this.#options.onGrant(grant, { address, vipRange });
+        await this.#options.onGrant(grant, { address, ...ranges });
       }
     };
     const client = link.dial({ authorities: identity.authorities() });

@@ -46,7 +46,11 @@ describeOnKafka("with the edge and the agent on different distributors", (broker
     const [healthPort, readinessPort] = [await freePort(), await freePort()];
     const group = (spec) =>
       own("MachineGroup", "shop/db", { clusters: ["east"], serviceAccount: "db", healthPort, ...spec });
-    const policy = own("OnboardingPolicy", "shop/db", { group: "db", clusters: ["east"], jwt: [issuer.rule] });
+    const policy = own("OnboardingPolicy", "shop/db", {
+      group: "db",
+      clusters: ["east"],
+      jwt: [{ ...issuer.rule, anySubject: true }],
+    });
     await hub.apply([own("Cluster", "east"), group({ serviceAccount: "admin" }), policy]);
     const [program, output] = [hub.sandbox.path("pilot-agent"), hub.sandbox.path("logs", "sidecar.out")];
     writeFileSync(program, pilotAgent(readinessPort), { mode: 0o755 });
@@ -90,6 +94,12 @@ describeOnKafka("with the edge and the agent on different distributors", (broker
     const tokens = new Set([first]);
     await until(() => tokens.add(token()).size > 2);
     cluster.tokenSeconds = 3600;
+    expect(agent.daemon.logged("started the sidecar")).toHaveLength(1);
+
+    // A fixed address reaches the agent, which captures it with no restart.
+    const fixed = { ports: [{ number: 80 }], selector: { app: "a" }, providers: ["east"], address: "198.51.100.7" };
+    await hub.apply([own("GlobalService", "shop/fixed", fixed)]);
+    await until(() => readFileSync(`${agent.data}/sidecar/state.json`, "utf8").includes(fixed.address));
     expect(agent.daemon.logged("started the sidecar")).toHaveLength(1);
 
     await hub.apply([group({ labels: { app: "db" }, probe: { port: await freePort() } })]);

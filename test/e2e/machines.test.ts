@@ -29,7 +29,7 @@ shareHub({}, async (shared) => {
   await hub.apply([
     ...groupWith("db", byRole("db"), { clusters: ["east", "west"] }),
     ...groupWith("app", byRole("db")),
-    ...groupWith("web", { jwt: [otherIssuer.rule] }),
+    ...groupWith("web", { jwt: [{ ...otherIssuer.rule, anySubject: true }] }),
     ...groupWith("lent", { joinTokens: true }),
     ...groupWith("cloud", { ec2: [{ accounts: ["012345678901"], certificates: [region.certificate] }] }),
   ]);

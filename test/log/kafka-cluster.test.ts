@@ -1,5 +1,6 @@
 import { describe, expect, it, onTestFinished } from "vitest";
 import { startLocalKafka } from "../../infra/brokers/kafka.ts";
+import { settingsForNewTopic } from "../../libs/log/kafka/topic-settings.ts";
 import type { Topic } from "../../libs/log/log.ts";
 import { localBrokersAvailable } from "../support/brokers.ts";
 import { bytes, readAll, recordingLogger, texts } from "./contract.ts";
@@ -58,6 +59,22 @@ describe.skipIf(!(await localBrokersAvailable()))("the log on three Kafka broker
     await eventually(async () =>
       expect(await administer(brokers, async (_, cluster) => cluster.getNodeIds())).toHaveLength(3),
     );
+
+    const topics = [
+      {
+        topic: "thin.changes",
+        numPartitions: 1,
+        replicationFactor: 3,
+        configEntries: Object.entries({ ...settingsForNewTopic(3), "min.insync.replicas": "1" }).map(
+          ([name, value]) => ({ name, value }),
+        ),
+      },
+    ];
+    await administer(brokers, (broker) => broker.createTopics({ topics, timeout: 60_000 }));
+    await eventually(() =>
+      expect(open({ brokers, topicPrefix: "thin" })).rejects.toThrow("min.insync.replicas of thin.changes"),
+    );
+    await open({ brokers, topicPrefix: "thin", allowSingleCopy: true });
 
     // Node 1 is the only controller, so the topic under test must be led by the two others in turn.
     const { logger, lines } = recordingLogger();

@@ -4,7 +4,7 @@ import type { ISocketFactoryArgs, SASLOptions } from "kafkajs";
 import { afterRunning } from "../../base/async.ts";
 import { errnoOf, Failure } from "../../base/errors.ts";
 import { type Broker, type Cluster, createCluster } from "./kafkajs.ts";
-import type { Access, Address } from "./options.ts";
+import { refusalToDial, type Access, type Address } from "./options.ts";
 
 export const CONNECT_MS = 10_000;
 const KEEP_ALIVE_MS = 30_000;
@@ -65,8 +65,10 @@ export class Connection {
   }
 
   #openSocket({ host: encodedHost, port, onConnect }: ISocketFactoryArgs): Socket {
-    if (this.#destroyedBy) throw this.#destroyedBy;
     const host = decodeURIComponent(encodedHost);
+    const refusal = refusalToDial(this.#access, host);
+    if (refusal) this.destroy(refusal);
+    if (this.#destroyedBy) throw this.#destroyedBy;
     const { secureContext } = this.#access;
     const socket = secureContext
       ? connectTls({ host, port, secureContext, servername: isIP(host) ? undefined : host }, onConnect)

@@ -25,12 +25,9 @@ export type { KafkaOptions };
 export async function openKafkaLog(options: KafkaOptions, logger: Logger, { asItIs }: OpenOptions = {}): Promise<Log> {
   const dialer = new Dialer(checkOptions(options));
   const fullName = (name: TopicName): string => `${options.topicPrefix}.${name}`;
-  if (options.sasl?.mechanism === "plain" && !options.tls) {
-    logger.warn("SASL PLAIN without TLS sends the Kafka password in the clear");
-  }
   try {
     const names = TOPIC_NAMES.map(fullName);
-    await (asItIs ? findTopics(dialer, names) : prepareTopics(dialer, names, logger));
+    await (asItIs ? findTopics(dialer, names) : prepareTopics(dialer, names, options, logger));
   } catch (error) {
     dialer.close();
     throw openingFailure(error, options.brokers);

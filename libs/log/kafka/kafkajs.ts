@@ -34,6 +34,12 @@ export interface Cluster extends Omit<DeclaredCluster, "findBroker" | "findContr
   findControllerBroker(): Promise<Broker>;
 }
 
+/** As the last metadata advertised them. */
+export function brokerHostsOf(cluster: Cluster): string[] {
+  const { brokerPool } = cluster as unknown as { brokerPool: { metadata: { brokers: { host: string }[] } } };
+  return brokerPool.metadata.brokers.map(({ host }) => host);
+}
+
 export const TOPIC_RESOURCE: number = kafkajs.ConfigResourceTypes.TOPIC;
 
 /**

@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { checkOptions } from "./options.ts";
+import { checkOptions, refusalToDial } from "./options.ts";
 
 const valid = { brokers: ["kafka-1.example.com:9092", " [::1]:9093"], topicPrefix: "hopwise" };
 
@@ -24,4 +24,18 @@ it.each([
   expect(() => checkOptions({ ...valid, ...change })).toThrow(
     expect.objectContaining({ code, message: expect.not.stringContaining("hidden"), fix: expect.any(String) }),
   );
+});
+
+it("sends a password in the clear only on loopback, or when told to", () => {
+  const plain = { ...valid, sasl: { mechanism: "plain", username: "hub", password: "hidden" } };
+  expect(() => checkOptions(plain)).toThrow("to kafka-1.example.com in the clear");
+  for (const change of [
+    { tls: {} },
+    { allowPlainPassword: true },
+    { sasl: { ...plain.sasl, mechanism: "scram-sha-512" } },
+  ])
+    expect(refusalToDial(checkOptions({ ...plain, ...change }), "kafka-1.example.com")).toBeUndefined();
+  // A broker that is reached through a forwarded port advertises its own address.
+  const local = checkOptions({ ...plain, brokers: ["localhost:9092"] });
+  expect(refusalToDial(local, "kafka-1.example.com")).toMatchObject({ code: "usage" });
 });

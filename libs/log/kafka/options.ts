@@ -1,5 +1,6 @@
 import { createSecureContext, type SecureContext } from "node:tls";
 import { Failure, messageOf } from "../../base/errors.ts";
+import { isLoopback } from "../../base/network.ts";
 
 export interface KafkaOptions {
   /** Each is HOST:PORT. */
@@ -13,6 +14,10 @@ export interface KafkaOptions {
     readonly username: string;
     readonly password: string;
   };
+  /** Take topics on which one broker may hold the only copy of a commit. */
+  readonly allowSingleCopy?: boolean | undefined;
+  /** Use SASL PLAIN without TLS, though not on loopback. */
+  readonly allowPlainPassword?: boolean | undefined;
 }
 
 export interface Address {
@@ -25,9 +30,11 @@ export interface Access {
   readonly seeds: readonly Address[];
   readonly secureContext: SecureContext | undefined;
   readonly sasl: KafkaOptions["sasl"];
+  /** The password goes in the clear, and so must not leave the machine. */
+  readonly staysOnLoopback: boolean;
 }
 
-export function checkOptions({ brokers, topicPrefix, tls, sasl }: KafkaOptions): Access {
+export function checkOptions({ brokers, topicPrefix, tls, sasl, allowPlainPassword }: KafkaOptions): Access {
   if (!/^[\w.-]{1,200}$/.test(topicPrefix)) {
     throw new Failure("usage", `"${topicPrefix}" cannot start the name of a Kafka topic.`, {
       fix: "Use up to 200 letters, digits, dots, dashes and underscores.",
@@ -37,7 +44,23 @@ export function checkOptions({ brokers, topicPrefix, tls, sasl }: KafkaOptions):
   if (sasl && !(sasl.username && sasl.password)) {
     throw new Failure("usage", "SASL needs a user name and a password.", { fix: "Give both." });
   }
-  return { seeds: brokers.map(parseAddress), secureContext: tls && secureContextOf(tls), sasl };
+  const access = {
+    seeds: brokers.map(parseAddress),
+    secureContext: tls && secureContextOf(tls),
+    sasl,
+    staysOnLoopback: sasl?.mechanism === "plain" && !tls && !allowPlainPassword,
+  };
+  const refusal = access.seeds.map(({ host }) => refusalToDial(access, host)).find(Boolean);
+  if (refusal) throw refusal;
+  return access;
+}
+
+/** For the seeds, and for each address that a broker advertises. */
+export function refusalToDial({ staysOnLoopback }: Access, host: string): Failure | undefined {
+  if (!staysOnLoopback || isLoopback(host)) return undefined;
+  return new Failure("usage", `SASL PLAIN without TLS would send the Kafka password to ${host} in the clear.`, {
+    fix: "Add --kafka-tls, or use SCRAM. On a network that is encrypted otherwise, add --kafka-allow-plain-password.",
+  });
 }
 
 function parseAddress(broker: string, index: number): Address {

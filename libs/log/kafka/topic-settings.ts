@@ -1,10 +1,13 @@
 import type { Problem } from "../../base/errors.ts";
+import { isLoopback } from "../../base/network.ts";
 import { MAX_RECORD_BYTES } from "../log.ts";
 
 export interface TopicFacts {
   readonly name: string;
   readonly partitions: number;
   readonly replicas: number;
+  /** The advertised host of each broker of the cluster. */
+  readonly brokers: readonly string[];
   readonly settings: Readonly<Record<string, string>>;
 }
 
@@ -90,4 +93,23 @@ export function topicProblems({ name, partitions, replicas, settings }: TopicFac
 /** Whether a record may be acknowledged while only one broker has it. */
 export function restsOnOneBroker({ replicas, settings }: TopicFacts): boolean {
   return replicas === 1 || settings[MIN_IN_SYNC] === "1";
+}
+
+/** A developer's Kafka, which is no more fragile than the embedded log. */
+export function isLocalBroker(brokers: readonly string[]): boolean {
+  return brokers.length === 1 && brokers.every(isLoopback);
+}
+
+export const SINGLE_COPY_FIX = "To run with that risk, add --kafka-allow-single-copy.";
+
+export function singleCopyProblems(topic: TopicFacts): Problem[] {
+  const { name, replicas, brokers } = topic;
+  if (!restsOnOneBroker(topic) || isLocalBroker(brokers)) return [];
+  const field = replicas === 1 ? "replication factor" : MIN_IN_SYNC;
+  const mend =
+    replicas === 1
+      ? "Give it 3 replicas with kafka-reassign-partitions.sh, and min.insync.replicas=2"
+      : `Run kafka-configs.sh --bootstrap-server BROKER --alter --topic ${name} --add-config ${MIN_IN_SYNC}=2`;
+  const message = `The ${field} of ${name} is 1, so the loss of one broker could lose acknowledged commits.`;
+  return [{ object: name, field, message, fix: `${mend}. ${SINGLE_COPY_FIX}` }];
 }

@@ -4,11 +4,15 @@ import { Failure } from "../../base/errors.ts";
 import { CONNECT_MS, findLeader } from "./connection.ts";
 import type { Dialer } from "./dialer.ts";
 import { isSettling, kafkaErrorOf, reasonOf } from "./failures.ts";
-import { type Cluster, TOPIC_RESOURCE } from "./kafkajs.ts";
+import { brokerHostsOf, type Cluster, TOPIC_RESOURCE } from "./kafkajs.ts";
+import type { KafkaOptions } from "./options.ts";
 import {
   CHECKED_SETTINGS,
+  isLocalBroker,
   restsOnOneBroker,
   settingsForNewTopic,
+  SINGLE_COPY_FIX,
+  singleCopyProblems,
   type TopicFacts,
   topicProblems,
 } from "./topic-settings.ts";
@@ -18,10 +22,20 @@ const SETTLE_ATTEMPTS = 50;
 const SETTLE_PAUSE_MS = 100;
 const REFUSED_CREATION = new Set(["POLICY_VIOLATION", "INVALID_CONFIG", "INVALID_TOPIC_EXCEPTION"]);
 
+type IfMissing = (cluster: Cluster, name: string) => Promise<void>;
+
 /** Creates the topics that are missing, and refuses any that could lose records. Many processes may do so at once. */
-export async function prepareTopics(dialer: Dialer, names: readonly string[], logger: Logger): Promise<void> {
-  const topics = await describeTopics(dialer, names, createTopic);
-  const problems = topics.flatMap(topicProblems);
+export async function prepareTopics(
+  dialer: Dialer,
+  names: readonly string[],
+  { allowSingleCopy = false }: KafkaOptions,
+  logger: Logger,
+): Promise<void> {
+  const topics = await describeTopics(dialer, names, (cluster, name) => createTopic(cluster, name, allowSingleCopy));
+  const problems = topics.flatMap((each) => [
+    ...topicProblems(each),
+    ...(allowSingleCopy ? [] : singleCopyProblems(each)),
+  ]);
   if (problems.length > 0) {
     const unfit = problems.map(({ object, field }) => `${field} of ${object}`).join(", ");
     throw new Failure("invalid", `Kafka's topics cannot keep Hopwise's log as they are set: ${unfit}.`, { problems });
@@ -44,11 +58,7 @@ export async function findTopics(dialer: Dialer, names: readonly string[]): Prom
   });
 }
 
-async function describeTopics(
-  dialer: Dialer,
-  names: readonly string[],
-  ifMissing: typeof createTopic,
-): Promise<TopicFacts[]> {
+async function describeTopics(dialer: Dialer, names: readonly string[], ifMissing: IfMissing): Promise<TopicFacts[]> {
   const { connection } = await dialer.dial(() => Promise.resolve());
   const topics: TopicFacts[] = [];
   try {
@@ -60,7 +70,7 @@ async function describeTopics(
   return topics;
 }
 
-async function ensureTopic(cluster: Cluster, name: string, ifMissing: typeof createTopic): Promise<TopicFacts> {
+async function ensureTopic(cluster: Cluster, name: string, ifMissing: IfMissing): Promise<TopicFacts> {
   let created = false;
   for (let attempt = 1; ; attempt++) {
     try {
@@ -92,15 +102,25 @@ async function describeTopic(cluster: Cluster, name: string): Promise<TopicFacts
     name,
     partitions: partitions.length,
     replicas: partitions[0]!.replicas.length,
+    brokers: brokerHostsOf(cluster),
     settings: Object.fromEntries(resources[0]!.configEntries.map((entry) => [entry.configName, entry.configValue])),
   };
 }
 
 /** Asks for the most replicas first, since a count of the live brokers would leave out one that is restarting. */
-async function createTopic(cluster: Cluster, topic: string): Promise<void> {
+async function createTopic(cluster: Cluster, topic: string, allowSingleCopy: boolean): Promise<void> {
   await cluster.refreshMetadata();
   const controller = await cluster.findControllerBroker();
   for (let replicas = MOST_REPLICAS; ; replicas--) {
+    // Such a topic would stay, and be refused, also once the other brokers have come up.
+    if (replicas === 1 && !allowSingleCopy && !isLocalBroker(brokerHostsOf(cluster)))
+      throw new Failure(
+        "invalid",
+        `Kafka has one broker for the topic ${topic}, whose loss would lose acknowledged commits.`,
+        {
+          fix: `Start three brokers. ${SINGLE_COPY_FIX}`,
+        },
+      );
     const configEntries = Object.entries(settingsForNewTopic(replicas)).map(([name, value]) => ({ name, value }));
     try {
       const topics = [{ topic, numPartitions: 1, replicationFactor: replicas, configEntries }];

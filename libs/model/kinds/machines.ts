@@ -114,16 +114,29 @@ const someTexts = z.preprocess(
   z.array(shortText.min(1)).min(1).max(100),
 );
 
-const jwtRule = oneOf(
+const anyJwtRule = oneOf(
   z.strictObject({
     issuer: shortText.min(1),
     audiences: someTexts.optional(),
     jwks: publicKeySet.optional(),
     jwksUri: checkedText(isSafeUrl, "an https:// URL", "Plain HTTP is taken only on loopback.").optional(),
     claims: z.record(shortText.min(1), someTexts).optional(),
+    anySubject: flag.optional(),
   }),
   ["jwks", "jwksUri"],
 );
+
+/** An issuer may be one that everybody shares, such as a cloud's or a CI service's. */
+const jwtRule = checked(anyJwtRule, ({ claims = {}, anySubject = false }, complain) => {
+  const hasClaims = Object.keys(claims).length > 0;
+  if (hasClaims && anySubject) complain(["anySubject"], "it contradicts claims", "Give one of the two.");
+  if (!hasClaims && !anySubject)
+    complain(
+      ["claims"],
+      "with none, every subject of the issuer could join",
+      "Give some, such as { sub: [db-1] }, or say that this is meant with anySubject: true.",
+    );
+});
 
 const ec2Rule = z.strictObject({
   accounts: z

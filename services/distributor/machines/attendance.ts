@@ -7,8 +7,10 @@ import type {
   SidecarWish,
 } from "../../../proto/gen/hopwise/v1/onboarding_pb.ts";
 import { backoffMs, Bell, sleep } from "../../../libs/base/async.ts";
+import { sameData } from "../../../libs/base/canonical.ts";
 import { Failure } from "../../../libs/base/errors.ts";
 import type { HubContext } from "../../../libs/ledger/hub-context.ts";
+import { addressesOutside } from "../../../libs/machines/addresses.ts";
 import { instancesFor } from "../../../libs/machines/instances.ts";
 import { askEdge, noEdgeIn } from "../../../libs/machines/mail.ts";
 import { partsOf } from "../../../libs/machines/names.ts";
@@ -82,17 +84,18 @@ export class Attendance {
   async #sendAssignments(key: string, cluster: string, isStillAdmitted: () => boolean): Promise<void> {
     const { ledger, vipRange } = this.#context;
     const { signal } = this.line;
-    for (let sent = ""; !signal.aborted;) {
+    for (let sent = {}; !signal.aborted;) {
       if (!this.#isStale) await this.#news.wait(Infinity, signal);
       this.#isStale = false;
       if (!isStillAdmitted()) throw new Failure("conflict", "The terms on which this machine joined have changed.");
-      const instancesJson = JSON.stringify(instancesFor(ledger.state.fleet, key, cluster));
-      if (instancesJson !== sent)
-        await this.line.send({
-          case: "assignment",
-          value: { instancesJson, vipRange: vipRangeOf(ledger.state, vipRange).text },
-        });
-      sent = instancesJson;
+      const range = vipRangeOf(ledger.state, vipRange);
+      const value = {
+        instancesJson: JSON.stringify(instancesFor(ledger.state.fleet, key, cluster)),
+        vipRange: range.text,
+        fixedAddresses: addressesOutside(ledger.state.fleet, range),
+      };
+      if (!sameData(value, sent)) await this.line.send({ case: "assignment", value });
+      sent = value;
     }
   }
 

@@ -55,7 +55,9 @@ export class Onboarding {
       const isOfAll =
         body.case === "resourcePut" || body.case === "resourceDeleted"
           ? MACHINE_KINDS.test(body.value.key)
-          : body.case === "authorityTrusted" || body.case === "authorityRetired";
+          : body.case === "authorityTrusted" ||
+            body.case === "authorityRetired" ||
+            (body.case === "vipAllocated" && body.value.fixed);
       if (isOfOne || isOfAll) for (const stream of this.#streams) stream.wake(isOfOne ? body.value.machine : undefined);
     }
   }

@@ -30,10 +30,12 @@ export class Capture {
   }
 
   /** Only the group's ports and the mesh's addresses, so that SSH, backups and the agent itself never depend on the sidecar. */
-  apply({ vipRange, grant }: Posting, { withDns }: { withDns: boolean }): Promise<void> {
+  apply({ vipRange, fixedAddresses = [], grant }: Posting, { withDns }: { withDns: boolean }): Promise<void> {
     const { capture, outboundRanges } = this.#installed;
     if (capture === "NONE") return this.remove();
-    const ranges = [vipRange, ...outboundRanges].filter((each) => each !== "" && !/^2[45]\d\./.test(each));
+    const ranges = [vipRange, ...fixedAddresses.map((each) => `${each}/32`), ...outboundRanges].filter(
+      (each) => each !== "" && !/^2[45]\d\./.test(each),
+    );
     return this.#become([
       ...["-u", String(this.#user.uid), "-g", String(this.#user.gid)],
       ...["-b", grant.workload.ports.map(({ number }) => number).join(",")],

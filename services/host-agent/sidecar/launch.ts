@@ -11,6 +11,7 @@ export interface Posting {
   readonly machine: string;
   readonly address: string;
   readonly vipRange: string;
+  readonly fixedAddresses?: readonly string[];
 }
 
 type Installation = HostConfiguration["sidecar"];

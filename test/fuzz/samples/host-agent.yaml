@@ -14,4 +14,4 @@ kind: HostConfiguration
 hub: hub.example.com:8471
 group: shop/db
 sidecar: { enabled: true, readinessPort: 15021, outboundRanges: [10.0.0.0/8] }
-instances: { mode: PULL, statusInterval: 5s }
+instances: { mode: PULL, user: nobody, statusInterval: 5s }

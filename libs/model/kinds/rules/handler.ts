@@ -136,11 +136,25 @@ const anyTls = fields({
 const tls = oneOf(oneOf(anyTls, ["tokenPath", "oauth"], false), ["authHeader", "customHeader"], false);
 const mutual = fields({ ...SERVER, privateKey: secretFile, clientCertificate: secretFile });
 
-const connection = fields({
+const anyConnection = fields({
   address: hostAndPortText,
   timeout: timeout.optional(),
+  plainText: flag.optional(),
   authentication: oneOf(fields({ tls: tls.optional(), mutual: mutual.optional() }), ["tls", "mutual"]).optional(),
 });
+
+const connection = checked(anyConnection, ({ plainText, authentication }, complain) => {
+  if (plainText && authentication) complain(["plainText"], "it contradicts authentication", "Give one of the two.");
+});
+
+/** An adapter hears of every change and may refuse any, so only loopback goes without TLS unasked. */
+export function usesTls({ address, plainText, authentication }: Connection): boolean {
+  const host = address
+    .replace(/:\d+$/, "")
+    .replace(/^\[|\]$/g, "")
+    .toLowerCase();
+  return authentication !== undefined || !(plainText ?? isLoopback(host));
+}
 
 const failPolicy = choice("FAIL_OPEN", "FAIL_CLOSE").optional();
 
