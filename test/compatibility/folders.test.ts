@@ -102,7 +102,10 @@ describe.each(formats)("%s", (format) => {
     const [program, calls] = [hub.sandbox.path("pilot-agent"), hub.sandbox.path("calls")];
     writeFileSync(program, pilotAgent(calls, readinessPort), { mode: 0o755 });
     const installed = { pilotAgent: program, envoy: program, bootstrapTemplate: program, user: `${process.getuid()}` };
-    const host = { sidecar: { ...installed, readinessPort, capture: "none" }, instances: { mode: "PUSH" } };
+    const host = {
+      sidecar: { ...installed, readinessPort, capture: "none" },
+      instances: { mode: "PUSH", user: `${process.getuid()}` },
+    };
     const agent = await startAgent(hub, "shop/db/vm", { script: "exit 1", host, folder: "second" });
     await agent.is("joined");
     await until(async () =>
