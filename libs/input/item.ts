@@ -131,7 +131,8 @@ function withoutEmptyFields(document: Fields, restricting: ReadonlySet<string>):
       if (parent === undefined && key === "status") return [];
       if (field !== null) return [[key, clean(field, key, depth + 1)]];
       if (holdsLabels) return [[key, ""]];
-      return restricting.has(key) && parent !== "metadata" ? [[key, null]] : [];
+      const restricts = parent === "rules" ? key === "allow" : restricting.has(key) && parent !== "metadata";
+      return restricts ? [[key, null]] : [];
     });
     return Object.fromEntries(entries);
   };
