@@ -90,3 +90,12 @@ export function isDiscovered({ discoverySelectors }: MeshSettings, labels: Label
     )
   );
 }
+
+/** Whether a Sidecar for a whole namespace blocks unknown hosts. An empty policy does, since that mode is the enum's first. */
+export function isRegistryOnly(sidecar: object): boolean {
+  const { workloadSelector, outboundTrafficPolicy } = sidecar as {
+    workloadSelector?: object;
+    outboundTrafficPolicy?: { mode?: string };
+  };
+  return !workloadSelector && Boolean(outboundTrafficPolicy) && outboundTrafficPolicy?.mode !== "ALLOW_ANY";
+}

@@ -1,4 +1,7 @@
+import type { Labels } from "../model/fields.ts";
 import { SHARE_SUFFIX } from "../model/hosts.ts";
+import { isWireHost } from "./claims.ts";
+import { SIDECAR_LABEL } from "./mesh-config.ts";
 import { isForSharedService, serviceOf, type IstioObject } from "./object.ts";
 
 interface Route {
@@ -8,32 +11,80 @@ interface Route {
 interface Spec {
   readonly host?: string;
   readonly hosts?: readonly string[];
+  readonly gateways?: readonly string[];
+  readonly workloadSelector?: { readonly labels?: Labels };
   readonly http?: readonly Route[];
   readonly tcp?: readonly Route[];
   readonly tls?: readonly Route[];
 }
 
-const GUARD_KINDS = /^(RequestAuthentication|AuthorizationPolicy|EnvoyFilter)$/;
+export function isGuard({ kind }: Pick<IstioObject, "kind">): boolean {
+  return /^(PeerAuthentication|RequestAuthentication|AuthorizationPolicy|EnvoyFilter)$/.test(kind);
+}
+
+export function isAccessUnit(unit: string): boolean {
+  return unit.startsWith("Access/");
+}
+
+/** Whether it decides who may call, unlike a filter for rate limits or topology. */
+export function decidesAccess(guard: IstioObject): boolean {
+  return guard.kind !== "EnvoyFilter" || JSON.stringify(guard.spec).includes("ext_authz");
+}
+
+/** Whether the object opens a way to pods that the guard is for. */
+export function standsBehind(object: IstioObject, guard: IstioObject): boolean {
+  const spec: Spec = object.spec;
+  const isSameUnit = serviceOf(object) === serviceOf(guard);
+  if (isForSharedService(guard))
+    return isSameUnit && object.kind === "ServiceEntry" && (spec.hosts ?? []).some(isWireHost);
+  const isNeighbour = object.metadata.namespace === guard.metadata.namespace && guard.kind !== "EnvoyFilter";
+  const guarded = Object.entries((guard.spec.selector as { matchLabels?: Labels } | undefined)?.matchLabels ?? {});
+  switch (object.kind) {
+    case "ServiceEntry": {
+      const pods = spec.workloadSelector?.labels;
+      return (
+        isNeighbour &&
+        isForSharedService(object) &&
+        pods !== undefined &&
+        guarded.every(([key, value]) => key === SIDECAR_LABEL.key || (pods[key] ?? value) === value)
+      );
+    }
+    case "Gateway": {
+      const pods = (object.spec.selector ?? {}) as Labels;
+      const isGuarded = guard.kind !== "PeerAuthentication" && guarded.every(([key, value]) => pods[key] === value);
+      return isSameUnit || (isNeighbour && isGuarded && !isForSharedService(object));
+    }
+    case "VirtualService": {
+      const leadsThere = destinationsOf(spec).some((host) =>
+        host.endsWith(`.${guard.metadata.namespace}.svc.cluster.local`),
+      );
+      const isAtGateway = (spec.gateways ?? []).some((each) => each !== "mesh");
+      return isSameUnit || (isAtGateway && leadsThere && isAccessUnit(serviceOf(guard)));
+    }
+    default:
+      return false;
+  }
+}
+
+function destinationsOf(spec: Spec): string[] {
+  return [...(spec.http ?? []), ...(spec.tcp ?? []), ...(spec.tls ?? [])]
+    .flatMap(({ route = [] }) => route)
+    .flatMap(({ destination }) => destination?.host ?? []);
+}
 
 /** What an object gives to others, in the terms of `needsOf`. */
 export function givenBy(object: IstioObject): string[] {
   const spec: Spec = object.spec;
-  if (GUARD_KINDS.test(object.kind)) return [`guards of ${serviceOf(object)}`];
   if (object.kind === "DestinationRule") return [`settings of ${spec.host}`];
   if (object.kind === "ServiceEntry") return (spec.hosts ?? []).map((host) => `endpoints of ${host}`);
   return [];
 }
 
-/** What must be in the cluster first, or writing the object would send calls that work today into nothing, or expose a host unguarded. */
+/** What must be in the cluster first, or writing the object would send calls that work today into nothing. */
 export function needsOf(object: IstioObject): string[] {
   const spec: Spec = object.spec;
   if (object.kind === "ServiceEntry") return (spec.hosts ?? []).map((host) => `settings of ${host}`);
-  const guards = `guards of ${serviceOf(object)}`;
-  if (object.kind !== "VirtualService") return object.kind === "Gateway" ? [guards] : [];
-  const endpoints = [...(spec.http ?? []), ...(spec.tcp ?? []), ...(spec.tls ?? [])]
-    .flatMap(({ route = [] }) => route)
-    .map(({ destination }) => `endpoints of ${destination?.host}`);
-  return [guards, ...endpoints];
+  return object.kind === "VirtualService" ? destinationsOf(spec).map((host) => `endpoints of ${host}`) : [];
 }
 
 /** A gateway's routes are released apart from the targets that they point at, and may come first. */

@@ -1,7 +1,11 @@
 import { sha256 } from "../../../../libs/base/canonical.ts";
-import { sortedBy, sortedUnique } from "../../../../libs/base/collections.ts";
-import { readMeshSettings, type MeshSettings } from "../../../../libs/istio/mesh-config.ts";
-import type { ClusterView } from "./view.ts";
+import { groupBy, sortedBy, sortedUnique } from "../../../../libs/base/collections.ts";
+import { readMeshSettings, SIDECAR_LABEL, type MeshSettings } from "../../../../libs/istio/mesh-config.ts";
+import type { Mesh } from "../../../../libs/istio/namespace-settings.ts";
+import { selects } from "../../../../libs/kube/labels.ts";
+import type { ClusterFacts } from "../../../../libs/model/inventory.ts";
+import type { LiveObject } from "../live-objects.ts";
+import type { ClusterView, ConfigView, PodView } from "./view.ts";
 
 export interface FoundMesh {
   /** The name of the ConfigMap that holds the settings, if there is one. */
@@ -21,6 +25,45 @@ export function findMesh(view: ClusterView): FoundMesh {
   const roots = [...configs, ...view.ownRoot.values()].find(({ roots }) => roots)?.roots;
   const pems = roots ? [roots, ...(settings?.extraRoots ?? [])] : [];
   return { configMap: config?.name, settings, rootFingerprints: sortedUnique(pems.flatMap(fingerprintsIn)) };
+}
+
+/** With no word on it, the root namespace is istiod's own, as Istio's charts have it. */
+export function meshOf(configs: Iterable<ConfigView>, sidecars: Iterable<LiveObject>, istioNamespace: string): Mesh {
+  const text = sortedBy(configs, ({ name }) => name).find(({ mesh }) => mesh !== undefined)?.mesh;
+  const rootNamespace = (text && readMeshSettings(text)?.rootNamespace) || istioNamespace;
+  const registryOnly = [...sidecars].some(
+    (each) => each.namespace === rootNamespace && each.stance === "registry-only",
+  );
+  return { rootNamespace, registryOnly };
+}
+
+/** Istio puts it on the pods that it deploys for a Gateway of the Kubernetes Gateway API. */
+const GATEWAY_API_LABEL = "gateway.networking.k8s.io/gateway-name";
+const MOST_TLS_MODES = 8;
+
+/** What the hub must know to aim access policy and Sidecars. */
+export function policyFacts(
+  view: ClusterView,
+  istioNamespace: string,
+): Pick<ClusterFacts, "rootNamespace" | "registryOnly" | "gatewayNamespaces" | "tlsModes"> {
+  const { rootNamespace, registryOnly } = meshOf(view.istioConfig.values(), view.sidecars.values(), istioNamespace);
+  const gateways = view.istioObjects.filter(({ kind }) => kind === "Gateway").map(({ claim }) => claim.selector ?? {});
+  const isGateway = ({ labels, hasSidecar }: PodView): boolean =>
+    !hasSidecar && (GATEWAY_API_LABEL in labels || gateways.some((selector) => selects(selector, labels)));
+  const beside = [...groupBy(view.pods.values(), ({ namespace }) => namespace)].filter(([, pods]) =>
+    pods.some(isGateway),
+  );
+  const tlsModes = sortedBy(beside, ([namespace]) => namespace).flatMap(([namespace, pods]) => {
+    const modes = pods.flatMap(({ labels }) => labels[SIDECAR_LABEL.key] ?? []);
+    const odd = sortedUnique(modes.filter((mode) => mode !== SIDECAR_LABEL.value && mode !== "disabled"));
+    return odd.length > 0 ? [[namespace, odd.slice(0, MOST_TLS_MODES)] as const] : [];
+  });
+  return {
+    rootNamespace,
+    registryOnly: registryOnly || undefined,
+    gatewayNamespaces: sortedUnique(beside.map(([namespace]) => namespace)),
+    tlsModes: tlsModes.length > 0 ? Object.fromEntries(tlsModes) : undefined,
+  };
 }
 
 function fingerprintsIn(pem: string): string[] {

@@ -6,12 +6,18 @@ import {
   isDiscovered,
   type MeshSettings,
 } from "../../../../libs/istio/mesh-config.ts";
-import { isForSharedService, OWN_NAMESPACE, WIRE_SUFFIX } from "../../../../libs/istio/object.ts";
+import {
+  isForSharedService,
+  isReservedName,
+  REACH_ANNOTATION,
+  OWN_NAMESPACE,
+  WIRE_SUFFIX,
+} from "../../../../libs/istio/object.ts";
 import { hasLabel, selects } from "../../../../libs/kube/labels.ts";
 import type { Labels } from "../../../../libs/model/fields.ts";
 import { EAST_WEST_PORT } from "../../../../libs/model/ports.ts";
 import type { LiveObject } from "../live-objects.ts";
-import { someOf, type ClusterView, type Warning } from "./view.ts";
+import { someOf, type ClusterView, type PodView, type Warning } from "./view.ts";
 
 /** A host that Hopwise has an entry for, and the namespace of that entry. */
 export interface OwnHost {
@@ -75,6 +81,38 @@ export function rivalClaims(objects: readonly LiveObject[]): Warning[] {
       object: key,
       message: `The ${kind} ${namespace}/${name} is also for ${someOf(hosts)}: ${rival.harm}.`,
       fix: `Delete it, or change the resource at the hub that is for the same host.`,
+    };
+  });
+}
+
+/** Where a service replaces its namespace's rule, Hopwise has ALLOW policies, and Istio adds those up with a user's. */
+export function addedAllowances(objects: readonly LiveObject[]): Warning[] {
+  const allowing = objects.filter(({ stance }) => stance === "allow");
+  const ours = new Set(
+    allowing.flatMap(({ own, name, namespace }) => (own && isReservedName(name) ? [namespace] : [])),
+  );
+  return allowing
+    .filter(({ own, namespace }) => !own && ours.has(namespace))
+    .map(({ key, namespace, name }) => ({
+      code: "allow-policies-add-up",
+      object: key,
+      message: `The AuthorizationPolicy ${namespace}/${name} allows, as some of Hopwise's there do, and Istio admits whoever either admits.`,
+      fix: "Make it a DENY policy, or set the namespace's propagationStrategy to STRICTER at the hub.",
+    }));
+}
+
+/** It is not withdrawn, or anybody could close a team's gateway by giving a pod its labels. */
+export function overreachingGateways(view: ClusterView): Warning[] {
+  return view.istioObjects.flatMap(({ key, namespace, name, claim, own }) => {
+    const allowed = own?.annotations[REACH_ANNOTATION]?.split(",");
+    const isOutside = (pod: PodView): boolean =>
+      !allowed?.includes(pod.namespace) && !pod.hasSidecar && selects(claim.selector ?? {}, pod.labels);
+    if (!allowed || ![...view.pods.values()].some(isOutside)) return [];
+    return {
+      code: "gateway-overreach",
+      object: key,
+      message: `The Gateway ${namespace}/${name} has come to select pods outside its workspace too, and is not updated until that ends.`,
+      fix: "Give the gateway's pods a label of their own, and select by that.",
     };
   });
 }

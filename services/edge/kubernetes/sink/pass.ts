@@ -1,10 +1,19 @@
 import { canonicalJson } from "../../../../libs/base/canonical.ts";
-import { sortedBy } from "../../../../libs/base/collections.ts";
+import { groupBy, sortedBy } from "../../../../libs/base/collections.ts";
 import { objectKey, serviceOf, type IstioObject } from "../../../../libs/istio/object.ts";
-import { awaitedEntries, givenBy, needsOf } from "../../../../libs/istio/prerequisites.ts";
+import {
+  awaitedEntries,
+  decidesAccess,
+  givenBy,
+  isAccessUnit,
+  isGuard,
+  needsOf,
+  standsBehind,
+} from "../../../../libs/istio/prerequisites.ts";
 import type { Picture, Refusal, Standing } from "../../site.ts";
 import { isInPlace, isOwn, specDigestOf, type OwnObject } from "../live-objects.ts";
 import { guardDeletion, type GuardMemory } from "./deletion-guard.ts";
+import { orderPolicies } from "./policy-order.ts";
 import { isOutage, type Setbacks } from "./setbacks.ts";
 import { NOT_OURS, type Shelf } from "./shelf.ts";
 
@@ -42,6 +51,10 @@ export class Pass {
   readonly #lacking = new Map<string, string>();
   /** For each service that has a refusal, the key of its first. */
   readonly #troubled = new Map<string, string>();
+  /** The guards that are not in place. `closes`: that will last, so what they guard is withdrawn. */
+  readonly #missingGuards: { guard: IstioObject; closes: boolean }[] = [];
+  /** For each namespace whose access policy must stay as it is, the key of the reason. */
+  readonly #unsettled = new Map<string, string>();
   #outagesInRow = 0;
   #lastOutage = "";
   #cutShort = false;
@@ -63,9 +76,11 @@ export class Pass {
       );
     for (const shelf of shelves) {
       const due = wanted.filter(
-        (each) => each.kind === shelf.resource.kind && !isInPlace(each, shelf.find(each.metadata)),
+        (each) =>
+          each.kind === shelf.resource.kind && (!isInPlace(each, shelf.find(each.metadata)) || this.#closerOf(each)),
       );
-      await eachAtOnce(due, (object) => this.#write(shelf, object));
+      if (shelf.resource.kind === "AuthorizationPolicy") await this.#writePolicies(shelf, due);
+      else await eachAtOnce(due, (object) => this.#write(shelf, object));
     }
     const { memory, heldDeletion } = await this.#prune();
     if (!this.#input.isObsolete()) setbacks.keepOnly((key) => this.#refusals.has(key));
@@ -81,18 +96,56 @@ export class Pass {
     };
   }
 
-  async #write(shelf: Shelf, object: IstioObject): Promise<void> {
+  async #writePolicies(shelf: Shelf, due: readonly IstioObject[]): Promise<void> {
+    const groups = groupBy(due, (each) => `${serviceOf(each)} ${each.metadata.namespace}`);
+    await eachAtOnce([...groups.values()], async (group) => {
+      const { bridges, steps } = orderPolicies(group, ({ metadata }) => isOwn(shelf.find(metadata)));
+      let refused: IstioObject | undefined;
+      for (const step of steps) {
+        const awaited = refused && `It waits for ${objectKey(refused)}, which is refused.`;
+        for (const object of step.filter((each) => !isInPlace(each, shelf.find(each.metadata)))) {
+          await this.#write(shelf, object, awaited);
+          if (this.#refusals.has(objectKey(object))) refused ??= object;
+        }
+      }
+      // One that cannot be deleted now is a leftover like any other.
+      for (const bridge of refused ? [] : bridges) await this.#remove(shelf, bridge);
+    });
+  }
+
+  #closerOf(object: IstioObject): IstioObject | undefined {
+    return this.#missingGuards.find(({ guard, closes }) => closes && standsBehind(object, guard))?.guard;
+  }
+
+  #remove(shelf: Shelf, object: IstioObject): Promise<string | undefined> {
+    const { name, namespace } = object.metadata;
+    return this.#try(
+      objectKey(object),
+      () => `delete ${shelf.find(object.metadata)?.own?.uid}`,
+      () => shelf.remove({ name, namespace }),
+    );
+  }
+
+  async #write(shelf: Shelf, object: IstioObject, awaited?: string): Promise<void> {
     const key = objectKey(object);
     const attempt = (): string => {
       const live = shelf.find(object.metadata)?.own;
       return canonicalJson([specDigestOf(object), object.metadata, live?.uid, live?.specDigest]);
     };
-    const reason = this.#obstacleTo(shelf, object) ?? (await this.#try(key, attempt, () => shelf.write(object)));
+    const obstacle = this.#obstacleTo(shelf, object);
+    const reason = obstacle ?? awaited ?? (await this.#try(key, attempt, () => shelf.write(object)));
     if (reason === undefined) {
       this.#written++;
       return;
     }
-    this.#refuse(key, serviceOf(object), reason);
+    const isWithdrawn = isOwn(shelf.find(object.metadata)) && this.#closerOf(object) !== undefined;
+    const failure = isWithdrawn ? await this.#remove(shelf, object) : undefined;
+    this.#refuse(key, serviceOf(object), failure ? `${reason} It could not be withdrawn: ${failure}` : reason);
+    if (isGuard(object)) {
+      const lasts = obstacle === undefined ? this.#input.setbacks.lasts(key) : shelf.mirror.items !== undefined;
+      this.#missingGuards.push({ guard: object, closes: lasts && decidesAccess(object) });
+      if (isAccessUnit(serviceOf(object))) this.#unsettled.set(object.metadata.namespace, key);
+    }
     if (!isOwn(shelf.find(object.metadata))) for (const given of givenBy(object)) this.#lacking.set(given, key);
   }
 
@@ -100,7 +153,8 @@ export class Pass {
     if (!shelf.mirror.items) return unknownReason(shelf);
     const live = shelf.find(object.metadata);
     if (live && !live.own) return NOT_OURS;
-    const awaited = needsOf(object).flatMap((need) => this.#lacking.get(need) ?? []);
+    const guards = this.#missingGuards.flatMap(({ guard }) => (standsBehind(object, guard) ? [objectKey(guard)] : []));
+    const awaited = [...guards.sort(), ...needsOf(object).flatMap((need) => this.#lacking.get(need) ?? [])];
     if (awaited[0]) return `It waits for ${awaited[0]}, which is refused.`;
     const [absent] = awaitedEntries(object, this.#input.wanted);
     if (absent) return `It waits for the routes to ${absent}.`;
@@ -132,6 +186,8 @@ export class Pass {
     if (guard.held.has(live.own.uid)) reason = "It is part of a mass deletion, which an operator must confirm.";
     else if (live.own.terminating) reason = "It is deleted, but a finalizer keeps it.";
     else if (troubled.has(service)) reason = `It stays while ${troubled.get(service)} is refused.`;
+    else if (isAccessUnit(service) && this.#unsettled.has(live.namespace))
+      reason = `It stays while ${this.#unsettled.get(live.namespace)} is refused.`;
     else {
       const place = { namespace: live.namespace, name: live.name };
       reason = await this.#try(
@@ -142,6 +198,9 @@ export class Pass {
     }
     if (reason === undefined) this.#deleted++;
     else this.#refuse(live.key, service, reason);
+    // A way in that stays keeps its guards.
+    if (reason !== undefined && /^(ServiceEntry|Gateway|VirtualService)$/.test(live.kind))
+      this.#unsettled.set(live.namespace, live.key);
   }
 
   /** Returns the reason why the work was not done. */

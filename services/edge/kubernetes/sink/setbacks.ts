@@ -6,6 +6,7 @@ interface Setback {
   /** What was tried, against what. Once either changes, the setback says nothing about the next try. */
   readonly attempt: string;
   readonly reason: string;
+  readonly lasts: boolean;
   readonly failures: number;
   readonly retryAt: number;
 }
@@ -35,8 +36,19 @@ export class Setbacks {
     const wait = isPermanent(error) ? PARKED_MS : backoffMs(failures, FIRST_RETRY_MS, longest);
     // Messages of passing errors differ in ports and times. Keeping the first keeps the standing still.
     const reason = before && failures > 0 && isOutage(error) ? before.reason : reasonOf(error);
-    this.#byKey.set(key, { attempt, reason, failures: failures + 1, retryAt: now + wait });
+    this.#byKey.set(key, {
+      attempt,
+      reason,
+      lasts: isPermanent(error) || needsPerson(error),
+      failures: failures + 1,
+      retryAt: now + wait,
+    });
     return reason;
+  }
+
+  /** Whether the last try was refused outright, and did not just meet an outage or a race. */
+  lasts(key: string): boolean {
+    return this.#byKey.get(key)?.lasts ?? false;
   }
 
   keepOnly(isStillRefused: (key: string) => boolean): void {
