@@ -1,22 +1,55 @@
-import { getOrCreate } from "../base/collections.ts";
+import { getOrCreate, groupBy, sortedUnique } from "../base/collections.ts";
 import { listed } from "../base/words.ts";
+import { replacedChecks } from "../istio/access.ts";
 import { warning, type Finding } from "../model/finding.ts";
-import { resourcesOf, type Fleet } from "../model/fleet.ts";
-import { resourceKey } from "../model/resource.ts";
-import { allHomes, guardsIn, type Guard } from "../policy/guards.ts";
-import { postsOf } from "../policy/relays.ts";
-import { topologyOf } from "../routing/topology.ts";
+import { directObjects, resourcesOf, type Fleet } from "../model/fleet.ts";
+import { placeOf, resourceKey } from "../model/resource.ts";
+import { selects } from "../model/selector.ts";
+import type { Home } from "../policy/gates.ts";
+import { guardsIn, type Guard } from "../policy/guards.ts";
+import { allHomes } from "../policy/homes.ts";
+import { absentEnds, settingsIn } from "../policy/references.ts";
+import { gatesAwaitingIdentity, postsOf } from "../policy/relays.ts";
+import { topologyOf, type Topology } from "../routing/topology.ts";
+import { gatewaysOf } from "../teams/gateways.ts";
 import { hasSecurity, serviceOfSetting } from "../teams/guarded.ts";
 import { hierarchyOf } from "../teams/hierarchy.ts";
+import { closuresAt } from "../traffic/closures.ts";
+import { clustersWith } from "../traffic/presence.ts";
 import { subsetsOf } from "../traffic/versions.ts";
+import { clustersAssumedClosed } from "./namespaces.ts";
 
 /** Where a security setting denies more than it says, or less. */
 export function* accessFindings(fleet: Fleet): Generator<Finding> {
-  if (!hasSecurity(fleet)) return;
-  const topology = topologyOf(fleet);
   const workspaces = [...hierarchyOf(fleet).workspaces.values()];
-  const guards = allHomes(fleet, topology).flatMap((home) => guardsIn(fleet, topology, home));
+  if (workspaces.length === 0 && !hasSecurity(fleet)) return;
+  const topology = topologyOf(fleet);
+  for (const { name } of clustersAssumedClosed(fleet, topology))
+    yield warning(
+      "outbound-unknown",
+      `Cluster/${name}`,
+      "Nothing says whether its mesh-wide Sidecar has REGISTRY_ONLY, so namespaces with a `reachability` can call only known hosts.",
+      "Run an edge in the cluster, or set spec.registryOnly.",
+    );
+  if (!hasSecurity(fleet)) return;
+  const homes = allHomes(fleet, topology).map((home) => ({ home, guards: guardsIn(fleet, topology, home) }));
+  const guards = homes.flatMap((each) => each.guards);
   yield* gateFindings(guards);
+  yield* gatewayFindings(fleet, topology);
+  yield* allowanceFindings(
+    fleet,
+    homes.filter((each) => replacedChecks(each.guards).length > 0).map(({ home }) => home),
+  );
+  for (const setting of settingsIn(fleet)) {
+    const absent = (["allow", "deny"] as const).flatMap((list) => absentEnds(fleet, setting, list));
+    if (absent.length > 0)
+      yield warning(
+        "waiting",
+        resourceKey(setting),
+        `Its rules wait for ${listed(sortedUnique(absent.map(({ fqn }) => fqn)))}, and match nobody until then.`,
+        "Apply what is missing, or correct the name.",
+      );
+  }
 
   const closed = workspaces
     .flatMap((workspace) => postsOf(fleet, topology, workspace))
@@ -55,13 +88,58 @@ export function* accessFindings(fleet: Fleet): Generator<Finding> {
   }
 }
 
+function* gatewayFindings(fleet: Fleet, topology: Topology): Generator<Finding> {
+  for (const gateway of gatewaysOf(fleet).filter(({ isClosed }) => !isClosed)) {
+    const clusters = clustersWith(fleet, gateway.patterns, gateway.namespace);
+    const closures = clusters.flatMap((cluster) =>
+      closuresAt(fleet, gateway, cluster).map((closure) => ({ ...closure, cluster })),
+    );
+    const told = groupBy(closures, ({ service, key, reason }) => `${service}, since ${key} ${reason}`);
+    for (const [what, all] of told)
+      yield warning(
+        "fails-closed",
+        gateway.key,
+        `In ${listed(sortedUnique(all.map(({ cluster }) => cluster)))} it does not serve ${what}.`,
+        all[0]?.waits
+          ? "Create the Service and run an edge there, or declare a GlobalService with its selector."
+          : "Remove that guard, or lead the route to a service that can be guarded.",
+      );
+    const unknown = clusters.filter((cluster) =>
+      gateway.servers.some((server) => gatesAwaitingIdentity(fleet, topology, { gateway, cluster, server }).length > 0),
+    );
+    if (unknown.length > 0)
+      yield warning(
+        "gateway-identity-unknown",
+        gateway.key,
+        `Its service account in ${listed(unknown)} is not known, so a service behind it denies even the callers that it lists.`,
+        "Set spec.serviceAccounts to those of the gateway's pods, or run an edge there.",
+      );
+  }
+}
+
+/** Istio admits whoever any ALLOW policy of a pod admits. */
+function* allowanceFindings(fleet: Fleet, allowing: readonly Home[]): Generator<Finding> {
+  for (const [key, object] of allowing.length > 0 ? directObjects(fleet) : []) {
+    if (object.kind !== "AuthorizationPolicy" || (object.spec.action ?? "ALLOW") !== "ALLOW") continue;
+    const { namespace } = object.metadata;
+    const patterns = hierarchyOf(fleet).groupOf(placeOf(object))?.patterns ?? [];
+    if (allowing.some((home) => home.namespace === namespace && selects(patterns, home.cluster, namespace)))
+      yield warning(
+        "allow-policies-add-up",
+        key,
+        `A service replaces the rule of the namespace ${namespace}, so Hopwise has ALLOW policies there, and Istio admits whoever either admits.`,
+        "Make this a DENY policy, or set the namespace's propagationStrategy to STRICTER.",
+      );
+  }
+}
+
 function* gateFindings(guards: readonly Guard[]): Generator<Finding> {
   const blurred = new Map<string, Set<string>>();
   const evadable = new Set<string>();
-  for (const { gates, trafficMode, subset } of guards) {
-    for (const { key, allow, deny, blurred: domains } of gates) {
+  for (const { gates } of guards) {
+    for (const { key, allow, deny, needsCertificate, blurred: domains } of gates) {
       for (const domain of domains) getOrCreate(blurred, key, () => new Set()).add(domain);
-      if (!allow && deny.length > 0 && trafficMode !== "REQUIRED" && subset === undefined) evadable.add(key);
+      if (!allow && deny.length > 0 && !needsCertificate) evadable.add(key);
     }
   }
   for (const [key, domains] of blurred)
@@ -75,7 +153,7 @@ function* gateFindings(guards: readonly Guard[]): Generator<Finding> {
     yield warning(
       "deny-without-mtls",
       key,
-      "A caller in the same cluster gets past its deny rules by showing no certificate.",
-      "Set authenticationSettings.trafficMode to REQUIRED.",
+      "Under the trafficMode OPTIONAL, a caller in the same cluster gets past its deny rules by showing no certificate.",
+      "Remove authenticationSettings.trafficMode, or set it to REQUIRED.",
     );
 }

@@ -1,44 +1,59 @@
 import { groupBy } from "../base/collections.ts";
 import { renderAccess } from "../istio/access.ts";
 import { renderDuties } from "../istio/gateway/duties.ts";
-import { ROOT_NAMESPACE } from "../istio/namespace-settings.ts";
-import type { Fleet } from "../model/fleet.ts";
+import type { IstioObject } from "../istio/object.ts";
+import { resourceAt, type Fleet } from "../model/fleet.ts";
 import { scopeOfKey } from "../model/resource.ts";
-import { guardsIn, homesOf } from "../policy/guards.ts";
-import { postsOf, withDeputies } from "../policy/relays.ts";
-import { slotOf, type Route, type ServiceRoutes, type Slot } from "../routing/route.ts";
+import type { Home } from "../policy/gates.ts";
+import { guardsIn } from "../policy/guards.ts";
+import { homesOf, ownerlessHomes } from "../policy/homes.ts";
+import { bystandersIn, tlsModesIn } from "../policy/pods.ts";
+import { postsOf, withDeputies, type Post } from "../policy/relays.ts";
+import { isRootNamespace } from "../policy/root-namespace.ts";
 import type { Topology } from "../routing/topology.ts";
 import { accessUnitOf, hasSecurity } from "../teams/guarded.ts";
 import { hierarchyOf } from "../teams/hierarchy.ts";
 import { siteOf } from "./gateways.ts";
+import { intrudes } from "./intrusions.ts";
 
-/** A workspace's access policy: at its pods, and at its gateways. It is a unit of its own, so that nothing holds it up. */
-export function configureAccess(fleet: Fleet, topology: Topology, workspaceKey: string): ServiceRoutes {
-  const routes = new Map<Slot, Route>();
-  const workspace = hierarchyOf(fleet).workspaces.get(scopeOfKey(workspaceKey));
-  if (!workspace || !hasSecurity(fleet)) return routes;
-  const unit = accessUnitOf(workspaceKey);
+/**
+ * A workspace's access policy in each cluster: at its pods, and at its gateways. It is a unit of its own, so that nothing
+ * holds it up. With the key of the organization's setting, that of the services with no workspace.
+ */
+export function accessObjects(fleet: Fleet, topology: Topology, key: string): (cluster: string) => IstioObject[] {
+  if (!hasSecurity(fleet) || !resourceAt(fleet, key)) return () => [];
+  const unit = accessUnitOf(key);
+  const atPods = (home: Home, posts: readonly Post[]): IstioObject[] => {
+    if (isRootNamespace(fleet, home.cluster, home.namespace)) return [];
+    const guards = guardsIn(fleet, topology, home).map((guard) => ({
+      ...guard,
+      gates: guard.gates.map((gate) => withDeputies(gate, home, posts)),
+    }));
+    const site = {
+      unit,
+      name: home.workspace ? "hopwise-access" : "hopwise-organization",
+      namespace: home.namespace,
+      tlsModes: tlsModesIn(fleet, topology, home),
+      bystanders: () => bystandersIn(fleet, home, guards),
+    };
+    return renderAccess(site, guards);
+  };
+
+  const workspace = hierarchyOf(fleet).workspaces.get(scopeOfKey(key));
+  if (!workspace) {
+    const homes = groupBy(ownerlessHomes(fleet, topology), ({ cluster }) => cluster);
+    return (cluster) => (homes.get(cluster) ?? []).flatMap((home) => atPods(home, []));
+  }
   const posts = postsOf(fleet, topology, workspace);
-  for (const cluster of topology.members.keys()) {
-    // What stands in Istio's namespace would hold for every other.
-    const homes = homesOf(fleet, workspace, cluster).filter(({ namespace }) => namespace !== ROOT_NAMESPACE);
-    const atPods = homes.flatMap((home) => {
-      const guards = guardsIn(fleet, topology, home).map((guard) => ({
-        ...guard,
-        gates: guard.gates.map((gate) => withDeputies(gate, home, posts)),
-      }));
-      return renderAccess(unit, home.namespace, guards);
-    });
+  return (cluster) => {
+    const member = topology.members.get(cluster);
     const byGateway = groupBy(
-      posts.filter((post) => post.cluster === cluster),
+      posts.filter((post) => post.cluster === cluster && member && !intrudes(fleet, post.gateway.resource, member)),
       ({ gateway }) => gateway,
     );
-    const atGateways = [...byGateway].flatMap(([gateway, own]) =>
-      renderDuties({ ...siteOf(fleet, gateway, cluster), unit }, own),
-    );
-    const objects = [...atPods, ...atGateways];
-    if (objects.length > 0)
-      routes.set(slotOf(cluster, "set", unit), { role: "configure", service: unit, target: unit, objects });
-  }
-  return routes;
+    return [
+      ...homesOf(fleet, workspace, cluster).flatMap((home) => atPods(home, posts)),
+      ...[...byGateway].flatMap(([gateway, own]) => renderDuties({ ...siteOf(fleet, gateway, cluster), unit }, own)),
+    ];
+  };
 }

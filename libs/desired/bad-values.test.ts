@@ -180,6 +180,7 @@ const EXAMPLES = [
 
 /** The same parts again, in each place where a schema has them. */
 const described = { displayName: "a", description: "a" };
+const describedGateway = { ...described, serviceAccounts: ["a"] };
 const matches = [{ exact: "a" }, { prefix: "b" }, { regex: "c+" }];
 const anyMatch = matches.map((each) => ({ uri: each, headers: { "x-a": each } }));
 const fromFiles = {
@@ -255,7 +256,7 @@ EXAMPLES.push(
   ...[
     ...guards.map((guard) => ({ http: [server("one", 80, { ...guard, routing: { rules: [{ route }] } })] })),
     {
-      ...described,
+      ...describedGateway,
       http: [server("one", 80, { routing: { rules: [{ match: anyMatch, modify, route }] } })],
       tcp: [server("two", 90, { tls: fromFiles, route })],
     },
@@ -264,7 +265,7 @@ EXAMPLES.push(
     ...guards.map((guard) => ({ externalServers: [server("one", 80, { ...guard, redirect })] })),
     ...serverKeys.map((tls) => ({ tcpExternalServers: [server("one", 90, { tls, clusters })] })),
     {
-      ...described,
+      ...describedGateway,
       passthroughServers: [server("one", 443, { clusters })],
       tcpInternalServers: [server("two", undefined, { clusters })],
     },
@@ -288,9 +289,9 @@ EXAMPLES.push(
     ...serverKeys.map((tls) => ({ tcp: [server("one", 90, { tls, route: inward })] })),
     ...ways.map((way) => ({ http: [server("one", 80, { routing: { rules: [{ route: way }] } })] })),
     ...ways.flatMap((way) => ["tcp", "tls"].map((list) => ({ [list]: [server("one", 90, { route: way })] }))),
-    { ...described, egressAuthorization: [{ from: senders, to: [{ host: { regex: "a+" } }] }] },
+    { ...describedGateway, egressAuthorization: [{ from: senders, to: [{ host: { regex: "a+" } }] }] },
   ].map((spec) => gateway("Gateway", "both", spec)),
-  gateway("EgressGateway", "exit", { ...described, authorization: [{ from: senders, to: ["a.test"] }] }),
+  gateway("EgressGateway", "exit", { ...describedGateway, authorization: [{ from: senders, to: ["a.test"] }] }),
   ...sticky.map((by) =>
     cartRoute({
       ...described,

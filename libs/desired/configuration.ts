@@ -1,16 +1,17 @@
 import { renderDirect, renderExternal } from "../istio/direct/render.ts";
-import { renderTelemetry, ROOT_NAMESPACE } from "../istio/namespace-settings.ts";
+import { markMeshWide, renderTelemetry } from "../istio/namespace-settings.ts";
 import type { IstioObject } from "../istio/object.ts";
 import { directObjects, resourceAt, resourcesOf, type Fleet } from "../model/fleet.ts";
 import { isOwn, placeOf, scopeOfKey, type Resource } from "../model/resource.ts";
 import { namespacesIn, selects, type Pattern } from "../model/selector.ts";
+import { isRootNamespace } from "../policy/root-namespace.ts";
 import { slotOf, type Route, type ServiceRoutes, type Slot } from "../routing/route.ts";
 import type { Topology } from "../routing/topology.ts";
 import { gatewaysOf } from "../teams/gateways.ts";
 import { accessUnitOf, workspaceOfUnit } from "../teams/guarded.ts";
 import { hierarchyOf } from "../teams/hierarchy.ts";
 import { hasNamespace } from "../traffic/presence.ts";
-import { configureAccess } from "./access.ts";
+import { accessObjects } from "./access.ts";
 import { configureGateway } from "./gateways.ts";
 import { intrudes, isCommonGround } from "./intrusions.ts";
 import { configureNamespaces } from "./namespaces.ts";
@@ -30,17 +31,22 @@ export function configurationUnits(fleet: Fleet): string[] {
     ...keysOf("Workspace"),
     ...keysOf("Workspace").map(accessUnitOf),
     ...keysOf("OrganizationSetting"),
+    ...keysOf("OrganizationSetting").map(accessUnitOf),
   ].sort();
 }
 
 /** The objects that a resource puts in each cluster. They point at no other cluster, so they need no order. */
 export function configure(fleet: Fleet, topology: Topology, key: string): ServiceRoutes {
   const guarded = workspaceOfUnit(key);
-  if (guarded !== undefined) return configureAccess(fleet, topology, guarded);
+  const access = guarded === undefined ? undefined : accessObjects(fleet, topology, guarded);
   const resource = resourceAt(fleet, key);
   const routes = new Map<Slot, Route>();
   for (const cluster of topology.members.keys()) {
-    const objects = resource ? objectsOf(fleet, topology, key, resource, cluster) : [];
+    const found = access?.(cluster) ?? (resource ? objectsOf(fleet, topology, key, resource, cluster) : []);
+    // What is still in a root namespace here is the organization's, or a privileged workspace's.
+    const objects = found.map((each) =>
+      isRootNamespace(fleet, cluster, each.metadata.namespace) ? markMeshWide(each) : each,
+    );
     if (objects.length > 0)
       routes.set(slotOf(cluster, "set", key), { role: "configure", service: key, target: key, objects });
   }
@@ -70,13 +76,13 @@ function objectsOf(fleet: Fleet, topology: Topology, key: string, resource: Reso
     case "Workspace": {
       const workspace = hierarchy.workspaces.get(scopeOfKey(key));
       return workspace
-        ? configureNamespaces(fleet, workspace, cluster).filter(
+        ? configureNamespaces(fleet, workspace, member).filter(
             ({ metadata }) => !isCommonGround(workspace, member, metadata.namespace),
           )
         : [];
     }
     case "OrganizationSetting":
-      return resource.spec.tracing ? [renderTelemetry(key, ROOT_NAMESPACE, resource.spec.tracing)] : [];
+      return resource.spec.tracing ? [renderTelemetry(key, member.rootNamespace, resource.spec.tracing)] : [];
     default: {
       const gateway = gatewaysOf(fleet).find((each) => each.resource === resource);
       return gateway && isIn(gateway.patterns, gateway.namespace)

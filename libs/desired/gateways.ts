@@ -27,6 +27,7 @@ import type { Topology } from "../routing/topology.ts";
 import { gatewaysOf, type GatewayNode, type Server } from "../teams/gateways.ts";
 import { hierarchyOf } from "../teams/hierarchy.ts";
 import { trafficAt } from "../traffic/clients.ts";
+import { withClosures } from "../traffic/closures.ts";
 import { hasUsableHost, spreadsOf } from "../traffic/hostnames.ts";
 import { gatewayServiceOf, namespacesOf } from "../traffic/presence.ts";
 import { Onwards } from "./onward.ts";
@@ -71,9 +72,10 @@ export function configureGateway(
   const servers = gateway.servers.filter(isRendered);
   const onwards = new Onwards(fleet, topology, gateway, cluster);
   const objects = servers.flatMap((server) => {
-    const onward = spreadsOf(server).length > 0 ? undefined : onwards.of(server);
+    const served = withClosures(fleet, server, cluster);
+    const onward = spreadsOf(server).length > 0 ? undefined : onwards.of(served);
     const isEgress = server.role === "egress";
-    const routes = onward ? renderRoutes(site, server, onward, isEgress ? gatewayName(gateway) : undefined) : [];
+    const routes = onward ? renderRoutes(site, served, onward, isEgress ? gatewayName(gateway) : undefined) : [];
     if (!isEgress) return [...renderListeners(site, server, onward?.[0]?.[0]?.forwards ?? []), ...routes];
     return [
       ...renderDetour(site, serverName(gateway, server), server, strangersTo(fleet, site, cluster, server.hostname)),

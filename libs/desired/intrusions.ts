@@ -1,3 +1,4 @@
+import { sortedUnique } from "../base/collections.ts";
 import { listed } from "../base/words.ts";
 import { reachOf } from "../istio/direct/reach.ts";
 import { OWN_NAMESPACE } from "../istio/object.ts";
@@ -6,11 +7,12 @@ import { warning, type Finding } from "../model/finding.ts";
 import type { Fleet } from "../model/fleet.ts";
 import type { DirectObject } from "../model/kinds/istio/fields.ts";
 import { isOwn, placeOf, resourceKey, scopeOfKey, type Resource } from "../model/resource.ts";
-import { selects } from "../model/selector.ts";
+import { ANY, namespacesIn, selects } from "../model/selector.ts";
+import { isRootNamespace, WELL_KNOWN_ROOTS } from "../policy/root-namespace.ts";
 import { topologyOf, type Member } from "../routing/topology.ts";
 import { gatewaysOf } from "../teams/gateways.ts";
 import { hierarchyOf, type WorkspaceNode } from "../teams/hierarchy.ts";
-import { hasLabels } from "../traffic/presence.ts";
+import { hasLabels, hasNamespace } from "../traffic/presence.ts";
 import { configureNamespaces } from "./namespaces.ts";
 
 /** What a team wrote within its rights, and what has since come to touch something that is not its own. */
@@ -20,8 +22,35 @@ export function isCommonGround({ privileged }: WorkspaceNode, { gateway }: Membe
   return !privileged && (namespace === gateway.namespace || namespace === OWN_NAMESPACE);
 }
 
-/** Whether the resource would act on the cluster's east-west gateway, without the privilege to. */
+/** Whether the resource would act on the cluster's east-west gateway or on its whole mesh, without the privilege to. */
 export function intrudes(fleet: Fleet, resource: Resource, member: Member): boolean {
+  return landsInRoot(fleet, resource, member) || takesEastWest(fleet, resource, member);
+}
+
+function landsInRoot(fleet: Fleet, resource: Resource, { name }: Member): boolean {
+  const isPlaced = !isOwn(resource) || resource.kind === "ExternalService";
+  const namespace = isPlaced
+    ? resource.metadata.namespace
+    : gatewaysOf(fleet).find((each) => each.resource === resource)?.namespace;
+  return (
+    namespace !== undefined &&
+    isRootNamespace(fleet, name, namespace) &&
+    hierarchyOf(fleet).ownerOf(name, namespace)?.privileged === false
+  );
+}
+
+/** The root namespaces that a workspace has, and in which its settings are therefore left out. */
+function rootsOf(fleet: Fleet, workspace: WorkspaceNode, { name, rootNamespace }: Member): string[] {
+  const named = namespacesIn(
+    workspace.patterns.filter(({ namespace }) => namespace !== ANY),
+    name,
+  );
+  return sortedUnique([rootNamespace, ...WELL_KNOWN_ROOTS]).filter(
+    (namespace) => named.includes(namespace) && hasNamespace(fleet, name, namespace),
+  );
+}
+
+function takesEastWest(fleet: Fleet, resource: Resource, member: Member): boolean {
   const group = hierarchyOf(fleet).groupOf(placeOf(resource));
   if (!group || group.workspace.privileged) return false;
   const takesGateway = (labels: Labels | undefined): boolean =>
@@ -50,17 +79,26 @@ export function* intrusionFindings(fleet: Fleet, resources: Iterable<Resource>):
     const isWithheld = (member: Member): boolean =>
       workspace
         ? [member.gateway.namespace, OWN_NAMESPACE].some((each) => selects(workspace.patterns, member.name, each)) &&
-          configureNamespaces(fleet, workspace, member.name).some(({ metadata }) =>
+          configureNamespaces(fleet, workspace, member).some(({ metadata }) =>
             isCommonGround(workspace, member, metadata.namespace),
           )
         : intrudes(fleet, resource, member);
-    const clusters = workspace || placeOf(resource).group ? members.filter(isWithheld).map(({ name }) => name) : [];
+    const isPlaced = workspace ?? placeOf(resource).group ?? resource.kind === "ExternalService";
+    const clusters = isPlaced ? members.filter(isWithheld).map(({ name }) => name) : [];
     if (clusters.length > 0)
       yield warning(
         "withheld",
         object,
-        `${workspace ? "Its settings for a namespace are" : "It is"} left out in ${listed(clusters)}, so as not to act on the east-west gateway or on Hopwise's own pods.`,
+        `${workspace ? "Its settings for a namespace are" : "It is"} left out in ${listed(clusters)}, so as not to act on the whole mesh, on the east-west gateway or on Hopwise's own pods.`,
         "Move those out of the workspace, select other pods, or have the workspace made privileged.",
+      );
+    const roots = workspace?.privileged === false ? members.flatMap((member) => rootsOf(fleet, workspace, member)) : [];
+    if (roots.length > 0)
+      yield warning(
+        "root-namespace",
+        object,
+        `Its settings are left out of ${listed(sortedUnique(roots))}: what stands in Istio's root namespace holds for the whole mesh.`,
+        "Take that namespace out of the workspace, and run the team's pods in another.",
       );
     const shadowed = outsideHostsOf(resource).filter((host) => fleet.vips.has(host));
     if (shadowed.length > 0)

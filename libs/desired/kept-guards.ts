@@ -1,25 +1,29 @@
 import { canonicalJson, sameData, sha256 } from "../base/canonical.ts";
 import { getOrCreate } from "../base/collections.ts";
-import { checkOf, denialsOf, requestChecks, type Check } from "../istio/access.ts";
+import { CERTIFICATE, checkOf, denialsOf, requestChecks, selectorsOf, type Check } from "../istio/access.ts";
 import { inPolicyParts } from "../istio/authorization.ts";
 import { renderDuties } from "../istio/gateway/duties.ts";
-import { ROOT_NAMESPACE } from "../istio/namespace-settings.ts";
+import { markMeshWide } from "../istio/namespace-settings.ts";
 import { istio, type IstioObject } from "../istio/object.ts";
-import { MTLS_LABEL } from "../istio/render.ts";
 import { istioJwtRules, jwtRulesIn } from "../istio/request-guards.ts";
 import type { Labels } from "../model/fields.ts";
 import { directObjects, type Fleet } from "../model/fleet.ts";
 import type { Home } from "../policy/gates.ts";
-import { guardsFor, guardsIn, homeOf, homesOf, type Guard } from "../policy/guards.ts";
+import { guardsFor, guardsIn, type Guard } from "../policy/guards.ts";
+import { homeOf, homeOfService, homesOf } from "../policy/homes.ts";
+import { tlsModesIn } from "../policy/pods.ts";
 import { dutiesOf, postsOf, withDeputies } from "../policy/relays.ts";
+import { isRootNamespace } from "../policy/root-namespace.ts";
 import { isAccessKind } from "../rollout/waves.ts";
 import { slotOf, type ConfigureRoute, type Slot } from "../routing/route.ts";
 import type { Topology } from "../routing/topology.ts";
 import { accessUnitOf } from "../teams/guarded.ts";
+import { securityLayers } from "../teams/settings.ts";
 import { hasLabels } from "../traffic/presence.ts";
 import { configure } from "./configuration.ts";
 import type { Exposure } from "./exposures.ts";
 import { siteOf } from "./gateways.ts";
+import { intrudes } from "./intrusions.ts";
 
 interface View {
   readonly fleet: Fleet;
@@ -40,9 +44,10 @@ export class KeptGuards {
   keepAtPods(exposure: Exposure, former: View): void {
     const { cluster, namespace, service } = exposure;
     this.#keepDirect(exposure, former);
-    const home = homeOf(former.fleet, cluster, namespace);
-    if (!home || service === undefined || namespace === ROOT_NAMESPACE) return;
-    const unit = accessUnitOf(home.workspace.key);
+    if (service === undefined || isRootNamespace(former.fleet, cluster, namespace)) return;
+    const home = homeOfService(former.fleet, former.topology, cluster, service);
+    if (!home) return;
+    const unit = accessUnitOf(home.workspace?.key ?? securityLayers(former.fleet, undefined)[0]?.key ?? "");
     for (const guard of guardsFor(guardsIn(former.fleet, former.topology, home), service)) {
       const labels = { ...exposure.selector, ...guard.selector };
       const present = this.#presentGuards(exposure, service).filter(({ selector }) => hasLabels(labels, selector));
@@ -52,19 +57,22 @@ export class KeptGuards {
         known.has(canonicalJson(check)) ? [] : (enforced[index] ?? []),
       );
       if (lacking.length === 0) continue;
-      const selector = { matchLabels: { ...labels, ...MTLS_LABEL } };
       // The former keys of an issuer that is still trusted may have been revoked.
       const trusted = present.flatMap(issuersOf).map(({ issuer }) => issuer);
       const issuers = issuersOf(guard).filter(({ issuer }) => !trusted.includes(issuer));
-      if (issuers.length > 0)
-        this.#add(unit, cluster, namespace, "RequestAuthentication", { selector, jwtRules: istioJwtRules(issuers) });
-      for (const rules of inPolicyParts(denialsOf(lacking, {})))
-        this.#add(unit, cluster, namespace, "AuthorizationPolicy", { selector, action: "DENY", rules });
+      for (const { selector } of selectorsOf(labels, tlsModesIn(former.fleet, former.topology, home))) {
+        if (issuers.length > 0)
+          this.#add(unit, cluster, namespace, "RequestAuthentication", { selector, jwtRules: istioJwtRules(issuers) });
+        for (const rules of inPolicyParts(denialsOf(lacking, {})))
+          this.#add(unit, cluster, namespace, "AuthorizationPolicy", { selector, action: "DENY", rules });
+      }
     }
   }
 
   /** A server goes on holding its callers to the rules of the services behind it. */
   keepAtGateway({ gateway, server, cluster }: NonNullable<Exposure["through"]>, { fleet, topology }: View): void {
+    const member = topology.members.get(cluster);
+    if (!member || intrudes(fleet, gateway.resource, member)) return;
     const unit = accessUnitOf(gateway.group.workspace.key);
     const duties = dutiesOf(fleet, topology, gateway, server, cluster);
     const site = siteOf(fleet, gateway, cluster);
@@ -76,8 +84,10 @@ export class KeptGuards {
 
   #presentGuards({ cluster, namespace }: Exposure, service: string): Guard[] {
     const { fleet, topology } = this.#newest;
-    const workspace = homeOf(fleet, cluster, namespace)?.workspace;
-    const home = workspace && homesOf(fleet, workspace, cluster).find((each) => each.namespace === namespace);
+    const found = homeOfService(fleet, topology, cluster, service);
+    const home = found?.workspace
+      ? homesOf(fleet, found.workspace, cluster).find((each) => each.namespace === namespace)
+      : found;
     return home ? guardsFor(guardsIn(fleet, topology, home), service) : [];
   }
 
@@ -111,7 +121,8 @@ export class KeptGuards {
   #add(unit: string, cluster: string, namespace: string, kind: string, spec: IstioObject["spec"]): void {
     const name = `hopwise-kept-${sha256(canonicalJson([unit, spec])).slice(0, 16)}`;
     const target = `${unit}/${namespace}/${name}`;
-    const objects = [istio(kind, { name, namespace, service: unit }, spec)];
+    const object = istio(kind, { name, namespace, service: unit }, spec);
+    const objects = [isRootNamespace(this.#newest.fleet, cluster, namespace) ? markMeshWide(object) : object];
     getOrCreate(this.routes, unit, () => new Map()).set(slotOf(cluster, "set", target), {
       role: "configure",
       service: unit,
@@ -153,16 +164,15 @@ function widens(kept: IstioObject, present: IstioObject): boolean {
 
 /** Asking for a certificate is a check like any other here, since a PeerAuthentication would compete with today's. */
 function checksOf(guard: Guard): Check[] {
-  const certificate = { permits: [{ "source.principal": ["*"] }], refusals: [] };
   return [
     ...guard.gates.map(checkOf),
     ...requestChecks(guard),
-    ...(guard.trafficMode === "REQUIRED" ? [certificate] : []),
+    ...(guard.trafficMode === "REQUIRED" ? [CERTIFICATE] : []),
   ];
 }
 
 function asEnforced(guard: Guard, home: Home, { fleet, topology }: View): Guard {
-  const posts = guard.gates.length > 0 ? postsOf(fleet, topology, home.workspace) : [];
+  const posts = home.workspace && guard.gates.length > 0 ? postsOf(fleet, topology, home.workspace) : [];
   return { ...guard, gates: guard.gates.map((gate) => withDeputies(gate, home, posts)) };
 }
 

@@ -1,4 +1,5 @@
-import { renderSidecar, renderTelemetry, ROOT_NAMESPACE } from "../istio/namespace-settings.ts";
+import { isRegistryOnly } from "../istio/mesh-config.ts";
+import { renderSidecar, renderTelemetry } from "../istio/namespace-settings.ts";
 import type { IstioObject } from "../istio/object.ts";
 import { directObjects, resourcesOf, type Fleet } from "../model/fleet.ts";
 import { parseServiceReference } from "../model/kinds/http.ts";
@@ -6,25 +7,56 @@ import type { Tracing } from "../model/kinds/tracing.ts";
 import { placeOf } from "../model/resource.ts";
 import { parentScope } from "../model/scope.ts";
 import { namespacesIn, selects } from "../model/selector.ts";
+import { isRootNamespace } from "../policy/root-namespace.ts";
+import type { Member, Topology } from "../routing/topology.ts";
 import { hierarchyOf, type WorkspaceNode } from "../teams/hierarchy.ts";
 import { settingsOf, workspaceSettingOf } from "../teams/settings.ts";
 import { trafficAt } from "../traffic/clients.ts";
 import { namespacesOf } from "../traffic/presence.ts";
 
 /** What a workspace's settings put in each of its namespaces in a cluster. */
-export function configureNamespaces(fleet: Fleet, workspace: WorkspaceNode, cluster: string): IstioObject[] {
-  // What stands in Istio's namespace would hold for every other.
-  const namespaces = namespacesOf(fleet, workspace.patterns, cluster).filter((each) => each !== ROOT_NAMESPACE);
+export function configureNamespaces(fleet: Fleet, workspace: WorkspaceNode, member: Member): IstioObject[] {
+  const namespaces = namespacesOf(fleet, workspace.patterns, member.name).filter(
+    (each) => !isRootNamespace(fleet, member.name, each),
+  );
   return namespaces.flatMap((namespace) => {
     const tracing = tracingOf(fleet, workspace, namespace);
     return [
-      ...sidecarOf(fleet, workspace, cluster, namespace),
+      ...sidecarOf(fleet, workspace, member, namespace),
       ...(tracing ? [renderTelemetry(workspace.key, namespace, tracing)] : []),
     ];
   });
 }
 
-function sidecarOf(fleet: Fleet, workspace: WorkspaceNode, cluster: string, namespace: string): IstioObject[] {
+/** Whether the cluster's mesh-wide Sidecar has REGISTRY_ONLY. Absent: nobody has said. */
+function registryOnlyIn(fleet: Fleet, { name, rootNamespace }: Member): boolean | undefined {
+  const facts = fleet.clusterFacts.get(name);
+  const isOurs = [...directObjects(fleet).values()].some(
+    (each) =>
+      each.kind === "Sidecar" &&
+      each.metadata.namespace === rootNamespace &&
+      isRegistryOnly(each.spec) &&
+      selects(hierarchyOf(fleet).groupOf(placeOf(each))?.patterns ?? [], name, rootNamespace),
+  );
+  return (
+    isOurs || facts?.registryOnly || (resourcesOf(fleet, "Cluster").get(name)?.spec.registryOnly ?? (facts && false))
+  );
+}
+
+/** Those that get REGISTRY_ONLY in some Sidecar only because nobody has said. */
+export function clustersAssumedClosed(fleet: Fleet, topology: Topology): Member[] {
+  const workspaces = [...hierarchyOf(fleet).workspaces.values()];
+  return [...topology.members.values()].filter(
+    (member) =>
+      registryOnlyIn(fleet, member) === undefined &&
+      workspaces.some((workspace) =>
+        configureNamespaces(fleet, workspace, member).some(({ spec }) => isRegistryOnly(spec)),
+      ),
+  );
+}
+
+function sidecarOf(fleet: Fleet, workspace: WorkspaceNode, member: Member, namespace: string): IstioObject[] {
+  const cluster = member.name;
   const { reachability: { mode = "CLUSTER", hosts = [] } = {}, egress } = trafficAt(fleet, cluster, namespace);
   if (mode === "CLUSTER" && !egress) return [];
   const hierarchy = hierarchyOf(fleet);
@@ -58,6 +90,7 @@ function sidecarOf(fleet: Fleet, workspace: WorkspaceNode, cluster: string, name
       visible,
       shared,
       gateway && { host: gateway.host, namespace: gateway.namespace ?? "*" },
+      { rootNamespace: member.rootNamespace, registryOnly: registryOnlyIn(fleet, member) ?? true },
     ),
   ];
 }

@@ -1,14 +1,16 @@
 import { canonicalJson } from "../base/canonical.ts";
 import { sortedUnique } from "../base/collections.ts";
+import type { Labels } from "../model/fields.ts";
 import { labelFor } from "../model/hosts.ts";
 import { ANY } from "../model/selector.ts";
 import type { Gate } from "../policy/gates.ts";
 import type { Guard } from "../policy/guards.ts";
 import type { Party } from "../policy/parties.ts";
+import type { Bystander } from "../policy/pods.ts";
 import { authorizationPolicies } from "./authorization.ts";
 import { denials, type Condition, type Extent, type Permit } from "./denial.ts";
+import { SIDECAR_LABEL } from "./mesh-config.ts";
 import { istio, type IstioObject, type Place } from "./object.ts";
-import { MTLS_LABEL } from "./render.ts";
 import { istioJwtRules, jwtRulesIn, requestPermits } from "./request-guards.ts";
 
 /** A caller with one of these parties' certificates meets one of the permits. */
@@ -32,9 +34,15 @@ export interface Check {
   readonly refusals: readonly Permit[];
 }
 
-export function checkOf({ allow, deny }: Gate): Check {
+export const CERTIFICATE: Check = { permits: [{ "source.principal": [ANY] }], refusals: [] };
+
+export function checkOf({ allow, deny, needsCertificate }: Gate): Check {
   return {
-    permits: allow && partyPermits(allow.flatMap(({ parties }) => parties)),
+    permits: allow
+      ? partyPermits(allow.flatMap(({ parties }) => parties))
+      : needsCertificate
+        ? CERTIFICATE.permits
+        : undefined,
     refusals: partyPermits(deny.flatMap(({ parties }) => parties)),
   };
 }
@@ -86,53 +94,116 @@ function allowancesOf(checks: readonly Check[]): object[] {
   });
 }
 
+/** One selector for each value of the sidecars' label, if `tlsModes` are given, and a suffix for its object's name. */
+export function selectorsOf(
+  labels: Labels,
+  tlsModes: readonly string[] | undefined,
+): { suffix: string; selector: object | undefined }[] {
+  if (!tlsModes)
+    return [{ suffix: "", selector: Object.keys(labels).length > 0 ? { matchLabels: labels } : undefined }];
+  return tlsModes.map((mode) => ({
+    suffix: mode === SIDECAR_LABEL.value ? "" : `.tls-${mode === "disabled" ? mode : labelFor(mode)}`,
+    selector: { matchLabels: { ...labels, [SIDECAR_LABEL.key]: mode } },
+  }));
+}
+
+const has = (checks: readonly Check[], check: Check): boolean =>
+  checks.some((each) => canonicalJson(each) === canonicalJson(check));
+
+function checksOf(guard: Guard): Check[] {
+  return [...guard.gates.map(checkOf), ...requestChecks(guard)];
+}
+
+/** The checks of a namespace, whose own guard is the first, that some service in it replaces. */
+export function replacedChecks(guards: readonly Guard[]): Check[] {
+  const services = guards.filter(({ service, subset }) => service !== undefined && subset === undefined).map(checksOf);
+  return guards
+    .slice(0, 1)
+    .flatMap(checksOf)
+    .filter(({ permits, refusals }) => permits ?? refusals.length > 0)
+    .filter((check) => !services.every((checks) => has(checks, check)));
+}
+
+export interface AccessSite {
+  readonly unit: string;
+  /** What the objects' names start with. */
+  readonly name: string;
+  readonly namespace: string;
+  readonly tlsModes: readonly string[] | undefined;
+  bystanders(): readonly Bystander[];
+}
+
 /**
  * The policies of one namespace, whose own guard is the first. They deny, so that no other policy can open what they
- * close. Only a check that some service replaces has to allow instead, since a policy cannot leave pods out.
+ * close. A check that some service replaces cannot deny for the whole namespace, since a policy cannot leave pods out.
+ * It denies at each other service, and allows for the pods that are behind none.
  */
-export function renderAccess(unit: string, namespace: string, guards: readonly Guard[]): IstioObject[] {
-  const all = guards.map((guard) => ({ guard, checks: [...guard.gates.map(checkOf), ...requestChecks(guard)] }));
-  const has = (checks: readonly Check[], check: Check): boolean =>
-    checks.some((each) => canonicalJson(each) === canonicalJson(check));
-  const services = all.filter(({ guard }) => guard.service !== undefined && guard.subset === undefined);
-  const defaults = all[0]?.checks ?? [];
-  const lasting = defaults.filter((check) => services.every(({ checks }) => has(checks, check)));
-  const replaced = defaults.filter((check) => !has(lasting, check));
+export function renderAccess(site: AccessSite, guards: readonly Guard[]): IstioObject[] {
+  const [whole] = guards;
+  if (!whole) return [];
+  const replaced = replacedChecks(guards);
+  const lasting = checksOf(whole).filter((check) => !has(replaced, check));
+  // Istio heeds only the oldest PeerAuthentication, so REQUIRED is a denial too. A service's own mode may lift it.
+  const isStrict = guards.every(({ trafficMode, subset }) => (trafficMode ?? (subset && "REQUIRED")) === "REQUIRED");
+  const strictly = (checks: readonly Check[], isDue: boolean): readonly Check[] =>
+    isDue && ![...lasting, ...checks].some(needsIdentity) ? [...checks, CERTIFICATE] : checks;
+  const placeOf = (service: string | undefined, subset: string | undefined, suffix: string): Place => {
+    const part = service && `-${labelFor([service.split("/")[1], subset].filter(Boolean).join("."))}`;
+    return { name: `${site.name}${part ?? ""}${suffix}`, namespace: site.namespace, service: site.unit };
+  };
 
-  return all.flatMap(({ guard, checks }, index) => {
+  const own = guards.flatMap((guard) => {
     const { service, subset, trafficMode } = guard;
-    const name =
-      service === undefined
-        ? "hopwise-access"
-        : `hopwise-access-${labelFor([service.split("/")[1], subset].filter(Boolean).join("."))}`;
-    const place = (suffix = ""): Place => ({ name: name + suffix, namespace, service: unit });
-    // Gateways lack the label, and must stay open to callers with no certificate.
-    const selector = { matchLabels: { ...guard.selector, ...MTLS_LABEL } };
     const inherits = (pick: (each: Guard) => unknown): boolean =>
-      index > 0 && canonicalJson([pick(guard) ?? null]) === canonicalJson([(guards[0] && pick(guards[0])) ?? null]);
-    const rules = denialsOf(index === 0 ? lasting : checks.filter((check) => !has(lasting, check)), {});
-    const allowed = index === 0 ? allowancesOf(replaced) : [{}];
+      guard !== whole && canonicalJson([pick(guard) ?? null]) === canonicalJson([pick(whole) ?? null]);
+    const isLifted = guards.some(
+      (each) => each.service === service && each.subset !== undefined && each.trafficMode === "OPTIONAL",
+    );
+    const checks =
+      guard === whole
+        ? strictly(lasting, isStrict)
+        : strictly(
+            checksOf(guard).filter((check) => !has(lasting, check)),
+            !isStrict && trafficMode === "REQUIRED" && !isLifted,
+          );
     const issuers = inherits((each) => each.authentication)
       ? []
       : guard.authentication.flatMap(({ spec }) => jwtRulesIn(spec));
-    const mtls = { mode: trafficMode === "REQUIRED" ? "STRICT" : "PERMISSIVE" };
-    const setsMode = trafficMode && (subset !== undefined || !inherits((each) => each.trafficMode));
-    return [
-      ...(setsMode
+    const policies = selectorsOf(guard.selector, site.tlsModes).flatMap(({ suffix, selector }) => [
+      ...(issuers.length > 0
         ? [
-            istio("PeerAuthentication", place(), {
-              selector: index === 0 ? undefined : { matchLabels: guard.selector },
-              mtls,
+            istio("RequestAuthentication", placeOf(service, subset, suffix), {
+              selector,
+              jwtRules: istioJwtRules(issuers),
             }),
           ]
         : []),
-      ...(issuers.length > 0
-        ? [istio("RequestAuthentication", place(), { selector, jwtRules: istioJwtRules(issuers) })]
-        : []),
-      ...authorizationPolicies(place(), selector, "DENY", rules),
+      ...authorizationPolicies(placeOf(service, subset, suffix), selector, "DENY", denialsOf(checks, {})),
       ...(replaced.length > 0 && subset === undefined
-        ? authorizationPolicies(place("-allow"), selector, "ALLOW", allowed)
+        ? authorizationPolicies(
+            placeOf(service, subset, `-allow${suffix}`),
+            selector,
+            "ALLOW",
+            guard === whole ? allowancesOf(replaced) : [{}],
+          )
         : []),
-    ];
+    ]);
+    if (!trafficMode || (subset === undefined && inherits((each) => each.trafficMode))) return policies;
+    const selector = guard === whole ? undefined : { matchLabels: guard.selector };
+    const mtls = { mode: trafficMode === "REQUIRED" ? "STRICT" : "PERMISSIVE" };
+    return [istio("PeerAuthentication", placeOf(service, subset, ""), { selector, mtls }), ...policies];
   });
+
+  const rules = denialsOf(strictly(replaced, !isStrict && whole.trafficMode === "REQUIRED"), {});
+  const others = (rules.length > 0 ? site.bystanders() : []).flatMap(({ service, selector: labels }) =>
+    selectorsOf(labels, site.tlsModes).flatMap(({ suffix, selector }) =>
+      authorizationPolicies(placeOf(service, undefined, suffix), selector, "DENY", rules),
+    ),
+  );
+  return [...own, ...others];
+}
+
+/** Whether no caller passes it without a certificate. */
+function needsIdentity({ permits }: Check): boolean {
+  return permits?.every((permit) => "source.principal" in permit || "source.namespace" in permit) ?? false;
 }

@@ -1,3 +1,4 @@
+import { canonicalJson, sha256 } from "../base/canonical.ts";
 import { istio, type IstioObject, type Place } from "./object.ts";
 
 /** The CRD of AuthorizationPolicy takes no more. */
@@ -13,13 +14,14 @@ export function inPolicyParts(rules: readonly object[]): object[][] {
 /** With no rules, there is nothing to deny, and so no policy. But one that allows nothing closes the pods. */
 export function authorizationPolicies(
   place: Place,
-  selector: object,
+  selector: object | undefined,
   action: "ALLOW" | "DENY",
   rules: readonly object[],
 ): IstioObject[] {
   const parts = rules.length === 0 && action === "ALLOW" ? [undefined] : inPolicyParts(rules);
-  return parts.map((part, index) => {
-    const name = index === 0 ? place.name : `${place.name}.part-${index + 1}`;
+  return parts.map((part) => {
+    // A part is named for its rules and never changes. So a rule that moves is in its new part before the old one goes.
+    const name = parts.length === 1 ? place.name : `${place.name}.part-${sha256(canonicalJson(part)).slice(0, 10)}`;
     return istio("AuthorizationPolicy", { ...place, name }, { selector, action, rules: part });
   });
 }

@@ -47,8 +47,12 @@ it("spreads a gateway's denials over policies of at most 512 rules", () => {
     ).objects("p", "AuthorizationPolicy");
   const [{ metadata, spec }] = policiesFor("one");
   const parts = policiesFor("one", "two", "three");
-  expect(parts.map((part) => part.metadata.name)).toEqual([metadata.name, `${metadata.name}.part-2`]);
-  expect(parts.map((part) => part.spec.rules.length)).toEqual([512, 3 * spec.rules.length - 512]);
+  expect(parts.map((part) => part.spec.rules.length).sort()).toEqual([3 * spec.rules.length - 512, 512]);
+  // No part is ever rewritten, so a rule that moves to another is in both until the old one is pruned.
+  const later = policiesFor("first", "one", "two", "three");
+  const names = [...parts, ...later].map((part) => part.metadata.name);
+  expect(new Set(names).size).toBe(new Set([...parts, ...later].map((part) => JSON.stringify(part.spec))).size);
+  for (const name of names) expect(name).toMatch(`${metadata.name}.part-`);
   for (const part of parts) expect(part.spec).toMatchObject({ action: "DENY", selector: spec.selector });
 });
 

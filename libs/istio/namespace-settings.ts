@@ -1,3 +1,4 @@
+import { sortKeys } from "../base/canonical.ts";
 import { sortedUnique } from "../base/collections.ts";
 import type { Tracing } from "../model/kinds/tracing.ts";
 import { EAST_WEST_PORT } from "../model/ports.ts";
@@ -7,6 +8,20 @@ import { istio, OWN_NAMESPACE, type IstioObject } from "./object.ts";
 
 export const ROOT_NAMESPACE = "istio-system";
 
+/** On an object that the hub knows to be in Istio's root namespace. An edge writes no other of a team's there. */
+export const MESH_WIDE_ANNOTATION = "hopwise.io/mesh-wide";
+
+export function markMeshWide(object: IstioObject): IstioObject {
+  const annotations = { ...object.metadata.annotations, [MESH_WIDE_ANNOTATION]: "true" };
+  return sortKeys({ ...object, metadata: { ...object.metadata, annotations } });
+}
+
+export interface Mesh {
+  readonly rootNamespace: string;
+  /** The mesh-wide Sidecar has REGISTRY_ONLY. A namespace's own takes its place whole, so it must say that again. */
+  readonly registryOnly: boolean;
+}
+
 /** `visible` are `namespace/host` entries, and `shared` those of the shared hosts that do not end in `.global`. */
 export function renderSidecar(
   unit: string,
@@ -14,19 +29,22 @@ export function renderSidecar(
   visible: readonly string[],
   shared: readonly string[],
   egress: { namespace: string; host: string } | undefined,
+  mesh: Mesh,
 ): IstioObject {
   // A shared host's entry is in Hopwise's namespace, or in the service's own where the cluster has its pods.
   const always = [
     `${ROOT_NAMESPACE}/*`,
+    `${mesh.rootNamespace}/*`,
     `${OWN_NAMESPACE}/*`,
     "*/*.global",
     ...shared,
     ...(egress ? [`${egress.namespace}/*`] : []),
   ];
-  const outboundTrafficPolicy = egress && {
-    mode: "ALLOW_ANY",
-    egressProxy: { host: egress.host, port: { number: EAST_WEST_PORT } },
-  };
+  const outboundTrafficPolicy = egress
+    ? { mode: "ALLOW_ANY", egressProxy: { host: egress.host, port: { number: EAST_WEST_PORT } } }
+    : mesh.registryOnly
+      ? { mode: "REGISTRY_ONLY" }
+      : undefined;
   const hosts = visible.includes("*/*") ? ["*/*"] : sortedUnique([...visible, ...always]);
   return istio(
     "Sidecar",

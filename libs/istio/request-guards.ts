@@ -34,8 +34,8 @@ export function requestPermits(
   if (!authorization?.local)
     return issuers.length > 0 ? issuers.map((issuer) => permitOf(bearing(issuer, {}))) : undefined;
 
-  return (authorization.local.rules ?? []).flatMap(({ from = [], to = [] }) => {
-    const senders = from.flatMap(({ jwt: { iss = "*", sub, other } }) => {
+  return (authorization.local.rules ?? []).flatMap(({ from, to = [{}] }) => {
+    const senders = from?.flatMap(({ jwt: { iss = "*", sub, other } }) => {
       const fits = ({ issuer }: JwtRule): boolean =>
         iss.startsWith("*")
           ? issuer.endsWith(iss.slice(1))
@@ -46,8 +46,6 @@ export function requestPermits(
         ? issuers.filter(fits).map((issuer) => bearing(issuer, { ...other, sub }))
         : [bearing(undefined, { ...other, sub, iss })];
     });
-    return (from.length > 0 ? senders : [{}]).flatMap((sender) =>
-      (to.length > 0 ? to : [{}]).map((target) => permitOf({ ...sender, ...target })),
-    );
+    return (senders ?? [{}]).flatMap((sender) => to.map((target) => permitOf({ ...sender, ...target })));
   });
 }

@@ -5,7 +5,8 @@ import { ANY } from "../model/selector.ts";
 import { topologyOf, type Topology } from "../routing/topology.ts";
 import { hasSecurity } from "../teams/guarded.ts";
 import { judge, type Gate } from "./gates.ts";
-import { allHomes, guardsFor, guardsIn, type Guard } from "./guards.ts";
+import { guardsFor, guardsIn, type Guard } from "./guards.ts";
+import { allHomes } from "./homes.ts";
 import { describeParty, isAmong, type Party } from "./parties.ts";
 
 export interface AccessChange {

@@ -1,8 +1,9 @@
 import { sortedUnique } from "../base/collections.ts";
 import type { Fleet } from "../model/fleet.ts";
+import { ROOT, scopeOfFqn } from "../model/scope.ts";
 import { ANY, narrowTo, selects, type Pattern } from "../model/selector.ts";
 import type { Topology } from "../routing/topology.ts";
-import type { GroupNode, WorkspaceNode } from "../teams/hierarchy.ts";
+import { hierarchyOf, type GroupNode, type WorkspaceNode } from "../teams/hierarchy.ts";
 import type { Security } from "../teams/settings.ts";
 import { accountParties, identify, isAmong, patternsOfFqn, type Party } from "./parties.ts";
 
@@ -10,8 +11,10 @@ import { accountParties, identify, isAmong, patternsOfFqn, type Party } from "./
 export interface Home {
   readonly cluster: string;
   readonly namespace: string;
-  readonly workspace: WorkspaceNode;
+  readonly workspace: WorkspaceNode | undefined;
   readonly group: GroupNode | undefined;
+  /** With no workspace, the only ones that are guarded. */
+  readonly services?: readonly string[];
 }
 
 export interface Clause {
@@ -24,8 +27,10 @@ export interface Clause {
 export interface Gate {
   readonly key: string;
   readonly deny: readonly Clause[];
-  /** Absent: whoever is not denied, with or without a certificate. */
+  /** Absent: whoever is not denied. */
   readonly allow: readonly Clause[] | undefined;
+  /** A caller with no certificate might be one of those that are denied. */
+  readonly needsCertificate: boolean;
   /** What denies a caller that no clause names. */
   readonly otherwise: string;
   readonly identityMatch: "PEER_CERTIFICATE" | "PERMISSIVE" | "SOURCE_IDENTITY";
@@ -33,7 +38,12 @@ export interface Gate {
   readonly blurred: readonly string[];
 }
 
-export function gateOf(fleet: Fleet, topology: Topology, home: Home, { key, spec }: Security["callers"][number]): Gate {
+export function gateOf(
+  fleet: Fleet,
+  topology: Topology,
+  home: Home,
+  { key, spec, sparesPlainText }: Security["callers"][number],
+): Gate {
   const { cluster, namespace, workspace, group } = home;
   const { mode, serviceAccounts = [], rules = {}, identityMatch = "UNKNOWN" } = spec;
   const blurred: string[] = [];
@@ -46,6 +56,7 @@ export function gateOf(fleet: Fleet, topology: Topology, home: Home, { key, spec
     key,
     allow,
     deny,
+    needsCertificate: !allow && deny.length > 0 && !sparesPlainText,
     otherwise,
     identityMatch: identityMatch === "UNKNOWN" ? "PERMISSIVE" : identityMatch,
     blurred: sortedUnique(blurred),
@@ -55,27 +66,51 @@ export function gateOf(fleet: Fleet, topology: Topology, home: Home, { key, spec
   if (mode === "CUSTOM")
     return gate(name, [{ name: "serviceAccounts", parties: accountParties(serviceAccounts, namespace) }]);
   if (mode !== "RULES") {
+    const owned = workspace?.patterns ?? unclaimed(fleet, topology, namespace);
     const scope =
       mode === "CLUSTER"
         ? [{ cluster, namespace: ANY }]
         : mode === "WORKSPACE"
-          ? workspace.patterns
+          ? owned
           : mode === "GROUP" && group
             ? group.patterns
-            : narrowTo(workspace.patterns, namespace);
+            : narrowTo(owned, namespace);
     return gate(name, [clause(name, scope, "exclude")]);
   }
   if (rules.denyAll) return gate(DENY_ALL, []);
   const clausesOf = (list: "allow" | "deny"): Clause[] =>
     (rules[list] ?? []).flatMap(({ from, to }, index) =>
-      selects(patternsOfFqn(fleet, to.fqn), cluster, namespace)
+      scopeOfFqn(to.fqn) === ROOT || selects(patternsOfFqn(fleet, to.fqn), cluster, namespace)
         ? [clause(`rules.${list}[${index}]`, patternsOfFqn(fleet, from.fqn), list === "deny" ? "include" : "exclude")]
         : [],
     );
-  return gate("rules.allow", rules.allow?.length ? clausesOf("allow") : undefined, clausesOf("deny"));
+  const onlyDenies = rules.allow === undefined && rules.deny !== undefined;
+  return gate("rules.allow", onlyDenies ? undefined : clausesOf("allow"), clausesOf("deny"));
 }
 
-export const DENY_ALL = "rules.denyAll";
+/** A namespace with no workspace stands for itself, in the clusters where it has none. */
+function unclaimed(fleet: Fleet, topology: Topology, namespace: string): Pattern[] {
+  const hierarchy = hierarchyOf(fleet);
+  const clusters =
+    hierarchy.claimantsOf(namespace).length === 0
+      ? [ANY]
+      : [...topology.members.keys()].filter((cluster) => !hierarchy.ownerOf(cluster, namespace));
+  return clusters.map((cluster) => ({ cluster, namespace }));
+}
+
+const DENY_ALL = "rules.denyAll";
+const UNASKED = "the external authorizer, which Hopwise cannot ask,";
+
+/** For a setting whose authorizer decides who may call. Without its answer, nobody may. */
+export function closedGate(key: string): Gate {
+  const nobody = { allow: [], deny: [], needsCertificate: false, blurred: [] };
+  return { ...nobody, key, otherwise: UNASKED, identityMatch: "PERMISSIVE" };
+}
+
+/** Not even a gateway is let in, on its callers' behalf. */
+export function admitsNobody({ otherwise }: Gate): boolean {
+  return otherwise === DENY_ALL || otherwise === UNASKED;
+}
 
 export interface Verdict {
   readonly allowed: boolean;

@@ -1,17 +1,13 @@
-import { sortedUnique } from "../base/collections.ts";
 import type { Labels } from "../model/fields.ts";
-import { resourcesOf, type Fleet } from "../model/fleet.ts";
+import type { Fleet } from "../model/fleet.ts";
 import { parseServiceKey } from "../model/hosts.ts";
 import type { SecuritySpec } from "../model/kinds/security.ts";
 import { resourceKey } from "../model/resource.ts";
-import { selects } from "../model/selector.ts";
 import type { Topology } from "../routing/topology.ts";
 import { selectorOf, serviceSettingIn, serviceSettingsOf } from "../teams/guarded.ts";
-import { hierarchyOf, type WorkspaceNode } from "../teams/hierarchy.ts";
 import { combineSecurity, securityLayers, type Layer, type Security } from "../teams/settings.ts";
-import { hasNamespace, namespacesOf } from "../traffic/presence.ts";
 import { subsetsOf } from "../traffic/versions.ts";
-import { gateOf, type Gate, type Home } from "./gates.ts";
+import { closedGate, gateOf, type Gate, type Home } from "./gates.ts";
 
 /** All that is in force for some pods: those of a namespace, of a service in it, or of a subset of that. */
 export interface Guard extends Security {
@@ -22,29 +18,7 @@ export interface Guard extends Security {
   readonly gates: readonly Gate[];
 }
 
-export function homeOf(fleet: Fleet, cluster: string, namespace: string): Home | undefined {
-  const hierarchy = hierarchyOf(fleet);
-  const workspace = hierarchy.ownerOf(cluster, namespace);
-  return workspace && { cluster, namespace, workspace, group: hierarchy.groupAt("security", cluster, namespace) };
-}
-
-/** Behind a `*`, a cluster that has not reported is still known to have the namespaces of declared services. */
-export function homesOf(fleet: Fleet, { patterns }: WorkspaceNode, cluster: string): Home[] {
-  const declared = fleet.clusterFacts.has(cluster)
-    ? []
-    : Array.from(resourcesOf(fleet, "GlobalService").values(), ({ metadata }) => metadata.namespace ?? "");
-  return sortedUnique([...namespacesOf(fleet, patterns, cluster), ...declared])
-    .filter((namespace) => selects(patterns, cluster, namespace) && hasNamespace(fleet, cluster, namespace))
-    .flatMap((namespace) => homeOf(fleet, cluster, namespace) ?? []);
-}
-
-/** Those of every workspace, in every cluster. */
-export function allHomes(fleet: Fleet, topology: Topology): Home[] {
-  const clusters = [...topology.members.keys()];
-  return [...hierarchyOf(fleet).workspaces.values()].flatMap((workspace) =>
-    clusters.flatMap((cluster) => homesOf(fleet, workspace, cluster)),
-  );
-}
+export { homeOf } from "./homes.ts";
 
 /** The namespace's own first, then each service's that has settings, followed by its subsets'. */
 export function guardsIn(fleet: Fleet, topology: Topology, home: Home): Guard[] {
@@ -61,9 +35,19 @@ export function guardsIn(fleet: Fleet, topology: Topology, home: Home): Guard[] 
       service,
       subset,
       selector,
-      gates: security.callers.map((layer) => gateOf(fleet, topology, home, layer)),
+      gates: [
+        ...security.callers.map((layer) => gateOf(fleet, topology, home, layer)),
+        ...security.authorization.filter(({ spec }) => spec.external).map(({ key }) => closedGate(key)),
+      ],
     };
   };
+  if (home.services) {
+    const guards = home.services.flatMap((service) => {
+      const selector = selectorOf(fleet, home.cluster, service);
+      return selector ? [guard(above, selector, service)] : [];
+    });
+    return [guard([], {}), ...guards];
+  }
   const services = [...serviceSettingsOf(fleet).keys()]
     .filter((each) => parseServiceKey(each).namespace === home.namespace)
     .sort();
@@ -82,7 +66,10 @@ export function guardsIn(fleet: Fleet, topology: Topology, home: Home): Guard[] 
       // A policy cannot leave some of its pods out, so a subset can only add to its service's rules.
       const added = guard([{ key, spec: settings }], { ...selector, ...labels }, service, name);
       const trafficMode = combineSecurity([...layers, { key, spec: settings }]).trafficMode;
-      return [{ ...added, trafficMode: trafficMode === whole.trafficMode ? undefined : trafficMode }];
+      const gates = added.gates.map((gate) =>
+        trafficMode === "OPTIONAL" ? { ...gate, needsCertificate: false } : gate,
+      );
+      return [{ ...added, gates, trafficMode: trafficMode === whole.trafficMode ? undefined : trafficMode }];
     });
     return [whole, ...subsets];
   });

@@ -1,4 +1,5 @@
 import { describe, expect, it } from "vitest";
+import { policiesAdmit, SIDECAR } from "../../test/support/authorization.ts";
 import { own, PaperHub, selecting } from "../../test/support/teams.ts";
 import { allFindings } from "../desired/desired.ts";
 import { explain } from "../desired/explain.ts";
@@ -52,29 +53,9 @@ const byRules = (rules) => mode("RULES", { rules });
 
 const CALLERS = ["c1/shop", "c2/shop", "c2/stock", "c2/admin", "c2/web", "c1/lab", "c3/shop"];
 
-/** Istio's reading of the rendered policies, written apart from the code that makes them. */
 function istioAdmits(hub, labels, principal) {
-  const attributes = { "source.principal": principal, "source.namespace": principal.split("/")[2] };
-  const fits = (value, pattern) =>
-    pattern.startsWith("*")
-      ? value.endsWith(pattern.slice(1))
-      : pattern.endsWith("*")
-        ? value.startsWith(pattern.slice(0, -1))
-        : value === pattern;
-  const holds = ({ key, values, notValues = [] }) =>
-    (!values || values.some((each) => fits(attributes[key], each))) &&
-    !notValues.some((each) => fits(attributes[key], each));
-  const pod = { ...labels, "security.istio.io/tlsMode": "istio" };
-  const policies = hub
-    .objects("c1", "AuthorizationPolicy")
-    .filter(
-      ({ metadata, spec }) =>
-        metadata.namespace === "shop" &&
-        Object.entries(spec.selector.matchLabels).every(([key, value]) => pod[key] === value),
-    );
-  const matches = ({ spec }) => (spec.rules ?? []).some(({ when = [] }) => when.every(holds));
-  const [denying, allowing] = ["DENY", "ALLOW"].map((action) => policies.filter(({ spec }) => spec.action === action));
-  return !denying.some(matches) && (allowing.length === 0 || allowing.some(matches));
+  const policies = hub.objects("c1", "AuthorizationPolicy").filter(({ metadata }) => metadata.namespace === "shop");
+  return policiesAdmit(policies, { ...labels, ...SIDECAR }, principal);
 }
 
 /** Those that `explain` admits. The rendered policies must agree on each caller. */
@@ -112,6 +93,10 @@ describe("who is admitted", () => {
       ["c2/admin"],
     ],
     ["deny rules alone", byRules({ deny: [rule("readers")] }), CALLERS.filter((each) => each !== "c2/web")],
+    ["an empty list of allow rules", byRules({ allow: [] }), []],
+    ["an empty list of allow rules, beside deny rules", byRules({ allow: [], deny: [rule("readers")] }), []],
+    ["RULES with no list", mode("RULES"), []],
+    ["an empty list of deny rules", byRules({ deny: [] }), CALLERS],
     ["allow rules", byRules({ allow: [rule("readers")] }), ["c2/web"]],
     ["an allow rule for another target", byRules({ allow: [rule("books", "readers")] }), []],
     ["a deny rule for another target", byRules({ deny: [rule("books", "readers")] }), CALLERS],
@@ -202,10 +187,31 @@ describe("mTLS", () => {
     ]);
   });
 
-  it("is asked for where deny rules could be evaded without it", () => {
-    const setting = byRules({ deny: [rule("readers")] });
-    expect(codes(fleetWith([forGroup(setting)]))).toContain("deny-without-mtls");
-    expect(codes(fleetWith([forGroup({ ...setting, authentication: "REQUIRED" })]))).not.toContain("deny-without-mtls");
+  const denying = byRules({ deny: [rule("readers")] });
+  const takesPlainText = (hub) => ["front", "details"].filter((app) => istioAdmits(hub, { app }, ""));
+
+  it("is required by deny rules, unless the mode is OPTIONAL", () => {
+    const [unset, optional] = [denying, { ...denying, authentication: "OPTIONAL" }].map((each) =>
+      fleetWith([forGroup(each)]),
+    );
+    expect([takesPlainText(unset), takesPlainText(optional)]).toEqual([[], ["front", "details"]]);
+    expect(codes(unset)).not.toContain("deny-without-mtls");
+    expect(codes(optional)).toContain("deny-without-mtls");
+  });
+
+  it("cannot be made optional below deny rules that are STRICTER", () => {
+    const below = forService("front", { authentication: "OPTIONAL" });
+    expect(takesPlainText(fleetWith([forTenant(denying), below]))).toEqual(["front"]);
+    expect(takesPlainText(fleetWith([forTenant({ ...denying, propagationStrategy: "STRICTER" }), below]))).toEqual([]);
+  });
+
+  it("is required by a denial too, since Istio may heed an older PeerAuthentication", () => {
+    const required = { authentication: "REQUIRED" };
+    expect(takesPlainText(fleetWith([forGroup(required)]))).toEqual([]);
+    expect(takesPlainText(fleetWith([forService("front", required)]))).toEqual(["details"]);
+    const lifted = fleetWith([forGroup(required), forService("front", { authentication: "OPTIONAL" })]);
+    expect(takesPlainText(lifted)).toEqual(["front"]);
+    expect(istioAdmits(lifted, { app: "details" }, "c3.example/ns/lab/sa/app")).toBe(true);
   });
 });
 

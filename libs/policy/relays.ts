@@ -1,18 +1,19 @@
 import { sameData } from "../base/canonical.ts";
 import { sortedUnique } from "../base/collections.ts";
 import type { Fleet } from "../model/fleet.ts";
-import { hostOfGatewayKey, parseServiceKey, serviceKey } from "../model/hosts.ts";
-import { parseServiceReference } from "../model/kinds/http.ts";
+import { hostOfGatewayKey, serviceKey } from "../model/hosts.ts";
 import { EAST_WEST_PORT } from "../model/ports.ts";
+import { ANY } from "../model/selector.ts";
 import { resolveService } from "../routing/service.ts";
 import type { Topology } from "../routing/topology.ts";
 import { gatewaysOf, type GatewayNode, type Server } from "../teams/gateways.ts";
 import type { WorkspaceNode } from "../teams/hierarchy.ts";
+import { detoursOf } from "../traffic/closures.ts";
 import { failoverClusters } from "../traffic/failover.ts";
 import { clustersWith, gatewayServiceOf } from "../traffic/presence.ts";
-import { serviceRoutesOf } from "../traffic/versions.ts";
-import { DENY_ALL, type Gate, type Home } from "./gates.ts";
-import { guardsFor, guardsIn, homeOf } from "./guards.ts";
+import { admitsNobody, type Gate, type Home } from "./gates.ts";
+import { guardsFor, guardsIn } from "./guards.ts";
+import { homeOfService } from "./homes.ts";
 import { identify, isAmong, type Party } from "./parties.ts";
 
 /**
@@ -35,7 +36,10 @@ const OWN_DOMAIN_ALIAS = "cluster.local";
 
 export function identitiesOf(fleet: Fleet, topology: Topology, gateway: GatewayNode, cluster: string): Party[] {
   const trustDomain = topology.members.get(cluster)?.trustDomain ?? "";
-  const accounts = gatewayServiceOf(fleet, gateway, cluster, EAST_WEST_PORT)?.facts?.serviceAccounts ?? [];
+  const accounts =
+    gateway.resource.spec.serviceAccounts ??
+    gatewayServiceOf(fleet, gateway, cluster, EAST_WEST_PORT)?.facts?.serviceAccounts ??
+    [];
   return accounts.map((account) => ({ trustDomain, namespace: gateway.namespace, account }));
 }
 
@@ -59,17 +63,7 @@ export function endsOf(
     return unit === undefined || hostOfGatewayKey(unit) !== undefined ? [] : [unit];
   };
   const named = rules.flatMap(({ to }) => (to && "service" in to ? [to.service] : []));
-  const detours = named
-    .flatMap(unitOf)
-    .flatMap((service) =>
-      (serviceRoutesOf(fleet).get(service) ?? [])
-        .flatMap(({ resource: { spec } }) => [...(spec.httpRoutes ?? []), ...(spec.tcpRoutes ?? [])])
-        .flatMap(({ destination = [] }) =>
-          destination.flatMap(({ destinationHost }) =>
-            destinationHost ? [parseServiceReference(destinationHost)] : [],
-          ),
-        ),
-    );
+  const detours = named.flatMap(unitOf).flatMap((service) => detoursOf(fleet, service));
   return [...named, ...detours].flatMap((reference) =>
     unitOf(reference).flatMap((service) => {
       const isAcross = reference.name === undefined || failoverClusters(fleet, service).includes(cluster);
@@ -77,7 +71,7 @@ export function endsOf(
         ? (resolveService(fleet, topology, service)?.providers ?? []).map(({ member }) => member.name)
         : [cluster];
       return sortedUnique(providers).flatMap((each) => {
-        const home = homeOf(fleet, each, parseServiceKey(service).namespace);
+        const home = homeOfService(fleet, topology, each, service);
         return home ? [{ service, home }] : [];
       });
     }),
@@ -104,13 +98,15 @@ export function dutiesOf(
       .map((gate) => {
         const isNameable = ({ trustDomain }: Party): boolean =>
           trustDomain !== OWN_DOMAIN_ALIAS || topology.members.get(home.cluster)?.trustDomain === trustDomain;
-        const mayDeputize = isUnmistakable && home.workspace === gateway.group.workspace && gate.otherwise !== DENY_ALL;
+        const mayDeputize = isUnmistakable && home.workspace === gateway.group.workspace && !admitsNobody(gate);
         const strangers = identities.filter(
           (each) => gate.allow && !gate.allow.some(({ parties }) => isAmong(each, parties)),
         );
         const deputies = mayDeputize ? strangers.filter(isNameable) : [];
         const isGatewayEnough = gate.identityMatch === "PERMISSIVE" && deputies.length === 0;
-        return { home, gate, deputies, enforced: isGatewayEnough ? { ...gate, allow: undefined } : gate };
+        // Whoever comes in from the mesh has shown a certificate.
+        const enforced = { ...gate, needsCertificate: false, allow: isGatewayEnough ? undefined : gate.allow };
+        return { home, gate, deputies, enforced };
       }),
   );
 }
@@ -137,6 +133,24 @@ export function postsOf(fleet: Fleet, topology: Topology, workspace: WorkspaceNo
       ),
     )
     .filter(({ duties }) => duties.length > 0);
+}
+
+/** The gates behind a server that may keep the gateway out only because its service account is not known. */
+export function gatesAwaitingIdentity(
+  fleet: Fleet,
+  topology: Topology,
+  { gateway, cluster, server }: Omit<Post, "duties">,
+): Gate[] {
+  if (server.role !== "ingress" || identitiesOf(fleet, topology, gateway, cluster).length > 0) return [];
+  const unknown = unknownIdentity(topology, gateway, cluster);
+  return endsOf(fleet, topology, server, cluster)
+    .flatMap(({ service, home }) => guardsFor(guardsIn(fleet, topology, home), service))
+    .flatMap(({ gates }) => gates)
+    .filter(({ allow }) => allow?.length && !allow.some(({ parties }) => isAmong(unknown, parties)));
+}
+
+export function unknownIdentity(topology: Topology, { namespace }: GatewayNode, cluster: string): Party {
+  return { trustDomain: topology.members.get(cluster)?.trustDomain ?? "", namespace, account: ANY };
 }
 
 /** A gate as its provider enforces it. */

@@ -1,12 +1,16 @@
 import { directObjects, type Fleet } from "../model/fleet.ts";
 import { hostOfGatewayKey, parseServiceKey } from "../model/hosts.ts";
-import { ANY, selects } from "../model/selector.ts";
+import { selects } from "../model/selector.ts";
 import type { Topology } from "../routing/topology.ts";
+import { unenforcedFor, type Unenforced } from "../teams/guarded.ts";
+import { closureOf } from "../traffic/closures.ts";
 import { entrancesOf, hostnamesOf } from "../traffic/hostnames.ts";
 import { judge, type Verdict } from "./gates.ts";
-import { guardsFor, guardsIn, homeOf } from "./guards.ts";
+import { guardsFor, guardsIn } from "./guards.ts";
+import { homeOfService } from "./homes.ts";
 import type { Party } from "./parties.ts";
-import { dutiesOf, endsOf, identitiesOf, postsOf, withDeputies } from "./relays.ts";
+import { isRootNamespace } from "./root-namespace.ts";
+import { dutiesOf, endsOf, identitiesOf, postsOf, unknownIdentity, withDeputies } from "./relays.ts";
 
 export interface Ruling extends Verdict {
   /** Who says so: the pods of the service, or the gateway in front of them. */
@@ -41,10 +45,12 @@ function atProvider(
   caller: Party,
 ): Ruling {
   const { namespace } = parseServiceKey(service);
-  const home = homeOf(fleet, cluster, namespace);
-  if (!home) return { allowed: true, at: "provider", alsoNeeds: [] };
+  const home = homeOfService(fleet, topology, cluster, service);
+  if (!home || isRootNamespace(fleet, cluster, namespace)) return { allowed: true, at: "provider", alsoNeeds: [] };
+  const unenforced = unenforcedFor(fleet, cluster, service);
+  if (unenforced?.waits && !fleet.serviceFacts.get(service)?.has(cluster)) return notServed(unenforced, "provider");
   const guards = guardsFor(guardsIn(fleet, topology, home), service, subset);
-  const posts = postsOf(fleet, topology, home.workspace);
+  const posts = home.workspace ? postsOf(fleet, topology, home.workspace) : [];
   const gates = guards.flatMap((guard) => guard.gates.map((gate) => withDeputies(gate, home, posts)));
   const hasOwn = [...directObjects(fleet).values()].some(
     ({ kind, metadata }) => kind === "AuthorizationPolicy" && metadata.namespace === namespace,
@@ -58,6 +64,11 @@ function atProvider(
   return { ...judge(gates, caller), at: "provider", alsoNeeds };
 }
 
+function notServed({ key, service, reason }: Unenforced, at: Ruling["at"]): Ruling {
+  const rule = `the rules (${service} is not served, since the setting ${reason})`;
+  return { allowed: false, at, setting: key, rule, alsoNeeds: [] };
+}
+
 /** For the server that takes the host's plain requests, or else its first. */
 function throughGateway(fleet: Fleet, topology: Topology, host: string, cluster: string, caller: Party): Ruling {
   const { gateway } =
@@ -66,6 +77,8 @@ function throughGateway(fleet: Fleet, topology: Topology, host: string, cluster:
       ?.find((each) => selects(each.gateway.patterns, cluster, each.gateway.namespace)) ?? {};
   const server = gateway && entrancesOf(gateway, host)[0]?.server;
   if (!gateway || !server) return { allowed: true, at: "gateway", alsoNeeds: [] };
+  const closure = server.rules.map((rule) => closureOf(fleet, rule, cluster)).find(Boolean);
+  if (closure) return notServed(closure, "gateway");
   const enforced = dutiesOf(fleet, topology, gateway, server, cluster).map((duty) => duty.enforced);
   const own: Ruling = {
     ...judge(enforced, caller),
@@ -73,15 +86,14 @@ function throughGateway(fleet: Fleet, topology: Topology, host: string, cluster:
     alsoNeeds: (server.authentication ?? server.authorization) ? [A_TOKEN] : [],
   };
   if (!own.allowed) return own;
-  const unknown = {
-    trustDomain: topology.members.get(cluster)?.trustDomain ?? "",
-    namespace: gateway.namespace,
-    account: ANY,
-  };
-  const [identity = unknown] = identitiesOf(fleet, topology, gateway, cluster);
-  const behind = endsOf(fleet, topology, server, cluster).map(({ service, home }) =>
-    atProvider(fleet, topology, service, home.cluster, undefined, identity),
-  );
+  const [identity] = identitiesOf(fleet, topology, gateway, cluster);
+  const behind = endsOf(fleet, topology, server, cluster).map(({ service, home }) => {
+    const seen = identity ?? unknownIdentity(topology, gateway, cluster);
+    const ruling = atProvider(fleet, topology, service, home.cluster, undefined, seen);
+    return identity || ruling.allowed
+      ? ruling
+      : { ...ruling, rule: `${ruling.rule} (the gateway's spec.serviceAccounts are not known)` };
+  });
   const decisive =
     behind.find(({ allowed }) => !allowed) ?? (own.setting ? own : (behind.find(({ setting }) => setting) ?? own));
   return { ...decisive, alsoNeeds: [...new Set([own, ...behind].flatMap(({ alsoNeeds }) => alsoNeeds))] };

@@ -4,19 +4,21 @@ import { derived, resourcesOf, type Fleet } from "../model/fleet.ts";
 import { parseServiceKey } from "../model/hosts.ts";
 import { serviceNamedBy } from "../model/kinds/http.ts";
 import { placeOf, resourceKey, type ResourceNamed } from "../model/resource.ts";
+import { isRootNamespace } from "../policy/root-namespace.ts";
 import { hierarchyOf, type GroupNode } from "./hierarchy.ts";
 import { combineSecurity, securityLayers, settingsOf } from "./settings.ts";
 
 type ServiceSetting = ResourceNamed<"ServiceSecuritySetting">;
 
-/** The unit that a workspace's access policy is released as. */
-export function accessUnitOf(workspaceKey: string): string {
-  return workspaceKey.replace(/^Workspace\//, "Access/");
+/** The unit that a workspace's access policy is released as. The organization's setting has one for services with no workspace. */
+export function accessUnitOf(key: string): string {
+  return key.replace(/^(Workspace|OrganizationSetting)\//, "Access/");
 }
 
-/** The key of the workspace, if the unit is one's access policy. */
+/** If the unit is an access policy, the key of its workspace, or of the organization's setting. */
 export function workspaceOfUnit(unit: string): string | undefined {
-  return unit.startsWith("Access/") ? unit.replace("Access/", "Workspace/") : undefined;
+  if (!unit.startsWith("Access/")) return undefined;
+  return unit.replace("Access/", unit.split("/").length > 2 ? "Workspace/" : "OrganizationSetting/");
 }
 
 export const hasSecurity = derived("teams", (fleet) => {
@@ -48,12 +50,73 @@ export function serviceSettingIn(
   );
 }
 
+/** What is declared of a service holds in a cluster, unless the namespace there may be another team's. */
+function declaredIn(
+  fleet: Fleet,
+  cluster: string,
+  service: string,
+): ResourceNamed<"GlobalService">["spec"] | undefined {
+  const spec = resourcesOf(fleet, "GlobalService").get(service)?.spec;
+  const isContested = hierarchyOf(fleet).claimantsOf(parseServiceKey(service).namespace).length > 1;
+  return isContested && spec?.providers?.every((each) => each.cluster !== cluster) ? undefined : spec;
+}
+
 /** The labels of the pods that a service's calls end at in a cluster. What is declared wins. */
 export function selectorOf(fleet: Fleet, cluster: string, service: string): Labels | undefined {
   const selector =
-    resourcesOf(fleet, "GlobalService").get(service)?.spec.selector ??
-    fleet.serviceFacts.get(service)?.get(cluster)?.selector;
+    declaredIn(fleet, cluster, service)?.selector ?? fleet.serviceFacts.get(service)?.get(cluster)?.selector;
   return selector && Object.keys(selector).length > 0 ? selector : undefined;
+}
+
+/** A setting that guards a service, and that cannot be enforced in a cluster. */
+export interface Unenforced {
+  readonly key: string;
+  readonly service: string;
+  /** Continues a sentence that starts with the key. */
+  readonly reason: string;
+  /** It only lacks the service's selector, which an edge may yet report. */
+  readonly waits?: true;
+}
+
+export function unenforcedFor(fleet: Fleet, cluster: string, service: string): Unenforced | undefined {
+  const newest = fleet.overrule?.newest;
+  const today = newest && unenforcedFor(newest, cluster, service);
+  // A selector that went with a deleted service says nothing about the waves that still have it.
+  if (today && !today.waits) return today;
+  if (!hasSecurity(fleet)) return undefined;
+  const { namespace } = parseServiceKey(service);
+  const hierarchy = hierarchyOf(fleet);
+  const [workspace, group] = [hierarchy.ownerOf(cluster, namespace), hierarchy.groupAt("security", cluster, namespace)];
+  const above = securityLayers(fleet, workspace, group);
+  const own = serviceSettingIn(fleet, group, service);
+  const levels = [own?.spec.settings, ...(own?.spec.subsets ?? []).map(({ settings }) => settings)].map((spec) =>
+    combineSecurity(own && spec ? [...above, { key: resourceKey(own), spec }] : above),
+  );
+  const rules = levels.flatMap(({ callers, authentication, authorization }) => [
+    ...callers,
+    ...authentication,
+    ...authorization,
+  ]);
+  const because = (reason: string, [first]: readonly { key: string }[]): Unenforced | undefined =>
+    first && { key: first.key, service, reason };
+  const isBackend = declaredIn(fleet, cluster, service)?.providers?.some(
+    (each) => each.cluster === cluster && each.backend,
+  );
+  // A namespace's rules need no selector.
+  const selecting = rules.filter(({ key }) => !workspace || (own && key === resourceKey(own)));
+  const waiting = selectorOf(fleet, cluster, service) ? undefined : because("waits for its selector", selecting);
+  return (
+    because(
+      "has a guard that Hopwise cannot enforce",
+      levels.flatMap(({ extensions, authorization }) => [
+        ...extensions,
+        ...authorization.filter(({ spec }) => spec.external),
+      ]),
+    ) ??
+    because("cannot guard a backend", isBackend ? rules : []) ??
+    because("cannot guard Istio's root namespace", isRootNamespace(fleet, cluster, namespace) ? rules : []) ??
+    (waiting && { ...waiting, waits: true })
+  );
 }
 
 /** The key of a resource that keeps a cluster from sharing a service, such as one with a rule that Hopwise cannot enforce. */
@@ -63,30 +126,7 @@ export function withholderOf(fleet: Fleet, cluster: string, service: string): st
   const { namespace } = parseServiceKey(service);
   const { scope, exceptions = [] } = resourcesOf(fleet, "Cluster").get(cluster)?.spec.namespaceScope ?? {};
   if ((scope === "LOCAL") !== exceptions.includes(namespace)) return `Cluster/${cluster}`;
-
-  const hierarchy = hierarchyOf(fleet);
-  const workspace = hierarchy.ownerOf(cluster, namespace);
-  if (!workspace) return undefined;
-  const group = hierarchy.groupAt("security", cluster, namespace);
-  const above = securityLayers(fleet, workspace, group);
-  const own = serviceSettingIn(fleet, group, service);
-  // Policy needs pods to stand in front of, and in Istio's namespace it would hold for every other.
-  const isBackend = resourcesOf(fleet, "GlobalService")
-    .get(service)
-    ?.spec.providers?.some((each) => each.cluster === cluster && each.backend);
-  const isUnguardable = isBackend === true || namespace === "istio-system";
-  const variants = [own?.spec.settings, ...(own?.spec.subsets ?? []).map(({ settings }) => settings)];
-  for (const spec of variants) {
-    const { callers, authentication, authorization, extensions } = combineSecurity(
-      own && spec ? [...above, { key: resourceKey(own), spec }] : above,
-    );
-    const external = authorization.filter((layer) => layer.spec.external);
-    const [first] = [
-      ...extensions,
-      ...external,
-      ...(isUnguardable ? [...callers, ...authentication, ...authorization] : []),
-    ];
-    if (first) return first.key;
-  }
-  return undefined;
+  const unenforced = unenforcedFor(fleet, cluster, service);
+  // With no selector, a provider has no entry anyway.
+  return unenforced?.waits ? undefined : unenforced?.key;
 }

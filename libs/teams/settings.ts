@@ -72,13 +72,17 @@ function overlay(above: Traffic, spec: TrafficSpec | undefined): Traffic {
   return Object.fromEntries(Object.entries(merged).filter(hasContent));
 }
 
-/** The security settings above and in a workspace or group, outermost first. */
-export function securityLayers(fleet: Fleet, workspace: WorkspaceNode, group?: GroupNode): Layer<SecuritySpec>[] {
+/** The security settings above and in a workspace or group, outermost first. With no workspace, the organization's. */
+export function securityLayers(
+  fleet: Fleet,
+  workspace: WorkspaceNode | undefined,
+  group?: GroupNode,
+): Layer<SecuritySpec>[] {
   const { organization, tenants, workspaces, security } = settingsOf(fleet);
   const defaults = [
     organization,
-    tenants.get(parentScope({ tenant: workspace.tenant })),
-    workspaces.get(workspace.scope),
+    workspace && tenants.get(parentScope({ tenant: workspace.tenant })),
+    workspace && workspaces.get(workspace.scope),
   ];
   const own = group && security.get(group.scope);
   return [
@@ -94,7 +98,8 @@ type Authorization = NonNullable<SecuritySpec["authorization"]>;
 /** A call must pass every entry of every list. */
 export interface Security {
   readonly trafficMode: "OPTIONAL" | "REQUIRED" | undefined;
-  readonly callers: readonly InForce<Omit<Authorization, "http">>[];
+  /** `sparesPlainText`: the mode OPTIONAL lets callers with no certificate past its deny rules. */
+  readonly callers: readonly (InForce<Omit<Authorization, "http">> & { readonly sparesPlainText?: boolean })[];
   readonly authentication: readonly InForce<NonNullable<NonNullable<SecuritySpec["authenticationSettings"]>["http"]>>[];
   readonly authorization: readonly InForce<NonNullable<Authorization["http"]>>[];
   readonly extensions: readonly Layer<unknown>[];
@@ -114,12 +119,20 @@ export function combineSecurity(layers: readonly Layer<SecuritySpec>[]): Securit
     }, []);
   const modes = inForce(({ authentication, authenticationSettings }) =>
     [authenticationSettings?.trafficMode, authentication].find((mode) => mode !== undefined && mode !== "UNSET"),
-  ).map(({ spec }) => spec);
+  );
+  const trafficMode = modes.some(({ spec }) => spec === "REQUIRED") ? "REQUIRED" : modes.at(-1)?.spec;
+  const levelOf = ({ key }: Layer<unknown>): number => layers.findIndex((each) => each.key === key);
   return {
-    trafficMode: modes.includes("REQUIRED") ? "REQUIRED" : modes.at(-1),
+    trafficMode,
     callers: inForce(({ authorization: { http, ...callers } = {} }) =>
       (callers.mode ?? "UNSET") === "UNSET" ? undefined : callers,
-    ).filter(({ spec }) => spec.mode !== "DISABLED"),
+    )
+      .filter(({ spec }) => spec.mode !== "DISABLED")
+      .map((layer) => ({
+        ...layer,
+        sparesPlainText:
+          trafficMode === "OPTIONAL" && (!layer.binds || modes.some((mode) => levelOf(mode) <= levelOf(layer))),
+      })),
     authentication: inForce((spec) => spec.authenticationSettings?.http),
     authorization: inForce((spec) => spec.authorization?.http),
     extensions: inForce((spec) => spec.waf ?? spec.extension),

@@ -1,11 +1,13 @@
 import { z } from "zod";
 import {
+  accountName,
   checked,
   choice,
   duration,
   flag,
   hostPattern,
   isRecord,
+  mistake,
   oneOf,
   wholeNumber,
   portNumber,
@@ -55,6 +57,12 @@ export type GatewayTopology = z.infer<typeof topology>;
 const GATEWAY = {
   ...DESCRIBED,
   workloadSelector,
+  serviceAccounts: z
+    .array(accountName)
+    .min(1, mistake("it names no account", "Name those of the gateway's pods, or leave it out."))
+    .max(100)
+    .optional()
+    .describe("Of its pods, by which callers and the services behind it know it. By default what each edge reports."),
   topology: topology.optional(),
   extension: closed(NOT_SERVED),
   configGenerationMetadata: kept("Rendered objects carry only Hopwise's own labels."),
