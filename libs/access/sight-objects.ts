@@ -15,9 +15,9 @@ export type Knows = (name: string) => boolean;
 type Fields = Readonly<Record<string, unknown>>;
 
 /** Absent: the object is there only for callers that the reader does not know. */
-export function withoutStrangers(object: IstioObject, knows: Knows): IstioObject | undefined {
+export function withoutStrangers(object: IstioObject, knows: Knows, isOwnCaller: Knows): IstioObject | undefined {
   const { exportTo } = object.spec;
-  const spec = specOf(object, knows);
+  const spec = object.kind === "VirtualService" ? ownRoutes(object.spec, isOwnCaller) : specOf(object, knows);
   const shown = isTexts(exportTo)
     ? { exportTo: distinct(exportTo.map((each) => nameOr(each, knows))).sort(hiddenLast) }
     : {};
@@ -34,8 +34,6 @@ export function distinct<T>(items: readonly T[]): T[] {
 
 function specOf({ kind, spec }: IstioObject, knows: Knows): Fields | undefined {
   switch (kind) {
-    case "VirtualService":
-      return ownRoutes(spec, knows);
     case "DestinationRule":
       return ownSubsets(spec, knows);
     case "Sidecar":

@@ -2,7 +2,7 @@ import { SERVICE_ANNOTATION, type IstioObject } from "../istio/object.ts";
 import { isRecord } from "../model/fields.ts";
 import { allResources, type Fleet } from "../model/fleet.ts";
 import { localHost, parseServiceKey } from "../model/hosts.ts";
-import { resourceKey } from "../model/resource.ts";
+import { DIRECT_KINDS, resourceKey } from "../model/resource.ts";
 import { scopeOfFqn } from "../model/scope.ts";
 import { selects } from "../model/selector.ts";
 import type { AccessPreview } from "../preview/access-changes.ts";
@@ -46,8 +46,23 @@ export class Sight {
     if (this.#readsEverything) return object;
     const { metadata, spec } = object;
     const [host] = [spec.hosts ?? spec.host].flat();
-    const isAnothers = this.#readsLocal(cluster, metadata.annotations?.[SERVICE_ANNOTATION] ?? "", host) === false;
-    return isAnothers ? undefined : withoutStrangers(object, this.#knows);
+    const unit = metadata.annotations?.[SERVICE_ANNOTATION] ?? "";
+    // A DIRECT object is all its author's own text.
+    if (DIRECT_KINDS.some(({ name }) => unit.startsWith(`${name}/`))) return object;
+    const isAnothers = this.#readsLocal(cluster, unit, host) === false;
+    return isAnothers
+      ? undefined
+      : withoutStrangers(object, this.#knows, (namespace) => this.#readsCallers(cluster, namespace));
+  }
+
+  #readsCallers(cluster: string, namespace: string): boolean {
+    return this.#fleets
+      .map(hierarchyOf)
+      .some((hierarchy) =>
+        [hierarchy.ownerOf(cluster, namespace), hierarchy.groupAt("traffic", cluster, namespace)].some(
+          (node) => node && this.#access.canRead(node.key),
+        ),
+      );
   }
 
   /** A Service's local name is the affair of whoever owns its namespace in that cluster. Absent: it is no such name. */

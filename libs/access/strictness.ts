@@ -42,25 +42,36 @@ export function laterIn(scope: Scope): string {
 /** The keys of the settings, not themselves edited, that refused something which is now admitted. */
 export function loosened(comparison: Comparison): string[] {
   const { before, after, isEdited } = comparison;
+  const [was, is] = [combineSecurity(before.layers), combineSecurity(after.layers)];
   const inherited = before.layers.filter(({ key }) => !isEdited(key));
-  const [base, was, is] = [combineSecurity(inherited), combineSecurity(before.layers), combineSecurity(after.layers)];
+  const levels = inherited.map(({ key }, index) => ({ key, ...combineSecurity(inherited.slice(0, index + 1)) }));
   const requirers = inherited.filter((layer) => combineSecurity([layer]).trafficMode === "REQUIRED");
-  const dropsMtls = [base, was].every(({ trafficMode }) => trafficMode === "REQUIRED") && is.trafficMode !== "REQUIRED";
+  const requirerAt = ({ key, trafficMode }: (typeof levels)[number]): string[] =>
+    trafficMode === "REQUIRED" && requirers.some((each) => each.key === key) ? [key] : [];
+  const dropsMtls = was.trafficMode === "REQUIRED" && is.trafficMode !== "REQUIRED";
+  const admitsPlainText = refusersOfPlainText(was).length > 0 && refusersOfPlainText(is).length === 0;
+  const exempting = levels.findLastIndex(({ trafficMode }) => trafficMode !== "REQUIRED");
   return [
-    ...(dropsMtls ? requirers.slice(-1).map(({ key }) => key) : []),
-    ...(refusersOfPlainText(was).length > 0 && refusersOfPlainText(is).length === 0 ? refusersOfPlainText(base) : []),
-    ...refusersOfNewCallers(comparison, base, was, is),
-    ...(sameData(matchesOf(was), matchesOf(is)) ? [] : droppedMatches(base, is)),
-    ...(sameData(tokenRulesOf(was), tokenRulesOf(is)) ? [] : droppedTokenRules(base, is)),
+    ...(dropsMtls ? levels.slice(exempting + 1).flatMap(requirerAt) : []),
+    ...(admitsPlainText ? upward(levels, refusersOfPlainText) : []),
+    ...refusersOfNewCallers(comparison, levels, was, is),
+    ...(sameData(matchesOf(was), matchesOf(is)) ? [] : upward(levels, (level) => droppedMatches(level, is))),
+    ...(sameData(tokenRulesOf(was), tokenRulesOf(is)) ? [] : upward(levels, (level) => droppedTokenRules(level, is))),
   ];
 }
 
+/**
+ * A rule that a stricter one has replaced still counts, or whoever set the stricter one could lift both. Above a level
+ * that already admits the same, nobody is asked again.
+ */
+function upward<T>(levels: readonly T[], refusersAt: (level: T) => string[]): string[] {
+  const refusers = levels.map(refusersAt);
+  return refusers.slice(refusers.findLastIndex(({ length }) => length === 0) + 1).flat();
+}
+
 function refusersOfPlainText({ callers, trafficMode }: Security): string[] {
-  const admitsIt = ({
-    mode,
-    rules: { allow, deny = [], denyAll } = {},
-  }: Security["callers"][number]["spec"]): boolean =>
-    mode === "RULES" && !allow && !denyAll && (deny.length === 0 || trafficMode === "OPTIONAL");
+  const admitsIt = ({ mode, rules: { allow, deny, denyAll } = {} }: Security["callers"][number]["spec"]): boolean =>
+    mode === "RULES" && !allow && !denyAll && deny !== undefined && (deny.length === 0 || trafficMode === "OPTIONAL");
   return callers.filter(({ spec }) => !admitsIt(spec)).map(({ key }) => key);
 }
 
@@ -148,20 +159,23 @@ function inBoth(some: readonly Callers[], others: readonly Callers[]): Callers[]
   return [...found.values()];
 }
 
-function refusersOfNewCallers(comparison: Comparison, base: Security, was: Security, is: Security): string[] {
+function refusersOfNewCallers(
+  comparison: Comparison,
+  levels: readonly Security[],
+  was: Security,
+  is: Security,
+): string[] {
+  if (levels.every(({ callers }) => callers.length === 0)) return [];
   const doorsOf = ({ callers }: Security, stack: Stack): Door[] =>
     callers.map((layer) => doorOf(layer, stack, comparison));
-  const [inherited, old, now] = [
-    doorsOf(base, comparison.before),
-    doorsOf(was, comparison.before),
-    doorsOf(is, comparison.after),
-  ];
-  if (inherited.length === 0 || sameData(old, now)) return [];
+  const [old, now] = [doorsOf(was, comparison.before), doorsOf(is, comparison.after)];
+  if (sameData(old, now)) return [];
+  const inherited = levels.map((level) => doorsOf(level, comparison.before));
   const refusers = (doors: readonly Door[], caller: Callers): string[] =>
     doors.flatMap(({ key, allow, deny }) => (isAmong(caller, deny) || (allow && !isAmong(caller, allow)) ? [key] : []));
   let callers: Callers[] = [{ cluster: ANY, namespace: ANY, account: ANY }];
   for (const { allow } of now) if (allow) callers = inBoth(callers, allow);
-  for (const doors of [old, inherited])
+  for (const doors of [old, inherited.flat()])
     callers = [
       ...callers,
       ...inBoth(
@@ -171,7 +185,7 @@ function refusersOfNewCallers(comparison: Comparison, base: Security, was: Secur
     ];
   return callers
     .filter((caller) => refusers(now, caller).length === 0 && refusers(old, caller).length > 0)
-    .flatMap((caller) => refusers(inherited, caller));
+    .flatMap((caller) => upward(inherited, (doors) => refusers(doors, caller)));
 }
 
 /** Callers are those of the changed fleet on both sides: a workspace that grows does not loosen the mode WORKSPACE. */
@@ -211,5 +225,5 @@ function doorOf({ key, spec }: Security["callers"][number], stack: Stack, { afte
     (rules[list] ?? []).flatMap(({ from, to }) =>
       isAimedHere(scopeOfFqn(to.fqn), list) ? callersIn(scopeOfFqn(from.fqn)) : [],
     );
-  return { key, allow: rules.allow && callersOf("allow"), deny: callersOf("deny") };
+  return { key, allow: rules.deny && !rules.allow ? undefined : callersOf("allow"), deny: callersOf("deny") };
 }
