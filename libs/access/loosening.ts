@@ -3,28 +3,21 @@ import { groupBy, sortedUnique } from "../base/collections.ts";
 import { copyOfFleet, resourceAt, resourcesOf, type Fleet } from "../model/fleet.ts";
 import { parseServiceKey } from "../model/hosts.ts";
 import type { SecuritySpec } from "../model/kinds/security.ts";
-import { parseResourceKey, placeOf, placeOfKey, resourceKey, type ResourceNamed } from "../model/resource.ts";
+import { parseResourceKey, placeOf, placeOfKey, resourceKey } from "../model/resource.ts";
 import { parentScope, type Scope } from "../model/scope.ts";
 import { ANY, intersect, patternName, selects, type Pattern } from "../model/selector.ts";
 import { patternsOfFqn } from "../policy/parties.ts";
+import { absentEnds, securityIn, settingsIn, type Setting } from "../policy/references.ts";
 import { hasSecurity, serviceOfSetting } from "../teams/guarded.ts";
 import { hierarchyOf } from "../teams/hierarchy.ts";
 import { settingsOf, type Layer } from "../teams/settings.ts";
 import { hasNamespace } from "../traffic/presence.ts";
 import type { Access } from "./access.ts";
 import { demandFor } from "./demands.ts";
-import { laterIn, loosened, type Spot } from "./strictness.ts";
+import { laterIn, type Spot } from "./admission.ts";
+import { loosened } from "./strictness.ts";
 
 /** A rule is edited with the right to write its setting. To get out from under it takes SET_POLICY where it was set. */
-
-const KINDS = [
-  "OrganizationSetting",
-  "TenantSetting",
-  "WorkspaceSetting",
-  "SecuritySetting",
-  "ServiceSecuritySetting",
-] as const;
-type Setting = ResourceNamed<(typeof KINDS)[number]>;
 
 /** One for each level, from the organization down. */
 type Levels = (Layer<SecuritySpec> | undefined)[];
@@ -81,17 +74,8 @@ function* loosenedSettings(before: Fleet, after: Fleet): Generator<string> {
   yield* evadedDenials(before, after, isEdited);
 }
 
-function settingsIn(fleet: Fleet): Setting[] {
-  return KINDS.flatMap((kind) => [...resourcesOf(fleet, kind).values()]);
-}
-
 function specsOf(setting: Setting): SecuritySpec[] {
-  if (setting.kind === "SecuritySetting") return [setting.spec];
-  const specs =
-    setting.kind === "ServiceSecuritySetting"
-      ? [setting.spec, ...(setting.spec.subsets ?? [])].map(({ settings }) => settings)
-      : [setting.spec.defaultSecuritySetting];
-  return specs.flatMap((each) => each ?? []);
+  return securityIn(setting).map(([, spec]) => spec);
 }
 
 /** A setting also holds for the namespaces that its node gets later, and nobody is asked then. */
@@ -181,9 +165,14 @@ function stackNamed(stacks: ReadonlyMap<string, Levels>, name: string): Levels {
   return stacks.get(name) ?? stacks.get(name.split(" ")[0] ?? "") ?? stacks.get("") ?? [];
 }
 
-/** A namespace that leaves a node is no longer among the callers that a rule denies by naming that node. */
+/**
+ * A namespace that leaves a node is no longer among the callers that a rule denies by naming that node. And once the
+ * node is gone, the rule closes all that it guards.
+ */
 function* evadedDenials(before: Fleet, after: Fleet, isEdited: (key: string) => boolean): Generator<string> {
   for (const setting of settingsIn(before).filter((each) => !isEdited(resourceKey(each)))) {
+    if (absentEnds(after, setting, "deny").length > absentEnds(before, setting, "deny").length)
+      yield resourceKey(setting);
     for (const { from } of specsOf(setting).flatMap(({ authorization }) => authorization?.rules?.deny ?? [])) {
       const left = patternsOfFqn(after, from.fqn);
       const hasGone = (each: Pattern): boolean => !selects(left, each.cluster, each.namespace) && mayExist(after, each);

@@ -64,10 +64,9 @@ export function guardCommonNamespaces(fleet: Fleet, access: Access): () => void 
   return () => {
     const common = [
       ...COMMON_NAMESPACES.map((namespace) => ({ cluster: ANY, namespace })),
-      ...Array.from(topologyOf(fleet).members.values(), ({ name, gateway }) => ({
-        cluster: name,
-        namespace: gateway.namespace,
-      })),
+      ...[...topologyOf(fleet).members.values()].flatMap(({ name: cluster, gateway, rootNamespace }) =>
+        [gateway.namespace, rootNamespace].map((namespace) => ({ cluster, namespace })),
+      ),
     ];
     for (const { scope, patterns } of hierarchyOf(fleet).workspaces.values()) {
       const earlier = before.get(scope)?.patterns ?? [];

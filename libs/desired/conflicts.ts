@@ -16,6 +16,8 @@ import { parseServiceReference } from "../model/kinds/http.ts";
 import type { DirectObject } from "../model/kinds/istio/fields.ts";
 import { placeOf, resourceKey } from "../model/resource.ts";
 import { ANY, narrowTo } from "../model/selector.ts";
+import { policyConflicts } from "../policy/references.ts";
+import { WELL_KNOWN_ROOTS } from "../policy/root-namespace.ts";
 import { topologyOf, type Member } from "../routing/topology.ts";
 import { rulebookOf } from "../rules/rulebook.ts";
 import { gatewaysOf, type GatewayNode } from "../teams/gateways.ts";
@@ -43,6 +45,7 @@ export function conflictsIn(fleet: Fleet): Conflict[] {
   const found = [
     ...hierarchyProblems(fleet),
     ...trafficConflicts(fleet),
+    ...policyConflicts(fleet),
     ...rulebookOf(fleet).problems,
     ...(hierarchyOf(fleet).workspaces.size > 0 ? new Inspection(fleet).run() : []),
   ];
@@ -180,9 +183,9 @@ class Inspection {
       user.patterns.some(({ cluster }) => cluster === ANY || cluster === name),
     );
     const isCommon =
-      namespace === "istio-system" ||
+      WELL_KNOWN_ROOTS.includes(namespace) ||
       namespace === OWN_NAMESPACE ||
-      members.some(({ gateway }) => gateway.namespace === namespace);
+      members.some(({ gateway, rootNamespace }) => [gateway.namespace, rootNamespace].includes(namespace));
     if (user.workspace.privileged) return;
     if (isCommon)
       this.#object(user, field, { message: `what stands in ${namespace} acts on the whole cluster` }, NEEDS_PRIVILEGE);

@@ -1,12 +1,13 @@
 import { OWN_NAMESPACE } from "../istio/object.ts";
 import { resourcesOf, type Fleet } from "../model/fleet.ts";
 import { ANY, parsePattern, type Pattern } from "../model/selector.ts";
+import { WELL_KNOWN_ROOTS } from "../policy/root-namespace.ts";
 import { hierarchyOf } from "./hierarchy.ts";
 
 /** What the organization has given each tenant, and whose a name is. */
 
 /** `default` has the Service of the Kubernetes API. */
-export const COMMON_NAMESPACES = ["istio-system", OWN_NAMESPACE, "kube-system", "default"];
+export const COMMON_NAMESPACES = [...WELL_KNOWN_ROOTS, OWN_NAMESPACE, "kube-system", "default"];
 
 /** Whether the Tenant's `namespaces` cover all that the pattern stands for. */
 export function isGranted(fleet: Fleet, tenant: string, wanted: Pattern): boolean {
