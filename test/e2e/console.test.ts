@@ -186,6 +186,53 @@ describe.runIf(hasBrowser)("the console, in Chromium", () => {
       expect((await hub.call("/v1/resources/Network/office")).body.spec.reaches).toEqual([{ network: "dmz" }]);
     });
 
+    it("undoes no drain that came after its preview, and lets other commits pass", async () => {
+      const { status, metadata, ...reviews } = (await hub.call("/v1/resources/GlobalService/shop/reviews")).body;
+      const withSpec = (spec) => own("GlobalService", "shop/reviews", { ...reviews.spec, ...spec });
+      const stored = async () => (await hub.call("/v1/resources/GlobalService/shop/reviews")).body.spec;
+      const page = await openConsole(hub, "/change");
+      await editor(page).fill(JSON.stringify(withSpec({ description: "Stars" })));
+      await button(page, "Preview").click();
+      await page.getByLabel("Message").fill("Describe it");
+      const drained = [{ cluster: "east", weight: 0 }, { cluster: "west" }];
+      const { revision } = await hub.apply([withSpec({ providers: drained })]);
+
+      await button(page, "Apply").click();
+      await shows(page.getByRole("alert"), `GlobalService/shop/reviews was changed by revision ${revision}`);
+      expect(await button(page, "Apply").count()).toBe(0);
+      expect((await stored()).providers).toEqual(drained);
+      await expectAccessible(page);
+
+      await button(page, "Preview again").click();
+      await shows(page, "in place of caller → west");
+      await hub.apply([own("Network", "unrelated")]);
+      await button(page, "Apply").click();
+      await shows(page, "It has arrived");
+      expect((await stored()).description).toBe("Stars");
+      expect(await hub.json("audit", "log", "-n", "1")).toMatchObject([{ message: "Describe it" }]);
+    });
+
+    it("rolls back no service that came after its preview, and leaves access alone", async () => {
+      const { revision } = await hub.apply([own("Network", "lab"), own("User", "newcomer")]);
+      const page = await openConsole(hub, `/history?at=${revision - 1}&rollback=preview`);
+      await shows(page, "Network/lab", "Access is left alone User/newcomer");
+      const late = { ports: [{ number: 80 }], selector: { a: "b" }, providers: ["east"], consumers: ["caller"] };
+      await hub.apply([own("GlobalService", "shop/late", late)]);
+      const exists = async (key) => (await hub.call(`/v1/resources/${key}`)).status === 200;
+
+      await button(page, "Roll back").click();
+      await shows(page.getByRole("alert"), "GlobalService/shop/late was created by revision");
+      expect(await exists("GlobalService/shop/late")).toBe(true);
+
+      await button(page, "Preview again").click();
+      await shows(page, "It cuts off caller from shop/late.");
+      await expectAccessible(page);
+      await page.getByLabel("This cuts callers off").check();
+      await button(page, "Roll back").click();
+      await shows(page, "It has arrived");
+      expect([await exists("GlobalService/shop/late"), await exists("User/newcomer")]).toEqual([false, true]);
+    });
+
     it("shows the waves of a change, and steers them", async () => {
       await hub.apply([
         own("RolloutPolicy", "default", { waves: [{ name: "canary", labels: { tier: "front" }, soak: "1h" }] }),

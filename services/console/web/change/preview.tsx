@@ -7,7 +7,7 @@ import { Some } from "../parts/some.tsx";
 import { Failed, Loading } from "../parts/states.tsx";
 import { Review, type ReviewProps } from "./review.tsx";
 
-interface Props extends Omit<ReviewProps, "plan"> {
+interface Props extends Omit<ReviewProps, "plan" | "message" | "onMessage" | "onRefused"> {
   /** The body for `plan`. */
   readonly question: object;
 }
@@ -16,11 +16,20 @@ interface Props extends Omit<ReviewProps, "plan"> {
 export function Preview({ question, ...review }: Props): ReactNode {
   const isRollback = review.route === "rollback";
   const [attempt, setAttempt] = useState(isRollback ? 1 : 0);
+  const [message, setMessage] = useState("");
+  // A plan that the hub has refused is taken off the page, so that no second click can commit what nobody has seen.
+  const [refusal, setRefusal] = useState<Error>();
+  const again = (): void => {
+    setRefusal(undefined);
+    setAttempt(attempt + 1);
+  };
   const { data, error, isFetching } = useQuery({
     queryKey: ["plan", question, attempt],
     queryFn: ({ signal }) => post<Plan>("plan", { ...question, brief: true }, { signal }),
     enabled: attempt > 0,
     gcTime: 0,
+    // It must not change under a reader who is about to commit it.
+    staleTime: Infinity,
   });
   return (
     <>
@@ -28,8 +37,8 @@ export function Preview({ question, ...review }: Props): ReactNode {
         <h2 className="grow">Plan</h2>
         <button
           aria-disabled={isFetching}
-          className={attempt === 0 ? "primary" : ""}
-          onClick={() => isFetching || setAttempt(attempt + 1)}
+          className={attempt === 0 || refusal ? "primary" : ""}
+          onClick={() => isFetching || again()}
         >
           {attempt === 0 ? "Preview" : "Preview again"}
         </button>
@@ -37,12 +46,15 @@ export function Preview({ question, ...review }: Props): ReactNode {
       {attempt === 0 && <p className="muted">See what it would do to each caller and each cluster.</p>}
       {isFetching && <Loading what="the plan" />}
       {error && <Failed error={error} />}
-      {isRollback && (
+      {refusal && <Failed error={refusal} fix="Preview again to see what it would do now." />}
+      {isRollback && !refusal && (
         <Some items={data?.findings ?? []} first={3}>
           {(finding, index) => <FindingRow key={index} finding={finding} />}
         </Some>
       )}
-      {data && <Review key={attempt} plan={data} {...review} />}
+      {data && !refusal && (
+        <Review key={attempt} plan={data} message={message} onMessage={setMessage} onRefused={setRefusal} {...review} />
+      )}
     </>
   );
 }

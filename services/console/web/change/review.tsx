@@ -2,8 +2,7 @@ import { useMutation, useQueryClient } from "@tanstack/react-query";
 import { useState, type ReactNode } from "react";
 import type { Change } from "../../../../libs/preview/difference.ts";
 import { go, hrefOf } from "../address.tsx";
-import { post } from "../hub/client.ts";
-import { usePresent } from "../hub/reads.ts";
+import { HubError, post } from "../hub/client.ts";
 import type { ChangeResult, Plan } from "../hub/wire.ts";
 import { Differences, Fold } from "../parts/difference.tsx";
 import { Mark } from "../parts/mark.tsx";
@@ -18,6 +17,10 @@ export interface ReviewProps {
   readonly route: "apply" | "rollback";
   readonly body: object;
   readonly verb: string;
+  readonly message: string;
+  readonly onMessage: (text: string) => void;
+  /** The hub will not do what the plan shows. */
+  readonly onRefused: (error: Error) => void;
   readonly onCommitted?: () => void;
 }
 
@@ -26,9 +29,15 @@ export function Review({ plan, ...commit }: ReviewProps): ReactNode {
   const changes = plan.changes.filter(({ change }) => change !== "unchanged" && change !== "absent");
   if (changes.length === 0)
     return (
-      <p role="status" className="note good">
-        <Mark tone="good">The hub has all of this already, so there is nothing to do.</Mark>
-      </p>
+      <>
+        <p role="status" className="note good">
+          <Mark tone="good">
+            {plan.leftAlone?.length ? "Only access differs" : "The hub has all of this already"}, so there is nothing to
+            do.
+          </Mark>
+        </p>
+        <LeftAlone {...plan} />
+      </>
     );
   const contents = new Map(plan.resources.map((each) => [each.object, each]));
   return (
@@ -44,6 +53,7 @@ export function Review({ plan, ...commit }: ReviewProps): ReactNode {
       </Some>
       <h3>{amount(changes.length, "resource")}</h3>
       <Differences changes={changes.map((each) => contents.get(each.object) ?? (each as Change))} />
+      <LeftAlone {...plan} />
       {plan.clusters.length > 0 && <h3>Istio objects in {amount(plan.clusters.length, "cluster")}</h3>}
       <Some items={plan.clusters} first={6}>
         {({ cluster, objects }) => (
@@ -65,15 +75,34 @@ export function Review({ plan, ...commit }: ReviewProps): ReactNode {
   );
 }
 
-function Commit({ plan, route, body, verb, onCommitted }: ReviewProps): ReactNode {
+function LeftAlone({ leftAlone = [], restores }: Plan): ReactNode {
+  if (leftAlone.length === 0) return null;
+  return (
+    <>
+      <h3>Access is left alone</h3>
+      <Some items={leftAlone} first={4}>
+        {({ object }) => (
+          <li key={object}>
+            <code>{object}</code>
+          </li>
+        )}
+      </Some>
+      <p className="muted">
+        To take one back too, name it: <code>hopwise rollback {restores} --access KIND/NAME</code>
+      </p>
+    </>
+  );
+}
+
+function Commit({ plan, route, body, verb, message, onMessage, onRefused, onCommitted }: ReviewProps): ReactNode {
   const client = useQueryClient();
-  const { revision } = usePresent().fleet;
-  const [message, setMessage] = useState("");
   const [allowLoss, setAllowLoss] = useState(false);
   // A second click, after an answer was lost, must not make a second commit.
   const [idempotencyKey] = useState(() => crypto.getRandomValues(new Uint32Array(4)).join("-"));
   const commit = useMutation({
-    mutationFn: () => post<ChangeResult>(route, { ...body, message, allowLoss }, { idempotencyKey }),
+    mutationFn: () =>
+      post<ChangeResult>(route, { ...body, message, allowLoss, planRevision: plan.revision }, { idempotencyKey }),
+    onError: (error) => error instanceof HubError && error.code === "conflict" && onRefused(error),
     onSuccess({ revision, since }) {
       onCommitted?.();
       go(hrefOf("progress", { revision, since: since < revision ? since : undefined }));
@@ -88,15 +117,22 @@ function Commit({ plan, route, body, verb, onCommitted }: ReviewProps): ReactNod
         if (!commit.isPending) commit.mutate();
       }}
     >
-      {revision > plan.revision && commit.isIdle && (
-        <Mark tone="warn">
-          This plan is of revision {plan.revision}, and the hub is now at {revision}. Preview again to be sure.
+      {plan.notes.map((note) => (
+        <Mark key={note} tone="warn">
+          {note}
         </Mark>
-      )}
+      ))}
+      <Some items={plan.losses} first={4}>
+        {(loss) => (
+          <li key={loss}>
+            <Mark tone="bad">It cuts off {loss}.</Mark>
+          </li>
+        )}
+      </Some>
       {plan.needsAllowLoss && (
         <label className="note bad inline">
           <input type="checkbox" required onChange={({ target }) => setAllowLoss(target.checked)} />
-          This cuts callers off, and I mean it.
+          {plan.losses.length > 0 ? "This cuts callers off" : "This takes something away"}, and I mean it.
         </label>
       )}
       {commit.error && <Failed error={commit.error} />}
@@ -107,7 +143,8 @@ function Commit({ plan, route, body, verb, onCommitted }: ReviewProps): ReactNod
             className="grow"
             placeholder="Why, for the history"
             maxLength={4000}
-            onChange={({ target }) => setMessage(target.value)}
+            value={message}
+            onChange={({ target }) => onMessage(target.value)}
           />
         </label>
         <button className="primary" aria-disabled={commit.isPending}>

@@ -42,7 +42,8 @@ export default function HistoryView(): ReactNode {
             </Link>
             <h2>Roll back to revision {at}</h2>
             <p className="muted">
-              Every resource becomes what it was then, as a new commit. Tokens, edges and what they report stay.
+              The resources become what they were then, as a new commit. People, roles, tokens, edges and what they
+              report stay.
             </p>
             <Preview key={at} question={{ rollbackTo: at }} route="rollback" body={{ to: at }} verb="Roll back" />
           </section>
