@@ -77,7 +77,9 @@ it("reverts access only by name, and says how", () => {
 });
 
 it("lets a team revert its own commit, and tells it nothing of another's", () => {
-  const hub = after([service("mine", { providers: [] }, "a")], [service("secret", { providers: [] }, "b")]);
+  const [mine, secret] = [service("mine", { providers: [] }, "a"), service("secret", { providers: [] }, "b")];
+  const hub = after([mine], [secret], [service("mine", { providers: [], description: "New" }, "a")]);
   expect(() => hub.revert(3, { user: "ann" })).toThrow(/^Revision 3 is not a change to only resources that you may/);
-  expect(hub.revert(2, { user: "ann" }).did).toEqual(["GlobalService/a/mine deleted"]);
+  expect(hub.revert(4, { user: "ann" }).did).toEqual(["GlobalService/a/mine updated"]);
+  expect(() => hub.revert(2, { user: "ann" })).toThrow("lacks DELETE");
 });
