@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Access } from "../access/access.ts";
+import { Sight } from "../access/sight.ts";
 import { sameData } from "../base/canonical.ts";
 import { sortedUnique } from "../base/collections.ts";
 import { Failure } from "../base/errors.ts";
@@ -76,7 +77,7 @@ export function refuseOutdatedPlan(draft: Draft, access: Access, request: Reques
   if (unforeseen.length > 0) throw refuse(`it would also cut off ${unforeseen.join("; ")}`);
 
   if (theirs.puts.length + theirs.deletes.length === 0) return;
-  const [planned, actual] = effectsOf(past, mine, theirs, isVisible);
+  const [planned, actual] = effectsOf(past, mine, theirs, access);
   const [added] = [...actual].filter((each) => !planned.has(each));
   if (added !== undefined) throw refuse(`it did not show this: ${added.replace(/\.$/, "")}`);
   const [dropped] = [...planned].filter((each) => !actual.has(each));
@@ -138,12 +139,8 @@ class Rehearsal {
 }
 
 /** What a plan of my edit says about callers, without their edit and on top of it. */
-function effectsOf(
-  past: Rehearsal,
-  mine: Edit,
-  theirs: Edit,
-  isVisible: (key: string) => boolean,
-): [Set<string>, Set<string>] {
+function effectsOf(past: Rehearsal, mine: Edit, theirs: Edit, access: Access): [Set<string>, Set<string>] {
+  const isVisible = (key: string): boolean => access.canReadUnit(key);
   const inTurn = (first: Edit, second: Edit) =>
     past.after(first, (_, byFirst) => {
       const between = copyOfFleet(past.fleet);
@@ -163,9 +160,9 @@ function effectsOf(
   const told = (before: Fleet, after: Fleet): Set<string> =>
     new Set([
       ...routeMessages(before, after, units, clusters),
-      ...accessPreview(before, after, isVisible).flatMap(({ cluster, message }) =>
-        clusters.has(cluster) ? [message] : [],
-      ),
+      ...new Sight(access, before, after)
+        .preview({ access: accessPreview(before, after, isVisible), clusters: [] })
+        .access.flatMap(({ cluster, message }) => (clusters.has(cluster) ? [message] : [])),
     ]);
   return [told(past.fleet, mineFirst.between), told(theirsFirst.between, theirsFirst.both)];
 }

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { type Access } from "../../libs/access/access.ts";
+import { Sight } from "../../libs/access/sight.ts";
 import { Failure, invalidInput } from "../../libs/base/errors.ts";
 import { allUnits } from "../../libs/desired/desired.ts";
 import { momentSchema } from "../../libs/history/moment.ts";
@@ -74,7 +75,9 @@ export function planOperation(context: HubContext): Operation {
       );
       const isVisible = (key: string): boolean =>
         access.readsEverything || readable.has(key) || access.canReadUnit(key);
-      const { clusters, ...effects } = preview(state.fleet, fleet, { outage, touched, isVisible });
+      const { clusters, ...effects } = new Sight(access, state.fleet, fleet).preview(
+        preview(state.fleet, fleet, { outage, touched, isVisible }),
+      );
       const differences = tried.changes.flatMap(({ object }) => {
         const [before, after] = [resourceAt(state.fleet, object), resourceAt(fleet, object)];
         return (access.canRead(object, before ?? after) && changeOf(object, before, after)) || [];

@@ -1,13 +1,11 @@
 import { z } from "zod";
-import { groupBy, sortedBy } from "../../libs/base/collections.ts";
+import { Sight } from "../../libs/access/sight.ts";
+import { groupBy } from "../../libs/base/collections.ts";
 import { Failure } from "../../libs/base/errors.ts";
 import { nearestName } from "../../libs/base/words.ts";
 import { allFindings } from "../../libs/desired/desired.ts";
-import { commitsOf, historyOf, type Revision } from "../../libs/history/history.ts";
 import { momentSchema, noSuchRevision } from "../../libs/history/moment.ts";
-import { CommitFeed } from "../../libs/ledger/commit-feed.ts";
 import type { HubContext } from "../../libs/ledger/hub-context.ts";
-import { etagOf } from "../../libs/model/etag.ts";
 import { quoted, shortText, wholeNumber } from "../../libs/model/fields.ts";
 import type { Finding } from "../../libs/model/finding.ts";
 import type { Fleet } from "../../libs/model/fleet.ts";
@@ -16,9 +14,9 @@ import { operation, type Call, type Operation } from "../../libs/operation/opera
 import { pageOf, PAGING, type Listing } from "../../libs/operation/paging.ts";
 import type { HubState } from "../../libs/state/hub-state.ts";
 import { hierarchyOf } from "../../libs/teams/hierarchy.ts";
-import { isService, isServiceKind } from "../../libs/teams/ownership.ts";
 import { combineSecurity, securityLayers, trafficOf } from "../../libs/teams/settings.ts";
 import { viewAt } from "./view.ts";
+import { watch, withEtag } from "./watch.ts";
 
 export type ResourceWithStatus = Resource & {
   readonly metadata: { readonly etag: string };
@@ -29,14 +27,6 @@ export type ResourceWithStatus = Resource & {
     readonly effective?: object | undefined;
   };
 };
-
-export interface WatchEvent {
-  /** `synced`: all up to this revision has been sent. */
-  readonly type: "put" | "deleted" | "synced";
-  readonly revision: number;
-  readonly object?: string;
-  readonly resource?: Resource;
-}
 
 const at = momentSchema.optional();
 const part = shortText.optional();
@@ -55,10 +45,6 @@ function parentsOf(key: string): Record<string, string> {
   return Object.fromEntries(PARENTS.flatMap((parent) => (place[parent] ? [[parent, place[parent]]] : [])));
 }
 
-function withEtag(resource: Resource): Resource & Pick<ResourceWithStatus, "metadata"> {
-  return { ...resource, metadata: { ...resource.metadata, etag: etagOf(resource) } } as never;
-}
-
 /** The settings that hold in a workspace or a group, with what it inherits. */
 function effectiveSettings(fleet: Fleet, key: string): object | undefined {
   if (!/^(Workspace|TrafficGroup|SecurityGroup)\//.test(key)) return undefined;
@@ -73,7 +59,12 @@ function effectiveSettings(fleet: Fleet, key: string): object | undefined {
   );
 }
 
-function withStatus({ fleet, changedAt }: HubState, entries: readonly [string, Resource][]): ResourceWithStatus[] {
+function withStatus(
+  { fleet, changedAt }: HubState,
+  entries: readonly [string, Resource][],
+  call: Call,
+): ResourceWithStatus[] {
+  const sight = new Sight(call.access(), fleet);
   const findings = groupBy(allFindings(fleet, new Set(entries.map(([key]) => key))), ({ object }) => object);
   return entries.map(([key, resource]) => ({
     ...withEtag(resource),
@@ -81,7 +72,7 @@ function withStatus({ fleet, changedAt }: HubState, entries: readonly [string, R
       revision: changedAt.get(key) ?? 0,
       parents: parentsOf(key),
       findings: findings.get(key) ?? [],
-      effective: effectiveSettings(fleet, key),
+      effective: sight.settings(effectiveSettings(fleet, key)),
     },
   }));
 }
@@ -130,7 +121,7 @@ export function resourceOperations(context: HubContext): Operation[] {
         if (input.name !== undefined && found.length === 0)
           throw notFound(kind, [input.namespace, input.name].filter(Boolean).join("/"), namesOf(all));
         const { items, nextPageToken } = pageOf(found, ([key]) => key, input);
-        return { revision, items: withStatus(state, items), nextPageToken };
+        return { revision, items: withStatus(state, items, call), nextPageToken };
       },
     ),
 
@@ -148,7 +139,7 @@ export function resourceOperations(context: HubContext): Operation[] {
         const resource = state.fleet.resources.get(kind)?.get(name);
         if (!resource || !call.access().canRead(`${kind}/${name}`, resource))
           throw notFound(kind, name, namesOf(readable(state.fleet, [kind], call)));
-        return withStatus(state, [[`${kind}/${name}`, resource]])[0];
+        return withStatus(state, [[`${kind}/${name}`, resource]], call)[0];
       },
     ),
 
@@ -173,73 +164,4 @@ export function resourceOperations(context: HubContext): Operation[] {
       },
     ),
   ];
-}
-
-async function* watch(
-  { ledger, log }: HubContext,
-  after: number | undefined,
-  call: Call,
-  isWanted: (key: string) => boolean,
-): AsyncGenerator<WatchEvent | undefined> {
-  // A service that is gone no longer says whose it was. So its deletion goes to whoever could read its last form.
-  const held = new Set<string>();
-  function* eventsOf({ revision, commit }: Revision): Generator<WatchEvent> {
-    for (const { body } of commit.events) {
-      if ((body.case !== "resourcePut" && body.case !== "resourceDeleted") || !isWanted(body.value.key)) continue;
-      const object = body.value.key;
-      const wasHeld = held.delete(object);
-      if (body.case === "resourceDeleted") {
-        if (wasHeld || call.access().canRead(object)) yield { type: "deleted", revision, object };
-        continue;
-      }
-      const resource = JSON.parse(body.value.json) as Resource;
-      if (!call.access().canRead(object, resource)) continue;
-      if (isService(resource)) held.add(object);
-      yield { type: "put", revision, object, resource: withEtag(resource) };
-    }
-  }
-
-  function noteServices({ commit }: Revision): void {
-    for (const { body } of commit.events) {
-      if (body.case !== "resourcePut" && body.case !== "resourceDeleted") continue;
-      const { key } = body.value;
-      if (!isServiceKind(parseResourceKey(key).kind)) continue;
-      if (body.case === "resourcePut" && call.access().canRead(key, JSON.parse(body.value.json) as Resource))
-        held.add(key);
-      else held.delete(key);
-    }
-  }
-
-  const feed = new CommitFeed(ledger);
-  const { revision: head, state } = ledger;
-  try {
-    if (after === undefined) {
-      const present = sortedBy(readable(state.fleet, state.fleet.resources.keys(), call), ([key]) => key).filter(
-        ([key]) => isWanted(key),
-      );
-      for (const [key, resource] of present) if (isService(resource)) held.add(key);
-      yield* present.map(([object, resource]): WatchEvent => ({
-        type: "put",
-        revision: state.changedAt.get(object) ?? 0,
-        object,
-        resource: withEtag(resource),
-      }));
-    } else if (after < head) {
-      for await (const each of commitsOf(await historyOf(log, call))) {
-        if (each.revision > after && each.revision <= head) yield* eventsOf(each);
-        else if (each.revision <= after && !call.access().readsEverything) noteServices(each);
-      }
-    } else {
-      for (const [key] of readable(state.fleet, ["GlobalService", "ExternalService"], call)) held.add(key);
-    }
-    yield { type: "synced", revision: head };
-    for await (const each of feed.after(head, call.signal)) {
-      const events = each ? [...eventsOf(each)] : [];
-      yield* each && events.length > 0
-        ? [...events, { type: "synced" as const, revision: each.revision }]
-        : [undefined];
-    }
-  } finally {
-    feed.close();
-  }
 }

@@ -127,9 +127,10 @@ it("watches from the present or from a revision, by the roles of each moment, un
   await resumed.return();
 
   await hub.apply([grant()]);
+  expect(await next(live)).toBe("deleted Tenant/shop undefined");
   await describeBoth("unseen");
-  await hub.apply([grant("user:ann")]);
   await describeBoth("two");
+  await hub.apply([grant("user:ann")]);
   expect(await next(live)).toBe("put Tenant/shop two");
   await hub.ok("token", "revoke", id);
   expect(await next(live)).toBe("The token has been revoked.");
@@ -164,6 +165,40 @@ it("tells a watcher that a service of theirs is gone, though nothing says any mo
     expect(await untilSynced(lines)).toEqual(["deleted GlobalService/web/cart"]);
     await lines.return();
   }
+});
+
+it("keeps a watcher's copy right when its roles change, also across a break", async () => {
+  const hub = await startHub();
+  const readers = (tenant, ...subjects) => bindings(`tenants/${tenant}`, { reader: subjects });
+  const { revision } = await hub.apply([
+    own("User", "ann"),
+    ...["shop", "bank"].map((name) => own("Workspace", `${name}/w`, selecting(`*/${name}`))),
+    readers("shop", "user:ann"),
+  ]);
+  const { token } = await hub.json("token", "create", "--user", "ann");
+  const open = async (query) =>
+    linesOf(await fetch(`${hub.url}/v1/watch?kind=workspaces${query}`, { headers: bearer(token) }));
+  const next = async (lines) => {
+    for (const seen = []; ;) {
+      const { item } = (await lines.next()).value;
+      if (item?.type === "synced") return seen;
+      if (item) seen.push(`${item.type} ${item.object}`);
+    }
+  };
+  const resumed = async () => {
+    const lines = await open(`&after=${revision}`);
+    return next(lines).finally(() => lines.return());
+  };
+
+  const live = await open("");
+  expect(await next(live)).toEqual(["put Workspace/shop/w"]);
+  await hub.apply([readers("bank", "user:ann")]);
+  expect([await next(live), await resumed()]).toEqual([["put Workspace/bank/w"], ["put Workspace/bank/w"]]);
+  await hub.ok("delete", "accessbindings", "tenants/shop");
+  expect(await next(live)).toEqual(["deleted Workspace/shop/w"]);
+  await live.return();
+  const refused = await fetch(`${hub.url}/v1/watch?after=${revision}`, { headers: bearer(token) });
+  expect(await refused.text()).toContain("You may read less than at revision");
 });
 
 it("does not give a service's past to another team that takes its name", async () => {

@@ -1,0 +1,152 @@
+import { Access } from "../../libs/access/access.ts";
+import { sortedBy } from "../../libs/base/collections.ts";
+import { Failure } from "../../libs/base/errors.ts";
+import { commitsOf, historyOf, type History, type Revision } from "../../libs/history/history.ts";
+import { stateAt } from "../../libs/history/moment.ts";
+import { CommitFeed } from "../../libs/ledger/commit-feed.ts";
+import type { HubContext } from "../../libs/ledger/hub-context.ts";
+import { etagOf } from "../../libs/model/etag.ts";
+import { resourceAt, type Fleet } from "../../libs/model/fleet.ts";
+import { parseResourceKey, type Resource } from "../../libs/model/resource.ts";
+import type { Call } from "../../libs/operation/operation.ts";
+import type { HubState } from "../../libs/state/hub-state.ts";
+import { isServiceKind } from "../../libs/teams/ownership.ts";
+
+export interface WatchEvent {
+  /** `deleted`: it is gone, or the watcher may no longer read it. `synced`: all up to this revision has been sent. */
+  readonly type: "put" | "deleted" | "synced";
+  readonly revision: number;
+  readonly object?: string;
+  readonly resource?: Resource;
+}
+
+export function withEtag(resource: Resource): Resource & { readonly metadata: { readonly etag: string } } {
+  return { ...resource, metadata: { ...resource.metadata, etag: etagOf(resource) } } as never;
+}
+
+export async function* watch(
+  { ledger, log }: HubContext,
+  after: number | undefined,
+  call: Call,
+  isWanted: (key: string) => boolean,
+): AsyncGenerator<WatchEvent | undefined> {
+  const feed = new CommitFeed(ledger);
+  const { revision: head, state } = ledger;
+  const copy = new WatchersCopy(state, call, isWanted);
+  try {
+    if (after === undefined) {
+      yield* copy.realigned(head).map((each) => ({ ...each, revision: state.changedAt.get(each.object ?? "") ?? 0 }));
+    } else if (after === head) {
+      copy.realigned(head);
+    } else {
+      const history = await historyOf(log, call);
+      await copy.resume(history, after);
+      for await (const each of commitsOf(history))
+        if (each.revision > after && each.revision <= head) yield* copy.eventsOf(each);
+      yield* copy.realigned(head);
+    }
+    yield { type: "synced", revision: head };
+    for await (const each of feed.after(head, call.signal)) {
+      const events = each
+        ? [...copy.eventsOf(each), ...(copy.mayShift(each) ? copy.realigned(each.revision) : [])]
+        : [];
+      yield* each && events.length > 0
+        ? [...events, { type: "synced" as const, revision: each.revision }]
+        : [undefined];
+    }
+  } finally {
+    feed.close();
+  }
+}
+
+/** Knows which resources a watcher has, and keeps them equal to those that it may read. */
+class WatchersCopy {
+  readonly #held = new Set<string>();
+  /** A watch may be resumed under another name, whose rights of then say nothing of what it has. */
+  readonly #perhapsHeld = new Set<string>();
+  readonly #state: HubState;
+  readonly #call: Call;
+  readonly #isWanted: (key: string) => boolean;
+  #hadEverything = false;
+
+  constructor(state: HubState, call: Call, isWanted: (key: string) => boolean) {
+    this.#state = state;
+    this.#call = call;
+    this.#isWanted = isWanted;
+  }
+
+  /** It has what it could read then. To name what it may not read today would tell that to the next holder of its name. */
+  async resume(history: History, revision: number): Promise<void> {
+    const { fleet } = (await stateAt(history, { revision })).state;
+    const today = this.#call.access();
+    const had = this.#readable(fleet, new Access(fleet, today.principal));
+    if (had.some(([key, resource]) => !today.canRead(key, resource)))
+      throw new Failure(
+        "conflict",
+        `You may read less than at revision ${revision}, so the watch cannot go on from there.`,
+        {
+          fix: "Watch again without `after`, and drop what does not come.",
+        },
+      );
+    for (const [key] of had) this.#held.add(key);
+    for (const [key] of this.#readable(fleet, today)) this.#perhapsHeld.add(key);
+  }
+
+  eventsOf({ revision, commit }: Revision): WatchEvent[] {
+    return commit.events.flatMap(({ body }): WatchEvent[] => {
+      if ((body.case !== "resourcePut" && body.case !== "resourceDeleted") || !this.#isWanted(body.value.key))
+        return [];
+      const object = body.value.key;
+      const resource = body.case === "resourcePut" ? (JSON.parse(body.value.json) as Resource) : undefined;
+      const wasHeld = [this.#held.delete(object), this.#perhapsHeld.delete(object)].includes(true);
+      if (!resource || !this.#call.access().canRead(object, resource))
+        return wasHeld ? [{ type: "deleted", revision, object }] : [];
+      this.#held.add(object);
+      return [{ type: "put", revision, object, resource: withEtag(resource) }];
+    });
+  }
+
+  /** Whether the commit may have changed who reads other resources than its own. */
+  mayShift({ commit }: Revision): boolean {
+    if (this.#hadEverything && this.#call.access().readsEverything) return false;
+    return commit.events.some(
+      ({ body }) =>
+        (body.case === "resourcePut" || body.case === "resourceDeleted") &&
+        !isServiceKind(parseResourceKey(body.value.key).kind),
+    );
+  }
+
+  /** What has come into sight or left it. A resource that changes after this revision is left to that commit. */
+  realigned(revision: number): WatchEvent[] {
+    const { fleet, changedAt } = this.#state;
+    const access = this.#call.access();
+    this.#hadEverything = access.readsEverything;
+    const isSettled = (key: string): boolean => (changedAt.get(key) ?? Infinity) <= revision;
+    const readable = new Map(this.#readable(fleet, access));
+    const lost = [...this.#held].filter((key) => isSettled(key) && !readable.has(key)).sort();
+    const gained = sortedBy(
+      [...readable].filter(([key]) => isSettled(key) && !this.#held.has(key)),
+      ([key]) => key,
+    );
+    for (const key of lost) this.#held.delete(key);
+    for (const [key] of gained) this.#held.add(key);
+    return [
+      ...lost.map((object): WatchEvent => ({ type: "deleted", revision, object })),
+      ...gained.map(([object, resource]): WatchEvent => ({
+        type: "put",
+        revision,
+        object,
+        resource: withEtag(resource),
+      })),
+    ];
+  }
+
+  #readable(fleet: Fleet, access: Access): [string, Resource][] {
+    const all = [...fleet.resources].flatMap(([kind, byName]) =>
+      Array.from(byName, ([name, resource]): [string, Resource] => [`${kind}/${name}`, resource]),
+    );
+    return all.filter(
+      ([key, resource]) => this.#isWanted(key) && (access.readsEverything || access.canRead(key, resource)),
+    );
+  }
+}
