@@ -1,5 +1,5 @@
 import { Failure } from "../base/errors.ts";
-import { resourcesOf, type Fleet } from "../model/fleet.ts";
+import { hostSuffixOf, resourcesOf, type Fleet } from "../model/fleet.ts";
 import { defaultHost, parseServiceKey, serviceKey } from "../model/hosts.ts";
 import type { Permission } from "../model/kinds/access.ts";
 import { resourceKey, type ResourceNamed } from "../model/resource.ts";
@@ -44,7 +44,7 @@ export function demandReserved(
 ): void {
   const { namespace = "", name } = service.metadata;
   const key = serviceKey(namespace, name);
-  const known = earlier ? (earlier.spec.hosts ?? [defaultHost(key)]) : [];
+  const known = earlier ? (earlier.spec.hosts ?? [defaultHost(key, hostSuffixOf(fleet))]) : [];
   const hosts = hostsOf(fleet, key).filter((host) => !known.includes(host));
   const backends = ({ spec }: GlobalService): string[] =>
     (spec.providers ?? []).flatMap(({ backend }) => backend ?? []);

@@ -6,8 +6,8 @@ import { hostOfGatewayKey } from "../model/hosts.ts";
 import { Graph } from "../routing/graph.ts";
 import type { Service } from "../routing/routable.ts";
 import { clusterOfSlot, slotOf, type ServiceRoutes } from "../routing/route.ts";
-import { isServing, routeService } from "../routing/routes.ts";
-import { consumersOf, resolveService } from "../routing/service.ts";
+import { isServing, routeServices } from "../routing/routes.ts";
+import { consumersOf, resolveServices } from "../routing/service.ts";
 import { topologyOf, type Topology } from "../routing/topology.ts";
 import { unitsOf } from "../traffic/units.ts";
 
@@ -30,11 +30,10 @@ export function surveyReach(fleet: Fleet): { dependences: Dependence[]; findings
     );
 
   const [dependences, findings]: [Dependence[], Finding[]] = [[], []];
-  for (const unit of unitsOf(fleet)) {
-    const service = resolveService(fleet, usual, unit);
-    const host = service?.hosts[0]?.name;
-    if (!service || host === undefined) continue;
-    const routes = routeService(fleet, service);
+  for (const service of unitsOf(fleet).flatMap((unit) => resolveServices(fleet, usual, unit))) {
+    const [unit, host] = [service.key, service.hosts[0]?.name];
+    if (host === undefined) continue;
+    const routes = routeServices(fleet, [service]);
     const callers = consumersOf(service).filter(({ name }) => {
       const route = routes.get(slotOf(name, "call", service.target));
       return route?.role === "consume" && !route.local;

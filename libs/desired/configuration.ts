@@ -1,7 +1,8 @@
+import { CATCH_ALL_UNIT, renderCatchAll } from "../istio/catch-all.ts";
 import { renderDirect, renderExternal } from "../istio/direct/render.ts";
 import { markMeshWide, renderTelemetry } from "../istio/namespace-settings.ts";
 import type { IstioObject } from "../istio/object.ts";
-import { directObjects, resourceAt, resourcesOf, type Fleet } from "../model/fleet.ts";
+import { directObjects, hostSuffixOf, resourceAt, resourcesOf, type Fleet } from "../model/fleet.ts";
 import { isOwn, placeOf, scopeOfKey, type Resource } from "../model/resource.ts";
 import { namespacesIn, selects, type Pattern } from "../model/selector.ts";
 import { isRootNamespace } from "../policy/root-namespace.ts";
@@ -25,6 +26,7 @@ export function configurationUnits(fleet: Fleet): string[] {
   const keysOf = (kind: "ExternalService" | "Workspace" | "OrganizationSetting"): string[] =>
     Array.from(resourcesOf(fleet, kind).keys(), (name) => `${kind}/${name}`);
   return [
+    CATCH_ALL_UNIT,
     ...directObjects(fleet).keys(),
     ...gatewaysOf(fleet).map(({ key }) => key),
     ...keysOf("ExternalService"),
@@ -40,6 +42,15 @@ export function configure(fleet: Fleet, topology: Topology, key: string): Servic
   const guarded = workspaceOfUnit(key);
   const access = guarded === undefined ? undefined : accessObjects(fleet, topology, guarded);
   const resource = resourceAt(fleet, key);
+  if (key === CATCH_ALL_UNIT) {
+    const route: Route = {
+      role: "configure",
+      service: key,
+      target: key,
+      objects: [renderCatchAll(hostSuffixOf(fleet))],
+    };
+    return new Map(Array.from(topology.members.keys(), (cluster) => [slotOf(cluster, "set", key), route]));
+  }
   const routes = new Map<Slot, Route>();
   for (const cluster of topology.members.keys()) {
     const found = access?.(cluster) ?? (resource ? objectsOf(fleet, topology, key, resource, cluster) : []);

@@ -6,8 +6,8 @@ import { hostOfGatewayKey } from "../model/hosts.ts";
 import { waveFindings } from "../rollout/waves.ts";
 import { findingsOf } from "../routing/findings.ts";
 import { clusterOfSlot, type Route, type ServiceRoutes } from "../routing/route.ts";
-import { routeService } from "../routing/routes.ts";
-import { resolveService } from "../routing/service.ts";
+import { routeServices } from "../routing/routes.ts";
+import { resolveServices } from "../routing/service.ts";
 import { topologyOf, type Topology } from "../routing/topology.ts";
 import { ruleFindings } from "../rules/rulebook.ts";
 import { teamFindings } from "../teams/findings.ts";
@@ -32,13 +32,14 @@ export function allUnits(fleet: Fleet): string[] {
 /** What every cluster should end up with for one unit. */
 export function goalOf(fleet: Fleet, topology: Topology, unit: string): Goal {
   if (isConfiguration(unit)) return { routes: configure(fleet, topology, unit), dead: new Set() };
-  const service = resolveService(fleet, topology, unit);
+  const services = resolveServices(fleet, topology, unit);
   const dead = new Set(
-    service?.providers
+    services
+      .flatMap(({ providers }) => providers)
       .filter(({ ready, withheldBy }) => !ready || withheldBy !== undefined)
       .map(({ member }) => member.name),
   );
-  const routed = routeService(fleet, service);
+  const routed = routeServices(fleet, services);
   if (resourcesOf(fleet, "Workspace").size + resourcesOf(fleet, "ReleaseGroup").size === 0)
     return { routes: routed, dead };
   const host = hostOfGatewayKey(unit);

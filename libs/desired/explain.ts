@@ -3,18 +3,20 @@ import { groupBy, sortedUnique } from "../base/collections.ts";
 import { listed, nearestName } from "../base/words.ts";
 import { quoted } from "../model/fields.ts";
 import { isShared, type Fleet } from "../model/fleet.ts";
-import { gatewayKey, hostOfGatewayKey, SHARE_SUFFIX, shareHost } from "../model/hosts.ts";
+import { gatewayKey, hostOfGatewayKey, parseServiceKey, SHARE_SUFFIX, shareHost } from "../model/hosts.ts";
 import { parseServiceReference } from "../model/kinds/http.ts";
 import { TENANT_HEADER } from "../model/kinds/release-group.ts";
 import { EAST_WEST_PORT } from "../model/ports.ts";
-import { selects } from "../model/selector.ts";
+import { ANY, selects } from "../model/selector.ts";
+import { gapsInAdmission } from "../routing/admission.ts";
 import { whyUnrouted } from "../routing/findings.ts";
 import { findGap } from "../routing/gap.ts";
 import { tracePaths, type Path } from "../routing/paths.ts";
 import type { Service } from "../routing/routable.ts";
 import { slotOf } from "../routing/route.ts";
 import { isServing, routeFrom } from "../routing/routes.ts";
-import { mayConsume, resolveService } from "../routing/service.ts";
+import { consumersOf, mayConsume, providersOf, resolveServices, serviceFrom } from "../routing/service.ts";
+import { environmentAt } from "../routing/sets.ts";
 import { topologyOf, type Member, type Topology } from "../routing/topology.ts";
 import { failoverClusters } from "../traffic/failover.ts";
 import { hostnamesOf } from "../traffic/hostnames.ts";
@@ -51,7 +53,19 @@ export function explain(fleet: Fleet, host: string, from: string, question: Ques
   const found = explainPaths(fleet, host, from, question);
   const [{ as, isVisible = () => true }, unit] = [question, unitWith(fleet, found.host)];
   if (as === undefined || unit === undefined || !found.reachable) return found;
-  return { ...found, access: explainAccess(fleet, topologyOf(fleet), unit, found.paths, as, isVisible) };
+  const access = explainAccess(fleet, topologyOf(fleet), unit, found.paths, as, isVisible);
+  return { ...found, access: isHidden(fleet, unit, from, as) ? refusedBy(unit, access) : access };
+}
+
+function isHidden(fleet: Fleet, unit: string, from: string, as: string): boolean {
+  const service = serviceFrom(fleet, topologyOf(fleet), unit, from);
+  const audience = service?.isEnforced ? service.audienceIn(from) : undefined;
+  return audience?.every((namespace) => namespace !== ANY && !as.startsWith(`${namespace}/`)) ?? false;
+}
+
+function refusedBy(service: string, access: AccessAnswer): AccessAnswer {
+  const denial = { allowed: false, setting: `GlobalService/${service}`, rule: "visibility WORKSPACE" };
+  return { ...access, allowed: false, rulings: access.rulings.map((each) => ({ ...each, ...denial })) };
 }
 
 function explainPaths(
@@ -67,8 +81,8 @@ function explainPaths(
   if (!clusters.includes(from)) return refuse(`There is no cluster ${quoted(from)}.${suggestion(from, clusters)}`);
 
   const [local, key] = [host.endsWith(".svc.cluster.local"), unitWith(fleet, host)];
-  const service =
-    key === undefined || !isVisible(key) ? undefined : resolveService(fleet, topology, key, { assume: offline });
+  const inSets = key === undefined || !isVisible(key) ? [] : resolveServices(fleet, topology, key, { assume: offline });
+  const service = inSets.find(({ isFor }) => isFor?.(topology.members.get(from) as Member) ?? true);
   if (
     local &&
     key &&
@@ -82,6 +96,10 @@ function explainPaths(
           `${from} is not known to have the Service ${key}, and a cluster-local name leads elsewhere only when it fails over.`,
         );
   }
+  const hasHost = ({ hosts }: Service): boolean => hosts.some(({ name }) => name === host);
+  const isHere = service && service.providers.length > 0 && (local || hasHost(service));
+  if (key && !isHere && inSets.some((each) => each !== service && each.providers.length > 0))
+    return refuse(inAnotherSet(fleet, key, host, topology.members.get(from) as Member));
   if (!service) {
     const vips = [...fleet.vips].filter(([name, vip]) => !name.endsWith(SHARE_SUFFIX) && isVisible(vip.service));
     // `get` and `delete` take a service's name, so people try it here too.
@@ -95,19 +113,25 @@ function explainPaths(
     return refuse(`No shared service or gateway has the host ${quoted(host)}.${hint}`);
   }
   const caller = service.topology.members.get(from) as Member;
+  const gaps = gapsInAdmission(service, consumersOf(service)).map(({ message, fix }) => `${message} ${fix}`);
+  const withGaps = (reason: string): string => [reason, ...gaps].join(" ").trim();
   if (!mayConsume({ ...service, consumers: undefined }, caller))
     return refuse(
-      `No namespace of ${from} may see ${host}. See the service's visibility, or the workspaces' hostsReachability.`,
+      withGaps(
+        `No namespace of ${from} may see ${host}. See the service's visibility, or the workspaces' hostsReachability.`,
+      ),
     );
   if (!mayConsume(service, caller))
     return refuse(
-      `${from} is not among the consumers of ${service.key}. Add { cluster: ${from} } to spec.consumers of that GlobalService.`,
+      withGaps(
+        `${from} is not among the consumers of ${service.key}. Add { cluster: ${from} } to spec.consumers of that GlobalService.`,
+      ),
     );
 
   const found =
     follow(fleet, service, from, tenant) ??
     (offline ? followAssumed(fleet, topology, service.key, from, tenant) : undefined);
-  if (found) return { host, from, reachable: true, ...found };
+  if (found) return { host, from, reachable: true, ...found, reason: withGaps(found.reason) };
 
   const { choices } = branchFor(fleet, service, from, tenant, true);
   const version = service.variants.find(({ variant }) => variant === choices[0]?.subset) ?? service;
@@ -130,6 +154,18 @@ function explainPaths(
     whyUnrouted(fleet, service) ||
       `No provider can have the subset ${version.variant}: its labels contradict the service's selector, or the providers are backends.`,
   );
+}
+
+function inAnotherSet(fleet: Fleet, key: string, host: string, { name, clusterSet }: Member): string {
+  if (hostOfGatewayKey(key) !== undefined)
+    return `No gateway serves ${host} in the cluster set ${clusterSet}, which ${name} is in.`;
+  const environment = environmentAt(fleet, name, parseServiceKey(key).namespace);
+  const beside = providersOf(fleet, topologyOf(fleet), key).some(({ member }) => member.clusterSet === clusterSet);
+  const place =
+    environment === undefined
+      ? `in the cluster set ${clusterSet}${beside ? ", outside its providers' environment" : ""}`
+      : `in the environment ${environment}`;
+  return `${name} is ${place}, where no cluster provides ${host}. To have calls cross, name the providers in spec.providers of the GlobalService ${key}, and add { cluster: ${name} } to its spec.consumers.`;
 }
 
 export function unitWith(fleet: Fleet, host: string): string | undefined {
@@ -250,7 +286,7 @@ function followAssumed(
   const topology = known.adjusted((member) =>
     lacksAddress(member.name) ? { ...member, addresses: [{ address: "unknown", port: EAST_WEST_PORT }] } : member,
   );
-  const service = resolveService(fleet, topology, key, { assume: true });
+  const service = serviceFrom(fleet, topology, key, from, { assume: true });
   if (!service) return undefined;
   const completed = (each: Service): Service => ({
     ...each,

@@ -6,7 +6,7 @@ import { hostOfGatewayKey, parseServiceKey } from "../model/hosts.ts";
 import { serviceNamedBy } from "../model/kinds/http.ts";
 import { placeOf } from "../model/resource.ts";
 import { endsOf } from "../policy/relays.ts";
-import { resolveService } from "../routing/service.ts";
+import { providersOf } from "../routing/service.ts";
 import type { Topology } from "../routing/topology.ts";
 import { gatewaysOf, type GatewayNode, type Server } from "../teams/gateways.ts";
 import { selectorOf } from "../teams/guarded.ts";
@@ -47,7 +47,7 @@ function podsOf(fleet: Fleet, cluster: string, service: string): Omit<Exposure, 
 
 function* ofProviders(fleet: Fleet, topology: Topology): Generator<Exposure> {
   for (const unit of unitsOf(fleet).filter((each) => hostOfGatewayKey(each) === undefined)) {
-    for (const { member, backing } of resolveService(fleet, topology, unit)?.providers ?? [])
+    for (const { member, backing } of providersOf(fleet, topology, unit))
       if (backing && "selector" in backing)
         yield { source: `GlobalService/${unit}`, way: "mesh", ...podsOf(fleet, member.name, unit) };
   }

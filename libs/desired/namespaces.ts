@@ -1,7 +1,8 @@
 import { isRegistryOnly } from "../istio/mesh-config.ts";
 import { renderSidecar, renderTelemetry } from "../istio/namespace-settings.ts";
 import type { IstioObject } from "../istio/object.ts";
-import { directObjects, resourcesOf, type Fleet } from "../model/fleet.ts";
+import { hostSuffixOf, directObjects, resourcesOf, type Fleet } from "../model/fleet.ts";
+import { SHARE_SUFFIX } from "../model/hosts.ts";
 import { parseServiceReference } from "../model/kinds/http.ts";
 import type { Tracing } from "../model/kinds/tracing.ts";
 import { placeOf } from "../model/resource.ts";
@@ -9,6 +10,7 @@ import { parentScope } from "../model/scope.ts";
 import { namespacesIn, selects } from "../model/selector.ts";
 import { isRootNamespace } from "../policy/root-namespace.ts";
 import type { Member, Topology } from "../routing/topology.ts";
+import { providerEntryAt } from "../routing/sets.ts";
 import { hierarchyOf, type WorkspaceNode } from "../teams/hierarchy.ts";
 import { settingsOf, workspaceSettingOf } from "../teams/settings.ts";
 import { trafficAt } from "../traffic/clients.ts";
@@ -77,9 +79,11 @@ function sidecarOf(fleet: Fleet, workspace: WorkspaceNode, member: Member, names
         : mode === "CLUSTER"
           ? ["*/*"]
           : namespacesIn(node.patterns, cluster).map((each) => `${each}/*`);
+  const suffix = hostSuffixOf(fleet);
+  const zones = SHARE_SUFFIX.endsWith(`.${suffix}`) ? [suffix] : [suffix, SHARE_SUFFIX];
   const shared = [...resourcesOf(fleet, "GlobalService")].flatMap(([key, { metadata, spec }]) =>
-    (fleet.serviceFacts.get(key)?.has(cluster) ?? false) || spec.providers?.some((each) => each.cluster === cluster)
-      ? (spec.hosts ?? []).filter((host) => !host.endsWith(".global")).map((host) => `${metadata.namespace}/${host}`)
+    (fleet.serviceFacts.get(key)?.has(cluster) ?? false) || providerEntryAt(fleet, key, cluster)
+      ? (spec.hosts ?? []).filter((host) => !host.endsWith(`.${suffix}`)).map((host) => `${metadata.namespace}/${host}`)
       : [],
   );
   const gateway = egress && parseServiceReference(egress.host);
@@ -88,7 +92,7 @@ function sidecarOf(fleet: Fleet, workspace: WorkspaceNode, member: Member, names
       workspace.key,
       namespace,
       visible,
-      shared,
+      [...zones.map((zone) => `*/*.${zone}`), ...shared],
       gateway && { host: gateway.host, namespace: gateway.namespace ?? "*" },
       { rootNamespace: member.rootNamespace, registryOnly: registryOnlyIn(fleet, member) ?? true },
     ),

@@ -6,7 +6,7 @@ import { gatewayKey, serviceKey, targetName, variantOf } from "../model/hosts.ts
 import type { ClusterChoice } from "../model/kinds/servers.ts";
 import { slotOf, type ConsumeRoute, type Route, type ServiceRoutes, type Slot } from "../routing/route.ts";
 import { routeFrom } from "../routing/routes.ts";
-import { resolveService } from "../routing/service.ts";
+import { serviceFrom } from "../routing/service.ts";
 import type { Topology } from "../routing/topology.ts";
 import type { Destination, GatewayNode, Server } from "../teams/gateways.ts";
 import { trafficAt, tuningOf, type Tuning } from "../traffic/clients.ts";
@@ -47,7 +47,7 @@ export class Onwards {
 
   #routesOf(unit: string): ServiceRoutes {
     return getOrCreate(this.#routes, unit, () => {
-      const service = resolveService(this.#fleet, this.#topology, unit);
+      const service = serviceFrom(this.#fleet, this.#topology, unit, this.#cluster);
       return service ? routeFrom(this.#fleet, service, this.#cluster) : new Map();
     });
   }

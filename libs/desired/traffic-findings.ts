@@ -12,7 +12,7 @@ import { isOwn, placeOf, resourceKey, type Resource, type ResourceNamed } from "
 import { namespacesIn } from "../model/selector.ts";
 import { slotOf } from "../routing/route.ts";
 import { routeFrom } from "../routing/routes.ts";
-import { resolveService } from "../routing/service.ts";
+import { serviceFrom } from "../routing/service.ts";
 import { topologyOf, type Topology } from "../routing/topology.ts";
 import { gatewaysOf, type GatewayNode } from "../teams/gateways.ts";
 import { hierarchyOf } from "../teams/hierarchy.ts";
@@ -169,12 +169,13 @@ function* clusterFindings(fleet: Fleet, topology: Topology, gateway: GatewayNode
       );
     }
     for (const { host, clusters: choices } of spreadsOf(server)) {
-      const service = resolveService(fleet, topology, gatewayKey(host));
       const wanted = selectionsOf(choices).flatMap(({ name, weight }) =>
         weight > 0 ? [variantOf(targetName(gatewayKey(host)), name)] : [],
       );
-      const isCutOff = ({ name }: { name: string }): boolean =>
-        wanted.some((target) => !service || !routeFrom(fleet, service, name).has(slotOf(name, "call", target)));
+      const isCutOff = ({ name }: { name: string }): boolean => {
+        const service = serviceFrom(fleet, topology, gatewayKey(host), name);
+        return wanted.some((target) => !service || !routeFrom(fleet, service, name).has(slotOf(name, "call", target)));
+      };
       yield* where(
         isCutOff,
         "no-path",

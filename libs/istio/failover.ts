@@ -1,32 +1,55 @@
 import { isIP } from "node:net";
 import { listed } from "../base/words.ts";
 import type { Finding } from "../model/finding.ts";
+import type { Port } from "../model/ports.ts";
 import { hopsOf, LAST_TIER, type Route } from "../routing/route.ts";
+import { isHttp } from "../traffic/versions.ts";
+import { overlaid, type Policy } from "./policy.ts";
 
 export function tierLabel(tier: number): string {
   return `hopwise.io/tier-${tier}`;
 }
 
 /** Callers and local pods lack every tier label, so they match on all of them and come first. Tier N sinks N places. */
-export const FAILOVER_POLICY = {
-  loadBalancer: {
-    simple: "ROUND_ROBIN",
-    localityLbSetting: {
-      enabled: true,
-      failoverPriority: Array.from({ length: LAST_TIER }, (_, index) => tierLabel(LAST_TIER - index)),
-    },
+const BY_TIER = {
+  simple: "ROUND_ROBIN",
+  localityLbSetting: {
+    enabled: true,
+    failoverPriority: Array.from({ length: LAST_TIER }, (_, index) => tierLabel(LAST_TIER - index)),
   },
-  // An application's own 500s say nothing about the path, and a whole cluster must be able to drop out.
-  outlierDetection: {
-    consecutiveGatewayErrors: 2,
-    consecutive5xxErrors: 0,
-    interval: "1s",
-    baseEjectionTime: "5s",
-    maxEjectionPercent: 100,
-  },
-  // A gateway balances connections, not requests: without a limit, a caller stays on one remote pod.
-  connectionPool: { tcp: { connectTimeout: "2s" }, http: { maxRequestsPerConnection: 100 } },
-} as const;
+};
+
+/**
+ * One endpoint stands for a whole cluster, so only a failed connection counts against it, and never an answer. Once
+ * all are ejected, `minHealthPercent` has the proxy try them all.
+ */
+const ON_FAILED_CONNECTIONS = {
+  splitExternalLocalOriginErrors: true,
+  consecutiveLocalOriginFailures: 2,
+  consecutiveGatewayErrors: 0,
+  consecutive5xxErrors: 0,
+  interval: "1s",
+  baseEjectionTime: "5s",
+  maxEjectionPercent: 100,
+  minHealthPercent: 1,
+};
+
+/** For a host whose endpoints are other clusters, with a team's settings over it. Their limit counts connections too. */
+export function failoverPolicy(port: Pick<Port, "protocol">, ...settings: (Policy | undefined)[]): Policy {
+  // A gateway balances connections, not requests: without limits, a caller stays on one remote pod. On an HTTP port
+  // the age limit ends a connection between requests, and on any other it would cut it.
+  const connectionPool = {
+    tcp: { connectTimeout: "2s", ...(isHttp(port) && { maxConnectionDuration: "10s" }) },
+    http: { maxRequestsPerConnection: 100 },
+  };
+  const usual: Policy = { loadBalancer: BY_TIER, connectionPool };
+  const policy = settings.reduce<Policy>(overlaid, usual);
+  const asked = (policy.outlierDetection as { consecutive5xxErrors?: number } | undefined)?.consecutive5xxErrors;
+  return {
+    ...policy,
+    outlierDetection: { ...ON_FAILED_CONNECTIONS, ...(asked && { consecutiveLocalOriginFailures: asked }) },
+  };
+}
 
 /** For objects that go to files. An edge that writes to Kubernetes turns the hostnames into addresses. */
 export function hostnameTierFindings(cluster: string, routes: readonly Route[]): Finding[] {

@@ -22,7 +22,7 @@ export interface Mesh {
   readonly registryOnly: boolean;
 }
 
-/** `visible` are `namespace/host` entries, and `shared` those of the shared hosts that do not end in `.global`. */
+/** `visible` are `namespace/host` entries, and `shared` those of the shared hosts. */
 export function renderSidecar(
   unit: string,
   namespace: string,
@@ -36,7 +36,6 @@ export function renderSidecar(
     `${ROOT_NAMESPACE}/*`,
     `${mesh.rootNamespace}/*`,
     `${OWN_NAMESPACE}/*`,
-    "*/*.global",
     ...shared,
     ...(egress ? [`${egress.namespace}/*`] : []),
   ];

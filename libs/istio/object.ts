@@ -51,7 +51,7 @@ export const ISTIO_KINDS = [
 
 /** Routes between clusters need these. A cluster may deny the edge the others, which are for teams. */
 export const ROUTING_KINDS = ISTIO_KINDS.filter(({ kind }) =>
-  /^(Gateway|DestinationRule|ServiceEntry|VirtualService)$/.test(kind),
+  /^(AuthorizationPolicy|Gateway|DestinationRule|ServiceEntry|VirtualService)$/.test(kind),
 );
 
 export function isForRouting(kind: string): boolean {

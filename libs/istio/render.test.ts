@@ -8,6 +8,7 @@ import { desiredRoutes } from "../desired/desired.ts";
 import { hostnameTierFindings } from "./failover.ts";
 import { manifestOf } from "./manifest.ts";
 import { objectKey } from "./object.ts";
+import { renderCluster } from "./render.ts";
 
 const HOST = "reviews.shop.global";
 const WIRE = "reviews.shop.hopwise.internal";
@@ -21,7 +22,9 @@ const callerOf = (...documents) => rendered(fleetOf([cluster("a"), ...documents]
 describe("the five clusters", () => {
   // After a deliberate change, `npx vitest run libs/istio --update` rewrites these.
   it.each(Object.keys(five))("give %s the objects that the mesh tests run", async (name) => {
-    await expect(manifestOf(name, five[name])).toMatchFileSnapshot(`testdata/five-clusters/${name}.yaml`);
+    await expect(manifestOf(name, renderCluster(desiredRoutes(fiveFleet).get(name)))).toMatchFileSnapshot(
+      `testdata/five-clusters/${name}.yaml`,
+    );
   });
 
   it("know the wire host and port that callers send, at the provider and at every relay, with no EnvoyFilter", () => {
@@ -62,7 +65,7 @@ describe("the five clusters", () => {
       });
   });
 
-  it("pair failover with outlier detection that can eject a whole cluster, and ignores an application's 500s", () => {
+  it("pair failover with outlier detection that counts failed connections, and never an answer", () => {
     const policies = ofKind(everything, "DestinationRule").flatMap(
       ({ spec }) => spec.trafficPolicy.portLevelSettings ?? spec.trafficPolicy,
     );
@@ -72,7 +75,14 @@ describe("the five clusters", () => {
         loadBalancer: {
           localityLbSetting: { failoverPriority: ["hopwise.io/tier-3", "hopwise.io/tier-2", "hopwise.io/tier-1"] },
         },
-        outlierDetection: { consecutiveGatewayErrors: 2, consecutive5xxErrors: 0, maxEjectionPercent: 100 },
+        outlierDetection: {
+          splitExternalLocalOriginErrors: true,
+          consecutiveLocalOriginFailures: 2,
+          consecutiveGatewayErrors: 0,
+          consecutive5xxErrors: 0,
+          maxEjectionPercent: 100,
+          minHealthPercent: 1,
+        },
       });
     }
   });
@@ -81,6 +91,11 @@ describe("the five clusters", () => {
     expect(
       ofKind(five.caller, "DestinationRule")[0].spec.trafficPolicy.portLevelSettings[0].connectionPool.http,
     ).toEqual({ maxRequestsPerConnection: 100 });
+  });
+
+  it("limit a connection's age on an HTTP port alone, since on another it would be cut", () => {
+    const ports = ofKind(five.caller, "DestinationRule")[0].spec.trafficPolicy.portLevelSettings;
+    expect(ports.map(({ connectionPool }) => connectionPool.tcp.maxConnectionDuration)).toEqual(["10s", undefined]);
   });
 
   it("pin the identities of all providers, each under its own trust domain", () => {

@@ -5,6 +5,7 @@ import { parseServiceKey, shareHost, targetName, WIRE_SUFFIX } from "../model/ho
 import { EAST_WEST_PORT, type Port } from "../model/ports.ts";
 import {
   ANY_IDENTITY,
+  wireTargetOf,
   type Backing,
   type ConsumeRoute,
   type GatewayPods,
@@ -14,9 +15,9 @@ import {
   type Route,
   type Share,
 } from "../routing/route.ts";
-import { FAILOVER_POLICY, tierLabel } from "./failover.ts";
+import { failoverPolicy, tierLabel } from "./failover.ts";
 import { fitName, inWriteOrder, istio, objectKey, OWN_NAMESPACE, type IstioObject, type Place } from "./object.ts";
-import { overlaid, type Policy } from "./policy.ts";
+import type { Policy } from "./policy.ts";
 
 /** Without it a passthrough gateway drops the endpoint, whatever the DestinationRule says. */
 export const MTLS_LABEL = { "security.istio.io/tlsMode": "istio" };
@@ -24,6 +25,8 @@ const NO_VIP_LABEL = { "networking.istio.io/enable-autoallocate-ip": "false" };
 
 /** Envoy adds up a cluster's weights in 32 bits, and the edge may still divide a hostname's among its addresses. */
 const MOST_WEIGHT = 100_000_000;
+
+const PASSING_THROUGH = failoverPolicy({ protocol: "TCP" });
 
 interface Endpoint {
   readonly address: string;
@@ -71,7 +74,7 @@ function sketchesOf(route: ConsumeRoute | RelayRoute | ProvideRoute): Sketch[] {
     case "relay":
       return [gateway(route.gateway), ...wiresOf(route).flatMap((wire) => relay(route, wire))];
     case "provide":
-      return [gateway(route.gateway), ...wiresOf(route).map((wire) => provide(route, wire))];
+      return [gateway(route.gateway), ...admission(route), ...wiresOf(route).map((wire) => provide(route, wire))];
   }
 }
 
@@ -94,11 +97,24 @@ function provide(route: ProvideRoute, { name, host, ports }: Wire): Sketch {
   return sketch("ServiceEntry", place, () => ({ ...spec, ...pods(backing), exportTo: [gateway.namespace] }));
 }
 
+/** Whoever comes through a gateway sends the wire host as SNI, so this leaves the cluster's own calls alone. */
+function admission(route: ProvideRoute): Sketch[] {
+  const { service, target, backing, admits } = route;
+  if (!admits) return [];
+  const place = { name: `wire.${target}`, namespace: parseServiceKey(service).namespace, service };
+  const rule = {
+    from: [{ source: { notPrincipals: admits.map((each) => `${each}/*`) } }],
+    when: [{ key: "connection.sni", values: [`*_._.${wireHostOf(target)}`] }],
+  };
+  const selector = "selector" in backing ? { matchLabels: backing.selector } : undefined;
+  return [sketch("AuthorizationPolicy", place, () => ({ selector, action: "DENY", rules: [rule] }))];
+}
+
 /** The gateway passes the wire host on, still encrypted, to gateways that are closer. */
 function relay(route: RelayRoute, { name, host, ports }: Wire): Sketch[] {
   const place = { name, namespace: route.gateway.namespace, service: route.service };
   return [
-    sketch("DestinationRule", place, () => ({ host, exportTo: ["."], trafficPolicy: FAILOVER_POLICY })),
+    sketch("DestinationRule", place, () => ({ host, exportTo: ["."], trafficPolicy: PASSING_THROUGH })),
     sketch("ServiceEntry", { ...place, labels: NO_VIP_LABEL }, () => {
       const endpoints = hopEndpoints(route.hops, ports);
       return { ...entry(host, ports, endpoints), ...(endpoints.length > 0 && { endpoints }), exportTo: ["."] };
@@ -146,7 +162,7 @@ function callersRule(route: ConsumeRoute, host: string): IstioObject["spec"] {
   // The SNI holds the port, and settings for a port inherit nothing.
   const policyWith = (callers: Policy | undefined): Policy => ({
     portLevelSettings: route.ports.map((port) => ({
-      ...overlaid(overlaid(FAILOVER_POLICY, callers), route.connections?.byPort[port.number] as Policy | undefined),
+      ...failoverPolicy(port, callers, route.connections?.byPort[port.number] as Policy | undefined),
       port: { number: port.number },
       tls: { mode: "ISTIO_MUTUAL", sni: sniOf(wireHostFor(route, port), port.number) },
     })),
@@ -193,11 +209,8 @@ interface Wire {
   readonly ports: readonly Port[];
 }
 
-export function wireHostFor(
-  { target, hasTunnels }: RelayRoute | ProvideRoute | ConsumeRoute,
-  { number, protocol }: Port,
-): string {
-  return wireHostOf(target, hasTunnels && protocol === "TCP" ? number : undefined);
+export function wireHostFor(route: RelayRoute | ProvideRoute | ConsumeRoute, { number, protocol }: Port): string {
+  return wireHostOf(wireTargetOf(route), route.hasTunnels && protocol === "TCP" ? number : undefined);
 }
 
 function wiresOf(route: RelayRoute | ProvideRoute): Wire[] {

@@ -1,3 +1,4 @@
+import { DEFAULT_SUFFIX } from "./hosts.ts";
 import type { ClusterFacts, ServiceFacts } from "./inventory.ts";
 import type { DirectObject } from "./kinds/istio/fields.ts";
 import {
@@ -17,6 +18,8 @@ export interface Fleet {
   readonly clusterFacts: Map<string, ClusterFacts>;
   /** By service key, then by cluster. */
   readonly serviceFacts: Map<string, Map<string, ServiceFacts>>;
+  /** The same way: the service accounts that an edge last reported, for as long as it reports none. */
+  readonly formerAccounts: Map<string, Map<string, readonly string[]>>;
   /** By host. It is also the record of which service owns a host. */
   readonly vips: Map<string, Vip>;
   /** Since when, for each cluster whose edge has been away for longer than its `expireAfter`. */
@@ -82,6 +85,7 @@ export function emptyFleet(): Fleet {
     resources: new Map(),
     clusterFacts: new Map(),
     serviceFacts: new Map(),
+    formerAccounts: new Map(),
     vips: new Map(),
     expired: new Map(),
     versions: new Map(),
@@ -96,6 +100,7 @@ export function copyOfFleet(fleet: Fleet): Fleet {
     resources: nested(fleet.resources),
     clusterFacts: new Map(fleet.clusterFacts),
     serviceFacts: nested(fleet.serviceFacts),
+    formerAccounts: nested(fleet.formerAccounts),
     vips: new Map(fleet.vips),
     expired: new Map(fleet.expired),
     // What was derived from the original may still refer to it.
@@ -113,6 +118,12 @@ export function resourcesOf<Name extends KindName>(fleet: Fleet, kind: Name): Re
     string,
     ResourceNamed<Name>
   >;
+}
+
+/** What default hosts end in. */
+export function hostSuffixOf(fleet: Fleet): string {
+  const [setting] = resourcesOf(fleet, "OrganizationSetting").values();
+  return setting?.spec.hostSuffix ?? DEFAULT_SUFFIX;
 }
 
 export function resourceAt(fleet: Fleet, key: string): Resource | undefined {
@@ -138,6 +149,15 @@ export function isShared(fleet: Fleet, service: string): boolean {
     if (facts.exported && facts.unshareable === undefined && clusters.has(cluster)) return true;
   }
   return false;
+}
+
+/** Accounts that have gone missing still count, or callers would stop checking who answers. */
+export function accountsAt(fleet: Fleet, service: string, cluster: string): readonly string[] {
+  return (
+    fleet.formerAccounts.get(service)?.get(cluster) ??
+    fleet.serviceFacts.get(service)?.get(cluster)?.serviceAccounts ??
+    []
+  );
 }
 
 export function sharedServices(fleet: Fleet): string[] {

@@ -6,6 +6,11 @@ export const WIRE_SUFFIX = "hopwise.internal";
 /** A route points at a subset, or at one provider's share, by a host under this suffix. Nobody calls these by name. */
 export const SHARE_SUFFIX = "via.hopwise.global";
 
+/** Of a Cluster that names no set. */
+export const DEFAULT_SET = "default";
+
+export const DEFAULT_SUFFIX = "global";
+
 /** `namespace/name` */
 export function serviceKey(namespace: string, name: string): string {
   return `${namespace}/${name}`;
@@ -57,8 +62,21 @@ export function shareOf(target: string, provider: string): string {
   return share.length <= LONGEST_TARGET ? share : `${sha256(provider).slice(0, 31)}.at.${target}`;
 }
 
-export function defaultHost(service: string): string {
-  return `${targetName(service)}.global`;
+/** A transit cluster may relay for any set, so gateways know a target by a name that has its set. */
+export function inSet(target: string, set: string): string {
+  if (set === DEFAULT_SET) return target;
+  const name = `${set}.in.${target}`;
+  return name.length <= LONGEST_TARGET ? name : `${set}.in.${sha256(target).slice(0, 32)}`;
+}
+
+export function defaultHost(service: string, suffix: string): string {
+  return `${targetName(service)}.${suffix}`;
+}
+
+/** The service whose default host this would be, as `namespace/name`. */
+export function serviceOfDefaultHost(host: string, suffix: string): string | undefined {
+  const [name, namespace, ...rest] = host.split(".");
+  return name && namespace && rest.join(".") === suffix ? serviceKey(namespace, name) : undefined;
 }
 
 export const LOCAL_SUFFIX = ".svc.cluster.local";

@@ -1,7 +1,7 @@
 import { sortedUnique } from "../base/collections.ts";
 import type { Problem } from "../base/errors.ts";
-import { resourcesOf, type Fleet, type Vip } from "./fleet.ts";
-import { defaultHost, gatewayKey, serviceKey } from "./hosts.ts";
+import { hostSuffixOf, resourcesOf, type Fleet, type Vip } from "./fleet.ts";
+import { defaultHost, gatewayKey, serviceOfDefaultHost } from "./hosts.ts";
 import { Caps } from "./vip-caps.ts";
 import { freeAddress, type VipRange } from "./vip-range.ts";
 
@@ -53,14 +53,13 @@ export interface Claim {
 
 /** The hosts that callers use. The first gets a fixed address, if there is one. */
 export function hostsOf(fleet: Fleet, service: string): readonly string[] {
-  return resourcesOf(fleet, "GlobalService").get(service)?.spec.hosts ?? [defaultHost(service)];
+  return resourcesOf(fleet, "GlobalService").get(service)?.spec.hosts ?? [defaultHost(service, hostSuffixOf(fleet))];
 }
 
 /** Exported services and gateways whose host this service takes, or may give back. */
 function rivalsOf(fleet: Fleet, index: VipIndex, service: string): string[] {
   return [...hostsOf(fleet, service), ...(index.hostsOfService.get(service) ?? [])].flatMap((host) => {
-    const [, name, namespace] = /^([^.]+)\.([^.]+)\.global$/.exec(host) ?? [];
-    const rival = name && namespace && serviceKey(namespace, name);
+    const rival = serviceOfDefaultHost(host, hostSuffixOf(fleet));
     return rival && !resourcesOf(fleet, "GlobalService").has(rival) ? [rival, gatewayKey(host)] : [gatewayKey(host)];
   });
 }

@@ -5,7 +5,7 @@ import { hostOfGatewayKey, parseServiceKey, SHARE_SUFFIX } from "../model/hosts.
 import type { ServiceFacts } from "../model/inventory.ts";
 import { ROOT } from "../model/scope.ts";
 import { reachOfUnit } from "../routing/reach.ts";
-import { consumersOf, resolveService } from "../routing/service.ts";
+import { consumersOf, resolveServices } from "../routing/service.ts";
 import type { Topology } from "../routing/topology.ts";
 import { hierarchyOf } from "../teams/hierarchy.ts";
 import { gatewayHostUnits } from "../traffic/units.ts";
@@ -71,10 +71,10 @@ export function catalogKeys(fleet: Fleet, access: Access, { search = "", shared 
 }
 
 export function catalogEntry(fleet: Fleet, topology: Topology, access: Access, key: string): CatalogEntry {
-  const service = isCallable(fleet, key) ? resolveService(fleet, topology, key) : undefined;
-  if (!service) return discovered(fleet, access, key);
+  const services = isCallable(fleet, key) ? resolveServices(fleet, topology, key) : [];
+  if (services.length === 0) return discovered(fleet, access, key);
   const routed = reachOfUnit(fleet, topology, key)?.callers;
-  const callers = consumersOf(service)
+  const callers = sortedBy(services.flatMap(consumersOf), ({ name }) => name)
     .filter(({ name }) => access.knowsCluster(name))
     .map(({ name }): CatalogCaller => {
       const leadsToPods = routed?.get(name);
@@ -84,14 +84,16 @@ export function catalogEntry(fleet: Fleet, topology: Topology, access: Access, k
     service: key,
     shared: true,
     declared: resourcesOf(fleet, "GlobalService").has(key),
-    hosts: service.hosts.map(({ name }) => name),
-    ports: service.ports.map(({ number }) => number),
-    providers: service.providers.map(({ member, ready, facts, priority, weight }) => ({
-      cluster: member.name,
-      pods: !ready ? "unready" : facts?.ready ? "ready" : "unknown",
-      priority,
-      weight,
-    })),
+    hosts: [...new Set(services.flatMap(({ hosts }) => hosts.map(({ name }) => name)))],
+    ports: [...new Set(services.flatMap(({ ports }) => ports.map(({ number }) => number)))],
+    providers: services
+      .flatMap(({ providers }) => providers)
+      .map(({ member, ready, facts, priority, weight }) => ({
+        cluster: member.name,
+        pods: !ready ? "unready" : facts?.ready ? "ready" : "unknown",
+        priority,
+        weight,
+      })),
     callerCount: callers.length,
     routedCount: callers.filter(({ path }) => path !== "none").length,
     callers,

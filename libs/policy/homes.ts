@@ -2,7 +2,8 @@ import { groupBy, sortedUnique } from "../base/collections.ts";
 import { resourcesOf, sharedServices, type Fleet } from "../model/fleet.ts";
 import { parseServiceKey } from "../model/hosts.ts";
 import { ANY, namespacesIn, selects } from "../model/selector.ts";
-import { resolveService } from "../routing/service.ts";
+import { providersOf } from "../routing/service.ts";
+import { providerEntryAt } from "../routing/sets.ts";
 import type { Topology } from "../routing/topology.ts";
 import { gatewaysOf, type GatewayNode } from "../teams/gateways.ts";
 import { serviceSettingsOf } from "../teams/guarded.ts";
@@ -43,8 +44,8 @@ export function homesOf(fleet: Fleet, workspace: WorkspaceNode, cluster: string)
  */
 function expectedIn(fleet: Fleet, { groups }: WorkspaceNode, cluster: string): string[] {
   const isReported = fleet.clusterFacts.has(cluster);
-  const declared = [...resourcesOf(fleet, "GlobalService")].flatMap(([key, { spec }]) =>
-    !isReported || spec.providers?.some((each) => each.cluster === cluster) ? [key] : [],
+  const declared = [...resourcesOf(fleet, "GlobalService").keys()].filter(
+    (key) => !isReported || providerEntryAt(fleet, key, cluster),
   );
   const named = isReported ? [] : [...serviceSettingsOf(fleet).keys(), ...gatewaysOf(fleet).flatMap(behind(fleet))];
   return [
@@ -94,7 +95,7 @@ function behind(fleet: Fleet): (gateway: GatewayNode) => string[] {
 
 function servingClusters(fleet: Fleet, topology: Topology, service: string): string[] {
   return sortedUnique([
-    ...(resolveService(fleet, topology, service)?.providers ?? []).map(({ member }) => member.name),
+    ...providersOf(fleet, topology, service).map(({ member }) => member.name),
     ...gatewaysOf(fleet)
       .filter((gateway) => behind(fleet)(gateway).includes(service))
       .flatMap(({ patterns, namespace }) => clustersWith(fleet, patterns, namespace)),

@@ -4,7 +4,7 @@ import type { Fleet } from "../model/fleet.ts";
 import { hostOfGatewayKey, serviceKey } from "../model/hosts.ts";
 import { EAST_WEST_PORT } from "../model/ports.ts";
 import { ANY } from "../model/selector.ts";
-import { resolveService } from "../routing/service.ts";
+import { providersOf } from "../routing/service.ts";
 import type { Topology } from "../routing/topology.ts";
 import { gatewaysOf, type GatewayNode, type Server } from "../teams/gateways.ts";
 import type { WorkspaceNode } from "../teams/hierarchy.ts";
@@ -67,9 +67,7 @@ export function endsOf(
   return [...named, ...detours].flatMap((reference) =>
     unitOf(reference).flatMap((service) => {
       const isAcross = reference.name === undefined || failoverClusters(fleet, service).includes(cluster);
-      const providers = isAcross
-        ? (resolveService(fleet, topology, service)?.providers ?? []).map(({ member }) => member.name)
-        : [cluster];
+      const providers = isAcross ? providersOf(fleet, topology, service).map(({ member }) => member.name) : [cluster];
       return sortedUnique(providers).flatMap((each) => {
         const home = homeOfService(fleet, topology, each, service);
         return home ? [{ service, home }] : [];

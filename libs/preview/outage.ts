@@ -4,7 +4,7 @@ import { listed, nearestName } from "../base/words.ts";
 import { mistake, quoted, shortText } from "../model/fields.ts";
 import { copyOfFleet, resourcesOf, type Fleet } from "../model/fleet.ts";
 import { networksIn } from "../model/kinds/settings.ts";
-import { clusterOfSlot, hopsOf, slotOf, type ServiceRoutes, type Slot } from "../routing/route.ts";
+import { clusterOfSlot, hopsOf, slotOf, wireTargetOf, type ServiceRoutes, type Slot } from "../routing/route.ts";
 import { reachOf } from "../routing/topology.ts";
 
 /** A URL has a list as one text with commas, or as a repeated parameter. */
@@ -123,7 +123,9 @@ export function failsOver(
     if (route?.role === "provide" || (route?.role === "consume" && route.local && !unready.includes(cluster)))
       return true;
     return hopsOf(route).some(
-      (hop) => canDial(fleet, outage, cluster, hop.cluster) && works(slotOf(hop.cluster, "serve", route?.target ?? "")),
+      (hop) =>
+        canDial(fleet, outage, cluster, hop.cluster) &&
+        works(slotOf(hop.cluster, "serve", route ? wireTargetOf(route) : "")),
     );
   };
   return works(start);

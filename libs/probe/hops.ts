@@ -1,7 +1,7 @@
 import { hostAndPort } from "../base/network.ts";
 import { listed } from "../base/words.ts";
 import { sniOf, wireHostFor } from "../istio/render.ts";
-import { ANY_IDENTITY, slotOf, type ServiceRoutes } from "../routing/route.ts";
+import { ANY_IDENTITY, slotOf, wireTargetOf, type ServiceRoutes } from "../routing/route.ts";
 import type { Dial, DialResult } from "./dial.ts";
 
 /** One address of one next hop, and who should answer behind it. */
@@ -38,12 +38,12 @@ export function hasFailed({ outcome }: Pick<HopProbe, "outcome">): boolean {
 
 /** For what a cluster calls and what it relays. With no port, it takes the first that every provider has. */
 export function questionsFor(routes: ServiceRoutes, from: string, target: string, wantedPort?: number): Question[] {
-  const providers = [...routes.values()].flatMap((each) =>
-    each.role === "provide" && each.target === target ? [each] : [],
-  );
   return (["call", "serve"] as const).flatMap((side) => {
     const route = routes.get(slotOf(from, side, target));
     if (route?.role !== "consume" && route?.role !== "relay") return [];
+    const providers = [...routes.values()].flatMap((each) =>
+      each.role === "provide" && each.target === wireTargetOf(route) ? [each] : [],
+    );
     const ports = route.ports.filter(({ number }) => number === (wantedPort ?? number));
     const port =
       ports.find(({ name }) => providers.every(({ backing }) => Object.hasOwn(backing.targetPorts, name))) ?? ports[0];

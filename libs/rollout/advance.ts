@@ -4,6 +4,7 @@ import {
   clusterOfSlot,
   hopsOf,
   slotOf,
+  wireTargetOf,
   type ConfigureRoute,
   type ConsumeRoute,
   type Hop,
@@ -30,6 +31,12 @@ export function advance(situation: Situation): Step {
   return new Stepper(situation).step();
 }
 
+function admitsAll(admits: ProvideRoute["admits"], wanted: ProvideRoute["admits"]): boolean {
+  if (admits === undefined || admits === wanted) return true;
+  const known = new Set(admits);
+  return wanted?.every((each) => known.has(each) || known.has(each.split("/")[0] ?? "")) ?? false;
+}
+
 class Stepper {
   readonly #situation: Situation;
   readonly #inForce: InForce;
@@ -39,6 +46,8 @@ class Stepper {
   readonly #readiness = new Map<Slot, boolean>();
   /** The slots that were not ready to be pointed at. */
   readonly #unready = new Set<Slot>();
+  /** By a caller's next hop, the providers behind it that may still refuse a new consumer. */
+  readonly #yetToAdmit = new Map<Slot, Slot[]>();
   #hasCallers: boolean | undefined;
 
   constructor(situation: Situation) {
@@ -132,6 +141,7 @@ class Stepper {
     return {
       ...goal,
       hops,
+      wire: old.hops.length > 0 ? old.wire : goal.wire,
       local,
       split: old.split,
       identities: sortedUnique([...goal.identities, ...old.identities]),
@@ -156,7 +166,7 @@ class Stepper {
       this.#hold(slot, "next-hop", clusterOfSlot(to));
       return false;
     }
-    if (goal.role === "consume") return true;
+    if (goal.role === "consume") return this.#providersAdmit(slot, to);
     const feeders = this.#inForce.feeders(to, slot);
     for (const feeder of feeders) this.#hold(slot, "cycle", clusterOfSlot(feeder));
     if (feeders.length > 0) return false;
@@ -164,6 +174,27 @@ class Stepper {
     const left = this.#stillValid(slot);
     if (left?.role === "relay" && left.hops.length === 0) return true;
     return this.#callersAccept(slot, () => this.#inForce.identitiesBehind(to));
+  }
+
+  /** A provider that has yet to confirm its new consumers would refuse their calls. */
+  #providersAdmit(caller: Slot, hop: Slot): boolean {
+    const behind = getOrCreate(this.#yetToAdmit, hop, () => {
+      const preferred = (slot: Slot): Slot[] => {
+        const route = this.#inForce.latest(slot);
+        return gatewaysAfter(route).filter((_, index) => hopsOf(route)[index]?.tier === 0);
+      };
+      return [...closure([hop], preferred)].filter((slot) => {
+        const goal = this.#situation.goal.get(slot);
+        const isNarrower = (route: Route | undefined): boolean =>
+          route?.role === "provide" && goal?.role === "provide" && !admitsAll(route.admits, goal.admits);
+        return this.#inForce.routesAt(slot).some(isNarrower);
+      });
+    });
+    for (const provider of behind) {
+      this.#unready.add(provider);
+      this.#hold(caller, "next-hop", clusterOfSlot(provider));
+    }
+    return behind.length === 0;
   }
 
   #isReady(slot: Slot): boolean {
@@ -207,7 +238,7 @@ class Stepper {
       wanted.includes(to) || this.#inForce.endsAtProvider(to, (cluster) => !isDead(cluster));
     const hops = hopsOf(route).flatMap((hop): Hop[] => {
       const addresses = dial(here, hop.cluster);
-      return addresses && isOfUse(slotOf(hop.cluster, "serve", route.target)) ? [{ ...hop, addresses }] : [];
+      return addresses && isOfUse(slotOf(hop.cluster, "serve", wireTargetOf(route))) ? [{ ...hop, addresses }] : [];
     });
     if (route.role === "relay") return { ...route, hops };
     const split = route.split?.filter(({ target }) => isOfUse(slotOf(here, "call", target)));
@@ -216,7 +247,8 @@ class Stepper {
 
   /** A caller loses an identity last: only when no gateway serves under it any more. */
   #withPins(slot: Slot, route: ConsumeRoute): ConsumeRoute {
-    const served = getOrCreate(this.#servedIdentities, route.target, () => this.#identitiesServing(route.target));
+    const target = wireTargetOf(route);
+    const served = getOrCreate(this.#servedIdentities, target, () => this.#identitiesServing(target));
     const others = served.filter(({ identity }) => !route.identities.includes(identity));
     const inReach = this.#situation.hasWaves && others.length > 0 ? this.#identitiesInReach(slot, route) : undefined;
     const leaving = others.filter(({ identity }) => inReach?.has(identity) ?? true);

@@ -5,6 +5,7 @@ import {
   hopsOf,
   pointersOf,
   slotOf,
+  wireTargetOf,
   type ConsumeRoute,
   type Route,
   type ServiceRoutes,
@@ -85,7 +86,7 @@ function findLoop(choices: Choices): Slot[] | undefined {
 }
 
 export function gatewaysAfter(route: Route | undefined): Slot[] {
-  return hopsOf(route).map(({ cluster }) => slotOf(cluster, "serve", route?.target ?? ""));
+  return route ? hopsOf(route).map(({ cluster }) => slotOf(cluster, "serve", wireTargetOf(route))) : [];
 }
 
 /** A route of another revision still dials the addresses that its cluster knows. */
@@ -93,6 +94,14 @@ function withAddresses(slot: Slot, route: Route, dial: Situation["dial"]): Route
   if (!("hops" in route)) return route;
   const here = clusterOfSlot(slot);
   return { ...route, hops: route.hops.map((hop) => ({ ...hop, addresses: dial(here, hop.cluster) ?? hop.addresses })) };
+}
+
+/** With those that a caller's own revision admits. That revision is already without what today's denies. */
+function widened(admits: readonly string[], target: string, own: ServiceRoutes | undefined): string[] | undefined {
+  const theirs = [...(own?.values() ?? [])].flatMap((route) =>
+    route.role === "provide" && route.target === target && route.admits ? [route.admits] : [],
+  );
+  return theirs[0] && sortedUnique([...admits, ...theirs[0]]);
 }
 
 /** Gives each gateway on the caller's paths the ports that it lacks, and the caller the identities at their ends. */
@@ -115,7 +124,8 @@ function fitPaths(call: ConsumeRoute, routes: Map<Slot, Route>, own: ServiceRout
       const targetPort = known?.role === "provide" ? known.backing.targetPorts[port.name] : undefined;
       if (targetPort !== undefined) targetPorts[nameOf(port)] = targetPort;
     }
-    routes.set(slot, { ...gateway, ports, backing: { ...gateway.backing, targetPorts } });
+    const admits = gateway.admits && widened(gateway.admits, gateway.target, own);
+    routes.set(slot, { ...gateway, ports, admits, backing: { ...gateway.backing, targetPorts } });
   }
   return { ...call, identities: sortedUnique(identities) };
 }

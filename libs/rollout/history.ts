@@ -27,7 +27,8 @@ export function latestRoute(history: SlotHistory | undefined): Route | undefined
 export function footprintOf(slot: Slot, route: Route | undefined): string {
   if (route === undefined) return "";
   const identities = "identities" in route ? route.identities : [];
-  return [route.role, ...pointersOf(slot, route).sort(), ...identities].join();
+  const admitted = route.role === "provide" ? (route.admits ?? []) : [];
+  return [route.role, ...pointersOf(slot, route).sort(), ...identities, ...admitted].join();
 }
 
 export function withRelease(

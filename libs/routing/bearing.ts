@@ -1,11 +1,12 @@
 import { isShared, resourcesOf, type Fleet } from "../model/fleet.ts";
 import { mayConsume } from "./service.ts";
+import { matches } from "./sets.ts";
 import type { Member } from "./topology.ts";
 
 /** Past this many clusters, asking which services involve them costs more than it saves. */
 export const MOST_INVOLVED = 20;
 
-/** Whether any of these clusters may provide or call the service. It holds for a fleet with no teams' traffic settings. */
+/** Whether any of these clusters may provide or call the service. It holds for a fleet of one set, with no teams' traffic settings. */
 export function involvesAny(fleet: Fleet, service: string, members: readonly Member[]): boolean {
   const spec = resourcesOf(fleet, "GlobalService").get(service)?.spec;
   const facts = fleet.serviceFacts.get(service);
@@ -14,6 +15,6 @@ export function involvesAny(fleet: Fleet, service: string, members: readonly Mem
     (member) =>
       (shared && mayConsume({ consumers: spec?.consumers, audienceIn: () => undefined }, member)) ||
       facts?.has(member.name) === true ||
-      spec?.providers?.some(({ cluster }) => cluster === member.name),
+      spec?.providers?.some((each) => matches(each, member)),
   );
 }

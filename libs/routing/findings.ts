@@ -1,4 +1,4 @@
-import { sortedBy, sortedUnique } from "../base/collections.ts";
+import { groupBy, sortedBy, sortedUnique } from "../base/collections.ts";
 import { listed, nearestName } from "../base/words.ts";
 import { warning, type Finding } from "../model/finding.ts";
 import { resourcesOf, sharedServices, type Fleet } from "../model/fleet.ts";
@@ -7,11 +7,13 @@ import { parseResourceKey } from "../model/resource.ts";
 import { namespacesIn } from "../model/selector.ts";
 import { hostsOf } from "../model/vips.ts";
 import { hierarchyOf } from "../teams/hierarchy.ts";
+import { gapsInAdmission } from "./admission.ts";
 import { isServing, routedConsumers } from "./routes.ts";
-import { consumersOf, resolveService } from "./service.ts";
+import { consumersOf, providersOf, resolveServices } from "./service.ts";
 import type { Service } from "./routable.ts";
+import { providerEntryAt, selected } from "./sets.ts";
 import { reachOf, topologyOf, type Topology } from "./topology.ts";
-import { trustFindings } from "./trust.ts";
+import { pinFindings, trustFindings } from "./trust.ts";
 
 /** Each guess at a misspelt name goes through every cluster. */
 const MOST_GUESSES = 100;
@@ -23,21 +25,24 @@ export function findingsOf(fleet: Fleet, only?: ReadonlySet<string>): Finding[] 
   const keys = only
     ? [...only].map(parseResourceKey).flatMap(({ kind, name }) => (kind === "GlobalService" ? [name] : []))
     : sharedServices(fleet);
-  const services = keys.flatMap((key) => resolveService(fleet, topology, key) ?? []);
+  const services = keys.flatMap((key) => resolveServices(fleet, topology, key));
   const guesses = { left: MOST_GUESSES };
   const findings = [
     // Each of these goes through the whole fleet, which a change to a few services must not.
     ...(only?.size === keys.length ? [] : [...networkFindings(fleet, topology), ...clusterFindings(fleet)]),
-    ...(only ? keys : [...fleet.serviceFacts.keys()]).flatMap((key) => [...exportFindings(fleet, key)]),
+    ...(only ? keys : [...fleet.serviceFacts.keys()]).flatMap((key) => [...exportFindings(fleet, topology, key)]),
     ...services.flatMap((service) => [
       ...serviceFindings(fleet, topology, service, guesses),
       ...routeFindings(fleet, service),
     ]),
+    ...Array.from(
+      groupBy(services, ({ key }) => key),
+      ([key, inSets]) => [...setFindings(fleet, topology, key, inSets)],
+    ).flat(),
   ];
-  return sortedBy(
-    findings.filter(({ object }) => isWanted(object)),
-    ({ object, code, message }) => `${object} ${code} ${message}`,
-  );
+  // A service has the same to say in each of its cluster sets.
+  const distinct = new Map(findings.map((each) => [`${each.object} ${each.code} ${each.message}`, each]));
+  return sortedBy(distinct, ([text]) => text).flatMap(([, each]) => (isWanted(each.object) ? [each] : []));
 }
 
 /** Why a service has no provider to route to. */
@@ -117,18 +122,22 @@ function* clusterFindings(fleet: Fleet): Generator<Finding> {
   }
 }
 
-function* exportFindings(fleet: Fleet, key: string): Generator<Finding> {
+function* exportFindings(fleet: Fleet, topology: Topology, key: string): Generator<Finding> {
   const spec = resourcesOf(fleet, "GlobalService").get(key)?.spec;
   for (const [cluster, { exported, unshareable }] of fleet.serviceFacts.get(key) ?? []) {
-    const named = spec?.providers?.some((each) => each.cluster === cluster);
-    if (unshareable !== undefined && (named ?? (exported || spec))) {
+    const named = spec?.providers && providerEntryAt(fleet, key, cluster) !== undefined;
+    if (unshareable !== undefined && (named ?? exported)) {
       yield warning(
         "unshareable",
         `GlobalService/${key}`,
         `The Service in ${cluster} is not shared: ${unshareable}`,
         "Share a Service that selects pods, or give the provider a `backend`.",
       );
-    } else if (exported && named === false) {
+    } else if (
+      exported &&
+      named === false &&
+      !providersOf(fleet, topology, key).some(({ member }) => member.name === cluster)
+    ) {
       yield warning(
         "provider-not-named",
         `GlobalService/${key}`,
@@ -171,7 +180,7 @@ function* serviceFindings(
       "no-provider",
       object,
       `${service.key} has no provider.`,
-      "List them in spec.providers, or run an edge in a cluster that has the Service.",
+      "List them in spec.providers, or label the Service hopwise.io/export=true in each.",
     );
   } else if (service.ports.length === 0) {
     yield warning(
@@ -229,6 +238,22 @@ function* serviceFindings(
   }
 }
 
+/** A consumer that is named outright is meant to have the service. */
+function* setFindings(fleet: Fleet, topology: Topology, key: string, inSets: readonly Service[]): Generator<Finding> {
+  const named =
+    resourcesOf(fleet, "GlobalService")
+      .get(key)
+      ?.spec.consumers?.filter(({ cluster }) => cluster) ?? [];
+  const outside = selected(topology, named).filter((member) => inSets.every(({ isFor }) => isFor?.(member) === false));
+  if (outside.length === 0) return;
+  yield warning(
+    "other-cluster-set",
+    `GlobalService/${key}`,
+    `No provider is in the cluster set or environment of ${listed(outside.map(({ name }) => name))}.`,
+    "To have calls cross into another, name its clusters in spec.providers.",
+  );
+}
+
 function* routeFindings(fleet: Fleet, service: Service): Generator<Finding> {
   const object = `GlobalService/${service.key}`;
   const serving = service.providers.filter(isServing);
@@ -255,6 +280,10 @@ function* routeFindings(fleet: Fleet, service: Service): Generator<Finding> {
       `See why with: hopwise explain ${host.name} --from ${stranded[0]}`,
     );
   }
+  if (service.consumers ?? resourcesOf(fleet, "GlobalService").get(service.key)?.spec.visibility === "WORKSPACE")
+    for (const { message, fix } of gapsInAdmission(service, consumers))
+      yield warning("consumers-unenforced", object, message, fix);
+  yield* pinFindings(object, service, "Set spec.serviceAccounts.");
   yield* trustFindings(
     fleet,
     object,

@@ -1,6 +1,6 @@
 import { sortedBy, sortedUnique } from "../base/collections.ts";
-import type { Fleet } from "../model/fleet.ts";
-import { gatewayKey, targetName } from "../model/hosts.ts";
+import { accountsAt, type Fleet } from "../model/fleet.ts";
+import { DEFAULT_SET, gatewayKey, serviceKey, targetName } from "../model/hosts.ts";
 import { EAST_WEST_PORT, type Port } from "../model/ports.ts";
 import type { GatewayNode } from "../teams/gateways.ts";
 import { withholderOf } from "../teams/guarded.ts";
@@ -13,20 +13,59 @@ import { ANY_IDENTITY } from "./route.ts";
 import { addressedHosts, variantService, type Provider, type Service } from "./routable.ts";
 import { isChosen, type Member, type Topology } from "./topology.ts";
 
-/** A host of ingress gateways, as routing sees it. Each cluster that has such a gateway provides it. */
-export function resolveGatewayHost(fleet: Fleet, topology: Topology, host: string): Service {
-  const key = gatewayKey(host);
-  const { served, spread } = hostnamesOf(fleet);
-  const gateways = [...new Set(served.get(host)?.map(({ gateway }) => gateway))];
+interface Entrance {
+  readonly provider: Provider;
+  readonly ports: readonly Port[];
+  readonly accounts: readonly string[];
+  readonly namespace: string;
+}
+
+/** A host of ingress gateways, as routing sees it. Each cluster that has such a gateway provides it to its own set. */
+export function resolveGatewayHost(fleet: Fleet, topology: Topology, host: string): Service[] {
+  const gateways = [
+    ...new Set(
+      hostnamesOf(fleet)
+        .served.get(host)
+        ?.map(({ gateway }) => gateway),
+    ),
+  ];
   const found = gateways.flatMap((gateway) =>
     clustersWith(fleet, gateway.patterns, gateway.namespace).flatMap((cluster) =>
       providerAt(fleet, gateway, host, topology.members.get(cluster)),
     ),
   );
   // A cluster is one provider, however many of its gateways have the host.
-  const present = sortedBy(found, ({ provider }) => provider.member.name).filter(
-    ({ provider }, index, all) => all[index - 1]?.provider.member !== provider.member,
+  const present = sortedBy(found, ({ provider }) => provider.member.name)
+    .filter(({ provider }, index, all) => all[index - 1]?.provider.member !== provider.member)
+    .map((each) => pinned(each, found));
+  const sets = topology.hasSets
+    ? sortedUnique(Array.from(topology.members.values(), ({ clusterSet }) => clusterSet))
+    : [DEFAULT_SET];
+  return sets.map((set) => inOneSet(fleet, topology, host, set, present, gateways[0]));
+}
+
+/** A gateway whose own account is unknown most likely runs under the same as in the other clusters. */
+function pinned(entrance: Entrance, all: readonly Entrance[]): Entrance {
+  const { provider, namespace } = entrance;
+  const known = (entrance.accounts.length > 0 ? [entrance] : all).flatMap(({ accounts }) => accounts);
+  const identities = sortedUnique(known).map(
+    (account) => `spiffe://${provider.member.trustDomain}/ns/${namespace}/sa/${account}`,
   );
+  return identities.length > 0 ? { ...entrance, provider: { ...provider, identities } } : entrance;
+}
+
+function inOneSet(
+  fleet: Fleet,
+  topology: Topology,
+  host: string,
+  set: string,
+  present: readonly Entrance[],
+  first: GatewayNode | undefined,
+): Service {
+  const key = gatewayKey(host);
+  const { spread } = hostnamesOf(fleet);
+  const isFor = ({ clusterSet }: Member): boolean => clusterSet === set;
+  const providers = present.map(({ provider }) => provider);
   const ports = new Map(
     present
       .flatMap((each) => each.ports)
@@ -40,10 +79,12 @@ export function resolveGatewayHost(fleet: Fleet, topology: Topology, host: strin
     hosts: addressedHosts(fleet, key, [host]),
     ports: [...ports.values()].sort((a, b) => a.number - b.number),
     hasTunnels: true,
-    providers: present.map(({ provider }) => provider),
+    providers: providers.filter(({ member }) => isFor(member)),
+    set,
+    isFor,
     consumers: undefined,
     audienceIn: (cluster) => audienceOf(fleet, cluster, host),
-    regionalFailover: regionalFailoverOf(fleet, gateways[0]?.group.workspace),
+    regionalFailover: regionalFailoverOf(fleet, first?.group.workspace),
     variants: [],
   };
   const variants = selectionsFor(fleet, host).map(({ name, choices }) => {
@@ -54,8 +95,11 @@ export function resolveGatewayHost(fleet: Fleet, topology: Topology, host: strin
     );
     return {
       ...variantService(fleet, service, name),
-      providers: service.providers.filter(
-        ({ member }) => choices.length === 0 || choices.some((choice) => isChosen(choice, member)),
+      // Only a cluster's name reaches into another set.
+      providers: providers.filter(({ member }) =>
+        choices.length === 0
+          ? isFor(member)
+          : choices.some((choice) => isChosen(choice, member) && (choice.name !== undefined || isFor(member))),
       ),
       consumers: sortedUnique(
         askers.flatMap(({ gateway }) => clustersWith(fleet, gateway.patterns, gateway.namespace)),
@@ -68,12 +112,7 @@ export function resolveGatewayHost(fleet: Fleet, topology: Topology, host: strin
 }
 
 /** The east-west gateway hands calls to the ingress gateway's Service. It cannot select the pods, which have no sidecar's label. */
-function providerAt(
-  fleet: Fleet,
-  gateway: GatewayNode,
-  host: string,
-  member: Member | undefined,
-): { provider: Provider; ports: Port[] }[] {
+function providerAt(fleet: Fleet, gateway: GatewayNode, host: string, member: Member | undefined): Entrance[] {
   if (!member) return [];
   const { namespace, patterns, labels } = gateway;
   const front = gatewayServiceOf(fleet, gateway, member.name, EAST_WEST_PORT);
@@ -84,9 +123,7 @@ function providerAt(
   );
   const withheldBy = withholderOf(fleet, member.name, `${namespace}/${front?.facts?.name}`);
   const targetPorts = Object.fromEntries(ports.map(({ name }) => [name, EAST_WEST_PORT]));
-  const identities = (front?.facts?.serviceAccounts ?? []).map(
-    (account) => `spiffe://${member.trustDomain}/ns/${namespace}/sa/${account}`,
-  );
+  const accounts = front?.facts ? accountsAt(fleet, serviceKey(namespace, front.facts.name), member.name) : [];
   const provider = {
     member,
     priority: 0,
@@ -97,8 +134,8 @@ function providerAt(
         ? { backend: front.host, targetPorts }
         : undefined,
     withheldBy,
-    identities: identities.length > 0 ? identities : [ANY_IDENTITY],
+    identities: [ANY_IDENTITY],
     facts: undefined,
   };
-  return [{ provider, ports }];
+  return [{ provider, ports, accounts, namespace }];
 }

@@ -1,7 +1,16 @@
 import { sum } from "../base/arithmetic.ts";
 import { compareText, groupBy } from "../base/collections.ts";
 import { hostAndPort } from "../base/network.ts";
-import { hopsOf, LAST_TIER, slotOf, type ConsumeRoute, type Hop, type Route, type ServiceRoutes } from "./route.ts";
+import {
+  hopsOf,
+  LAST_TIER,
+  slotOf,
+  wireTargetOf,
+  type ConsumeRoute,
+  type Hop,
+  type Route,
+  type ServiceRoutes,
+} from "./route.ts";
 
 /** A dense mesh of relays has more fallback paths than anyone can read, or a program list. */
 const MOST_PATHS = 100;
@@ -61,7 +70,7 @@ export function tracePaths(
           addresses: [...trail.addresses, addressesOf(hop)],
           tiers: `${trail.tiers}${tier}`,
           share: (trail.share * hop.weight) / weight,
-          route: routes.get(slotOf(hop.cluster, "serve", route.target)),
+          route: routes.get(slotOf(hop.cluster, "serve", wireTargetOf(route))),
         });
       }
     }

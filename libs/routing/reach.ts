@@ -1,6 +1,6 @@
 import type { Fleet } from "../model/fleet.ts";
 import { isServing } from "./routes.ts";
-import { consumersOf, resolveService } from "./service.ts";
+import { consumersOf, resolveServices } from "./service.ts";
 import type { Member, Topology } from "./topology.ts";
 
 /** Who can call a unit. */
@@ -13,21 +13,25 @@ export interface Reach {
 
 /** Gives nothing for a unit that has no host. It computes no route, since a topology remembers who reaches whom. */
 export function reachOfUnit(fleet: Fleet, usual: Topology, unit: string): Reach | undefined {
-  const service = resolveService(fleet, usual, unit);
-  if (!service?.hosts.length) return undefined;
-  const serving = service.providers.filter(isServing);
+  const services = resolveServices(fleet, usual, unit).filter(({ hosts }) => hosts.length > 0);
+  if (services.length === 0) return undefined;
   const callers = new Map<string, boolean>();
-  for (const caller of consumersOf(service)) {
-    const reached = serving.filter(
-      ({ member }) => caller === member || reaches(service.topology, caller.network, member),
-    );
-    if (reached.length > 0)
-      callers.set(
-        caller.name,
-        reached.some(({ ready }) => ready),
+  const unready: string[] = [];
+  for (const service of services) {
+    const serving = service.providers.filter(isServing);
+    unready.push(...serving.filter(({ ready }) => !ready).map(({ member }) => member.name));
+    for (const caller of consumersOf(service)) {
+      const reached = serving.filter(
+        ({ member }) => caller === member || reaches(service.topology, caller.network, member),
       );
+      if (reached.length > 0)
+        callers.set(
+          caller.name,
+          reached.some(({ ready }) => ready),
+        );
+    }
   }
-  return { callers, unready: serving.filter(({ ready }) => !ready).map(({ member }) => member.name) };
+  return { callers, unready };
 }
 
 function reaches(topology: Topology, network: string | undefined, provider: Member): boolean {

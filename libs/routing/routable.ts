@@ -2,7 +2,7 @@ import { sortedUnique } from "../base/collections.ts";
 import type { Fleet } from "../model/fleet.ts";
 import { shareHost, variantOf } from "../model/hosts.ts";
 import type { ServiceFacts } from "../model/inventory.ts";
-import type { ConsumerSelector } from "../model/kinds/global-service.ts";
+import type { ClusterSelector } from "../model/cluster-selector.ts";
 import type { Port } from "../model/ports.ts";
 import type { Backing } from "./route.ts";
 import type { Member, Topology } from "./topology.ts";
@@ -34,7 +34,12 @@ export interface Service {
   readonly hasTunnels?: boolean;
   /** In order of name. Only clusters of the fleet. */
   readonly providers: readonly Provider[];
-  readonly consumers: readonly ConsumerSelector[] | undefined;
+  readonly set: string;
+  /** Whether its hosts mean this service in a cluster, and not another set's. Absent: they do in all. */
+  readonly isFor?: ((member: Member) => boolean) | undefined;
+  readonly consumers: readonly ClusterSelector[] | undefined;
+  /** Its providers refuse those that are no consumers. */
+  readonly isEnforced?: boolean;
   /** The only namespaces of a cluster that may see it. */
   readonly audienceIn: (cluster: string) => readonly string[] | undefined;
   readonly regionalFailover: readonly { readonly from: string; readonly to: string }[];

@@ -48,6 +48,8 @@ export interface ConsumeRoute extends RouteBase {
   readonly role: "consume";
   readonly hosts: readonly { readonly name: string; readonly vip: string }[];
   readonly identities: readonly string[];
+  /** What gateways call its target, where that differs: outside the default cluster set. */
+  readonly wire?: string;
   /** The only namespaces that see the hosts. */
   readonly visibleTo?: readonly string[];
   readonly local?: Backing;
@@ -74,6 +76,8 @@ export interface ProvideRoute extends RouteBase {
   readonly gateway: GatewayPods;
   readonly backing: Backing;
   readonly identities: readonly string[];
+  /** The only callers from other clusters that its pods take, each `DOMAIN` or `DOMAIN/ns/NAMESPACE`. Absent: any. */
+  readonly admits?: readonly string[];
 }
 
 /** Objects that a team has configured. Routing does not look inside them. */
@@ -113,13 +117,18 @@ export function hopsOf(route: Route | undefined): readonly Hop[] {
   return route !== undefined && "hops" in route ? route.hops : [];
 }
 
+/** The target that a route asks its next hops for. */
+export function wireTargetOf(route: Route): string {
+  return (route.role === "consume" ? route.wire : undefined) ?? route.target;
+}
+
 /** The slots that a route sends traffic to. */
 export function pointersOf(slot: Slot, route: Route | undefined): Slot[] {
   if (route === undefined) return [];
   const shares = route.role === "consume" ? (route.split ?? []).map(({ target }) => target) : [];
   const targets = route.role === "configure" ? (route.needs ?? []) : shares;
   return [
-    ...hopsOf(route).map((hop) => slotOf(hop.cluster, "serve", route.target)),
+    ...hopsOf(route).map((hop) => slotOf(hop.cluster, "serve", wireTargetOf(route))),
     ...targets.map((target) => slotOf(clusterOfSlot(slot), "call", target)),
   ];
 }

@@ -1,6 +1,7 @@
 import { getOrCreate, sortedUnique } from "../base/collections.ts";
 import type { Fleet } from "../model/fleet.ts";
-import { shareHost, shareOf } from "../model/hosts.ts";
+import { inSet, shareHost, shareOf } from "../model/hosts.ts";
+import { admittedBy, canRefuse } from "./admission.ts";
 import { Graph, toHops, type Way } from "./graph.ts";
 import type { Provider, Service } from "./routable.ts";
 import { sameRoute } from "./same-route.ts";
@@ -10,12 +11,13 @@ import type { Member, Topology } from "./topology.ts";
 import { byRegion, weighRelayWays, weighWays } from "./weights.ts";
 
 /** Each consumer's route, and the relay and provider routes behind those. A gateway that nobody points at has none. */
-export function routeService(fleet: Fleet, service: Service | undefined): ServiceRoutes {
+export function routeServices(fleet: Fleet, services: readonly Service[]): ServiceRoutes {
   const routes = new Map<Slot, Route>();
-  for (const each of service ? [service, ...service.variants] : []) {
+  for (const each of services.flatMap((service) => [service, ...service.variants])) {
     if (each.hosts.length === 0) continue;
-    const router = new ServiceRouter(fleet, each, routes);
-    for (const consumer of consumersOf(each)) router.addConsumer(consumer);
+    const consumers = consumersOf(each);
+    const router = new ServiceRouter(fleet, each, routes, admittedBy(each, consumers));
+    for (const consumer of consumers) router.addConsumer(consumer);
   }
   return routes;
 }
@@ -27,7 +29,7 @@ export function routeFrom(fleet: Fleet, service: Service, cluster: string): Serv
     consumers: consumersOf(each).some(({ name }) => name === cluster) ? [{ cluster }] : [],
     variants: each.variants.map(narrow),
   });
-  return routeService(fleet, narrow(service));
+  return routeServices(fleet, [narrow(service)]);
 }
 
 /** The consumers that get a route, for a small part of the cost of the routes. */
@@ -49,6 +51,7 @@ class ServiceRouter {
   readonly #topology: Topology;
   readonly #service: Service;
   readonly #identities: readonly string[];
+  readonly #admits: readonly string[] | undefined;
   readonly #ready: Graph;
   /**
    * With the providers that have no ready pod, for callers who would otherwise have none. No gateway that such a
@@ -61,8 +64,9 @@ class ServiceRouter {
   /** By target and next hops. */
   readonly #relays = new Map<string, Route>();
 
-  constructor(fleet: Fleet, service: Service, routes: Map<Slot, Route>) {
+  constructor(fleet: Fleet, service: Service, routes: Map<Slot, Route>, admits?: readonly string[]) {
     const { topology, hasTunnels } = service;
+    this.#admits = admits;
     this.routes = routes;
     this.#tunnels = hasTunnels ? { hasTunnels } : undefined;
     this.#fleet = fleet;
@@ -141,9 +145,16 @@ class ServiceRouter {
     const visibleTo = this.#service.audienceIn(caller.name);
     const visible = visibleTo && { visibleTo };
     const hops = toHops(ways, call.local ? 1 : 0);
-    for (const { link } of ways) this.#addGateway(link.to, graph, call.target);
+    const wire = inSet(call.target, this.#service.set);
+    for (const { link } of ways) this.#addGateway(link.to, graph, wire);
     const { key: service, ports } = this.#service;
-    return Object.assign({ role: "consume" as const, service, ports, hops }, call, visible, this.#tunnels);
+    const route: ConsumeRoute = Object.assign(
+      { role: "consume" as const, service, ports, hops },
+      call,
+      visible,
+      this.#tunnels,
+    );
+    return wire === call.target ? route : { ...route, wire };
   }
 
   #addGateway(member: Member, graph: Graph, target: string): void {
@@ -161,6 +172,7 @@ class ServiceRouter {
         gateway,
         backing,
         identities,
+        ...(this.#admits && canRefuse(service, backing) && { admits: this.#admits }),
         ...this.#tunnels,
       });
       return;

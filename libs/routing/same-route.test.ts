@@ -20,7 +20,7 @@ it("takes a route's stored form for the same, and notices a change in any field"
     const fleet = fleetOf(randomResources(new Random(seed), ["a", "b", "c", "d", "e"]).fleet());
     return [...desiredRoutes(fleet).values()];
   }).flat(2);
-  expect(new Set(routes.map(({ role }) => role))).toEqual(new Set(["consume", "relay", "provide"]));
+  expect(new Set(routes.map(({ role }) => role))).toEqual(new Set(["consume", "relay", "provide", "configure"]));
   for (const route of routes) {
     const stored = sortKeys(route);
     expect([sameRoute(route, stored), sameRoute({ ...route, local: route.local }, stored)]).toEqual([true, true]);

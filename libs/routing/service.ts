@@ -1,9 +1,9 @@
-import { sortedBy, sortedUnique } from "../base/collections.ts";
+import { sortedUnique } from "../base/collections.ts";
 import type { Labels } from "../model/fields.ts";
-import { isShared, resourcesOf, type Fleet } from "../model/fleet.ts";
-import { hostOfGatewayKey, parseServiceKey, shareHost, targetName } from "../model/hosts.ts";
+import { accountsAt, hostSuffixOf, isShared, resourcesOf, type Fleet } from "../model/fleet.ts";
+import { defaultHost, hostOfGatewayKey, parseServiceKey, shareHost, targetName } from "../model/hosts.ts";
 import type { ServiceFacts } from "../model/inventory.ts";
-import { completePort, type GlobalService } from "../model/kinds/global-service.ts";
+import { completePort, type GlobalService, type ProviderEntry } from "../model/kinds/global-service.ts";
 import { defaultPortName, type Port } from "../model/ports.ts";
 import { ANY, namespacesIn } from "../model/selector.ts";
 import { withholderOf } from "../teams/guarded.ts";
@@ -14,55 +14,93 @@ import { hasLabels, hasReadyPods } from "../traffic/presence.ts";
 import { subsetsOf } from "../traffic/versions.ts";
 import { resolveGatewayHost } from "./gateway-host.ts";
 import { addressedHosts, variantService, type Provider, type Service } from "./routable.ts";
+import { exportersOf, matches, selected, sharingsOf, type Sharing } from "./sets.ts";
 import { topologyFor } from "./transit.ts";
 import { ANY_IDENTITY, type Backing } from "./route.ts";
 import type { Member, Topology } from "./topology.ts";
 
 type Spec = GlobalService["spec"];
-type DeclaredProvider = NonNullable<Spec["providers"]>[number];
 
-/** `assume`: where no edge has reported, a Service that would fail over is taken to be in the clusters that its team names. */
-export function resolveService(
+interface Options {
+  /** Where no edge has reported, a Service that would fail over is taken to be in the clusters that its team names. */
+  readonly assume?: boolean;
+}
+
+/** What a unit is in each cluster set that has it. */
+export function resolveServices(
   fleet: Fleet,
   usual: Topology,
   key: string,
-  { assume = false } = {},
-): Service | undefined {
+  { assume = false }: Options = {},
+): Service[] {
   const gatewayHost = hostOfGatewayKey(key);
   if (gatewayHost !== undefined)
     return resolveGatewayHost(fleet, topologyFor(fleet, usual, [gatewayHost]), gatewayHost);
-  const [shared, failingOver] = [isShared(fleet, key), failoverClusters(fleet, key, { assume })];
-  if (!shared && failingOver.length < 2) return undefined;
-  const hostNames = shared ? hostsOf(fleet, key) : [shareHost(targetName(key))];
-  const topology = topologyFor(fleet, usual, hostNames);
-  const spec = resourcesOf(fleet, "GlobalService").get(key)?.spec;
-  const reported = [...(fleet.serviceFacts.get(key) ?? [])].filter(([, facts]) => facts.unshareable === undefined);
-  const factsOf = new Map(reported);
-
-  // Where the operator names providers, no cluster can make itself one.
-  const offering = shared
-    ? reported.filter(([, facts]) => spec ?? facts.exported).map(([cluster]) => cluster)
-    : failingOver;
-  const named: readonly DeclaredProvider[] = spec?.providers ?? offering.map((cluster) => ({ cluster }));
-  const present = sortedBy(named, ({ cluster }) => cluster).flatMap((declared) => {
-    const member = topology.members.get(declared.cluster);
-    return member ? [{ declared, member, facts: factsOf.get(member.name) }] : [];
+  if (isShared(fleet, key)) {
+    const topology = topologyFor(fleet, usual, hostsOf(fleet, key));
+    return sharingsOf(fleet, topology, key, exportersOf(fleet, key)).map((sharing) => {
+      const hosts = sharing.spec?.hosts ?? [defaultHost(key, hostSuffixOf(fleet))];
+      return serviceOf(fleet, topology, key, sharing, hosts, sharing.spec?.consumers);
+    });
+  }
+  const failingOver = failoverClusters(fleet, key, { assume });
+  if (failingOver.length < 2) return [];
+  const hosts = [shareHost(targetName(key))];
+  const topology = topologyFor(fleet, usual, hosts);
+  return sharingsOf(fleet, topology, key, failingOver).map((sharing) => {
+    const consumers = sharing.offers.map(({ member }) => ({ cluster: member.name }));
+    return serviceOf(fleet, topology, key, sharing, hosts, consumers);
   });
-  const allFacts = present.flatMap(({ facts }) => facts ?? []);
-  const ports = portsOf(spec, allFacts);
-  const knownAccounts = spec?.serviceAccounts ?? allFacts.flatMap((facts) => facts.serviceAccounts);
+}
+
+/** What a unit's hosts mean in one cluster. */
+export function serviceFrom(
+  fleet: Fleet,
+  topology: Topology,
+  key: string,
+  cluster: string,
+  options?: Options,
+): Service | undefined {
+  const member = topology.members.get(cluster);
+  return member && resolveServices(fleet, topology, key, options).find(({ isFor }) => isFor?.(member) ?? true);
+}
+
+/** In every set. */
+export function providersOf(fleet: Fleet, topology: Topology, key: string): Provider[] {
+  return resolveServices(fleet, topology, key).flatMap(({ providers }) => providers);
+}
+
+function serviceOf(
+  fleet: Fleet,
+  topology: Topology,
+  key: string,
+  { set, spec, offers, isFor }: Sharing,
+  hostNames: readonly string[],
+  consumers: Service["consumers"],
+): Service {
+  const present = offers.map((offer) => {
+    const facts = fleet.serviceFacts.get(key)?.get(offer.member.name);
+    return { ...offer, facts: facts?.unshareable === undefined ? facts : undefined };
+  });
+  const ports = portsOf(
+    spec,
+    present.flatMap(({ facts }) => facts ?? []),
+  );
+  const declaredAccounts = spec?.serviceAccounts?.length ? spec.serviceAccounts : undefined;
+  const knownAccounts = declaredAccounts ?? offers.flatMap(({ member }) => accountsAt(fleet, key, member.name));
   const { namespace } = parseServiceKey(key);
 
-  const providers = present.map(({ declared, member, facts }): Provider => {
+  const providers = present.map(({ entry, member, facts }): Provider => {
+    const own = declaredAccounts ?? accountsAt(fleet, key, member.name);
     // A provider with no pod yet will most likely run under the accounts that the others use.
-    const accounts = spec?.serviceAccounts ?? (facts?.serviceAccounts.length ? facts.serviceAccounts : knownAccounts);
+    const accounts = own.length > 0 ? own : knownAccounts;
     const identities = accounts.map((account) => `spiffe://${member.trustDomain}/ns/${namespace}/sa/${account}`);
     const withheldBy = withholderOf(fleet, member.name, key);
-    const backing = withheldBy === undefined ? backingOf(spec, declared, facts, ports) : undefined;
+    const backing = withheldBy === undefined ? backingOf(spec, entry, facts, ports) : undefined;
     return {
       member,
-      priority: declared.priority ?? 0,
-      weight: declared.weight,
+      priority: entry.priority ?? 0,
+      weight: entry.weight,
       ready: facts === undefined || facts.ready || !isAbout(facts, backing),
       backing,
       withheldBy,
@@ -71,6 +109,7 @@ export function resolveService(
     };
   });
 
+  const isAnotherSets = spec === undefined && resourcesOf(fleet, "GlobalService").has(key);
   const owners = partOwnersOf(fleet, `GlobalService/${key}`);
   const service: Service = {
     key,
@@ -79,8 +118,11 @@ export function resolveService(
     hosts: addressedHosts(fleet, key, hostNames),
     ports,
     providers,
-    consumers: shared ? spec?.consumers : failingOver.map((cluster) => ({ cluster })),
-    audienceIn: audienceOfService(fleet, key),
+    set,
+    isFor,
+    consumers,
+    isEnforced: true,
+    audienceIn: isAnotherSets ? () => undefined : audienceOfService(fleet, key),
     regionalFailover: regionalFailoverOf(fleet, owners[0]),
     variants: [],
   };
@@ -120,26 +162,14 @@ export function audienceOfService(fleet: Fleet, key: string): Service["audienceI
   };
 }
 
-export function mayConsume(service: Pick<Service, "consumers" | "audienceIn">, member: Member): boolean {
-  if (service.audienceIn(member.name)?.length === 0) return false;
-  return (
-    service.consumers?.some(
-      ({ cluster, network, labels = {} }) =>
-        (cluster === undefined || cluster === member.name) &&
-        (network === undefined || network === member.network) &&
-        hasLabels(member.labels, labels),
-    ) ?? true
-  );
+export function mayConsume(service: Pick<Service, "consumers" | "audienceIn" | "isFor">, member: Member): boolean {
+  if (service.isFor?.(member) === false || service.audienceIn(member.name)?.length === 0) return false;
+  return service.consumers?.some((each) => matches(each, member)) ?? true;
 }
 
-export function consumersOf(service: Service): Member[] {
-  const { topology } = service;
-  const names = service.consumers?.map(({ cluster }) => cluster);
-  // A list of names spares a look at every cluster of the fleet.
-  const candidates = names?.every((name) => name !== undefined)
-    ? sortedUnique(names).flatMap((name) => topology.members.get(name) ?? [])
-    : [...topology.members.values()];
-  return candidates.filter((member) => mayConsume(service, member));
+export function consumersOf({ topology, consumers, audienceIn, isFor }: Service): Member[] {
+  const candidates = consumers ? selected(topology, consumers) : [...topology.members.values()];
+  return candidates.filter((member) => mayConsume({ consumers: undefined, audienceIn, isFor }, member));
 }
 
 /** The declared ports, or else every port that any provider has. */
@@ -165,7 +195,7 @@ function portsOf(spec: Spec | undefined, allFacts: readonly ServiceFacts[]): Por
 
 function backingOf(
   spec: Spec | undefined,
-  { backend }: DeclaredProvider,
+  { backend }: ProviderEntry,
   facts: ServiceFacts | undefined,
   ports: readonly Port[],
 ): Backing | undefined {

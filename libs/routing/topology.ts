@@ -3,13 +3,12 @@ import { sameData } from "../base/canonical.ts";
 import { getOrCreate, sortedBy } from "../base/collections.ts";
 import type { Labels } from "../model/fields.ts";
 import { derived, resourcesOf, type Fleet } from "../model/fleet.ts";
+import { DEFAULT_SET } from "../model/hosts.ts";
 import type { Cluster } from "../model/kinds/cluster.ts";
 import type { ClusterChoice } from "../model/kinds/servers.ts";
 import { networksIn } from "../model/kinds/settings.ts";
 import { EAST_WEST_PORT } from "../model/ports.ts";
 import type { Address, GatewayPods } from "./route.ts";
-
-export const DEFAULT_SET = "default";
 
 const DEFAULT_GATEWAY: GatewayPods = { namespace: "istio-system", selector: { istio: "eastwestgateway" } };
 
@@ -25,6 +24,8 @@ export interface Member {
   readonly labels: Labels;
   readonly trustDomain: string;
   readonly rootNamespace: string;
+  /** Its edge has said what it has. */
+  readonly hasReported: boolean;
   readonly gateway: GatewayPods;
   readonly addresses: readonly (Address & { readonly from?: readonly string[] })[];
 }
@@ -46,6 +47,7 @@ export function memberOf(fleet: Fleet, { metadata, spec }: Cluster): Member {
     region: spec.locality?.region ?? facts?.locality?.region,
     labels: { ...spec.labels, ...metadata.labels },
     trustDomain: spec.trustDomain ?? facts?.trustDomain ?? "cluster.local",
+    hasReported: facts !== undefined,
     rootNamespace: spec.rootNamespace ?? facts?.rootNamespace ?? "istio-system",
     gateway: {
       namespace: spec.gateway?.namespace ?? facts?.gateway?.namespace ?? DEFAULT_GATEWAY.namespace,
@@ -92,6 +94,9 @@ export function reachOf(fleet: Fleet): Map<string, Map<string, number>> {
 export class Topology {
   /** In order of name. */
   readonly members: ReadonlyMap<string, Member>;
+  /** Some cluster is outside the default set. */
+  readonly hasSets: boolean;
+  readonly hasOneTrustDomain: boolean;
   readonly #transits: readonly Member[];
   readonly #reach: ReadonlyMap<string, ReadonlyMap<string, number>>;
   readonly #transitLinks = new Map<string | undefined, Link[]>();
@@ -105,6 +110,8 @@ export class Topology {
     this.members = new Map(sortedBy(members, ({ name }) => name).map((member) => [member.name, member]));
     this.#transits = [...this.members.values()].filter((member) => member.transit);
     this.#reach = reach;
+    this.hasSets = members.some(({ clusterSet }) => clusterSet !== DEFAULT_SET);
+    this.hasOneTrustDomain = members.every(({ trustDomain }) => trustDomain === members[0]?.trustDomain);
   }
 
   adjusted(adjust: (member: Member) => Member): Topology {

@@ -1,6 +1,8 @@
 import { listed } from "../base/words.ts";
 import type { Finding } from "../model/finding.ts";
 import type { Fleet } from "../model/fleet.ts";
+import type { Service } from "./routable.ts";
+import { ANY_IDENTITY } from "./route.ts";
 import type { Member } from "./topology.ts";
 
 /** mTLS runs from the caller to the provider, so those two must trust each other. Relays play no part in it. */
@@ -40,4 +42,18 @@ export function* trustFindings(
       };
     }
   }
+}
+
+/** Istio matches identities whole, so nothing can be pinned of a provider whose service accounts are unknown. */
+export function* pinFindings(object: string, { hosts, providers }: Service, fix: string): Generator<Finding> {
+  const unknown = providers.filter(({ backing, identities }) => backing && identities.includes(ANY_IDENTITY));
+  if (unknown.length === 0) return;
+  yield {
+    code: "identity-unchecked",
+    // An edge that has yet to report will most likely find them.
+    severity: unknown.some(({ member }) => member.hasReported) ? "warning" : "info",
+    object,
+    message: `Callers of ${hosts[0]?.name} take any certificate of the mesh: its service accounts in ${listed(unknown.map(({ member }) => member.name))} are not known.`,
+    fix,
+  };
 }

@@ -5,6 +5,7 @@ import { serviceKey } from "../model/hosts.ts";
 import type { Inventory } from "../model/inventory.ts";
 import { parseResourceKey, resourceKey, type Resource } from "../model/resource.ts";
 import type { VipRange } from "../model/vip-range.ts";
+import { claimsByClusters } from "../traffic/units.ts";
 import { endIfReverted, startRollout } from "./decide-rollout.ts";
 import { allClaimants, allocate } from "./decide-vips.ts";
 import type { Draft } from "./draft.ts";
@@ -41,19 +42,22 @@ export function changeResources(
 
   const services: string[] = [];
   const clusters = new Set<string>();
-  let touchesTeams = false;
+  let [touchesTeams, touchesClusters] = [false, false];
   for (const { object, change } of changes) {
     const { kind, name } = parseResourceKey(object);
     if (change === "unchanged" || change === "absent") continue;
     if (kind === "GlobalService") services.push(name);
     touchesTeams ||= isTrafficKind(kind);
     if (kind !== "Cluster") continue;
+    touchesClusters = true;
     // A cluster's exports count only while it is in the fleet.
     if (change !== "updated") clusters.add(name);
     if (resourcesOf(fleet, "Cluster").get(name)?.spec.expireAfter === undefined) markReturned(draft, name);
   }
   // A team's resource may give any unit a subset, or take its last gateway.
   const others = touchesTeams ? allClaimants(draft.state) : [];
+  if (touchesClusters)
+    services.push(...[...resourcesOf(fleet, "GlobalService").keys()].filter((each) => claimsByClusters(fleet, each)));
   allocate(draft, [...services, ...servicesReportedBy(draft, clusters), ...others], range);
   for (const cluster of clusters) forgetIfGone(draft, cluster);
   endIfReverted(draft);

@@ -1,6 +1,7 @@
 import type { Commit } from "../../proto/gen/hopwise/v1/log_pb.ts";
 import { configurationUnits } from "../desired/configuration.ts";
 import { allUnits, goalOf, type Goal } from "../desired/desired.ts";
+import { CATCH_ALL_UNIT } from "../istio/catch-all.ts";
 import { hasTrafficKinds, isTrafficKind, resourcesOf, type Fleet } from "../model/fleet.ts";
 import { gatewayKey, parseServiceKey } from "../model/hosts.ts";
 import { parseResourceKey } from "../model/resource.ts";
@@ -115,12 +116,19 @@ export class Goals {
     const topology = topologyOf(this.#fleet);
     const changed = topology.changedIn(this.#topology, this.#namedClusters);
     const hasSameLinks = topology.hasLinksOf(this.#topology);
+    // Sets, and whether trust domains tell clusters apart, bear on services that the changed clusters have no part in.
+    const isUniform =
+      !topology.hasSets && !this.#topology.hasSets && topology.hasOneTrustDomain === this.#topology.hasOneTrustDomain;
     // The old one still has the paths that it has found.
     if (changed.length > 0 || !hasSameLinks) this.#topology = topology;
     // A cluster's namespaces are no part of the topology, and decide where teams' objects and settings go.
     const bearsOnTeams = this.#teamsTouched || hasTeams || (changed.length > 0 && hasTrafficKinds(this.#fleet));
     const isLocal =
-      !bearsOnTeams && hasSameLinks && changed.length <= MOST_INVOLVED && changed.every(({ transit }) => !transit);
+      !bearsOnTeams &&
+      isUniform &&
+      hasSameLinks &&
+      changed.length <= MOST_INVOLVED &&
+      changed.every(({ transit }) => !transit);
     // A service that only an export shared is no unit once that cluster has gone.
     const hasLostOne = changed.some(({ name }) => !topology.members.has(name));
     if (!isLocal) this.markAllStale(hasLostOne ? this.#fleet.serviceFacts.keys() : []);
@@ -131,6 +139,7 @@ export class Goals {
 
   /** No path leads through a cluster that does not relay, so it matters only to its own services. */
   #markInvolving(members: readonly Member[]): void {
+    this.#stale.add(CATCH_ALL_UNIT);
     for (const services of [resourcesOf(this.#fleet, "GlobalService"), this.#fleet.serviceFacts])
       for (const unit of services.keys()) if (involvesAny(this.#fleet, unit, members)) this.#stale.add(unit);
   }

@@ -1,7 +1,7 @@
 import type { Commit, Event } from "../../proto/gen/hopwise/v1/log_pb.ts";
 import { Failure } from "../base/errors.ts";
 import type { Limit } from "../access/access.ts";
-import { emptyFleet, isTeamKind, resourceAt, type Fleet } from "../model/fleet.ts";
+import { accountsAt, emptyFleet, isTeamKind, resourceAt, type Fleet } from "../model/fleet.ts";
 import type { ClusterFacts, ServiceFacts } from "../model/inventory.ts";
 import { isRuleKind, parseResourceKey, type Resource } from "../model/resource.ts";
 import { emptyVipIndex, type VipIndex } from "../model/vips.ts";
@@ -53,6 +53,8 @@ export interface HubState {
   readonly edges: Map<string, Enrolment>;
   /** By `namespace/group/name`. */
   readonly machines: Map<string, Machine>;
+  /** Those that an operator has removed, by the same key. */
+  readonly barredMachines: Map<string, Machine>;
   readonly authorities: Map<string, { readonly certificate: string; readonly revision: number }>;
   readonly confirmedDeletions: Map<string, string>;
   readonly rollouts: Rollouts;
@@ -75,6 +77,7 @@ export function emptyHubState(): HubState {
     tokens: new Map(),
     edges: new Map(),
     machines: new Map(),
+    barredMachines: new Map(),
     authorities: new Map(),
     confirmedDeletions: new Map(),
     rollouts: emptyRollouts(),
@@ -172,7 +175,11 @@ export function evolve(state: HubState, { body }: Event, { revision, time }: Sta
     case "serviceReported": {
       const { cluster, service, json } = body.value;
       setNested(editor, state.reportedBy, cluster, service, json !== "" || undefined);
-      return setNested(editor, fleet.serviceFacts, service, cluster, parsed<ServiceFacts>(json));
+      const [facts, known] = [parsed<ServiceFacts>(json), accountsAt(fleet, service, cluster)];
+      // Only a GlobalService keeps a provider whose Service has gone.
+      const isMissed = facts ? facts.serviceAccounts.length === 0 : resourceAt(fleet, `GlobalService/${service}`);
+      setNested(editor, fleet.formerAccounts, service, cluster, isMissed && known.length > 0 ? known : undefined);
+      return setNested(editor, fleet.serviceFacts, service, cluster, facts);
     }
     case "clusterExpired":
       editor.set(fleet.versions, "topology", {});

@@ -1,11 +1,12 @@
-import { sortedUnique } from "../base/collections.ts";
+import { groupBy, sortedUnique } from "../base/collections.ts";
 import { counted, listed } from "../base/words.ts";
 import { hasTrafficKinds, isShared, type Fleet } from "../model/fleet.ts";
 import { hostOfGatewayKey } from "../model/hosts.ts";
 import { ANY } from "../model/selector.ts";
 import { involvesAny, MOST_INVOLVED } from "../routing/bearing.ts";
 import { isCutOff, keepsPaths, reachOfUnit, type Reach } from "../routing/reach.ts";
-import { resolveService } from "../routing/service.ts";
+import type { Service } from "../routing/routable.ts";
+import { resolveServices } from "../routing/service.ts";
 import { topologyOf, type Topology } from "../routing/topology.ts";
 import { unitsOf } from "../traffic/units.ts";
 import type { Draft } from "./draft.ts";
@@ -29,9 +30,8 @@ export interface Loss {
 interface Offer {
   readonly reach: Reach;
   readonly isShared: boolean;
-  /** Its hosts and ports, in words. */
-  readonly parts: readonly string[];
-  readonly audienceIn: (cluster: string) => readonly string[] | undefined;
+  /** What its name means in a cluster. */
+  readonly serviceIn: (cluster: string) => Service | undefined;
 }
 
 /**
@@ -72,13 +72,18 @@ function lossesOfUnits(draft: Draft, impact: Impact, meant: ReadonlySet<string>)
 }
 
 function offerOf(fleet: Fleet, topology: Topology, unit: string): Offer | undefined {
-  const [reach, service] = [reachOfUnit(fleet, topology, unit), resolveService(fleet, topology, unit)];
-  if (!reach || !service) return undefined;
-  const { hosts, ports, audienceIn } = service;
-  // A gateway's hosts are among the teams' offers, and nobody calls the host of a Service that only fails over.
-  const shared = isShared(fleet, unit);
-  const parts = [...hosts.map(({ name }) => `the host ${name}`), ...ports.map(({ number }) => `the port ${number}`)];
-  return { reach, isShared: shared, parts: shared ? parts : [], audienceIn };
+  const [reach, services] = [reachOfUnit(fleet, topology, unit), resolveServices(fleet, topology, unit)];
+  const serviceIn = (cluster: string): Service | undefined => {
+    const member = topology.members.get(cluster);
+    return member && services.find(({ isFor }) => isFor?.(member) ?? true);
+  };
+  return reach && { reach, isShared: isShared(fleet, unit), serviceIn };
+}
+
+/** In words. A gateway's hosts are among the teams' offers, and nobody calls the host of a Service that only fails over. */
+function partsIn({ isShared: shared, serviceIn }: Offer, cluster: string): string[] {
+  const { hosts = [], ports = [] } = (shared ? serviceIn(cluster) : undefined) ?? {};
+  return [...hosts.map(({ name }) => `the host ${name}`), ...ports.map(({ number }) => `the port ${number}`)];
 }
 
 function between(unit: string, callers: readonly string[], before: Offer, after: Offer | undefined): Loss[] {
@@ -87,13 +92,18 @@ function between(unit: string, callers: readonly string[], before: Offer, after:
   if (!after) return [];
   const isCut = (cluster: string): boolean => isCutOff(cluster, before.reach, after.reach);
   const others = callers.filter((cluster) => !isCut(cluster));
-  const hidden = others.filter((cluster) => narrows(before.audienceIn(cluster), after.audienceIn(cluster)));
+  const hidden = others.filter((cluster) =>
+    narrows(before.serviceIn(cluster)?.audienceIn(cluster), after.serviceIn(cluster)?.audienceIn(cluster)),
+  );
+  const lostParts = others.flatMap((cluster) => {
+    const kept = partsIn(after, cluster);
+    return partsIn(before, cluster).flatMap((part) => (kept.includes(part) ? [] : [{ part, cluster }]));
+  });
   return [
     { kind: "route", unit, target: name, clusters: callers.filter(isCut) },
     { kind: "part", unit, target: `${name} in some namespaces`, clusters: hidden },
-    ...before.parts
-      .filter((part) => !after.parts.includes(part))
-      .map((part): Loss => ({ kind: "part", unit, target: `${part} of ${name}`, clusters: others })),
+    ...Array.from(groupBy(lostParts, ({ part }) => part), ([part, lost]): Loss => ({
+      kind: "part", unit, target: `${part} of ${name}`, clusters: lost.map(({ cluster }) => cluster) })),
   ];
 }
 

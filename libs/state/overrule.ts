@@ -2,6 +2,7 @@ import { getOrCreate, groupBy } from "../base/collections.ts";
 import { resourceAt, resourcesOf, type Fleet, type Overrule } from "../model/fleet.ts";
 import { parseResourceKey, type Resource, type ResourceNamed } from "../model/resource.ts";
 import { audienceOfService, mayConsume } from "../routing/service.ts";
+import { providerEntryAt } from "../routing/sets.ts";
 import { memberOf } from "../routing/topology.ts";
 import { GATEWAY_KINDS, serversOf, UNENFORCED, type GatewayResource, type Server } from "../teams/gateways.ts";
 import { withholderOf } from "../teams/guarded.ts";
@@ -52,15 +53,12 @@ function overruleOf(state: HubState, stage: { fleet: Fleet; revision: number }, 
     },
     withholderOf(cluster, service) {
       const key = `GlobalService/${service}`;
-      const backendIn = (fleet: Fleet): string | undefined =>
-        resourcesOf(fleet, "GlobalService")
-          .get(service)
-          ?.spec.providers?.find((each) => each.cluster === cluster)?.backend;
+      const backendIn = (fleet: Fleet): string | undefined => providerEntryAt(fleet, service, cluster)?.backend;
       const present = resourcesOf(newest, "GlobalService").get(service);
       const isGone =
         versions.has(key) &&
         (!present ||
-          present.spec.providers?.every((each) => each.cluster !== cluster) === true ||
+          (present.spec.providers !== undefined && !providerEntryAt(newest, service, cluster)) ||
           backendIn(newest) !== backendIn(stage.fleet));
       // What a policy kept from being shared is not opened by deleting the two together.
       const former = (isGone ? lastServedIn(state, key, stage.revision) : []).map((revision) =>

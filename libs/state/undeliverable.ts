@@ -8,7 +8,7 @@ import { renderRoute } from "../istio/render.ts";
 import { isTrafficKind, resourceAt, type Fleet } from "../model/fleet.ts";
 import { isOwn, parseResourceKey, placeOfKey } from "../model/resource.ts";
 import { involvesAny, MOST_INVOLVED } from "../routing/bearing.ts";
-import { resolveService } from "../routing/service.ts";
+import { resolveServices } from "../routing/service.ts";
 import { topologyOf, type Member, type Topology } from "../routing/topology.ts";
 import { workspaceOfUnit } from "../teams/guarded.ts";
 import { gatewayHostUnits, unitsOf } from "../traffic/units.ts";
@@ -63,12 +63,12 @@ function excessIn(fleet: Fleet, topology: Topology, unit: string): Excess | unde
 function unitsAtRisk(draft: Draft, topology: Topology, keys: readonly string[]): Set<string> {
   const { fleet } = draft.state;
   const relayed = addressesOf([...topology.members.values()].filter(({ transit }) => transit));
-  const hasManyHops = (unit: string): boolean => {
-    const { providers = [], ports = [] } = resolveService(fleet, topology, unit) ?? {};
-    // A transit cluster may be a hop in each tier.
-    const most = addressesOf(providers.map(({ member }) => member)) + 4 * relayed;
-    return most > MOST_ENDPOINTS || most * (ENDPOINT_BYTES + ports.length * PORT_BYTES) > MOST_STORED_BYTES;
-  };
+  const hasManyHops = (unit: string): boolean =>
+    resolveServices(fleet, topology, unit).some(({ providers, ports }) => {
+      // A transit cluster may be a hop in each tier.
+      const most = addressesOf(providers.map(({ member }) => member)) + 4 * relayed;
+      return most > MOST_ENDPOINTS || most * (ENDPOINT_BYTES + ports.length * PORT_BYTES) > MOST_STORED_BYTES;
+    });
   return new Set([...routedUnits(draft, topology).filter(hasManyHops), ...configuredUnits(fleet, keys)]);
 }
 

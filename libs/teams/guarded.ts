@@ -5,6 +5,7 @@ import { parseServiceKey } from "../model/hosts.ts";
 import { serviceNamedBy } from "../model/kinds/http.ts";
 import { placeOf, resourceKey, type ResourceNamed } from "../model/resource.ts";
 import { isRootNamespace } from "../policy/root-namespace.ts";
+import { providerEntryAt } from "../routing/sets.ts";
 import { hierarchyOf, type GroupNode } from "./hierarchy.ts";
 import { combineSecurity, securityLayers, settingsOf } from "./settings.ts";
 
@@ -58,7 +59,7 @@ function declaredIn(
 ): ResourceNamed<"GlobalService">["spec"] | undefined {
   const spec = resourcesOf(fleet, "GlobalService").get(service)?.spec;
   const isContested = hierarchyOf(fleet).claimantsOf(parseServiceKey(service).namespace).length > 1;
-  return isContested && spec?.providers?.every((each) => each.cluster !== cluster) ? undefined : spec;
+  return isContested && spec?.providers && !providerEntryAt(fleet, service, cluster) ? undefined : spec;
 }
 
 /** The labels of the pods that a service's calls end at in a cluster. What is declared wins. */
@@ -99,9 +100,7 @@ export function unenforcedFor(fleet: Fleet, cluster: string, service: string): U
   ]);
   const because = (reason: string, [first]: readonly { key: string }[]): Unenforced | undefined =>
     first && { key: first.key, service, reason };
-  const isBackend = declaredIn(fleet, cluster, service)?.providers?.some(
-    (each) => each.cluster === cluster && each.backend,
-  );
+  const isBackend = providerEntryAt(fleet, service, cluster)?.backend !== undefined;
   // A namespace's rules need no selector.
   const selecting = rules.filter(({ key }) => !workspace || (own && key === resourceKey(own)));
   const waiting = selectorOf(fleet, cluster, service) ? undefined : because("waits for its selector", selecting);

@@ -16,9 +16,10 @@ export function isService(resource: Resource | undefined): resource is ServiceRe
 }
 
 export function clustersNamedBy(service: ServiceResource): readonly string[] | undefined {
-  return service.kind === "GlobalService"
-    ? service.spec.providers?.map(({ cluster }) => cluster)
-    : service.spec.clusters;
+  if (service.kind === "ExternalService") return service.spec.clusters;
+  // A selector may come to match any cluster.
+  const names = service.spec.providers?.map(({ cluster }) => cluster);
+  return names?.every((name) => name !== undefined) ? names : undefined;
 }
 
 /** The workspace that owns the service's namespace in every cluster where the service may be. */

@@ -1,6 +1,7 @@
 import { sortedUnique } from "../base/collections.ts";
-import { isShared, resourcesOf, sharedServices, type Fleet } from "../model/fleet.ts";
+import { hostSuffixOf, isShared, resourcesOf, sharedServices, type Fleet } from "../model/fleet.ts";
 import {
+  defaultHost,
   gatewayKey,
   hostOfGatewayKey,
   parseServiceKey,
@@ -9,7 +10,10 @@ import {
   targetName,
   variantOf,
 } from "../model/hosts.ts";
+import type { ProviderEntry } from "../model/kinds/global-service.ts";
 import { hostsOf, type Claim } from "../model/vips.ts";
+import { exportersOf, providerEntryFor, selected, sharingsOf } from "../routing/sets.ts";
+import { topologyOf } from "../routing/topology.ts";
 import { hierarchyOf } from "../teams/hierarchy.ts";
 import { failoverClusters } from "./failover.ts";
 import { hostnamesOf, selectionsOf, spreadsOf, type Selection } from "./hostnames.ts";
@@ -63,7 +67,7 @@ export function claimsOf(fleet: Fleet, unit: string): Claim[] {
   const [hosts, host] = [routedHosts(fleet, unit), hostOfGatewayKey(unit)];
   if (hosts.length === 0 && host === undefined) return [];
   const spec = resourcesOf(fleet, "GlobalService").get(unit)?.spec;
-  const providers = spec?.providers ?? [];
+  const { providers, ofOtherSets } = declaredShapeOf(fleet, unit);
   const variants = (host === undefined ? subsetsOf(fleet, unit) : selectionsFor(fleet, host)).map(({ name }) =>
     variantOf(targetName(unit), name),
   );
@@ -73,10 +77,40 @@ export function claimsOf(fleet: Fleet, unit: string): Claim[] {
   const shares = [targetName(unit), ...variants].flatMap((target) =>
     sharing.map(({ cluster }) => shareOf(target, cluster)),
   );
-  return [...hosts, ...[...variants, ...shares].map(shareHost).sort()].map((name, index) => ({
+  const claims = [...hosts, ...[...variants, ...shares].map(shareHost).sort()].map((name, index) => ({
     service: unit,
     host: name,
     fixed: index === 0 ? spec?.address : undefined,
     declared: spec !== undefined,
   }));
+  const usual = defaultHost(unit, hostSuffixOf(fleet));
+  return ofOtherSets && !hosts.includes(usual)
+    ? [...claims, { service: unit, host: usual, fixed: undefined, declared: false }]
+    : claims;
+}
+
+/** Whether a change to a cluster can change the hosts that a service claims, though that cluster does not export it. */
+export function claimsByClusters(fleet: Fleet, service: string): boolean {
+  const { providers, hosts } = resourcesOf(fleet, "GlobalService").get(service)?.spec ?? {};
+  if (!providers) return false;
+  return providers.some(({ cluster }) => cluster === undefined) || (!!hosts && exportersOf(fleet, service).length > 0);
+}
+
+/** The providers that a GlobalService names or selects, and whether other sets have the service by export alone. */
+function declaredShapeOf(
+  fleet: Fleet,
+  service: string,
+): { providers: (ProviderEntry & { cluster: string })[]; ofOtherSets: boolean } {
+  const spec = resourcesOf(fleet, "GlobalService").get(service)?.spec;
+  const named = (spec?.providers ?? []).flatMap(({ cluster, ...entry }) =>
+    cluster === undefined ? [] : [{ ...entry, cluster }],
+  );
+  if (!claimsByClusters(fleet, service)) return { providers: named, ofOtherSets: false };
+  const topology = topologyOf(fleet);
+  const chosen = selected(topology, spec?.providers ?? []).flatMap((member) => {
+    const entry = providerEntryFor(spec, member);
+    return entry?.cluster === undefined ? [{ ...entry, cluster: member.name }] : [];
+  });
+  const sharings = sharingsOf(fleet, topology, service, exportersOf(fleet, service));
+  return { providers: [...named, ...chosen], ofOtherSets: sharings.some((each) => each.spec === undefined) };
 }

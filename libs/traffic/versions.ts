@@ -1,6 +1,6 @@
 import { groupBy, indexBy, sortedBy } from "../base/collections.ts";
 import type { Labels } from "../model/fields.ts";
-import { derived, resourcesOf, type Fleet } from "../model/fleet.ts";
+import { hostSuffixOf, derived, resourcesOf, type Fleet } from "../model/fleet.ts";
 import { defaultHost, parseServiceKey, serviceKey } from "../model/hosts.ts";
 import { parseServiceReference, serviceNamedBy, type ServiceName, type StringMatch } from "../model/kinds/http.ts";
 import { TENANT_HEADER, type ReleaseGroup } from "../model/kinds/release-group.ts";
@@ -139,13 +139,14 @@ export function planPorts(
         ? [{ match, choices: [{ subset: releaseSubset(group), weight: 1, port }], release: group.metadata.name }]
         : [];
     });
-    const written = route && isListed ? writtenBranches(service, route, port, type, usual) : [];
+    const written = route && isListed ? writtenBranches(fleet, service, route, port, type, usual) : [];
     // A port that a route names gets no default: a call that matches nothing there is refused.
     return { port, type, branches: [...forTenants, ...(written.length > 0 ? written : [usual])] };
   });
 }
 
 function writtenBranches(
+  fleet: Fleet,
   service: string,
   spec: ServiceRouteSpec,
   port: number | undefined,
@@ -162,7 +163,7 @@ function writtenBranches(
       const isOwn =
         !named ||
         serviceKey(named.namespace ?? "", named.name ?? "") === service ||
-        named.host === defaultHost(service);
+        named.host === defaultHost(service, hostSuffixOf(fleet));
       return { subset, weight, port, other: isOwn ? undefined : named };
     });
     const isForAll =

@@ -1,3 +1,4 @@
+import { groupBy } from "../../libs/base/collections.ts";
 import { z } from "zod";
 import { Sight } from "../../libs/access/sight.ts";
 import { desiredRoutes } from "../../libs/desired/desired.ts";
@@ -17,7 +18,7 @@ import { confirmedPlan } from "../../libs/rollout/confirmations.ts";
 import { callerName } from "../../libs/model/kinds/security.ts";
 import { explainSupposing } from "../../libs/preview/explain-outage.ts";
 import { OUTAGE_FIELDS } from "../../libs/preview/outage.ts";
-import { resolveService } from "../../libs/routing/service.ts";
+import { resolveServices } from "../../libs/routing/service.ts";
 import { topologyOf } from "../../libs/routing/topology.ts";
 import { marksOf } from "../../libs/state/deliveries.ts";
 import { releasedRoutes, slotsIn } from "../../libs/state/releases.ts";
@@ -117,14 +118,21 @@ export function readOperations(context: HubContext): Operation[] {
 function hostsIn(fleet: Fleet): HostView[] {
   const topology = topologyOf(fleet);
   return [...sharedServices(fleet), ...gatewayHostUnits(fleet)].flatMap((key) => {
-    const { hosts = [], ports = [], providers = [] } = resolveService(fleet, topology, key) ?? {};
-    return hosts.map(({ name, vip }) => ({
-      host: name,
-      address: vip,
-      service: key,
-      declared: !key.includes("/") || resourcesOf(fleet, "GlobalService").has(key),
-      ports: ports.map(({ number }) => number),
-      providers: providers.map(({ member, ready }) => ({ cluster: member.name, ready })),
-    }));
+    const uses = resolveServices(fleet, topology, key).flatMap((service) =>
+      service.hosts.map((host) => ({ ...host, service })),
+    );
+    return Array.from(
+      groupBy(uses, ({ name }) => name),
+      ([name, inSets]) => ({
+        host: name,
+        address: inSets[0]?.vip ?? "",
+        service: key,
+        declared: !key.includes("/") || resourcesOf(fleet, "GlobalService").has(key),
+        ports: [...new Set(inSets.flatMap(({ service }) => service.ports.map(({ number }) => number)))],
+        providers: inSets
+          .flatMap(({ service }) => service.providers)
+          .map(({ member, ready }) => ({ cluster: member.name, ready })),
+      }),
+    );
   });
 }

@@ -10,6 +10,7 @@ import { quoted, shortText, wholeNumber } from "../../libs/model/fields.ts";
 import type { Finding } from "../../libs/model/finding.ts";
 import type { Fleet } from "../../libs/model/fleet.ts";
 import { kindCalled, parseResourceKey, placeOfKey, scopeOfKey, type Resource } from "../../libs/model/resource.ts";
+import { hostsOf } from "../../libs/model/vips.ts";
 import { operation, type Call, type Operation } from "../../libs/operation/operation.ts";
 import { pageOf, PAGING, type Listing } from "../../libs/operation/paging.ts";
 import type { HubState } from "../../libs/state/hub-state.ts";
@@ -25,6 +26,8 @@ export type ResourceWithStatus = Resource & {
     readonly parents: Readonly<Record<string, string>>;
     readonly findings: readonly Finding[];
     readonly effective?: object | undefined;
+    /** Of a GlobalService. */
+    readonly hosts?: readonly string[];
   };
 };
 
@@ -73,6 +76,7 @@ function withStatus(
       parents: parentsOf(key),
       findings: findings.get(key) ?? [],
       effective: sight.settings(effectiveSettings(fleet, key)),
+      ...(resource.kind === "GlobalService" && { hosts: hostsOf(fleet, parseResourceKey(key).name) }),
     },
   }));
 }

@@ -1,5 +1,5 @@
 import { listed } from "../../libs/base/words.ts";
-import { defaultHost } from "../../libs/model/hosts.ts";
+import { describeSelector } from "../../libs/model/cluster-selector.ts";
 import type { OwnResource, Resource } from "../../libs/model/resource.ts";
 import { scopeOfFqn, subjectOf } from "../../libs/model/scope.ts";
 import type { ResourceWithStatus } from "../api/resources.ts";
@@ -73,12 +73,12 @@ export function columnsOf(resource: ResourceWithStatus): Record<string, string |
       };
     }
     case "GlobalService": {
-      const { hosts = [defaultHost(`${namespace}/${name}`)], providers } = resource.spec;
+      const { providers } = resource.spec;
       return {
         NAMESPACE: namespace,
         NAME: name,
-        HOSTS: listed(hosts),
-        PROVIDERS: providers ? listed(providers.map(({ cluster }) => cluster)) : "discovered",
+        HOSTS: listed(resource.status.hosts ?? []),
+        PROVIDERS: providers ? listed(providers.map(describeSelector)) : "exporters",
         REVISION,
       };
     }

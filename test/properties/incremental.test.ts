@@ -8,8 +8,8 @@ import { renderCluster } from "../../libs/istio/render.ts";
 import { copyOfFleet } from "../../libs/model/fleet.ts";
 import { preview } from "../../libs/preview/preview.ts";
 import { isCutOff, reachOfUnit } from "../../libs/routing/reach.ts";
-import { routedConsumers, routeService } from "../../libs/routing/routes.ts";
-import { resolveService } from "../../libs/routing/service.ts";
+import { routedConsumers, routeServices } from "../../libs/routing/routes.ts";
+import { resolveServices } from "../../libs/routing/service.ts";
 import { topologyOf } from "../../libs/routing/topology.ts";
 import { changeResources } from "../../libs/state/decide-fleet.ts";
 import { Goals } from "../../libs/state/goals.ts";
@@ -131,9 +131,9 @@ it("updates made from the changed routes alone add up to the full rendering, and
 it("the consumers that findings take to have a route are those that get one", async () => {
   await forEachSeed(SEEDS / 2, (random) =>
     churn(random, ({ fleet }) => {
-      const service = resolveService(fleet, topologyOf(fleet), random.pick(["shop/s0", "shop/s1"]));
+      const [service] = resolveServices(fleet, topologyOf(fleet), random.pick(["shop/s0", "shop/s1"]));
       if (!service) return;
-      const routes = routeService(fleet, service);
+      const routes = routeServices(fleet, [service]);
       expect(
         routedConsumers(fleet, service)
           .map(({ name }) => name)

@@ -52,12 +52,17 @@ export function fleetOf(documents) {
   return fleet;
 }
 
+/** Every cluster has that one, whatever the fleet, so these helpers leave it out. */
+export const butCatchAll = (objects) => objects.filter(({ metadata }) => metadata.name !== "hopwise-catch-all");
+
 /** Each cluster's Istio objects. */
 export function rendered(fleet) {
-  return Object.fromEntries(Array.from(desiredRoutes(fleet), ([name, routes]) => [name, renderCluster(routes)]));
+  return Object.fromEntries(
+    Array.from(desiredRoutes(fleet), ([name, routes]) => [name, butCatchAll(renderCluster(routes))]),
+  );
 }
 
-export const objectsIn = (yaml: string) => loadAll(yaml).filter(Boolean);
+export const objectsIn = (yaml: string) => butCatchAll(loadAll(yaml).filter(Boolean));
 
 export const entryFor = (objects, host) =>
   objects.find(({ kind, spec }) => kind === "ServiceEntry" && spec.hosts[0] === host && !spec.workloadSelector);

@@ -8,6 +8,7 @@ import { decideChange } from "../../libs/state/decide-resources.ts";
 import { Draft } from "../../libs/state/draft.ts";
 import { emptyHubState } from "../../libs/state/hub-state.ts";
 import { Journal } from "../../libs/state/journal.ts";
+import { butCatchAll } from "./fleets.ts";
 
 /** `path` is the parents and the name, such as `shop/web/edge/front`. */
 export function own(kind, path, spec = {}, labels?) {
@@ -106,7 +107,7 @@ export class PaperHub {
   }
 
   objects(cluster, kind?) {
-    return renderCluster(desiredRoutes(this.fleet, [cluster]).get(cluster)).filter(
+    return butCatchAll(renderCluster(desiredRoutes(this.fleet, [cluster]).get(cluster))).filter(
       (each) => (kind ?? each.kind) === each.kind,
     );
   }

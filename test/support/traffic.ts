@@ -19,7 +19,8 @@ export const version = (name, weight?, more = {}) => ({ name, labels: { track: n
 
 export const cartRoute = (spec) => own("ServiceRoute", "acme/store/g/cart", { service: `shop/${CART}`, ...spec });
 
-export const sharedCart = (spec = {}) => own("GlobalService", "shop/cart", { consumers: ["a"], ...spec });
+export const sharedCart = (spec = {}) =>
+  own("GlobalService", "shop/cart", { providers: [{ clusterSet: "default" }], consumers: ["a"], ...spec });
 
 export const storeSetting = (spec) => own("WorkspaceSetting", "acme/store/s", spec);
 

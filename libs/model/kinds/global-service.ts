@@ -1,6 +1,8 @@
 import { z } from "zod";
+import { describeSelector, type ClusterSelector } from "../cluster-selector.ts";
 import {
   accountName,
+  checked,
   choice,
   distinctList,
   dnsLabel,
@@ -18,6 +20,7 @@ import {
 import { SHARE_SUFFIX, WIRE_SUFFIX } from "../hosts.ts";
 import { defineKind, description } from "../kind.ts";
 import { defaultPortName, inferProtocol, type ServedPort } from "../ports.ts";
+import { checkProviderWeights } from "./weights.ts";
 
 const port = z.strictObject({
   name: dnsLabel.optional().describe("By default the protocol and the number, such as `http-80`."),
@@ -55,31 +58,49 @@ const sharedHost = hostname
     ),
   );
 
+const SELECTOR = {
+  cluster: dnsLabel.optional().describe("A bare name in the list stands for this field."),
+  clusterSet: dnsLabel.optional(),
+  network: dnsLabel.optional(),
+  labels: labels.optional(),
+};
+
+function selectsBySomething({ cluster, clusterSet, network, labels = {} }: ClusterSelector): boolean {
+  return (cluster ?? clusterSet ?? network) !== undefined || Object.keys(labels).length > 0;
+}
+
 const provider = shorthand(
   "cluster",
-  z.strictObject({
-    cluster: dnsLabel.describe("A bare name in the list stands for this field."),
-    priority: wholeNumber(0, 1000)
-      .optional()
-      .describe("The lowest takes the traffic, and the others stand by. The default is 0."),
-    weight: wholeNumber(0, 10_000)
-      .optional()
-      .describe("Its share among providers of one priority. The default is 1, and 0 drains it."),
-    backend: hostname
-      .optional()
-      .describe("A DNS name that its gateway hands calls to, for a service with no `selector`."),
-  }),
+  z
+    .strictObject({
+      ...SELECTOR,
+      priority: wholeNumber(0, 1000)
+        .optional()
+        .describe("The lowest takes the traffic, and the others stand by. The default is 0."),
+      weight: wholeNumber(0, 10_000)
+        .optional()
+        .describe(
+          "Its share among providers of one priority. Give each of them one, or none. 0 drains it, and may stand alone.",
+        ),
+      backend: hostname
+        .optional()
+        .describe("A DNS name that its gateway hands calls to, for a service with no `selector`."),
+    })
+    .refine(
+      selectsBySomething,
+      mistake("it selects by nothing", "Give `cluster`, `clusterSet`, `network` or `labels`."),
+    ),
 );
 
 const consumer = shorthand(
   "cluster",
   z
-    .strictObject({ cluster: dnsLabel.optional(), network: dnsLabel.optional(), labels: labels.optional() })
+    .strictObject(SELECTOR)
     .refine(
-      (each) => each.cluster ?? each.network ?? Object.keys(each.labels ?? {}).length > 0,
+      selectsBySomething,
       mistake(
         "it selects by nothing",
-        "Give `cluster`, `network` or `labels`. To admit every cluster, leave `consumers` out.",
+        "Give `cluster`, `clusterSet`, `network` or `labels`. To admit the whole set, leave `consumers` out.",
       ),
     ),
 );
@@ -94,12 +115,14 @@ export const globalServiceKind = defineKind({
       description: description.optional(),
       visibility: choice("FLEET", "WORKSPACE")
         .optional()
-        .describe("With `WORKSPACE`, only its workspace's namespaces see its hosts. The default is `FLEET`."),
+        .describe("With `WORKSPACE`, only its workspace's namespaces may call it. The default is `FLEET`."),
       hosts: distinctList(sharedHost, { host: (each) => each })
         .min(1)
         .max(100)
         .optional()
-        .describe("The names that callers use. The default is `NAME.NAMESPACE.global`."),
+        .describe(
+          "The names that callers use. The default is `NAME.NAMESPACE.global`, or under the fleet's `hostSuffix`.",
+        ),
       address: virtualAddress.optional().describe("A fixed VIP for the first host. By default the hub allocates one."),
       ports: ports
         .min(1)
@@ -112,14 +135,19 @@ export const globalServiceKind = defineKind({
         .max(100)
         .optional()
         .describe("Of its pods, which callers check. By default what the providers' edges report."),
-      providers: distinctList(provider, { provider: (each) => each.cluster })
+      providers: checked(
+        distinctList(provider, { provider: (each) => each.cluster ?? describeSelector(each) }),
+        checkProviderWeights,
+      )
         .optional()
-        .describe("The clusters that serve it. By default each whose edge reports that Service."),
+        .describe(
+          "The clusters that serve it: each that meets all of one entry. By default those that export the Service.",
+        ),
       consumers: z
         .array(consumer)
         .optional()
         .describe(
-          "The clusters that may call it: each that meets all of one entry. A bare name is a `cluster`. Left out, all; empty, none.",
+          "The clusters that may call it: each that meets all of one entry. A bare name is a `cluster`. Left out, all of its providers' cluster set; empty, none.",
         ),
     })
     .superRefine((spec, context) => {
@@ -148,4 +176,4 @@ export const externalServiceKind = defineKind({
 
 export type ExternalService = z.infer<typeof externalServiceKind.schema>;
 export type GlobalService = z.infer<typeof globalServiceKind.schema>;
-export type ConsumerSelector = z.infer<typeof consumer>;
+export type ProviderEntry = z.infer<typeof provider>;

@@ -1,5 +1,6 @@
 import { z } from "zod";
-import { checkedText, dnsLabel, isDnsLabel, labels, shorthand } from "../fields.ts";
+import { checkedText, dnsLabel, hostname, isDnsLabel, labels, mistake, shorthand } from "../fields.ts";
+import { SHARE_SUFFIX, WIRE_SUFFIX } from "../hosts.ts";
 import { defineKind, DESCRIBED, IN_TENANT, IN_WORKSPACE } from "../kind.ts";
 import { plainName } from "../scope.ts";
 import { kept } from "../support.ts";
@@ -36,6 +37,19 @@ export const networkSettings = z.strictObject({
     .optional(),
 });
 
+/** Every name under the suffix is answered by the mesh, so it must hide none that pods need. */
+const hostSuffix = hostname.refine(
+  (suffix) =>
+    !/^(com|net|org|io|svc|arpa|localhost)$|(^|\.)local$/.test(suffix) &&
+    ![WIRE_SUFFIX, SHARE_SUFFIX].some((own) => `.${suffix}`.endsWith(`.${own}`)) &&
+    suffix !== "internal" &&
+    suffix.length <= 120,
+  mistake(
+    "it is over 120 characters, or names under it belong to Kubernetes, Hopwise, a cloud or the public",
+    "Choose a domain that nothing else uses, such as mesh.internal or mesh.example.com.",
+  ),
+);
+
 export const organizationSettingKind = defineKind({
   name: "OrganizationSetting",
   aliases: ["organizationsettings"],
@@ -43,7 +57,16 @@ export const organizationSettingKind = defineKind({
   parents: [],
   apiGroup: TSB_API,
   single: true,
-  spec: z.strictObject({ ...DEFAULTS, ...FAILOVER, networkSettings: networkSettings.optional() }),
+  spec: z.strictObject({
+    ...DEFAULTS,
+    ...FAILOVER,
+    networkSettings: networkSettings.optional(),
+    hostSuffix: hostSuffix
+      .optional()
+      .describe(
+        "What shared services' default hosts end in. No name under it leaves a cluster. The default is `global`.",
+      ),
+  }),
 });
 
 export const tenantSettingKind = defineKind({

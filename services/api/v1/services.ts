@@ -4,7 +4,7 @@ import { sameData } from "../../../libs/base/canonical.ts";
 import { sortedBy, sortedUnique } from "../../../libs/base/collections.ts";
 import { Failure, invalidInput } from "../../../libs/base/errors.ts";
 import { choice, dnsLabel, hostname, portNumber, protocol } from "../../../libs/model/fields.ts";
-import { isShared, resourcesOf, type Fleet } from "../../../libs/model/fleet.ts";
+import { hostSuffixOf, isShared, resourcesOf, type Fleet } from "../../../libs/model/fleet.ts";
 import { defaultHost, parseServiceKey, serviceKey } from "../../../libs/model/hosts.ts";
 import { completePort, type DeclaredPort } from "../../../libs/model/kinds/global-service.ts";
 import { clientSettings, type ClientSettings } from "../../../libs/model/kinds/traffic.ts";
@@ -79,7 +79,8 @@ function servicesOf(fleet: Fleet, ids: Ids, workspace: WorkspaceNode, access: Ac
           namespace,
           serviceType: external.has(key) ? "EXTERNAL" : isOpen || isGateway ? "LOADBALANCER" : "INTERNAL",
           description: resource?.spec.description,
-          hostname: resource?.spec.hosts?.[0] ?? (isShared(fleet, key) ? defaultHost(key) : undefined),
+          hostname:
+            resource?.spec.hosts?.[0] ?? (isShared(fleet, key) ? defaultHost(key, hostSuffixOf(fleet)) : undefined),
           ports: ports.map(({ name, number, protocol }) => ({ name, number, protocol })),
           clientSettings: clientSettingsOf(fleet, workspace),
           declared: resource !== undefined,
@@ -140,7 +141,8 @@ export const services: Collection<ServiceView, z.infer<typeof body>> = {
         : (["GlobalService", "ExternalService"] as const);
     const before = resourcesOf(fleet, kind).get(key);
     const { description, hostname } = value;
-    const isUsual = hostname === undefined || (hostname === defaultHost(key) && !before?.spec.hosts);
+    const isUsual =
+      hostname === undefined || (hostname === defaultHost(key, hostSuffixOf(fleet)) && !before?.spec.hosts);
     const hosts = isUsual ? undefined : [...new Set([hostname, ...(before?.spec.hosts?.slice(1) ?? [])])];
     const isAsFound =
       !before?.spec.ports && kind === "GlobalService" && sameData(value.ports ?? [], current?.ports ?? []);

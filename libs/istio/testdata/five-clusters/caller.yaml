@@ -20,6 +20,7 @@ spec:
             maxRequestsPerConnection: 100
           tcp:
             connectTimeout: 2s
+            maxConnectionDuration: 10s
         loadBalancer:
           localityLbSetting:
             enabled: true
@@ -31,9 +32,12 @@ spec:
         outlierDetection:
           baseEjectionTime: 5s
           consecutive5xxErrors: 0
-          consecutiveGatewayErrors: 2
+          consecutiveGatewayErrors: 0
+          consecutiveLocalOriginFailures: 2
           interval: 1s
           maxEjectionPercent: 100
+          minHealthPercent: 1
+          splitExternalLocalOriginErrors: true
         port:
           number: 80
         tls:
@@ -55,9 +59,12 @@ spec:
         outlierDetection:
           baseEjectionTime: 5s
           consecutive5xxErrors: 0
-          consecutiveGatewayErrors: 2
+          consecutiveGatewayErrors: 0
+          consecutiveLocalOriginFailures: 2
           interval: 1s
           maxEjectionPercent: 100
+          minHealthPercent: 1
+          splitExternalLocalOriginErrors: true
         port:
           number: 9000
         tls:
@@ -108,3 +115,29 @@ spec:
   subjectAltNames:
     - spiffe://east.example/ns/shop/sa/reviews
     - spiffe://west.example/ns/shop/sa/reviews
+---
+apiVersion: networking.istio.io/v1
+kind: ServiceEntry
+metadata:
+  annotations:
+    hopwise.io/service: Fleet/catch-all
+  labels:
+    app.kubernetes.io/managed-by: hopwise
+  name: hopwise-catch-all
+  namespace: hopwise-system
+spec:
+  addresses:
+    - 240.255.255.254
+  exportTo:
+    - '*'
+  hosts:
+    - '*.global'
+  location: MESH_INTERNAL
+  ports:
+    - name: tcp-80
+      number: 80
+      protocol: TCP
+    - name: tcp-443
+      number: 443
+      protocol: TCP
+  resolution: STATIC

@@ -50,9 +50,38 @@ spec:
     outlierDetection:
       baseEjectionTime: 5s
       consecutive5xxErrors: 0
-      consecutiveGatewayErrors: 2
+      consecutiveGatewayErrors: 0
+      consecutiveLocalOriginFailures: 2
       interval: 1s
       maxEjectionPercent: 100
+      minHealthPercent: 1
+      splitExternalLocalOriginErrors: true
+---
+apiVersion: networking.istio.io/v1
+kind: ServiceEntry
+metadata:
+  annotations:
+    hopwise.io/service: Fleet/catch-all
+  labels:
+    app.kubernetes.io/managed-by: hopwise
+  name: hopwise-catch-all
+  namespace: hopwise-system
+spec:
+  addresses:
+    - 240.255.255.254
+  exportTo:
+    - '*'
+  hosts:
+    - '*.global'
+  location: MESH_INTERNAL
+  ports:
+    - name: tcp-80
+      number: 80
+      protocol: TCP
+    - name: tcp-443
+      number: 443
+      protocol: TCP
+  resolution: STATIC
 ---
 apiVersion: networking.istio.io/v1
 kind: ServiceEntry

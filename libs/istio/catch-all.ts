@@ -1,0 +1,24 @@
+import { istio, OWN_NAMESPACE, type IstioObject } from "./object.ts";
+
+/** The unit of the entry that answers for every name under the fleet's suffix. */
+export const CATCH_ALL_UNIT = "Fleet/catch-all";
+
+/** Reserved by the IETF, so no network routes it. */
+export const NOWHERE = "240.255.255.254";
+
+/** Without it a sidecar's DNS proxy sends each name that it does not know upstream, and `.global` is a public domain. */
+export function renderCatchAll(suffix: string): IstioObject {
+  return istio(
+    "ServiceEntry",
+    { name: "hopwise-catch-all", namespace: OWN_NAMESPACE, service: CATCH_ALL_UNIT },
+    {
+      hosts: [`*.${suffix}`],
+      addresses: [NOWHERE],
+      location: "MESH_INTERNAL",
+      resolution: "STATIC",
+      // With no endpoint, a call to these fails at once. As TCP they bind to the address alone, and take no other call.
+      ports: [80, 443].map((number) => ({ name: `tcp-${number}`, number, protocol: "TCP" })),
+      exportTo: ["*"],
+    },
+  );
+}
