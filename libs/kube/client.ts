@@ -43,10 +43,15 @@ interface Page<T> {
 /** Objects travel as raw JSON: a typed client drops the fields that it does not know. */
 export class KubeClient {
   readonly server: string;
+  /** The cluster, for a person: by its context, where it has one. */
+  readonly title: string;
   readonly #transport: Transport;
 
   constructor(credentials: Credentials) {
-    this.server = credentials.server;
+    const { server, context } = credentials;
+    this.server = server;
+    this.title =
+      context === undefined ? `the cluster at ${server}` : `the cluster of the context ${context} (${server})`;
     this.#transport = new Transport(credentials);
   }
 

@@ -10,6 +10,8 @@ import { decodeText } from "../input/decode.ts";
 
 export interface Credentials {
   readonly server: string;
+  /** Absent in a pod. */
+  readonly context?: string;
   /** Asked for on every request, since tokens and certificates rotate. It has an `agent` only behind a proxy. */
   requestOptions(): Promise<RequestOptions>;
 }
@@ -95,7 +97,7 @@ export async function kubeconfigCredentials(files: string, contextName?: string)
       fix: "Check the files and commands that the kubeconfig names.",
     });
   });
-  return credentials;
+  return { ...credentials, context: wanted ?? undefined };
 }
 
 function findNamed<T extends { name: string }>(

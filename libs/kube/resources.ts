@@ -21,6 +21,7 @@ export interface Metadata {
   readonly deletionTimestamp?: string;
   readonly labels?: Readonly<Record<string, string>>;
   readonly annotations?: Readonly<Record<string, string>>;
+  readonly ownerReferences?: readonly { readonly kind: string }[];
   readonly managedFields?: readonly ManagedFields[];
 }
 
@@ -47,6 +48,11 @@ export const SECRETS: Resource = { apiVersion: "v1", kind: "Secret", plural: "se
 export const SERVICE_ACCOUNTS: Resource = { apiVersion: "v1", kind: "ServiceAccount", plural: "serviceaccounts" };
 export const SERVICES: Resource = { apiVersion: "v1", kind: "Service", plural: "services" };
 export const DEPLOYMENTS: Resource = { apiVersion: "apps/v1", kind: "Deployment", plural: "deployments" };
+export const NETWORK_POLICIES: Resource = {
+  apiVersion: "networking.k8s.io/v1",
+  kind: "NetworkPolicy",
+  plural: "networkpolicies",
+};
 export const SERVICE_EXPORTS: Resource = {
   apiVersion: "multicluster.x-k8s.io/v1alpha1",
   kind: "ServiceExport",

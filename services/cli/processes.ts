@@ -26,6 +26,14 @@ const api = (): Option[] => [
   new Option("--rate-limit <count>", "requests a second, for each caller").argParser(count(1_000_000, 1)).default(500),
 ];
 
+const serviceExports = (): Option[] => [
+  new Option(
+    "--service-exports",
+    "share each Service that has a ServiceExport: Hopwise is this cluster's MCS implementation",
+  ),
+  new Option("--no-service-exports", "ServiceExports are another implementation's, so do not warn of them"),
+];
+
 /** The commands that run in a cluster, or for good. */
 export function declareProcesses(program: Command): void {
   add(program, "hub", "run the hub", vipRange(), api(), kafka(), logLevel())
@@ -69,6 +77,7 @@ export function declareProcesses(program: Command): void {
     "run a cluster's edge, writing to Kubernetes or to a file",
     kubernetes("the one that this pod runs in"),
     istio(),
+    serviceExports(),
     logLevel(),
   )
     .requiredOption(
@@ -83,6 +92,7 @@ export function declareProcesses(program: Command): void {
       new Option("--out <dir>", "write DIR/<cluster>.yaml, and not to Kubernetes").conflicts(["kubeconfig", "context"]),
     )
     .option("--probe", "with --out: dial next hops for `check` and rollouts, as an edge in Kubernetes does")
+    .option("--no-dns-zone", "keep no zone for the fleet's suffix in CoreDNS")
     .addOption(machineAccounts())
     .option("--health-port <port>", "serve /healthz and /readyz on every address", port)
     .action(lazily(() => import("./commands/edge.ts"), "run"));
@@ -93,10 +103,11 @@ export function declareProcesses(program: Command): void {
       new Option("--redis <url>", "keep the counters in Redis, which replicas share").env("HOPWISE_RATELIMIT_REDIS"),
     )
     .action(lazily(() => import("./commands/ratelimit.ts"), "run"));
-  add(program, "doctor", "check a cluster before it joins", kubernetes(), istio(), output()).action(
+  add(program, "doctor", "check a cluster before it joins", kubernetes(), istio(), serviceExports(), output()).action(
     lazily(() => import("./commands/doctor.ts"), "run"),
   );
-  add(program, "leave", "remove all that Hopwise made in a cluster", kubernetes()).action(
-    lazily(() => import("./commands/leave.ts"), "run"),
-  );
+  add(program, "leave", "remove all that Hopwise made in a cluster", kubernetes())
+    .option("--force", "though other clusters depend on it")
+    .option("--dry-run", "only say which cluster it is, and fail if others depend on it")
+    .action(lazily(() => import("./commands/leave.ts"), "run"));
 }

@@ -18,25 +18,34 @@ istioNamespace: istio-system
 # The labels of the east-west gateway's pods. Empty: istio=eastwestgateway.
 gatewaySelector: {}
 
-# The Istio kinds that the edge may write for teams, besides the four that routes need. An object of a kind that you
+# true: Hopwise is this cluster's implementation of Multi-Cluster Services, so a ServiceExport shares its Service.
+# false: they are another's. Unset, they share nothing either, and `hopwise status` warns of them.
+serviceExports: null
+
+# The Istio kinds that the edge may write for teams, besides the five that routes need. An object of a kind that you
 # take out here is refused in this cluster, and `hopwise status` shows it.
 teamKinds:
-  networking.istio.io: [sidecars, workloadentries, workloadgroups, proxyconfigs, envoyfilters]
-  security.istio.io: [peerauthentications, requestauthentications, authorizationpolicies]
+  networking.istio.io: [sidecars, workloadentries, workloadgroups, proxyconfigs]
+  security.istio.io: [peerauthentications, requestauthentications]
   telemetry.istio.io: [telemetries]
+# Lets the edge write EnvoyFilters, which can make any proxy of the mesh do anything. Gateways need them for a rate-limit
+# service of your own, external authorizers, `topology` and wildcard egress hosts. rateLimit.enabled implies it.
+envoyFilters: false
 
 # Machines outside Kubernetes. By namespace, the service accounts that they may have, such as `shop: [db]`. The edge
 # may then get tokens for exactly those, and write WorkloadEntries in those namespaces, which must exist.
 machines:
   accounts: {}
 
-# Lets the edge read kube-system/coredns, so that it does not warn of missing DNS capture where CoreDNS has the zone.
+# Lets the edge read the cluster's DNS configuration, in kube-system. Without it the edge has no rights there.
 readCoreDns: true
-# Makes `helm uninstall` run `hopwise leave`.
+# Has the edge keep a zone in CoreDNS, so that names under the fleet's suffix never go to the upstream servers.
+dnsZone: true
+# Makes `helm uninstall` run `hopwise leave`, and refuse while other clusters depend on this one.
 leaveOnUninstall: true
 
 # The service that counts for gateways' rate limits, as hopwise-ratelimit:8081. Its pods have the edge's image,
-# resources and placement. It needs the release in hopwise-system.
+# resources and placement. It needs the release in hopwise-system. A NetworkPolicy admits only gateways that have a limit.
 rateLimit:
   enabled: false
   # More than 1 needs redisSecret.

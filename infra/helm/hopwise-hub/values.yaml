@@ -12,6 +12,9 @@ advertise: []
 # Required. The name of a Secret with the first admin token under the key `token`.
 adminTokenSecret: ""
 
+# Where hosts get their addresses, as a CIDR. Empty: 240.1.0.0/16, or the range that the log already holds.
+vipRange: ""
+
 api:
   # A kubernetes.io/tls Secret for REST and gRPC. A renewed certificate is picked up without a restart.
   tlsSecret: ""

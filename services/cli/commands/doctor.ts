@@ -9,13 +9,13 @@ import { lines, print, type Format } from "../output.ts";
 import { findingLines } from "../terminal.ts";
 
 export async function run(options: ClusterChoice & ScopeOptions & { readonly output?: Format }): Promise<void> {
-  const { server, examination } = await asOperator(options, async (client) => ({
-    server: client.server,
+  const { title, examination } = await asOperator(options, async (client) => ({
+    title: client.title,
     examination: await examine(client, scopeOf(options)),
   }));
   const findings = findingsOf(examination, await fleetTrust());
   const isSound = findings.every(({ severity }) => severity !== "error");
-  const verdict = `The cluster at ${server} ${isSound ? "is ready for Hopwise" : "is not ready: mend the errors above"}.`;
+  const verdict = `T${title.slice(1)} ${isSound ? "is ready for Hopwise" : "is not ready: mend the errors above"}.`;
   print(options.output, findings, () => lines([...findings.flatMap(findingLines), verdict]));
   if (!isSound) process.exitCode = 1;
 }

@@ -26,6 +26,8 @@ interface Options {
   readonly namespace: string;
   readonly gatewaySelector?: Record<string, string>;
   readonly istioNamespace: string;
+  readonly serviceExports?: boolean;
+  readonly dnsZone: boolean;
   readonly machineAccounts?: string[];
   readonly healthPort?: number;
   readonly logLevel: string;
@@ -81,11 +83,16 @@ async function placeOf(
     store: secretStore(client, options.namespace, IDENTITY_SECRET),
     mayProbe: true,
     async openSite(cluster) {
+      const site = {
+        ...options,
+        logger,
+        hubHosts: options.hub.split(",").map((each) => each.trim().replace(/:\d+$/, "")),
+      };
       const accounts = options.machineAccounts;
-      if (!accounts) return openKubernetesSite(client, { ...options, logger });
+      if (!accounts) return openKubernetesSite(client, site);
       const { Registrar } = await import("../../edge/kubernetes/machines/registrar.ts");
       const machines = new Registrar({ client, scope: scopeOf(options), cluster, accounts, logger });
-      return openKubernetesSite(client, { ...options, logger, machines });
+      return openKubernetesSite(client, { ...site, machines });
     },
   };
 }

@@ -1,17 +1,30 @@
 import { counted } from "../../../libs/base/words.ts";
 import { asOperator, type ClusterChoice } from "../../edge/kubernetes/as-operator.ts";
-import { removeHopwise } from "../../edge/kubernetes/removal.ts";
+import { DNS_NAMESPACE } from "../../edge/kubernetes/dns/store.ts";
+import { checkNobodyDepends, removeHopwise } from "../../edge/kubernetes/removal.ts";
 import { scopeOf } from "../../edge/kubernetes/scope.ts";
 import { lines, write } from "../output.ts";
 
-export async function run(options: ClusterChoice & { readonly namespace?: string }): Promise<void> {
+interface Options extends ClusterChoice {
+  readonly namespace?: string;
+  readonly force?: boolean;
+  readonly dryRun?: boolean;
+}
+
+export async function run(options: Options): Promise<void> {
   await asOperator(options, async (client) => {
-    const { stopped, removed } = await removeHopwise(client, scopeOf(options).namespace);
+    if (!options.force) await checkNobodyDepends(client);
+    if (options.dryRun) return write(lines([`Hopwise would leave ${client.title}. Nothing was removed.`]));
+    write(lines([`Leaving ${client.title}.`]));
+    const { stopped, removed, unzoned } = await removeHopwise(client, scopeOf(options).namespace);
     write(
       lines([
         ...stopped.map((name) => `Stopped the edge ${name}. To remove it too, run helm uninstall.`),
         ...removed.map((key) => `Deleted ${key}`),
-        `Removed ${counted(removed.length, "object")} from the cluster at ${client.server}.`,
+        ...(unzoned?.map((name) => `Took the zone out of ConfigMap/${DNS_NAMESPACE}/${name}`) ?? [
+          "These credentials may not change CoreDNS. If it has Hopwise's zone, run this again with some that may.",
+        ]),
+        `Removed ${counted(removed.length, "object")} from ${client.title}.`,
       ]),
     );
   });

@@ -20,7 +20,7 @@ export interface Permission {
 
 const READ = ["list", "watch"];
 
-/** All that an edge cannot work without. The Helm chart grants this, the kinds for teams, and a look at CoreDNS's configuration. */
+/** All that an edge cannot work without. The Helm chart grants this, and what its values switch on. */
 function edgePermissions({ namespace, istioNamespace }: Scope): Permission[] {
   const allow = (resource: kube.Resource, verbs: string[], place: Partial<kube.Place> = {}): Permission[] =>
     verbs.map((verb) => ({ verb, group: kube.groupOf(resource), resource: resource.plural, ...place }));

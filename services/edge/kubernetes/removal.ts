@@ -1,11 +1,15 @@
 import { sleep } from "../../../libs/base/async.ts";
+import { sortedUnique } from "../../../libs/base/collections.ts";
 import { Failure } from "../../../libs/base/errors.ts";
-import { isForRouting, ISTIO_KINDS, OWNER_LABEL } from "../../../libs/istio/object.ts";
+import { isForRouting, ISTIO_KINDS, OWNER_LABEL, SERVICE_ANNOTATION } from "../../../libs/istio/object.ts";
 import type { KubeClient } from "../../../libs/kube/client.ts";
 import { selectorText } from "../../../libs/kube/labels.ts";
+import { statusOf } from "../../../libs/kube/errors.ts";
 import { listOnce } from "../../../libs/kube/mirror.ts";
 import { DEPLOYMENTS, PODS, SECRETS, type KubeObject, type Query } from "../../../libs/kube/resources.ts";
 import { someOf } from "./discovery/view.ts";
+import { changeCoreDns } from "./dns/store.ts";
+import { withoutZones } from "./dns/zone.ts";
 import { MACHINE_SELECTOR, WORKLOAD_ENTRIES } from "./machines/entries.ts";
 import { EDGE_NAME } from "./permissions.ts";
 import { IDENTITY_SECRET } from "./secret-store.ts";
@@ -15,6 +19,8 @@ export interface Removal {
   readonly stopped: readonly string[];
   /** `Kind/namespace/name` of each. */
   readonly removed: readonly string[];
+  /** The ConfigMaps of CoreDNS that had Hopwise's zone. Absent: these credentials may not look, or not change them. */
+  readonly unzoned?: readonly string[];
 }
 
 export interface Patience {
@@ -27,6 +33,22 @@ export interface Patience {
 const USUAL_PATIENCE: Patience = { stopMs: 120_000, watchMs: 2000 };
 const EDGE_SELECTOR = selectorText({ "app.kubernetes.io/name": EDGE_NAME });
 const OWNED_SELECTOR = selectorText({ [OWNER_LABEL.key]: OWNER_LABEL.value });
+
+/** A cluster has an entry for a wire host only while a route of another cluster points at it. */
+export async function checkNobodyDepends(client: KubeClient): Promise<void> {
+  const entries = ISTIO_KINDS.filter(({ kind }) => kind === "ServiceEntry");
+  const found = await Promise.all(entries.map((resource) => find(client, { resource, labelSelector: OWNED_SELECTOR })));
+  const served = found.flat().filter(({ name }) => name.startsWith("wire."));
+  if (served.length === 0) return;
+  const services = sortedUnique(served.map(({ name, annotations }) => annotations?.[SERVICE_ANNOTATION] ?? name));
+  throw new Failure(
+    "conflict",
+    `Other clusters depend on ${client.title}: it provides or relays ${someOf(services)}. Nothing was removed.`,
+    {
+      fix: "Delete its Cluster at the hub first, with --wait. To leave anyway, and lose those calls: hopwise leave --force",
+    },
+  );
+}
 
 /** Stops the cluster's edge, then removes all that it has made. It is safe to run again. */
 export async function removeHopwise(
@@ -48,11 +70,15 @@ export async function removeHopwise(
   }
   if (removed.length > 0) await sleep(patience.watchMs);
   await checkNoneIsLeft(client);
+  const unzoned = await changeCoreDns(client, withoutZones).catch((error: unknown) => {
+    if (statusOf(error) !== 403) throw error;
+    return undefined;
+  });
   // Last, so that an edge that turns out to be running still has its identity.
   if (await client.delete(SECRETS, { namespace, name: IDENTITY_SECRET })) {
     removed.push(`Secret/${namespace}/${IDENTITY_SECRET}`);
   }
-  return { stopped, removed };
+  return { stopped, removed, unzoned };
 }
 
 async function stopEdge(client: KubeClient, namespace: string, patienceMs: number): Promise<string[]> {

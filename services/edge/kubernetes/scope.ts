@@ -10,5 +10,6 @@ export function scopeOf(options: ScopeOptions): Scope {
     namespace: options.namespace ?? OWN_NAMESPACE,
     istioNamespace: options.istioNamespace ?? "istio-system",
     gatewaySelector: Object.keys(selector).length > 0 ? selector : { istio: "eastwestgateway" },
+    serviceExports: options.serviceExports,
   };
 }

@@ -8,9 +8,13 @@ import { selects } from "../../../libs/kube/labels.ts";
 import type { Labels } from "../../../libs/model/fields.ts";
 import type { Logger } from "../../../libs/telemetry/logger.ts";
 import type { Site } from "../site.ts";
+import { Chore } from "./chore.ts";
 import { Discovery } from "./discovery/discovery.ts";
 import type { PodView } from "./discovery/view.ts";
 import { overlappingGateways } from "./discovery/warnings.ts";
+import { zoneDuty } from "./dns/keeping.ts";
+import { admissionDuty } from "./limits/admission.ts";
+import { objectionToLimits } from "./limits/counting.ts";
 import type { Registrar } from "./machines/registrar.ts";
 import { scopeOf, type ScopeOptions } from "./scope.ts";
 import { lookUpInDns, type LookUp } from "./sink/names.ts";
@@ -23,6 +27,11 @@ export { IDENTITY_SECRET, secretStore } from "./secret-store.ts";
 export interface KubernetesSiteOptions extends ScopeOptions {
   readonly logger: Logger;
   readonly lookUp?: LookUp;
+  /** Whether it keeps a zone for the fleet's suffix in CoreDNS. */
+  readonly dnsZone?: boolean;
+  /** The names by which the edge reaches its hub, which no zone may hide. */
+  readonly hubHosts?: readonly string[];
+  readonly choreMs?: number;
   readonly machines?: Registrar | undefined;
 }
 
@@ -44,16 +53,26 @@ export function openKubernetesSite(client: KubeClient, options: KubernetesSiteOp
   const istioMirrors = shelves.map(({ mirror }) => mirror);
   const machineMirrors = [...(machines?.mirrors.values() ?? [])];
   const discovery = new Discovery({ client, scope: scopeOf(options), istioMirrors, machineMirrors, logger });
-  let waitsForPods = false;
+  const admission = new Chore(admissionDuty(client), logger, () => sink.recheck());
+  const chores = [admission, ...(options.dnsZone ? [new Chore(zoneDuty(client, options.hubHosts ?? []), logger)] : [])];
+  let [waitsForPods, waitsForLimiter] = [false, false];
   const objectionTo = (object: IstioObject, exists: boolean): string | undefined => {
     const overreach = overreachOf(object, discovery.pods.items);
     waitsForPods ||= overreach !== undefined;
-    return overreach ?? (exists ? undefined : objectionToGateway(object, shelves, discovery.gatewayLabels));
+    const uncounted = objectionToLimits(object, discovery.view, admission.problem);
+    waitsForLimiter ||= uncounted !== undefined;
+    return (
+      overreach ?? uncounted ?? (exists ? undefined : objectionToGateway(object, shelves, discovery.gatewayLabels))
+    );
   };
   const sink = new KubernetesSink({ shelves, lookUp, logger, objectionTo });
   discovery.pods.onChange(() => {
     if (waitsForPods) sink.recheck();
     waitsForPods = false;
+  });
+  discovery.onLook(() => {
+    if (waitsForLimiter) sink.recheck();
+    waitsForLimiter = false;
   });
 
   const closing = new AbortController();
@@ -61,8 +80,15 @@ export function openKubernetesSite(client: KubeClient, options: KubernetesSiteOp
   const running = [...istioMirrors, discovery, sink, ...(machines ? [machines] : [])].map((part) =>
     part.run(closing.signal),
   );
+  running.push(...chores.map((chore) => chore.run(closing.signal, options.choreMs)));
   return Promise.resolve({
-    sink,
+    sink: {
+      async apply(picture) {
+        await Promise.all(chores.map((chore) => chore.follow(picture)));
+        return sink.apply(picture);
+      },
+      onStanding: (listener) => sink.onStanding(listener),
+    },
     machines,
     watchInventory: (listener) => discovery.watch(listener),
     async close() {

@@ -58,3 +58,34 @@ subjects:
 {{- end }}
 {{- end }}
 {{- end }}
+
+{{- define "edge.keepsZone" }}{{ if and .Values.dnsZone .Values.readCoreDns }}true{{ end }}{{ end }}
+
+{{- define "edge.writesFilters" }}
+{{- $listed := get (.Values.teamKinds | default dict) "networking.istio.io" | default list }}
+{{- if or .Values.envoyFilters .Values.rateLimit.enabled (has "envoyfilters" $listed) }}true{{ end }}
+{{- end }}
+
+{{/* Rules that give `verbs` on each Istio kind that the edge may write. */}}
+{{- define "edge.writtenKinds" }}
+- apiGroups: [networking.istio.io]
+  resources: [gateways, destinationrules, serviceentries, virtualservices{{ if include "edge.writesFilters" .root }}, envoyfilters{{ end }}]
+  verbs: {{ toJson .verbs }}
+- apiGroups: [security.istio.io]
+  resources: [authorizationpolicies]
+  verbs: {{ toJson .verbs }}
+{{- range $group, $resources := .root.Values.teamKinds }}
+{{- if $resources }}
+- apiGroups: [{{ quote $group }}]
+  resources: {{ toJson $resources }}
+  verbs: {{ toJson $.verbs }}
+{{- end }}
+{{- end }}
+{{- end }}
+
+{{- define "edge.zoneRules" }}
+- apiGroups: [""]
+  resources: [configmaps]
+  resourceNames: [coredns, coredns-custom]
+  verbs: [get, update]
+{{- end }}

@@ -42,6 +42,14 @@ spec:
             {{- with $accounts }}
             - {{ print "--machine-accounts=" (join "," .) | quote }}
             {{- end }}
+            {{- if kindIs "bool" .Values.serviceExports }}
+            - {{ ternary "--service-exports" "--no-service-exports" .Values.serviceExports }}
+            {{- else if .Values.serviceExports }}
+            {{- fail "Set serviceExports to true or false, without quotes." }}
+            {{- end }}
+            {{- if not (include "edge.keepsZone" .) }}
+            - --no-dns-zone
+            {{- end }}
             - --health-port=8472
           env:
             - name: HOPWISE_JOIN_TOKEN

@@ -1,18 +1,9 @@
 {{- define "leave.clusterRules" }}
-- apiGroups: [networking.istio.io]
-  resources: [gateways, destinationrules, serviceentries, virtualservices]
-  verbs: [list, delete]
+{{- include "edge.writtenKinds" (dict "root" . "verbs" (list "list" "delete")) }}
 {{- if .Values.machines.accounts }}
 - apiGroups: [networking.istio.io]
   resources: [workloadentries]
   verbs: [list, delete]
-{{- end }}
-{{- range $group, $resources := .Values.teamKinds }}
-{{- if $resources }}
-- apiGroups: [{{ quote $group }}]
-  resources: {{ toJson $resources }}
-  verbs: [list, delete]
-{{- end }}
 {{- end }}
 {{- end }}
 
@@ -29,6 +20,34 @@
   verbs: [list]
 {{- end }}
 
+{{- define "leave.job" }}
+{{- $labels := include "edge.labels" (dict "root" .root "name" .name) }}
+---
+apiVersion: batch/v1
+kind: Job
+metadata:
+  name: {{ .name }}
+  namespace: {{ .root.Release.Namespace }}
+  labels: {{- $labels | nindent 4 }}
+  annotations: {{ toJson (merge (dict "helm.sh/hook-weight" "1") .hook) }}
+spec:
+  backoffLimit: {{ .retries }}
+  template:
+    metadata:
+      labels: {{- $labels | nindent 8 }}
+        # A sidecar would keep the Job from ever ending.
+        sidecar.istio.io/inject: "false"
+        istio.io/dataplane-mode: none
+    spec:
+      serviceAccountName: {{ .account }}
+      restartPolicy: Never
+      {{- include "edge.podSettings" .root | nindent 6 }}
+      containers:
+        - name: leave
+          {{- include "edge.containerSettings" .root | nindent 10 }}
+          args: {{ toJson (concat (list "leave" (print "--namespace=" .root.Release.Namespace)) .flags) }}
+{{- end }}
+
 {{- if .Values.leaveOnUninstall }}
 {{- /* After the deletion, so that the edge and its rights are gone and nothing can put the objects back. */}}
 {{- $hook := dict "helm.sh/hook" "post-delete" "helm.sh/hook-delete-policy" "before-hook-creation,hook-succeeded" }}
@@ -43,28 +62,11 @@ metadata:
 {{- $leave := dict "root" . "account" "hopwise-leave" "name" "hopwise-leave" "annotations" $hook }}
 {{ include "edge.grant" (merge (dict "rules" (include "leave.clusterRules" .)) $leave) }}
 {{ include "edge.grant" (merge (dict "namespace" .Release.Namespace "rules" (include "leave.ownRules" .)) $leave) }}
----
-apiVersion: batch/v1
-kind: Job
-metadata:
-  name: hopwise-leave
-  namespace: {{ .Release.Namespace }}
-  labels: {{- $labels | nindent 4 }}
-  annotations: {{ toJson (merge (dict "helm.sh/hook-weight" "1") $hook) }}
-spec:
-  backoffLimit: 3
-  template:
-    metadata:
-      labels: {{- $labels | nindent 8 }}
-        # A sidecar would keep the Job from ever ending.
-        sidecar.istio.io/inject: "false"
-        istio.io/dataplane-mode: none
-    spec:
-      serviceAccountName: hopwise-leave
-      restartPolicy: Never
-      {{- include "edge.podSettings" . | nindent 6 }}
-      containers:
-        - name: leave
-          {{- include "edge.containerSettings" . | nindent 10 }}
-          args: [leave, --namespace={{ .Release.Namespace }}]
+{{- if include "edge.keepsZone" . }}
+{{ include "edge.grant" (merge (dict "namespace" "kube-system" "name" "hopwise-leave-dns" "rules" (include "edge.zoneRules" .)) $leave) }}
+{{- end }}
+{{ include "leave.job" (dict "root" . "name" "hopwise-leave" "account" "hopwise-leave" "hook" $hook "retries" 3 "flags" list) }}
+{{- /* Before the deletion, so that a refusal leaves the edge running. */}}
+{{- $before := merge (dict "helm.sh/hook" "pre-delete") $hook }}
+{{ include "leave.job" (dict "root" . "name" "hopwise-leave-check" "account" "hopwise-edge" "hook" $before "retries" 0 "flags" (list "--dry-run")) }}
 {{- end }}

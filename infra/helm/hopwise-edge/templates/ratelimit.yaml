@@ -60,4 +60,16 @@ spec:
   selector: { app.kubernetes.io/name: hopwise-ratelimit }
   ports:
     - { name: grpc, port: 8081, targetPort: grpc, appProtocol: grpc }
+---
+# The edge adds the only ingress rule, for the pods of the gateways that have a rate limit.
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: hopwise-ratelimit
+  namespace: {{ .Release.Namespace }}
+  labels: {{- $labels | nindent 4 }}
+spec:
+  podSelector:
+    matchLabels: { app.kubernetes.io/name: hopwise-ratelimit }
+  policyTypes: [Ingress]
 {{- end }}

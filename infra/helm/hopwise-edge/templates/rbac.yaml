@@ -9,16 +9,7 @@
   resources: [sidecars]
   verbs: [list, watch]
 # In every namespace, since an entry can select pods only in its own.
-- apiGroups: [networking.istio.io]
-  resources: [gateways, destinationrules, serviceentries, virtualservices]
-  verbs: [get, list, watch, create, patch, update, delete]
-{{- range $group, $resources := .Values.teamKinds }}
-{{- if $resources }}
-- apiGroups: [{{ quote $group }}]
-  resources: {{ toJson $resources }}
-  verbs: [get, list, watch, create, patch, update, delete]
-{{- end }}
-{{- end }}
+{{- include "edge.writtenKinds" (dict "root" . "verbs" (list "get" "list" "watch" "create" "patch" "update" "delete")) }}
 {{- end }}
 
 {{- define "edge.ownRules" }}
@@ -30,6 +21,12 @@
   resources: [configmaps]
   resourceNames: [istio-ca-root-cert]
   verbs: [list, watch]
+{{- if .Values.rateLimit.enabled }}
+- apiGroups: [networking.k8s.io]
+  resources: [networkpolicies]
+  resourceNames: [hopwise-ratelimit]
+  verbs: [get, update]
+{{- end }}
 {{- end }}
 
 {{- define "edge.istioRules" }}
@@ -52,8 +49,26 @@
 {{- define "edge.coreDnsRules" }}
 - apiGroups: [""]
   resources: [configmaps]
-  resourceNames: [coredns]
+  resourceNames: [coredns, coredns-custom, kube-dns, node-local-dns]
   verbs: [list, watch]
+{{- if include "edge.keepsZone" . }}
+{{- include "edge.zoneRules" . }}
+# An apply, which is a patch, is the one way to create that a name can restrict.
+- apiGroups: [""]
+  resources: [configmaps]
+  resourceNames: [coredns-custom]
+  verbs: [create, patch]
+{{- end }}
+{{- end }}
+
+{{- /* An edge that lost the right could neither change nor delete the filters that it has written. */}}
+{{- $filters := "networking.istio.io/v1alpha3" }}
+{{- if and .Release.IsUpgrade (not (include "edge.writesFilters" .)) (.Capabilities.APIVersions.Has (print $filters "/EnvoyFilter")) }}
+{{- range (lookup $filters "EnvoyFilter" "" "").items }}
+{{- if eq (dig "labels" "app.kubernetes.io/managed-by" "" .metadata) "hopwise" }}
+{{- fail (printf "This cluster uses Hopwise's EnvoyFilter %s/%s. Set envoyFilters=true, or first remove what needs it at the hub." .metadata.namespace .metadata.name) }}
+{{- end }}
+{{- end }}
 {{- end }}
 apiVersion: v1
 kind: ServiceAccount

@@ -65,6 +65,9 @@ spec:
         - --port=8470
         - --grpc-port=8471
         - {{ print "--advertise=" (join "," $values.advertise) | quote }}
+        {{- with $values.vipRange }}
+        - {{ print "--vip-range=" . | quote }}
+        {{- end }}
         {{- if $hasTls }}
         - --tls-cert=/etc/hopwise/tls/tls.crt
         - --tls-key=/etc/hopwise/tls/tls.key
@@ -122,8 +125,9 @@ spec:
         httpGet: { path: /healthz, port: http, scheme: {{ $scheme }} }
         timeoutSeconds: 5
         failureThreshold: 6
+      # /readyz fails in every pod at once while the log is down, and the API then still serves reads.
       readinessProbe:
-        httpGet: { path: /readyz, port: http, scheme: {{ $scheme }} }
+        httpGet: { path: {{ ternary "/healthz" "/readyz" $hasApi }}, port: http, scheme: {{ $scheme }} }
         periodSeconds: 5
         timeoutSeconds: 5
       resources: {{ toJson $values.resources }}

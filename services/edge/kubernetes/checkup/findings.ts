@@ -4,10 +4,10 @@ import { OWN_NAMESPACE } from "../../../../libs/istio/object.ts";
 import { selectorText } from "../../../../libs/kube/labels.ts";
 import type { Finding } from "../../../../libs/model/finding.ts";
 import { EAST_WEST_PORT } from "../../../../libs/model/ports.ts";
-import { sightCluster, type ClusterSighting } from "../discovery/cluster.ts";
+import { sharedHostsIn, sightCluster, type ClusterSighting } from "../discovery/cluster.ts";
+import { leakingNames, suffixesIn, withEdgesZones } from "../discovery/leaks.ts";
 import { sightServices } from "../discovery/services.ts";
 import { someOf, type ClusterView, type Scope } from "../discovery/view.ts";
-import { ownHostsIn } from "../discovery/warnings.ts";
 import { EDGE_NAME } from "../permissions.ts";
 import type { Examination } from "./examine.ts";
 
@@ -18,12 +18,13 @@ export interface FleetMember {
 }
 
 /** The hub's clusters, or why they are unknown. */
-export type FleetTrust = { readonly clusters: readonly FleetMember[] } | { readonly unknown: string };
+export type FleetTrust = ({ readonly clusters: readonly FleetMember[] } | { readonly unknown: string }) & {
+  readonly suffix?: string;
+};
 
-/** Stands for the hosts that the cluster will get once it has joined. */
-const FUTURE_HOST = { namespace: OWN_NAMESPACE, host: "service.namespace.global" };
-/** With one of these, no call can work. */
-const FATAL_WARNINGS = new Set(["no-dns-capture", "gateway-overlap", "namespace-not-discovered"]);
+const USUAL_SUFFIX = "global";
+/** With one of these, no call can work, or a call can go astray. */
+const FATAL_WARNINGS = new Set(["no-dns-capture", "gateway-overlap", "namespace-not-discovered", "names-leak"]);
 const SEVERITIES = ["error", "warning", "info"];
 
 /** Errors first. */
@@ -32,7 +33,9 @@ export function findingsOf(examination: Examination, fleet: FleetTrust): Finding
   const findings = [
     ...crdFindings(examination),
     ...permissionFindings(examination),
-    ...("forbidden" in view ? [notChecked(view.forbidden)] : clusterFindings(view, scope, fleet)),
+    ...("forbidden" in view
+      ? [notChecked(view.forbidden)]
+      : clusterFindings(view, scope, fleet, examination.ofAccount)),
   ];
   return findings.sort((a, b) => SEVERITIES.indexOf(a.severity) - SEVERITIES.indexOf(b.severity));
 }
@@ -53,7 +56,7 @@ function* crdFindings({ missingKinds }: Examination): Generator<Finding> {
     code: "istio-crds-missing",
     severity: "error",
     object: "CustomResourceDefinitions",
-    message: `The cluster does not serve these kinds under networking.istio.io/v1: ${missingKinds.join(", ")}.`,
+    message: `The cluster does not serve these kinds in version v1: ${missingKinds.join(", ")}.`,
     fix: "Install Istio 1.22 or later, in sidecar mode.",
   };
 }
@@ -74,10 +77,16 @@ function* permissionFindings({ missingPermissions, ofAccount, scope }: Examinati
   };
 }
 
-function clusterFindings(view: ClusterView, scope: Scope, fleet: FleetTrust): Finding[] {
-  const cluster = sightCluster(view, scope, [FUTURE_HOST, ...ownHostsIn(view)]);
-  const services = [...sightServices(view, () => true).values()].flatMap((sightings) => [...sightings.values()]);
-  const warnings = [...cluster.warnings, ...services.flatMap(({ warnings }) => warnings)];
+function clusterFindings(view: ClusterView, scope: Scope, fleet: FleetTrust, hasEdge: boolean): Finding[] {
+  const sent = suffixesIn(view);
+  const suffixes = sent.length > 0 ? sent : [fleet.suffix ?? USUAL_SUFFIX];
+  const futureHosts = suffixes.map((suffix) => ({ namespace: OWN_NAMESPACE, host: `service.namespace.${suffix}` }));
+  const cluster = sightCluster(view, scope, [...futureHosts, ...sharedHostsIn(view)]);
+  // Before the cluster joins, only what its edge will not close counts.
+  const unjoined =
+    sent.length > 0 ? [] : leakingNames(hasEdge ? view : withEdgesZones(view, suffixes), scope, suffixes);
+  const services = [...sightServices(view, scope, () => true).values()].flatMap((sightings) => [...sightings.values()]);
+  const warnings = [...cluster.warnings, ...unjoined, ...services.flatMap(({ warnings }) => warnings)];
   return [
     ...gatewayFindings(cluster, scope),
     ...warnings.map(({ code, object, message, fix }): Finding => {

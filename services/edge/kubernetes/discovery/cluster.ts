@@ -1,7 +1,10 @@
 import { sortedUnique } from "../../../../libs/base/collections.ts";
 import type { Labels } from "../../../../libs/model/fields.ts";
 import { clusterFactsSchema, type ClusterFacts } from "../../../../libs/model/inventory.ts";
+import { downLimiter } from "../limits/counting.ts";
+import { ignoredExports } from "./exports.ts";
 import { findGateway, type FoundGateway } from "./gateway.ts";
+import { leakingNames } from "./leaks.ts";
 import { findMesh, type FoundMesh } from "./mesh.ts";
 import type { ClusterView, NodeView, Scope, Warning } from "./view.ts";
 import * as check from "./warnings.ts";
@@ -15,7 +18,7 @@ export interface ClusterSighting {
 }
 
 /** The warnings concern `ownHosts`: those that the cluster has, unless others are given. */
-export function sightCluster(view: ClusterView, scope: Scope, ownHosts = check.ownHostsIn(view)): ClusterSighting {
+export function sightCluster(view: ClusterView, scope: Scope, ownHosts = sharedHostsIn(view)): ClusterSighting {
   const gateway = findGateway(view, scope);
   const mesh = findMesh(view);
   const { settings, rootFingerprints } = mesh;
@@ -33,11 +36,19 @@ export function sightCluster(view: ClusterView, scope: Scope, ownHosts = check.o
     ...check.rivalClaims(view.istioObjects),
     ...check.hidingSidecars(view, ownHosts, settings?.rootNamespace ?? scope.istioNamespace),
     ...check.unresolvableHosts(view, ownHosts, settings),
+    ...leakingNames(view, scope),
+    ...ignoredExports(view, scope),
+    ...downLimiter(view),
     ...check.ambientNamespaces(view),
     ...check.undiscoveredNamespaces(view, ownHosts, settings),
   );
   if (!settings) warnings.push(unknownMesh(mesh, scope));
   return { facts, warnings, gateway, mesh };
+}
+
+/** Without the catch-all entry's wildcard, which nobody calls. */
+export function sharedHostsIn(view: ClusterView): check.OwnHost[] {
+  return check.ownHostsIn(view).filter(({ host }) => !host.startsWith("*"));
 }
 
 export function gatewayLabels(gateway: FoundGateway | undefined, scope: Scope): Labels[] {

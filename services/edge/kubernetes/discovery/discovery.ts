@@ -37,6 +37,8 @@ export class Discovery {
   #damping = NOTHING_REPORTED;
   #inventory: Inventory | undefined;
   #gatewayLabels: readonly Labels[] = [];
+  #lastView: ClusterView | undefined;
+  #onLook: () => void = () => undefined;
   #problem: string | undefined;
   #dueAt = 0;
 
@@ -60,6 +62,15 @@ export class Discovery {
   /** The labels of the east-west gateway's pods, as far as they are known. */
   get gatewayLabels(): readonly Labels[] {
     return this.#gatewayLabels;
+  }
+
+  /** The last whole one. */
+  get view(): ClusterView | undefined {
+    return this.#lastView;
+  }
+
+  onLook(listener: () => void): void {
+    this.#onLook = listener;
   }
 
   get pods(): Mirror<PodView> {
@@ -116,7 +127,7 @@ export class Discovery {
     const stale = this.#staleNamespaces;
     const isStale = (namespace: string): boolean => stale === "all" || stale.has(namespace);
     const kept = [...this.#sightings].filter(([namespace]) => !isStale(namespace));
-    this.#sightings = new Map([...kept, ...sightServices(view, isStale)]);
+    this.#sightings = new Map([...kept, ...sightServices(view, scope, isStale)]);
     this.#staleNamespaces = new Set();
 
     const cluster = sightCluster(view, scope);
@@ -125,6 +136,8 @@ export class Discovery {
     this.#gatewayLabels = gatewayLabels(cluster.gateway, scope);
     this.#damping = damping;
     this.#dueAt = dueAt;
+    this.#lastView = view;
+    this.#onLook();
     if (isDeepStrictEqual(inventory, this.#inventory)) return;
     this.#inventory = inventory;
     for (const listener of this.#listeners) listener(inventory);

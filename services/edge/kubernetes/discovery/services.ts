@@ -3,8 +3,17 @@ import { selects } from "../../../../libs/kube/labels.ts";
 import { placeKey } from "../../../../libs/kube/resources.ts";
 import { serviceFactsSchema, type ServiceFacts } from "../../../../libs/model/inventory.ts";
 import { defaultPortName, inferProtocol, type ServedPort } from "../../../../libs/model/ports.ts";
+import { isHonoured } from "./exports.ts";
 import { labelSetsOf, steadyLabels } from "./pod-labels.ts";
-import { someOf, type ClusterView, type PodView, type ServicePort, type ServiceView, type Warning } from "./view.ts";
+import {
+  someOf,
+  type ClusterView,
+  type PodView,
+  type Scope,
+  type ServicePort,
+  type ServiceView,
+  type Warning,
+} from "./view.ts";
 
 /** One Service as it is right now. */
 export interface Sighting {
@@ -25,6 +34,7 @@ const NO_TCP_PORT = "It has no TCP port, and Istio carries neither UDP nor SCTP.
 /** The Services of the namespaces that `isWanted`, by namespace and then by `namespace/name`. */
 export function sightServices(
   view: ClusterView,
+  scope: Scope,
   isWanted: (namespace: string) => boolean,
 ): Map<string, Map<string, Sighting>> {
   const inWanted = <T extends { namespace: string }>(items: readonly T[]): Map<string, T[]> =>
@@ -38,7 +48,7 @@ export function sightServices(
     const podsOf = podIndex(pods.get(namespace) ?? []);
     const sight = (service: ServiceView): [string, Sighting] => {
       const key = placeKey(service);
-      return [key, sightService(service, podsOf(service), service.labelled || view.exports.has(key))];
+      return [key, sightService(service, podsOf(service), service.labelled || isHonoured(view, scope, key))];
     };
     sightings.set(namespace, new Map(services.map(sight)));
   }

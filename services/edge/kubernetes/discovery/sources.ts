@@ -9,6 +9,8 @@ import { hasLabel } from "../../../../libs/kube/labels.ts";
 import type { Source } from "../../../../libs/kube/mirror.ts";
 import * as kube from "../../../../libs/kube/resources.ts";
 import type { Labels } from "../../../../libs/model/fields.ts";
+import { CORE_DNS, CORE_DNS_CUSTOM, DNS_NAMESPACE } from "../dns/store.ts";
+import { foreignZonesIn } from "../dns/zone.ts";
 import { istioSource } from "../live-objects.ts";
 import type { ConfigView, Items, NodeView, PodView, Scope, ServicePort, ServiceView } from "./view.ts";
 
@@ -29,6 +31,8 @@ interface Pod extends kube.KubeObject {
   readonly spec?: {
     readonly serviceAccountName?: string;
     readonly nodeName?: string;
+    readonly dnsPolicy?: string;
+    readonly hostNetwork?: boolean;
     readonly containers?: readonly Container[];
     readonly initContainers?: readonly Container[];
   };
@@ -62,6 +66,12 @@ export function sourcesFor({ namespace, istioNamespace }: Scope): Sources {
     namespace,
     fieldSelector: `metadata.name=${name}`,
   });
+  // An operator may rather not give the right to read these.
+  const dns = <T>(name: string, pick: (data: NonNullable<ConfigMap["data"]>) => T): Source<T> => ({
+    query: configMap(DNS_NAMESPACE, name),
+    noneOn: [403],
+    pick: ({ data = {} }: ConfigMap) => pick(data),
+  });
   return {
     namespaces: {
       query: { resource: kube.NAMESPACES },
@@ -77,17 +87,23 @@ export function sourcesFor({ namespace, istioNamespace }: Scope): Sources {
     exports: {
       query: { resource: kube.SERVICE_EXPORTS },
       noneOn: [404],
-      pick: ({ metadata: { namespace = "" } }) => ({ namespace }),
+      pick: ({ metadata: { namespace = "", ownerReferences = [] } }) => ({
+        namespace,
+        isAutomatic: ownerReferences.some(({ kind }) => kind === "Service"),
+      }),
     },
     sidecars: istioSource(SIDECARS),
     istioConfig: { query: { resource: kube.CONFIG_MAPS, namespace: istioNamespace }, pick: pickIstioConfig },
     ownRoot: { query: configMap(namespace, ROOT_CONFIG_MAP.name), pick: pickIstioConfig },
-    coreDns: {
-      query: configMap("kube-system", "coredns"),
-      // It serves only to spare the operator a warning, which is not worth a permission that they would rather not give.
-      noneOn: [403],
-      pick: ({ data = {} }: ConfigMap) => ({ zones: Object.values(data).flatMap(zonesIn) }),
-    },
+    coreDns: dns(CORE_DNS.name, (data) => ({
+      zones: Object.values(data).flatMap(foreignZonesIn),
+      corefile: data.Corefile,
+    })),
+    coreDnsCustom: dns(CORE_DNS_CUSTOM.name, (data) => data),
+    kubeDns: dns("kube-dns", ({ stubDomains = "" }) => ({
+      stubDomains: Array.from(stubDomains.matchAll(/"([^"]+?)\.?"\s*:/g), ([, zone = ""]) => zone),
+    })),
+    nodeDns: dns("node-local-dns", ({ Corefile = "" }) => ({ corefile: Corefile })),
   };
 }
 
@@ -98,6 +114,7 @@ function pickService({ metadata, spec = {}, status }: Service): ServiceView {
     name: metadata.name,
     labelled: hasLabel(metadata.labels, EXPORT_LABEL),
     labels: metadata.labels,
+    exportTo: metadata.annotations?.["networking.istio.io/exportTo"]?.split(",").map((each) => each.trim()),
     type: spec.type ?? "ClusterIP",
     headless: spec.clusterIP === "None",
     selector: spec.selector ?? {},
@@ -110,6 +127,7 @@ function pickService({ metadata, spec = {}, status }: Service): ServiceView {
 function pickPod({ metadata, spec = {}, status }: Pod): PodView {
   const containers = [...(spec.containers ?? []), ...(spec.initContainers ?? [])];
   const ports = containers.flatMap(({ ports = [] }) => ports);
+  const { dnsPolicy = "ClusterFirst" } = spec;
   const variables = containers.flatMap(({ env = [] }) => env);
   return {
     namespace: metadata.namespace ?? "",
@@ -119,6 +137,8 @@ function pickPod({ metadata, spec = {}, status }: Pod): PodView {
     ready: isReady(status) && !metadata.deletionTimestamp,
     hasSidecar: hasLabel(metadata.labels, SIDECAR_LABEL),
     capturesDns: variables.some(({ name, value }) => name === DNS_CAPTURE_VARIABLE && value === "true"),
+    skipsClusterDns:
+      dnsPolicy !== "ClusterFirstWithHostNet" && (dnsPolicy !== "ClusterFirst" || spec.hostNetwork === true),
     namedPorts: Object.fromEntries(ports.flatMap(({ name, containerPort }) => (name ? [[name, containerPort]] : []))),
   };
 }
@@ -144,10 +164,4 @@ function pickIstioConfig({ metadata: { name }, data = {} }: ConfigMap): ConfigVi
 
 function isReady(status: Conditions | undefined): boolean {
   return status?.conditions?.some(({ type, status }) => type === "Ready" && status === "True") ?? false;
-}
-
-/** The zones of a Corefile's server blocks, such as `global` for `global:53 {`. */
-function zonesIn(corefile: string): string[] {
-  const heads = [...corefile.matchAll(/^([^\s#{}][^#{}\n]*)\{/gm)].flatMap(([, head = ""]) => head.split(/[\s,]+/));
-  return heads.map((head) => head.replace(/^dns:\/\/|\.?(:\d+)?$/g, "")).filter(Boolean);
 }

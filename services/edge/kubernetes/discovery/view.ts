@@ -8,6 +8,8 @@ export interface Scope {
   readonly namespace: string;
   readonly istioNamespace: string;
   readonly gatewaySelector: Labels;
+  /** Whether the cluster's ServiceExports are for Hopwise. Undefined: nobody has said. */
+  readonly serviceExports?: boolean;
 }
 
 export interface ServicePort {
@@ -25,6 +27,8 @@ export interface ServiceView {
   /** It has the export label. */
   readonly labelled: boolean;
   readonly labels?: Labels;
+  /** The namespaces to which its annotation has Istio show it. */
+  readonly exportTo?: readonly string[];
   readonly type: string;
   readonly headless: boolean;
   readonly selector: Labels;
@@ -43,6 +47,8 @@ export interface PodView {
   readonly ready: boolean;
   readonly hasSidecar: boolean;
   readonly capturesDns: boolean;
+  /** It asks its node's DNS servers, or its own. */
+  readonly skipsClusterDns?: boolean;
   readonly namedPorts: Readonly<Record<string, number>>;
 }
 
@@ -69,11 +75,16 @@ export interface Items {
   readonly services: ServiceView;
   readonly pods: PodView;
   readonly nodes: NodeView;
-  readonly exports: { readonly namespace: string };
+  /** Istio can make one for every Service, and nobody chose to share those. */
+  readonly exports: { readonly namespace: string; readonly isAutomatic: boolean };
   readonly sidecars: LiveObject;
   readonly istioConfig: ConfigView;
   readonly ownRoot: ConfigView;
-  readonly coreDns: { readonly zones: readonly string[] };
+  /** The zones leave out Hopwise's own, which resolves nothing. */
+  readonly coreDns: { readonly zones: readonly string[]; readonly corefile: string | undefined };
+  readonly coreDnsCustom: Readonly<Record<string, string>>;
+  readonly kubeDns: { readonly stubDomains: readonly string[] };
+  readonly nodeDns: { readonly corefile: string };
 }
 
 /** The cluster at one moment, from complete lists only. Each map is by `namespace/name`. */
