@@ -6,7 +6,16 @@ name: hopwise
 x-hub: &hub
   build: { context: .., dockerfile: infra/Dockerfile }
   # The API is published on the host's loopback alone.
-  entrypoint: [hopwise, hub, --listen=0.0.0.0, --allow-plain-http, --kafka=kafka:9092, --redis=redis://redis:6379]
+  entrypoint:
+    [
+      hopwise,
+      hub,
+      --listen=0.0.0.0,
+      --allow-plain-http,
+      --kafka=kafka:9092,
+      --kafka-allow-single-copy,
+      --redis=redis://redis:6379,
+    ]
   # A hub waits for its brokers by itself.
   depends_on: [kafka, redis]
   restart: unless-stopped

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Installs what the tests need: real Kafka, Redis, Prometheus and Chromium without Docker, and the shells. Run it after
-# `npm ci`, and as root on Debian or Ubuntu if a package is missing. A second run changes nothing.
+# Installs what the tests need: real Kafka, Redis, Prometheus, CoreDNS and Chromium without Docker, and the shells. Run it
+# after `npm ci`, and as root on Debian or Ubuntu if a package is missing. A second run changes nothing.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -32,6 +32,19 @@ fi
 if (($(java_major) < 17)); then
   echo "Kafka needs Java 17 or later first on the PATH." >&2
   exit 1
+fi
+
+# Debian has no CoreDNS. conda-forge's build takes seconds, and Go's minutes.
+if [ ! -x .cache/coredns ]; then
+  work=$(mktemp -d)
+  trap 'rm -rf "$work"' EXIT
+  if command -v micromamba >/dev/null; then
+    micromamba create -qy -p "$work/coredns" --override-channels -c conda-forge --no-deps coredns=1.8.4
+  else
+    GOBIN="$work/coredns/bin" go install github.com/coredns/coredns@v1.12.1
+  fi
+  mkdir -p .cache
+  install "$work/coredns/bin/coredns" .cache/coredns
 fi
 
 node --import tsx infra/brokers/run.ts --fetch-only

@@ -42,6 +42,10 @@ kafka:
   # plain, scram-sha-256 or scram-sha-512, with a Secret that has `username` and `password`.
   sasl: ""
   saslSecret: ""
+  # The hub refuses `plain` without TLS, which sends the password in the clear, unless this is set.
+  allowPlainPassword: false
+  # The hub refuses topics that one broker's loss could take acknowledged commits from, unless this is set.
+  allowSingleCopy: false
   # A Secret with Redis's URL under `url`.
   redisSecret: ""
   # A Secret with `authority.json`, from `hopwise ca init --ca DIR`. Only distributors mount it.

@@ -18,7 +18,7 @@ test("stops the edge, then removes its objects and its identity, and nothing of 
     "DELETE destinationrules/reviews",
     "DELETE secrets/hopwise-edge-identity",
   ]);
-  expect(await removeHopwise(api.client(), namespace, NO_PATIENCE)).toEqual({ stopped: [], removed: [] });
+  expect(await removeHopwise(api.client(), namespace, NO_PATIENCE)).toEqual({ stopped: [], removed: [], unzoned: [] });
 });
 
 test("removes nothing while the edge's pod is still there", async () => {

@@ -3,10 +3,15 @@ import type { Sandbox } from "../processes.ts";
 
 /** Starts the built edge on a stand-in for Kubernetes. */
 export function startEdgeOn(cluster: { port: number }, sandbox: Sandbox, ...args: string[]) {
+  return sandbox.daemon(["edge", "--kubeconfig", kubeconfigFor(cluster, sandbox), ...args]).start();
+}
+
+/** The path of one whose current context is `c`. */
+export function kubeconfigFor(cluster: { port: number }, sandbox: Sandbox) {
   const path = sandbox.path(`kubeconfig-${cluster.port}`);
   const server = { server: `http://127.0.0.1:${cluster.port}`, "insecure-skip-tls-verify": true };
   const access = { clusters: [{ name: "c", cluster: server }], users: [{ name: "c", user: { token: "t" } }] };
   const contexts = [{ name: "c", context: { cluster: "c", user: "c" } }];
   writeFileSync(path, JSON.stringify({ ...access, contexts, "current-context": "c" }));
-  return sandbox.daemon(["edge", "--kubeconfig", path, ...args]).start();
+  return path;
 }

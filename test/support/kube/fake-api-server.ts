@@ -3,7 +3,12 @@ import http from "node:http";
 import { text } from "node:stream/consumers";
 import { KubeClient } from "../../../libs/kube/client.ts";
 
-const PLURALS = { ServiceEntry: "serviceentries", WorkloadEntry: "workloadentries" };
+const PLURALS = {
+  ServiceEntry: "serviceentries",
+  WorkloadEntry: "workloadentries",
+  NetworkPolicy: "networkpolicies",
+  AuthorizationPolicy: "authorizationpolicies",
+};
 const pluralOf = (kind) => PLURALS[kind] ?? `${kind.toLowerCase()}s`;
 const keyOf = (plural, { namespace = "", name }) => `${plural}/${namespace}/${name}`;
 const PATH =

@@ -93,3 +93,27 @@ export function rootCertificate(bytes) {
   const pem = `-----BEGIN CERTIFICATE-----\n${Buffer.from(bytes).toString("base64")}\n-----END CERTIFICATE-----\n`;
   return configMap("istio-system", "istio-ca-root-cert", { "root-cert.pem": pem });
 }
+
+/** As kubeadm sets CoreDNS up. */
+export const COREFILE = `.:53 {
+    errors
+    health {
+       lameduck 5s
+    }
+    kubernetes cluster.local in-addr.arpa ip6.arpa {
+       pods insecure
+       fallthrough in-addr.arpa ip6.arpa
+    }
+    forward . /etc/resolv.conf {
+       max_concurrent 1000
+    }
+    cache 30
+    reload
+}
+`;
+
+export const coreDns = (Corefile = COREFILE) => configMap("kube-system", "coredns", { Corefile });
+
+export function catchAll(suffix = "global") {
+  return istio("ServiceEntry", "hopwise-system", "hopwise-catch-all", { hosts: [`*.${suffix}`] }, { labels: OWNED });
+}

@@ -92,6 +92,12 @@ spec:
         {{- with $kafka.sasl }}
         - --kafka-sasl={{ . }}
         {{- end }}
+        {{- if $kafka.allowPlainPassword }}
+        - --kafka-allow-plain-password
+        {{- end }}
+        {{- if $kafka.allowSingleCopy }}
+        - --kafka-allow-single-copy
+        {{- end }}
         {{- if $hasRules }}
         - --rule-secrets=/etc/hopwise/rules
         {{- end }}

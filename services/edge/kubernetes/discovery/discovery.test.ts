@@ -246,8 +246,10 @@ describe("over time", () => {
     await eventually(() => expect(exportedIn(inventories)).toEqual([false, true]));
   });
 
-  test("a ServiceExport shares a Service, also where its CRD comes later", async () => {
-    const { api, inventories } = await watch(service("reviews"));
+  test("where they are Hopwise's, a ServiceExport shares a Service, also where its CRD comes later", async () => {
+    const api = await startApiServer(meshConfig(), service("reviews"));
+    const { inventories } = (await openSite(api, { serviceExports: true })).seen;
+    await eventually(() => expect(inventories).not.toEqual([]));
     api.unknown.clear();
     api.put({ kind: "ServiceExport", metadata: { namespace: "shop", name: "reviews" } });
     await eventually(() => expect(exportedIn(inventories)).toEqual([false, true]));

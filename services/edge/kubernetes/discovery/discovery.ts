@@ -9,7 +9,7 @@ import { gatewayLabels, sightCluster } from "./cluster.ts";
 import { damp, NOTHING_REPORTED } from "./damping.ts";
 import { sightServices, type Sighting } from "./services.ts";
 import { sourcesFor } from "./sources.ts";
-import type { ClusterView, PodView, Scope } from "./view.ts";
+import type { ClusterView, ConfigView, PodView, Scope } from "./view.ts";
 import type { Labels } from "../../../../libs/model/fields.ts";
 
 export interface DiscoveryOptions {
@@ -71,6 +71,10 @@ export class Discovery {
 
   onLook(listener: () => void): void {
     this.#onLook = listener;
+  }
+
+  get istioConfig(): Mirror<ConfigView> {
+    return this.#mirrors.get("istioConfig") as Mirror<ConfigView>;
   }
 
   get pods(): Mirror<PodView> {
