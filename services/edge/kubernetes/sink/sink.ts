@@ -3,9 +3,13 @@ import { sameData } from "../../../../libs/base/canonical.ts";
 import { messageOf } from "../../../../libs/base/errors.ts";
 import { inWriteOrder, objectKey, serviceOf, type IstioObject } from "../../../../libs/istio/object.ts";
 import { answersIn, hostnamesOf, resolveEntries, type Answers } from "../../../../libs/istio/resolve.ts";
+import type { Mirror } from "../../../../libs/kube/mirror.ts";
 import type { Logger } from "../../../../libs/telemetry/logger.ts";
 import type { Picture, Sink, Standing } from "../../site.ts";
+import { meshOf } from "../discovery/mesh.ts";
+import type { ConfigView } from "../discovery/view.ts";
 import { NOTHING_HELD } from "./deletion-guard.ts";
+import { meshObjectionTo } from "./mesh-objections.ts";
 import { Names, type LookUp } from "./names.ts";
 import { Pass } from "./pass.ts";
 import { Setbacks } from "./setbacks.ts";
@@ -14,6 +18,8 @@ import type { Shelf } from "./shelf.ts";
 export interface SinkOptions {
   /** In the order to write. Whoever made them runs their mirrors. */
   readonly shelves: readonly Shelf[];
+  /** The ConfigMaps of Istio's namespace, which say where its root namespace is. */
+  readonly istio: { readonly namespace: string; readonly config: Mirror<ConfigView> };
   readonly lookUp: LookUp;
   readonly logger: Logger;
   readonly objectionTo: (object: IstioObject, exists: boolean) => string | undefined;
@@ -42,7 +48,7 @@ export class KubernetesSink implements Sink {
   constructor(options: SinkOptions) {
     this.#options = options;
     this.#names = new Names({ ...options, onChange: () => this.recheck() });
-    for (const { mirror } of options.shelves) mirror.onChange(() => this.recheck());
+    for (const mirror of this.#mirrors()) mirror.onChange(() => this.recheck());
   }
 
   async apply(picture: Picture): Promise<Standing> {
@@ -84,6 +90,10 @@ export class KubernetesSink implements Sink {
     this.#names.close();
   }
 
+  #mirrors(): Pick<Mirror<object>, "items" | "problem" | "onChange">[] {
+    return [...this.#options.shelves.map(({ mirror }) => mirror), this.#options.istio.config];
+  }
+
   #afterLastPass(picture: Picture): Promise<Standing> {
     const standing = this.#lastPass.then(() => this.#pass(picture)).catch((error) => this.#crashed(picture, error));
     this.#lastPass = standing;
@@ -91,9 +101,9 @@ export class KubernetesSink implements Sink {
   }
 
   async #pass(picture: Picture): Promise<Standing> {
-    const { shelves, logger, objectionTo } = this.#options;
+    const { shelves, logger, istio } = this.#options;
     const isObsolete = (): boolean => this.#picture !== picture || this.#signal.aborted;
-    while (shelves.some(({ mirror }) => !mirror.items && !mirror.problem) && !isObsolete()) {
+    while (this.#mirrors().some(({ items, problem }) => !items && !problem) && !isObsolete()) {
       await this.#stirred.wait(Infinity, this.#signal);
     }
     if (!isObsolete()) await this.#followNames(picture);
@@ -101,6 +111,10 @@ export class KubernetesSink implements Sink {
     const startedAt = performance.now();
     this.#dueAt = Infinity;
     const wanted = this.#wanted(picture);
+    const sidecars = shelves.find(({ resource }) => resource.kind === "Sidecar")?.mirror.items?.values() ?? [];
+    const mesh = meshOf(istio.config.items?.values() ?? [], sidecars, istio.namespace);
+    const objectionTo = (object: IstioObject, exists: boolean): string | undefined =>
+      meshObjectionTo(object, mesh) ?? this.#options.objectionTo(object, exists);
     const input = { shelves, picture, wanted, setbacks: this.#setbacks, guard: this.#guard, objectionTo, isObsolete };
     const { standing, guard, written, deleted, cutShort } = await new Pass(input).run();
     this.#guard = guard;
