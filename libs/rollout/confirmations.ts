@@ -11,11 +11,9 @@ export interface Timing {
   readonly settleMs: number;
   /** How much longer a replaced route counts toward cycles: a busy istiod may be seconds behind. */
   readonly lingerMs: number;
-  /** How long a caller that does not answer may hold up a provider with a new identity. */
-  readonly identityHoldMs: number;
 }
 
-export const DEFAULT_TIMING: Timing = { settleMs: 500, lingerMs: 15_000, identityHoldMs: 60_000 };
+export const DEFAULT_TIMING: Timing = { settleMs: 500, lingerMs: 15_000 };
 
 /** The longest settle time and the linger time together. Nothing older than this bears on any decision. */
 export const MEMORY_MS = 45_000;

@@ -2,7 +2,7 @@ import { parseDuration } from "../base/time.ts";
 import type { Finding } from "../model/finding.ts";
 import { isTrafficKind, resourcesOf, type Fleet } from "../model/fleet.ts";
 import type { Cluster } from "../model/kinds/cluster.ts";
-import { REST_WAVE, type RolloutPolicy } from "../model/kinds/rollout-policy.ts";
+import { DEFAULT_SOAK, REST_WAVE, type RolloutPolicy } from "../model/kinds/rollout-policy.ts";
 
 export interface Wave {
   readonly name: string;
@@ -33,7 +33,7 @@ export function wavesOf({ spec }: RolloutPolicy, clusters: Iterable<Cluster>): W
       return Object.entries(labels).every(([key, value]) => own[key] === value);
     });
     for (const [cluster] of taken) left.delete(cluster);
-    const soakMs = parseDuration(soak ?? spec.soak ?? "0") ?? 0;
+    const soakMs = parseDuration(soak ?? spec.soak ?? DEFAULT_SOAK) ?? 0;
     return taken.length > 0 ? [{ name, clusters: taken.map(([cluster]) => cluster).sort(), soakMs }] : [];
   });
 }

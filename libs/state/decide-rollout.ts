@@ -3,14 +3,17 @@ import { Failure } from "../base/errors.ts";
 import { resourceAt, resourcesOf, type Fleet } from "../model/fleet.ts";
 import { parseResourceKey, resourceKey, type KindName, type Resource, type ResourceNamed } from "../model/resource.ts";
 import { isStagedKind, wavesOf } from "../rollout/waves.ts";
+import { dependsOn } from "./dependence.ts";
 import type { Draft } from "./draft.ts";
 import type { HubState } from "./hub-state.ts";
-import { currentRollout, replacedSince, stagedSince, type Replaced, type Rollout } from "./rollouts.ts";
+import { activeRollout, ascending, currentRollout, freeCommits, replacedBy, rolloutsAside, rolloutsUnderway, stagedCommits, type Halt, type Replaced, type Rollout } from "./rollouts.ts";
 
-interface Change {
+export interface Change {
   readonly puts: readonly Resource[];
   readonly deletes: readonly string[];
 }
+
+type Course = Pick<Rollout, "waves" | "rollBack" | "probe">;
 
 /** Call it before the change's own events: from its start on, a rollout remembers what each of them replaces. */
 export function startRollout(draft: Draft, change: Change): void {
@@ -22,22 +25,30 @@ export function startRollout(draft: Draft, change: Change): void {
     ...change.deletes.filter((key) => resourceAt(fleet, key)),
   ];
   const { revision } = draft.stamp;
-  if (changed.some((key) => isStagedKind(parseResourceKey(key).kind))) begin(draft, revision - 1, revision, change);
+  if (changed.some((key) => isStagedKind(parseResourceKey(key).kind))) begin(draft, [revision], undefined, change);
 }
 
-/** A rollout whose resources are all as they were has nothing left to carry, however they got there. */
+/**
+ * Call it after the change's own events. A rollout whose resources are all as they were has nothing left to carry,
+ * however they got there. The change waits for the halts that it depends on, and passes the others.
+ */
 export function endIfReverted(draft: Draft): void {
-  const rollout = currentRollout(draft.state);
-  if (!rollout) return;
-  const { puts, deletes } = reversalOf(draft.state, rollout);
-  if (puts.length + deletes.length === 0) end(draft, rollout, true);
+  const { state, stamp } = draft;
+  if (state.rollouts.underway.size === 0) return;
+  const isReverted = (rollout: Rollout): boolean => {
+    const { puts, deletes } = reversalOf(state, rollout);
+    return puts.length + deletes.length === 0;
+  };
+  for (let rollout; (rollout = rolloutsUnderway(state).find(isReverted));)
+    draft.emit({ case: "rolloutEnded", value: { revision: BigInt(rollout.revision), aborted: true } });
+  if (stagedCommits(state.rollouts).includes(stamp.revision))
+    for (const { revision } of rolloutsAside(state)) holdIfDependent(draft, revision, stamp.revision);
+  giveTurn(draft);
 }
 
-/** What takes the rollout's resources back to its base. Later changes to other resources stay. */
-export function reversalOf({ fleet, rollouts }: HubState, { base, revision }: Rollout): Change {
-  const own = [...replacedSince(rollouts, base).values()].filter(
-    (each) => each.revision <= revision && stillDiffers(fleet, each),
-  );
+/** What takes the rollout's resources back to what they were before it. Changes to other resources stay. */
+export function reversalOf({ fleet, rollouts }: HubState, { carries }: Pick<Rollout, "carries">): Change {
+  const own = [...replacedBy(rollouts, carries).values()].filter((each) => stillDiffers(fleet, each));
   return {
     puts: own.flatMap(({ resource }) => resource ?? []),
     deletes: own.filter(({ resource }) => !resource).map(({ key }) => key),
@@ -46,27 +57,43 @@ export function reversalOf({ fleet, rollouts }: HubState, { base, revision }: Ro
 
 /** Opens the next wave. After the last, the changes that were committed meanwhile get their turn. */
 export function passWave(draft: Draft, rollout: Rollout): void {
-  const next = rollout.waves[rollout.wave + 1];
-  if (next) draft.emit({ case: "waveOpened", value: { revision: BigInt(rollout.revision), wave: next.name } });
-  else end(draft, rollout, false);
+  const [next, revision] = [rollout.waves[rollout.wave + 1], BigInt(rollout.revision)];
+  if (next) return draft.emit({ case: "waveOpened", value: { revision, wave: next.name } });
+  draft.emit({ case: "rolloutEnded", value: { revision, aborted: false } });
+  giveTurn(draft);
 }
 
-export function pauseRollout(draft: Draft): void {
-  const { state, revision } = rolloutUnderway(draft.state);
+/** The causes stand aside, with what depends on them. The rollout's other commits go on from the same wave. */
+export function haltRollout(draft: Draft, rollout: Rollout, halt: Halt, causes: readonly number[]): void {
+  const wave = rollout.waves[rollout.wave]?.name;
+  const value = { revision: BigInt(rollout.revision), wave, ...halt, causes: causes.map(BigInt) };
+  draft.emit({ case: "rolloutHalted", value });
+  for (const commit of stagedCommits(draft.state.rollouts)) holdIfDependent(draft, Math.max(...causes), commit);
+
+  const others = freeCommits(draft.state).filter((each) => rollout.carries.includes(each));
+  if (others.length === 0) return giveTurn(draft);
+  emitStart(draft, others, rollout);
+  const revision = BigInt(Math.max(...others));
+  for (const skipped of rollout.skipped) draft.emit({ case: "waveSkipped", value: { revision, wave: skipped } });
+  if (rollout.wave > 0) draft.emit({ case: "waveOpened", value: { revision, wave } });
+}
+
+export function pauseRollout(draft: Draft, { state, revision } = rolloutUnderway(draft.state)): void {
   if (state === "running") draft.emit({ case: "rolloutPaused", value: { revision: BigInt(revision) } });
 }
 
-/** After a halt, later commits may be the cure: the rollout then begins again, with them, at the first wave. */
-export function resumeRollout(draft: Draft, skipWave: boolean): void {
-  const rollout = rolloutUnderway(draft.state);
-  const revision = BigInt(rollout.revision);
-  const latest = stagedSince(draft.state.rollouts, rollout.revision).at(-1);
-  if (rollout.state !== "running") draft.emit({ case: "rolloutResumed", value: { revision } });
-  if (skipWave) {
-    draft.emit({ case: "waveSkipped", value: { revision, wave: rollout.waves[rollout.wave]?.name } });
-    passWave(draft, rollout);
-  } else if (rollout.state === "halted" && latest !== undefined && !begin(draft, rollout.base, latest))
-    emitStart(draft, { ...rollout, revision: latest });
+export function resumeRollout(draft: Draft, skipWave: boolean, rollout = rolloutUnderway(draft.state)): void {
+  const [revision, isActive] = [BigInt(rollout.revision), rollout === activeRollout(draft.state)];
+  const skip = { case: "waveSkipped", value: { revision, wave: rollout.waves[rollout.wave]?.name } } as const;
+  if (isActive) {
+    if (rollout.state !== "running") draft.emit({ case: "rolloutResumed", value: { revision } });
+    if (!skipWave) return;
+    draft.emit(skip);
+    return passWave(draft, rollout);
+  }
+  if (skipWave && !hasSkippedOpenWave(rollout)) draft.emit(skip);
+  if (!activeRollout(draft.state) && !awaitsHalt(draft.state, rollout)) return takeUp(draft, rollout.revision);
+  if (rollout.state === "halted") draft.emit({ case: "rolloutResumed", value: { revision, queued: true } });
 }
 
 export function rolloutUnderway(state: HubState): Rollout {
@@ -77,19 +104,56 @@ export function rolloutUnderway(state: HubState): Rollout {
   });
 }
 
-function end(draft: Draft, { revision }: Rollout, aborted: boolean): void {
-  const { fleet, rollouts } = draft.state;
-  draft.emit({ case: "rolloutEnded", value: { revision: BigInt(revision), aborted } });
-  if ([...replacedSince(rollouts, revision).values()].some((each) => stillDiffers(fleet, each)))
-    begin(draft, revision, stagedSince(rollouts, revision).at(-1) ?? revision);
+function holdIfDependent(draft: Draft, revision: number, commit: number): void {
+  const aside = draft.state.rollouts.underway.get(revision);
+  if (!aside || aside.carries.includes(commit) || aside.waiting.includes(commit)) return;
+  if (dependsOn(draft.state, commit, aside))
+    draft.emit({ case: "rolloutAwaited", value: { revision: BigInt(revision), by: BigInt(commit) } });
+}
+
+/** Where no rollout has the turn, it goes to one that was resumed, or else to the commits that wait for nothing. */
+function giveTurn(draft: Draft): void {
+  const { state } = draft;
+  if (activeRollout(state)) return;
+  const aside = rolloutsAside(state);
+  const resumed = aside.find((each) => each.state === "queued" && !awaitsHalt(state, each));
+  if (resumed) return takeUp(draft, resumed.revision);
+  const free = freeCommits(state);
+  if (free.length === 0) return;
+  // Only the end of a rollout gives its commits to every cluster while another stands aside.
+  if (aside.length > 0 || [...replacedBy(state.rollouts, free).values()].some((each) => stillDiffers(state.fleet, each)))
+    begin(draft, free, aside[0]);
+}
+
+function awaitsHalt(state: HubState, { carries }: Rollout): boolean {
+  return rolloutsAside(state).some(
+    (other) => other.state === "halted" && other.waiting.some((commit) => carries.includes(commit)),
+  );
+}
+
+/** What waited for it may be the cure: the rollout then begins again, with that, at the first wave. */
+function takeUp(draft: Draft, revision: number): void {
+  const rollout = draft.state.rollouts.underway.get(revision);
+  if (!rollout) return;
+  draft.emit({ case: "rolloutResumed", value: { revision: BigInt(revision) } });
+  if (hasSkippedOpenWave(rollout)) return passWave(draft, rollout);
+  const free = freeCommits(draft.state);
+  // A correction may rest on the commits before it.
+  const last = Math.max(...rollout.waiting.filter((each) => free.includes(each)));
+  const joining = free.filter((each) => each <= last);
+  if (joining.length > 0) begin(draft, ascending([...rollout.carries, ...joining]), rollout);
+}
+
+function hasSkippedOpenWave({ skipped, waves, wave }: Rollout): boolean {
+  return skipped.includes(waves[wave]?.name ?? "");
 }
 
 function stillDiffers(fleet: Fleet, { key, resource, vip }: Replaced): boolean {
   return !vip && !sameData(resource ?? null, resourceAt(fleet, key) ?? null);
 }
 
-/** By the policy and the labels that the fleet has with the change. False: there is no policy, or no cluster. */
-function begin(draft: Draft, base: number, revision: number, change: Change = { puts: [], deletes: [] }): boolean {
+/** By the policy and the labels that the fleet has with the change. With no policy or no cluster, by the fallback. */
+function begin(draft: Draft, carries: readonly number[], fallback: Course | undefined, change: Change = { puts: [], deletes: [] }): void {
   const after = <Name extends KindName>(kind: Name): ResourceNamed<Name>[] => {
     const all: Resource[] = [...resourcesOf(draft.state.fleet, kind).values(), ...change.puts];
     const byKey = new Map(all.filter((each) => each.kind === kind).map((each) => [resourceKey(each), each]));
@@ -98,21 +162,20 @@ function begin(draft: Draft, base: number, revision: number, change: Change = { 
   };
   const [policy] = after("RolloutPolicy");
   const waves = policy ? wavesOf(policy, after("Cluster")) : [];
-  if (!policy || waves.length === 0) return false;
-  const { onFailure, probe = false } = policy.spec;
-  emitStart(draft, { base, revision, waves, rollBack: onFailure === "ROLLBACK", probe });
-  return true;
+  const course =
+    policy && waves.length > 0
+      ? { waves, rollBack: policy.spec.onFailure === "ROLLBACK", probe: policy.spec.probe ?? true }
+      : fallback;
+  if (course) emitStart(draft, carries, course);
 }
 
-function emitStart(
-  draft: Draft,
-  { base, revision, waves, rollBack, probe }: Pick<Rollout, "base" | "revision" | "waves" | "rollBack" | "probe">,
-): void {
+function emitStart(draft: Draft, carries: readonly number[], { waves, rollBack, probe }: Course): void {
   draft.emit({
     case: "rolloutStarted",
     value: {
-      base: BigInt(base),
-      revision: BigInt(revision),
+      base: BigInt(Math.min(...carries) - 1),
+      revision: BigInt(Math.max(...carries)),
+      carries: carries.map(BigInt),
       waves: waves.map(({ name, clusters, soakMs }) => ({ name, clusters: [...clusters], soakMs: BigInt(soakMs) })),
       rollBack,
       probe,

@@ -5,6 +5,7 @@ import { addMark, type Mark } from "../rollout/confirmations.ts";
 export interface EdgeRecord {
   readonly session: string;
   readonly version: string;
+  readonly noProbes: boolean;
   readonly closed: boolean;
   readonly lastSeen: number;
   readonly sequence: number;
@@ -37,6 +38,7 @@ export function applyObservation(deliveries: Deliveries, observation: Observatio
       ...carried,
       session,
       version: body.value.edgeVersion,
+      noProbes: body.value.noProbes,
       closed: false,
       lastSeen,
       sequence: 0,

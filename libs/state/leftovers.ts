@@ -11,7 +11,7 @@ import { hasSecurity, serviceOfSetting, serviceSettingIn } from "../teams/guarde
 import { securityLayers } from "../teams/settings.ts";
 import type { HubState } from "./hub-state.ts";
 import { fleetAt, lastServedIn, withPolicyOf } from "./past.ts";
-import type { Rollout } from "./rollouts.ts";
+import { stagedCommits, type Rollout } from "./rollouts.ts";
 import { stageAt, type Stage, type Stages } from "./stages.ts";
 
 /** A way in that a stage still has, and the newest commit has not. Today's policy was not written with it in mind. */
@@ -36,11 +36,12 @@ export function keptGuards(state: HubState, topology: Topology, { all, placeOf }
 }
 
 /** The deleted policies that guard what an abort brings back. */
-export function policiesToRestore(state: HubState, { base, revision }: Rollout): Resource[] {
+export function policiesToRestore(state: HubState, { carries }: Rollout): Resource[] {
   const found = new Map<string, Resource>();
-  for (const { exposure, formerly } of leftoversOf(state, topologyOf(state.fleet), [stageAt(state, base)])) {
-    // A way that only a queued commit takes out stays out.
-    if (lastServedIn(state, exposure.source, base).every((each) => each >= revision)) continue;
+  const lacking = stagedCommits(state.rollouts);
+  for (const { exposure, formerly } of leftoversOf(state, topologyOf(state.fleet), [stageAt(state, lacking)])) {
+    // A way that only another commit takes out stays out.
+    if (!lastServedIn(state, exposure.source, lacking).some((each) => carries.includes(each + 1))) continue;
     for (const view of formerly) {
       for (const key of policiesFor(exposure, view).filter((each) => !found.has(each))) {
         const restored = restoring(state.fleet, resourceAt(view.fleet, key));
@@ -92,7 +93,7 @@ function leftoversOf(state: HubState, topology: Topology, stages: readonly Stage
       .map(([, exposure]) => ({
         exposure,
         stage,
-        formerly: lastServedIn(state, exposure.source, stage.revision).map(viewAt),
+        formerly: lastServedIn(state, exposure.source, stage.lacking).map(viewAt),
       }));
   });
 }

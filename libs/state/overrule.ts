@@ -8,20 +8,20 @@ import { GATEWAY_KINDS, serversOf, UNENFORCED, type GatewayResource, type Server
 import { withholderOf } from "../teams/guarded.ts";
 import type { HubState } from "./hub-state.ts";
 import { directly, setNested } from "./journal.ts";
-import { fleetAt, lastServedIn, withPolicyOf } from "./past.ts";
+import { changesLacking, fleetAt, fleetWithout, lastServedIn, withPolicyOf, type Lacking } from "./past.ts";
 
 /** Denials that stand in resources which go in waves. They are taken from each resource's latest version. */
 
-/** For each resource that has changed since the revision, its versions since, newest first. A deletion is none. */
+/** For each resource whose change is lacking, its versions since, newest first. A deletion is none. */
 type Versions = ReadonlyMap<string, readonly Resource[]>;
 
-/** The fleet of an earlier revision, under today's access policy and all else that today's resources deny. */
-export function overruledAt(state: HubState, revision: number): Fleet {
-  const later = [...state.rollouts.replaced.values()].filter((each) => each.revision > revision && !each.vip);
+/** The fleet without some commits, under today's access policy and all else that today's resources deny. */
+export function overruledAt(state: HubState, lacking: Lacking): Fleet {
+  const later = changesLacking(state, lacking).filter(({ vip }) => !vip);
   const versions: Versions = new Map(
     Array.from(
       groupBy(
-        later.sort((a, b) => b.revision - a.revision),
+        later,
         ({ key }) => key,
       ),
       ([key, entries]) => [
@@ -30,12 +30,12 @@ export function overruledAt(state: HubState, revision: number): Fleet {
       ],
     ),
   );
-  const fleet = withPolicyOf(fleetAt(state, revision), state.fleet);
+  const fleet = withPolicyOf(fleetWithout(state, lacking), state.fleet);
   guardGateways(fleet, state.fleet, versions);
-  return { ...fleet, overrule: overruleOf(state, { fleet, revision }, versions) };
+  return { ...fleet, overrule: overruleOf(state, { fleet, lacking }, versions) };
 }
 
-function overruleOf(state: HubState, stage: { fleet: Fleet; revision: number }, versions: Versions): Overrule {
+function overruleOf(state: HubState, stage: { fleet: Fleet; lacking: Lacking }, versions: Versions): Overrule {
   const newest = state.fleet;
   const formerly = new Map<number, Fleet>();
   return {
@@ -61,7 +61,7 @@ function overruleOf(state: HubState, stage: { fleet: Fleet; revision: number }, 
           (present.spec.providers !== undefined && !providerEntryAt(newest, service, cluster)) ||
           backendIn(newest) !== backendIn(stage.fleet));
       // What a policy kept from being shared is not opened by deleting the two together.
-      const former = (isGone ? lastServedIn(state, key, stage.revision) : []).map((revision) =>
+      const former = (isGone ? lastServedIn(state, key, stage.lacking) : []).map((revision) =>
         getOrCreate(formerly, revision, () => withPolicyOf(stage.fleet, fleetAt(state, revision))),
       );
       return [newest, ...former].map((fleet) => withholderOf(fleet, cluster, service)).find(Boolean);

@@ -3,25 +3,46 @@ import { parseResourceKey, type Resource } from "../model/resource.ts";
 import { isAccessKind } from "../rollout/waves.ts";
 import type { HubState } from "./hub-state.ts";
 import { directly, setNested } from "./journal.ts";
-import { replacedSince } from "./rollouts.ts";
+import { replacedBy, type Replaced } from "./rollouts.ts";
 
-/** The resources of a revision that the rollout underway remembers, with what the edges report now. */
-export function fleetAt({ fleet: now, rollouts }: HubState, revision: number): Fleet {
+/** Some commits that not every cluster has. To lack one is to lack the later changes to its resources too. */
+export type Lacking = readonly number[];
+
+/** The resources without some commits, with what the edges report now. */
+export function fleetWithout({ fleet, rollouts }: HubState, lacking: Lacking): Fleet {
+  return restored(fleet, replacedBy(rollouts, lacking).values());
+}
+
+/** For its access policy: a revision that the rollouts underway remember. */
+export function fleetAt({ fleet, rollouts }: HubState, revision: number): Fleet {
+  const later = [...rollouts.replaced.values(), ...rollouts.policies.values()].filter((each) => each.revision > revision);
+  return restored(fleet, later.sort((a, b) => b.revision - a.revision));
+}
+
+function restored(now: Fleet, entries: Iterable<Replaced>): Fleet {
   const fleet: Fleet = { ...withOwnResources(now), vips: new Map(now.vips) };
-  for (const replaced of [rollouts.replaced, rollouts.policies]) {
-    for (const { key, resource, vip } of replacedSince({ replaced }, revision).values()) {
-      const { kind, name } = parseResourceKey(key);
-      if (vip) fleet.vips.set(name, vip);
-      else setNested(directly, fleet.resources, kind, name, resource);
-    }
+  for (const { key, resource, vip } of entries) {
+    const { kind, name } = parseResourceKey(key);
+    if (vip) fleet.vips.set(name, vip);
+    else setNested(directly, fleet.resources, kind, name, resource);
   }
   return fleet;
 }
 
-/** The revisions just before each change to a resource since a stage's. Without one, the stage's own. */
-export function lastServedIn({ rollouts }: HubState, key: string, stage: number): number[] {
-  const changes = [...rollouts.replaced.values()].filter((each) => each.key === key && each.revision > stage);
-  return changes.length > 0 ? changes.map(({ revision }) => revision - 1).sort((a, b) => b - a) : [stage];
+/** What each change that is lacking replaced, newest first. */
+export function changesLacking({ rollouts }: HubState, lacking: Lacking): Replaced[] {
+  const first = replacedBy(rollouts, lacking);
+  return [...rollouts.replaced.values()]
+    .filter(({ key, revision }) => revision >= (first.get(key)?.revision ?? Infinity))
+    .sort((a, b) => b.revision - a.revision);
+}
+
+/** The revisions just before each lacking change to a resource. Without one, that before all that is lacking. */
+export function lastServedIn({ rollouts }: HubState, key: string, lacking: Lacking): number[] {
+  const changes = [...rollouts.replaced.values()].filter((each) => each.key === key).map(({ revision }) => revision);
+  const first = Math.min(...changes.filter((each) => lacking.includes(each)));
+  const since = changes.filter((each) => each >= first).sort((a, b) => b - a);
+  return (since.length > 0 ? since : [Math.min(...lacking)]).map((revision) => revision - 1);
 }
 
 /** One fleet's services, gateways and teams, under another's access policy. */

@@ -1,4 +1,4 @@
-import type { Event } from "../../proto/gen/hopwise/v1/log_pb.ts";
+import type { Event, RolloutStarted } from "../../proto/gen/hopwise/v1/log_pb.ts";
 import { sortedUnique } from "../base/collections.ts";
 import type { Vip } from "../model/fleet.ts";
 import { parseResourceKey, type Resource } from "../model/resource.ts";
@@ -15,10 +15,13 @@ export interface Halt {
   readonly reason: string;
 }
 
-/** The changes after `base` and up to `revision`, on their way through the waves. */
+/** Some commits on their way through the waves. The last of them, `revision`, is its name. */
 export interface Rollout {
   readonly base: number;
   readonly revision: number;
+  readonly carries: readonly number[];
+  /** The later commits that depend on it, while it stands aside. */
+  readonly waiting: readonly number[];
   /** Fixed at the start, so that no later commit can move a cluster to a wave that is open. */
   readonly waves: readonly Wave[];
   readonly rollBack: boolean;
@@ -26,9 +29,8 @@ export interface Rollout {
   /** The place of the latest open wave. */
   readonly wave: number;
   readonly skipped: readonly string[];
-  /** For the clusters that had taken a revision before the rollout began again with a later one. */
-  readonly reached: ReadonlyMap<string, number>;
-  readonly state: "running" | "paused" | "halted";
+  /** `queued`: it was resumed after a halt, and another goes first. */
+  readonly state: "running" | "paused" | "halted" | "queued";
   readonly halt?: Halt | undefined;
   /** The time at which the open wave had confirmed the change. */
   readonly confirmedAt?: number | undefined;
@@ -53,44 +55,88 @@ export interface Replaced {
 }
 
 export interface Rollouts {
-  readonly underway: Map<"current", Rollout>;
+  /** One has the turn. Those that have halted stand aside, by their revision, so that others can pass. */
+  readonly underway: Map<"current" | number, Rollout>;
   /** It means something only while one is underway. */
   readonly replaced: Map<string, Replaced>;
   /** The same for access policy, which goes in no wave. It still guards what only the later waves serve. */
   readonly policies: Map<string, Replaced>;
-  /** By the revision that ended it. */
+  /** By commit, the clusters that keep it from a rollout which halted or began again, and when that had started. */
+  readonly reached: Map<number, { readonly clusters: readonly string[]; readonly since: number }>;
+  /** By revision. */
   readonly ended: Map<number, EndedRollout>;
+  /** By cluster, the last plan whose identities nobody waits for it to confirm. */
+  readonly skippedCallers: Map<string, number>;
+}
+
+interface HasRollouts {
+  readonly rollouts: Rollouts;
 }
 
 export function emptyRollouts(): Rollouts {
-  return { underway: new Map(), replaced: new Map(), policies: new Map(), ended: new Map() };
+  return {
+    underway: new Map(),
+    replaced: new Map(),
+    policies: new Map(),
+    reached: new Map(),
+    ended: new Map(),
+    skippedCallers: new Map(),
+  };
 }
 
-export function currentRollout({ rollouts }: { readonly rollouts: Rollouts }): Rollout | undefined {
+/** Oldest first. */
+export function rolloutsUnderway({ rollouts }: HasRollouts): Rollout[] {
+  return [...rollouts.underway.values()].sort((a, b) => a.revision - b.revision);
+}
+
+/** The oldest that is underway. */
+export function currentRollout(state: HasRollouts): Rollout | undefined {
+  return rolloutsUnderway(state)[0];
+}
+
+/** The one whose turn it is to open waves. */
+export function activeRollout({ rollouts }: HasRollouts): Rollout | undefined {
   return rollouts.underway.get("current");
 }
 
+export function rolloutsAside(state: HasRollouts): Rollout[] {
+  return rolloutsUnderway(state).filter((each) => each !== activeRollout(state));
+}
+
+/** Oldest first. */
+export function endedRollouts({ rollouts }: HasRollouts): EndedRollout[] {
+  return [...rollouts.ended.values()].sort((a, b) => a.changedIn - b.changedIn || a.revision - b.revision);
+}
+
 /** The latest revision that moved a rollout, or 0. */
-export function lastRolloutStep(state: { readonly rollouts: Rollouts }): number {
-  return currentRollout(state)?.changedIn ?? Math.max(0, ...state.rollouts.ended.keys());
+export function lastRolloutStep({ rollouts: { underway, ended } }: HasRollouts): number {
+  return Math.max(0, ...[...underway.values(), ...ended.values()].map(({ changedIn }) => changedIn));
 }
 
-/** The revision whose resources each cluster goes by. One that is in no wave came later, and has the base. */
-export function revisionsOf({ waves, wave, revision, reached }: Rollout): Map<string, number> {
-  const open = waves.slice(0, wave + 1).flatMap(({ clusters }) => clusters);
-  return new Map([...reached, ...open.map((cluster) => [cluster, revision] as const)]);
+export function openClusters({ waves, wave }: Rollout): string[] {
+  return waves.slice(0, wave + 1).flatMap(({ clusters }) => clusters);
 }
 
-/** By key, each thing that has changed since the revision, as it was then. */
-export function replacedSince({ replaced }: Pick<Rollouts, "replaced">, revision: number): Map<string, Replaced> {
-  const later = [...replaced.values()].filter((each) => each.revision > revision);
-  return new Map(later.sort((a, b) => b.revision - a.revision).map((each) => [each.key, each]));
+/** By key, each thing that these commits changed, as it was before the first of them. */
+export function replacedBy({ replaced }: Pick<Rollouts, "replaced">, commits: Iterable<number>): Map<string, Replaced> {
+  const among = new Set(commits);
+  const own = [...replaced.values()].filter(({ revision }) => among.has(revision));
+  return new Map(own.sort((a, b) => b.revision - a.revision).map((each) => [each.key, each]));
 }
 
-/** The revisions after this one that changed what goes out in waves. */
-export function stagedSince({ replaced }: Rollouts, revision: number): number[] {
-  const revisions = new Set(Array.from(replaced.values(), (each) => each.revision));
-  return [...revisions].filter((each) => each > revision).sort((a, b) => a - b);
+/** The commits that not every cluster has yet, oldest first. */
+export function stagedCommits({ replaced }: Pick<Rollouts, "replaced">): number[] {
+  return ascending(Array.from(replaced.values(), ({ revision }) => revision));
+}
+
+/** Those that no rollout carries, and that depend on no halt. They go out together as the next. */
+export function freeCommits(state: HasRollouts): number[] {
+  const taken = new Set(rolloutsUnderway(state).flatMap(({ carries, waiting }) => [...carries, ...waiting]));
+  return stagedCommits(state.rollouts).filter((each) => !taken.has(each));
+}
+
+export function ascending(revisions: Iterable<number>): number[] {
+  return [...new Set(revisions)].sort((a, b) => a - b);
 }
 
 export function noteReplaced(rollouts: Rollouts, entry: Replaced, editor: Editor): void {
@@ -107,10 +153,10 @@ function isStaged({ replaced }: Rollouts, revision: number): boolean {
   return false;
 }
 
-export type RolloutEvent = Extract<Event["body"], { case: `rollout${string}` | `wave${string}` }>;
+export type RolloutEvent = Extract<Event["body"], { case: `rollout${string}` | `wave${string}` | "callerSkipped" }>;
 
 export function isRolloutEvent(body: Event["body"]): body is RolloutEvent {
-  return /^(rollout|wave)/.test(body.case ?? "");
+  return /^(rollout|wave|callerSkipped)/.test(body.case ?? "");
 }
 
 export function evolveRollout(
@@ -119,31 +165,17 @@ export function evolveRollout(
   { revision: changedIn, time }: { readonly revision: number; readonly time: number },
   editor: Editor,
 ): void {
-  const before = currentRollout({ rollouts });
-  const forget = (isOver: (entry: Replaced) => boolean): void => {
-    for (const entries of [rollouts.replaced, rollouts.policies])
-      for (const [id, entry] of [...entries]) if (isOver(entry)) editor.set(entries, id, undefined);
-  };
-  if (event.case === "rolloutStarted") {
-    const { base, revision, waves, rollBack, probe } = event.value;
-    forget((entry) => entry.revision <= base);
-    return editor.set(rollouts.underway, "current", {
-      base: Number(base),
-      revision: Number(revision),
-      waves: waves.map(({ name, clusters, soakMs }) => ({ name, clusters: [...clusters], soakMs: Number(soakMs) })),
-      rollBack,
-      probe,
-      wave: 0,
-      skipped: [],
-      reached: before ? revisionsOf(before) : new Map(),
-      state: "running",
-      startedIn: before?.startedIn ?? changedIn,
-      changedIn,
-    });
-  }
+  const { underway } = rollouts;
+  if (event.case === "callerSkipped")
+    return editor.set(rollouts.skippedCallers, event.value.cluster, Number(event.value.plan));
+  if (event.case === "rolloutStarted") return start(rollouts, event.value, changedIn, editor);
+  const seat = underway.has(Number(event.value.revision)) ? Number(event.value.revision) : "current";
+  const before = underway.get(seat);
   if (!before) return;
-  const change = (fields: Partial<Rollout>): void =>
-    editor.set(rollouts.underway, "current", { ...before, ...fields, changedIn });
+  const change = (fields: Partial<Rollout>, to: "current" | number = seat): void => {
+    if (to !== seat) editor.set(underway, seat, undefined);
+    editor.set(underway, to, { ...before, ...fields, changedIn });
+  };
   switch (event.case) {
     case "waveConfirmed":
       return change({ confirmedAt: time });
@@ -155,20 +187,80 @@ export function evolveRollout(
       return change({ state: "paused" });
     case "rolloutHalted": {
       const { cluster, service, reason } = event.value;
-      return change({ state: "halted", halt: { cluster, service, reason }, confirmedAt: undefined });
+      const halted = { state: "halted", halt: { cluster, service, reason }, confirmedAt: undefined } as const;
+      const carries = event.value.causes.map(Number);
+      const [first, revision] = [carries[0], carries.at(-1)];
+      if (first === undefined || revision === undefined) return change(halted);
+      keepReached(rollouts, before, editor);
+      return change({ ...halted, base: first - 1, revision, carries }, revision);
     }
+    case "rolloutAwaited":
+      return change({ waiting: ascending([...before.waiting, Number(event.value.by)]) });
     case "rolloutResumed":
-      return change({ state: "running", halt: undefined });
-    case "rolloutEnded": {
-      const isAborted = event.value.aborted;
-      const entries = [...rollouts.replaced.values()];
-      const own = new Set(entries.filter(({ revision }) => revision <= before.revision).map(({ key }) => key));
-      const undone = entries.filter(({ key, revision }) => isAborted && own.has(key) && revision < changedIn);
-      const reverted = [...new Set(undone.map(({ revision }) => revision))].sort((a, b) => a - b);
-      forget(({ key, revision }) => revision <= before.revision || (isAborted && own.has(key)));
-      if (rollouts.ended.size >= MOST_ENDED) editor.set(rollouts.ended, Math.min(...rollouts.ended.keys()), undefined);
-      editor.set(rollouts.ended, changedIn, { ...before, changedIn, isAborted, reverted });
-      return editor.set(rollouts.underway, "current", undefined);
-    }
+      return event.value.queued
+        ? change({ state: "queued" })
+        : change({ state: "running", halt: undefined, waiting: [] }, "current");
+    case "rolloutEnded":
+      editor.set(underway, seat, undefined);
+      return end(rollouts, { ...before, changedIn }, event.value.aborted, editor);
   }
+}
+
+function start(rollouts: Rollouts, started: RolloutStarted, changedIn: number, editor: Editor): void {
+  const [base, revision, { waves, rollBack, probe }] = [Number(started.base), Number(started.revision), started];
+  const before = activeRollout({ rollouts });
+  if (before) keepReached(rollouts, before, editor);
+  if (rollouts.underway.size === 0) forget(rollouts, (entry) => entry.revision <= base, editor);
+  const carries = ascending(
+    started.carries.length > 0
+      ? started.carries.map(Number)
+      : [...stagedCommits(rollouts).filter((each) => each <= revision), revision],
+  );
+  editor.set(rollouts.underway, "current", {
+    base,
+    revision,
+    carries,
+    waiting: [],
+    waves: waves.map(({ name, clusters, soakMs }) => ({ name, clusters: [...clusters], soakMs: Number(soakMs) })),
+    rollBack,
+    probe,
+    wave: 0,
+    skipped: [],
+    state: "running",
+    startedIn: carries.reduce((first, each) => Math.min(first, rollouts.reached.get(each)?.since ?? first), changedIn),
+    changedIn,
+  });
+}
+
+function keepReached({ reached }: Rollouts, rollout: Rollout, editor: Editor): void {
+  for (const commit of rollout.carries) {
+    const clusters = sortedUnique([...(reached.get(commit)?.clusters ?? []), ...openClusters(rollout)]);
+    editor.set(reached, commit, { clusters, since: rollout.startedIn });
+  }
+}
+
+function end(rollouts: Rollouts, rollout: Rollout, isAborted: boolean, editor: Editor): void {
+  const [own, carried] = [replacedBy(rollouts, rollout.carries), new Set(rollout.carries)];
+  const isUndone = ({ key, revision }: Replaced): boolean =>
+    isAborted && revision >= (own.get(key)?.revision ?? Infinity);
+  const undone = [...rollouts.replaced.values()].filter((each) => isUndone(each) && each.revision < rollout.changedIn);
+  const left = [...rollouts.replaced.values()].filter((each) => !carried.has(each.revision) && !isUndone(each));
+  // An address goes with the resources of its commit.
+  const staged = new Set(left.filter(({ vip }) => !vip).map(({ revision }) => revision));
+  forget(rollouts, (each) => !staged.has(each.revision) || isUndone(each), editor);
+
+  const [oldest] = endedRollouts({ rollouts });
+  if (oldest && rollouts.ended.size >= MOST_ENDED) editor.set(rollouts.ended, oldest.revision, undefined);
+  const reverted = ascending(undone.map(({ revision }) => revision));
+  editor.set(rollouts.ended, rollout.revision, { ...rollout, isAborted, reverted });
+}
+
+/** A policy is remembered for as long as any commit before it is, or its own. */
+function forget(rollouts: Rollouts, isOver: (entry: Replaced) => boolean, editor: Editor): void {
+  const { replaced, policies, reached } = rollouts;
+  for (const [id, entry] of [...replaced]) if (isOver(entry)) editor.set(replaced, id, undefined);
+  const staged = stagedCommits(rollouts);
+  for (const [id, { revision }] of [...policies])
+    if (revision < (staged[0] ?? Infinity)) editor.set(policies, id, undefined);
+  for (const commit of [...reached.keys()]) if (!staged.includes(commit)) editor.set(reached, commit, undefined);
 }

@@ -8,11 +8,10 @@ import type { Topology } from "../routing/topology.ts";
 import { Goals, impactOf } from "./goals.ts";
 import type { HubState } from "./hub-state.ts";
 import { keptGuards } from "./leftovers.ts";
-import { currentRollout, revisionsOf } from "./rollouts.ts";
-import { stageAt, type Stages } from "./stages.ts";
+import { stagesOf, type Stages } from "./stages.ts";
 
 export interface StagedGoal extends Goal {
-  /** The slots that the rollout underway changes, in whichever wave. */
+  /** The slots that the rollout whose turn it is changes, in whichever wave. */
   readonly staged?: readonly Slot[];
 }
 
@@ -38,9 +37,9 @@ export class StagedGoals {
   note(commit: Commit): void {
     this.#goals.note(commit);
     this.#isAllStale ||= commit.events.some(({ body }) =>
-      /^(rolloutStarted|waveOpened|rolloutEnded)$/.test(body.case ?? ""),
+      /^(rollout(Started|Halted|Resumed|Ended)|waveOpened)$/.test(body.case ?? ""),
     );
-    if (!currentRollout(this.#state)) return;
+    if (this.#state.rollouts.underway.size === 0) return;
     const { services, topology } = impactOf(commit);
     this.#isAllStale ||= topology;
     if (services.length > 0) this.#reports.push(commit);
@@ -80,9 +79,12 @@ export class StagedGoals {
     }
     const goals = this.#stages.all.map(({ fleet, topology }) => goalOf(fleet, topology, unit));
     const versions = goals.map(({ routes }) => routes);
-    const [newest = new Map<Slot, never>(), ...older] = versions;
+    const { aheadOf } = this.#stages;
     const staged = [...new Set(versions.flatMap((routes) => [...routes.keys()]))].filter((slot) =>
-      older.some((routes) => !sameData(routes.get(slot) ?? null, newest.get(slot) ?? null)),
+      aheadOf.some(
+        (ahead, place) =>
+          ahead !== place && !sameData(versions[place]?.get(slot) ?? null, versions[ahead]?.get(slot) ?? null),
+      ),
     );
     return {
       routes: blend(versions, this.#stages.placeOf, (from, to) => this.dial(from, to)),
@@ -112,15 +114,4 @@ export class StagedGoals {
       for (const unit of goals.stale) this.#goals.stale.add(unit);
     }
   }
-}
-
-function stagesOf(state: HubState): Stages | undefined {
-  const rollout = currentRollout(state);
-  if (!rollout) return undefined;
-  const byCluster = revisionsOf(rollout);
-  const revisions = [...new Set([rollout.revision, ...byCluster.values(), rollout.base])].sort((a, b) => b - a);
-  return {
-    all: revisions.map((revision) => stageAt(state, revision)),
-    placeOf: (cluster) => revisions.indexOf(byCluster.get(cluster) ?? rollout.base),
-  };
 }

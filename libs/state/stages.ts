@@ -1,29 +1,33 @@
+import { compareText, getOrCreate } from "../base/collections.ts";
 import { resourcesOf, type Fleet } from "../model/fleet.ts";
 import { memberOf, reachOf, Topology } from "../routing/topology.ts";
 import type { HubState } from "./hub-state.ts";
 import { directly, setNested } from "./journal.ts";
 import { overruledAt } from "./overrule.ts";
-import { currentRollout, replacedSince, revisionsOf } from "./rollouts.ts";
+import type { Lacking } from "./past.ts";
+import { activeRollout, openClusters, replacedBy, stagedCommits } from "./rollouts.ts";
 
 /** The fleet as the clusters of some waves have it. */
 export interface Stage {
-  readonly revision: number;
+  readonly lacking: Lacking;
   readonly fleet: Fleet;
   readonly topology: Topology;
 }
 
 export interface Stages {
-  /** Newest first. */
+  /** Those that lack least come first. */
   readonly all: readonly Stage[];
   readonly placeOf: (cluster: string) => number;
+  /** For each place, that of the stage to which the rollout that has the turn leads from there. */
+  readonly aheadOf: readonly number[];
 }
 
 /**
- * The resources of an earlier revision, with what the edges report now and with all that is denied today. A link is a
+ * The resources without some commits, with what the edges report now and with all that is denied today. A link is a
  * permission, so it has none that has been taken away since: by a Network, or by moving or deleting a Cluster.
  */
-export function stageAt(state: HubState, revision: number): Stage {
-  const [now, fleet] = [state.fleet, overruledAt(state, revision)];
+export function stageAt(state: HubState, lacking: Lacking): Stage {
+  const [now, fleet] = [state.fleet, overruledAt(state, lacking)];
   const movedTo = new Set<string | undefined>();
   for (const [name, cluster] of [...resourcesOf(fleet, "Cluster")]) {
     const present = resourcesOf(now, "Cluster").get(name);
@@ -47,15 +51,48 @@ export function stageAt(state: HubState, revision: number): Stage {
     return [from, new Map(kept)];
   });
   const members = Array.from(resourcesOf(fleet, "Cluster").values(), (each) => memberOf(fleet, each));
-  return { revision, fleet, topology: new Topology(members, new Map(reach)) };
+  return { lacking, fleet, topology: new Topology(members, new Map(reach)) };
+}
+
+/** What each cluster that has any staged commit still lacks. Any other lacks them all. */
+export function lackingByCluster(state: HubState): Map<string, Lacking> {
+  const [active, staged] = [activeRollout(state), stagedCommits(state.rollouts)];
+  const open = active ? openClusters(active) : [];
+  const had = new Map<string, Set<number>>();
+  for (const commit of staged) {
+    const kept = state.rollouts.reached.get(commit)?.clusters ?? [];
+    for (const cluster of [...kept, ...(active?.carries.includes(commit) ? open : [])])
+      getOrCreate(had, cluster, () => new Set()).add(commit);
+  }
+  return new Map(Array.from(had, ([cluster, own]) => [cluster, staged.filter((each) => !own.has(each))]));
+}
+
+/** Each cluster's stage, and the same with and without the commits of the rollout that has the turn. */
+export function stagesOf(state: HubState): Stages | undefined {
+  if (state.rollouts.underway.size === 0) return undefined;
+  const [staged, byCluster] = [stagedCommits(state.rollouts), lackingByCluster(state)];
+  const carried = new Set(activeRollout(state)?.carries);
+  const distinct = (lists: Lacking[]): Lacking[] => [...new Map(lists.map((each) => [each.join(), each])).values()];
+  const all = distinct(
+    distinct([staged, ...byCluster.values()]).flatMap((own) => [
+      own,
+      own.filter((each) => !carried.has(each)),
+      staged.filter((each) => own.includes(each) || carried.has(each)),
+    ]),
+  ).sort((a, b) => a.length - b.length || compareText(a.join(), b.join()));
+  const places = new Map(all.map((each, place) => [each.join(), place]));
+  const placeByCluster = new Map(Array.from(byCluster, ([cluster, own]) => [cluster, places.get(own.join())]));
+  return {
+    all: all.map((lacking) => stageAt(state, lacking)),
+    placeOf: (cluster) => placeByCluster.get(cluster) ?? all.length - 1,
+    aheadOf: all.map((own, place) => places.get(own.filter((each) => !carried.has(each)).join()) ?? place),
+  };
 }
 
 /** A new cluster whose wave has not come. What it should hold is unknown, not empty. */
 export function awaitsFirstWave(state: HubState, cluster: string): boolean {
-  const rollout = currentRollout(state);
-  if (!rollout) return false;
-  const then = replacedSince(state.rollouts, revisionsOf(rollout).get(cluster) ?? rollout.base).get(
-    `Cluster/${cluster}`,
-  );
+  if (state.rollouts.underway.size === 0) return false;
+  const lacking = lackingByCluster(state).get(cluster) ?? stagedCommits(state.rollouts);
+  const then = replacedBy(state.rollouts, lacking).get(`Cluster/${cluster}`);
   return then !== undefined && then.resource === undefined;
 }

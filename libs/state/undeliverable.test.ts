@@ -14,12 +14,13 @@ function refusal(bench, ...documents) {
       refuseUndeliverable(draft);
     });
   } catch (error) {
+    if (!error.problems) throw error;
     return error.problems.map(({ object, message }) => `${object.split("/")[0]}: ${message}`).join();
   }
   return undefined;
 }
 
-it("refuses a team's object that etcd would, with no cluster yet", () => {
+it("refuses a team's object that etcd or Istio would, with no cluster yet", () => {
   const bench = new Bench();
   bench.apply(...TEAM, own("TrafficGroup", "t/w/g", direct("*/shop")));
   const routes = (count) =>
@@ -29,6 +30,16 @@ it("refuses a team's object that etcd would, with no cluster yet", () => {
     });
   expect(refusal(bench, routes(160))).toMatch(/^VirtualService: it has \d+ bytes, and Kubernetes stores at most/);
   expect(refusal(bench, routes(150))).toBeUndefined();
+
+  const entry = (count) =>
+    istio("ServiceEntry", "t/w/traffic/g", "shop/many", {
+      hosts: ["db.example.com"],
+      ports: [{ name: "tcp", number: 5432, protocol: "TCP" }],
+      resolution: "STATIC",
+      endpoints: times(count, (index) => ({ address: `10.0.${index >> 8}.${index & 255}` })),
+    });
+  expect(refusal(bench, entry(4097))).toMatch(/4097 endpoints, and Istio takes at most 4096/);
+  expect(refusal(bench, entry(4096))).toBeUndefined();
 });
 
 const provider = (index, addresses = 16) =>

@@ -1,44 +1,58 @@
 import { z } from "zod";
-import { EVERYTHING } from "../../libs/access/access.ts";
+import { EVERYTHING, type Access } from "../../libs/access/access.ts";
+import { AbortAccess, mayAbort, mayResume } from "../../libs/access/steering.ts";
+import { Failure } from "../../libs/base/errors.ts";
 import type { HubContext } from "../../libs/ledger/hub-context.ts";
-import { flag } from "../../libs/model/fields.ts";
+import { dnsLabel, flag, wholeNumber } from "../../libs/model/fields.ts";
+import { ROOT } from "../../libs/model/scope.ts";
 import { operation, type Call, type Operation } from "../../libs/operation/operation.ts";
 import { abortRollout } from "../../libs/state/decide-abort.ts";
 import { pauseRollout, resumeRollout } from "../../libs/state/decide-rollout.ts";
 import type { Draft } from "../../libs/state/draft.ts";
-import { currentView, viewOfRollout, type RolloutView } from "./rollout-view.ts";
+import type { HubState } from "../../libs/state/hub-state.ts";
+import { endedRollouts, rolloutsUnderway, type Rollout } from "../../libs/state/rollouts.ts";
+import { chooseRollout, type Seen, type Verb } from "./rollout-choice.ts";
+import { viewOfReversal, viewOfRollout, type Reversal, type RolloutView } from "./rollout-view.ts";
 import type { Writer } from "./writer.ts";
 
 export interface RolloutStatus {
   readonly revision: number;
+  /** The oldest that is underway. */
   readonly current?: RolloutView | undefined;
+  readonly others: readonly RolloutView[];
   /** The one that ended last. */
   readonly previous?: RolloutView | undefined;
+  /** Of the rollout that was asked about, or that the request aborted. */
+  readonly reversal?: Reversal | undefined;
 }
 
 const message = z.string().max(4096).default("");
+const rollout = wholeNumber(1, Number.MAX_SAFE_INTEGER).optional();
+const steering = { message, rollout, wave: dnsLabel.optional() };
+
+const TITLES: Readonly<Record<Verb, string>> = { pause: "Pause", resume: "Resume", skip: "Resume", abort: "Abort" };
 
 export function rolloutOperations({ ledger, vipRange }: HubContext, writer: Writer): Operation[] {
   const statusFor = (call: Call): RolloutStatus => {
-    const { state, revision } = ledger;
-    const { ended } = state.rollouts;
-    const previous = ended.get(Math.max(...ended.keys()));
-    const access = call.access();
-    return {
-      revision,
-      current: currentView(state, access),
-      previous: previous && viewOfRollout(state, previous, access),
-    };
+    const [{ state, revision }, access] = [ledger, call.access()];
+    const [current, ...others] = rolloutsUnderway(state).map((each) => viewOfRollout(state, each, access));
+    const previous = endedRollouts(state).at(-1);
+    return { revision, current, others, previous: previous && viewOfRollout(state, previous, access) };
   };
   const steer = async (
     call: Call,
-    verb: string,
-    input: { readonly message: string },
-    decide: (draft: Draft) => void,
+    verb: Verb,
+    input: Seen & { readonly message: string },
+    decide: (draft: Draft, rollout: Rollout) => Reversal | void,
   ): Promise<RolloutStatus> => {
-    const message = `${verb} the rollout${input.message && `: ${input.message}`}`;
-    const { revision } = await writer.write(call, { message, request: { verb, ...input }, decide });
-    return { ...statusFor(call), revision };
+    const committed = await writer.write(call, {
+      message: `${TITLES[verb]} the rollout${input.message && `: ${input.message}`}`,
+      request: { verb, ...input },
+      decide: (draft) =>
+        decide(draft, chooseRollout(draft.state, steerable(draft.state, call.access(), verb, input), verb, input)),
+    });
+    const reversal = committed.status === "repeated" ? undefined : (committed.result ?? undefined);
+    return { ...statusFor(call), revision: committed.revision, reversal };
   };
   const needs = ["WRITE", "RolloutPolicy"] as const;
 
@@ -47,31 +61,91 @@ export function rolloutOperations({ ledger, vipRange }: HubContext, writer: Writ
       {
         route: "GET /v1/rollout",
         rpc: "GetRollout",
-        summary: "Says which wave a change has reached.",
+        summary: "Says which wave each change has reached, and what an abort of one would do.",
         needs: "own-checks",
       },
-      z.strictObject({}),
-      (_, call) => statusFor(call),
+      z.strictObject({ rollout }),
+      (input, call): RolloutStatus => {
+        const asked = rolloutsUnderway(ledger.state).find(({ revision }) => revision === input.rollout);
+        return { ...statusFor(call), reversal: asked && viewOfReversal(ledger.state, asked, call.access()) };
+      },
     ),
     operation(
       { route: "POST /v1/rollout/pause", rpc: "PauseRollout", summary: "Opens no further wave.", needs },
-      z.strictObject({ message }),
-      (input, call) => steer(call, "Pause", input, pauseRollout),
+      z.strictObject(steering),
+      (input, call) => steer(call, "pause", input, pauseRollout),
     ),
     operation(
-      { route: "POST /v1/rollout/resume", rpc: "ResumeRollout", summary: "Goes on after a pause or a halt.", needs },
-      z.strictObject({ skipWave: flag.default(false), message }),
-      (input, call) => steer(call, "Resume", input, (draft) => resumeRollout(draft, input.skipWave)),
+      {
+        route: "POST /v1/rollout/resume",
+        rpc: "ResumeRollout",
+        summary: "Goes on after a pause or a halt.",
+        needs: "own-checks",
+      },
+      z.strictObject({ skipWave: flag.default(false), ...steering }),
+      (input, call) =>
+        steer(call, input.skipWave ? "skip" : "resume", input, (draft, rollout) =>
+          resumeRollout(draft, input.skipWave, rollout),
+        ),
     ),
     operation(
       {
         route: "POST /v1/rollout/abort",
         rpc: "AbortRollout",
         summary: "Restores the resources that the rollout changed, as a new commit.",
-        needs: ["WRITE", EVERYTHING],
+        needs: "own-checks",
       },
-      z.strictObject({ message }),
-      (input, call) => steer(call, "Abort", input, (draft) => abortRollout(draft, call.access(), vipRange)),
+      z.strictObject(steering),
+      (input, call) =>
+        steer(call, "abort", input, (draft, rollout) => {
+          const access = new AbortAccess(draft.state.fleet, call.access().principal);
+          const reversal = viewOfReversal(draft.state, rollout, access);
+          abortRollout(draft, access, vipRange, rollout);
+          return reversal;
+        }),
+    ),
+    operation(
+      {
+        route: "POST /v1/rollout/skip-caller",
+        rpc: "SkipCaller",
+        summary: "Stops waiting for a cluster to accept the identities that it has been sent.",
+        needs,
+      },
+      z.strictObject({ cluster: dnsLabel, message }),
+      async ({ cluster, message }, call): Promise<SkippedCaller> => {
+        const { services, planOfCluster } = ledger.releases;
+        const held = [...services].flatMap(([service, { holds }]) =>
+          holds.some(({ on, reason }) => on === cluster && reason === "new-identity") ? [service] : [],
+        );
+        if (held.length === 0)
+          throw new Failure("not-found", `Nothing waits for ${cluster} to accept a new identity.`, {
+            fix: "See what waits with: hopwise status",
+          });
+        const plan = BigInt(planOfCluster.get(cluster)?.plan ?? 0);
+        const { revision } = await writer.write(call, {
+          message: `Stop waiting for ${cluster} to accept new identities${message && `: ${message}`}`,
+          decide: (draft) => draft.emit({ case: "callerSkipped", value: { cluster, plan } }),
+        });
+        return { revision, services: held.filter((unit) => call.access().canReadUnit(unit)).sort() };
+      },
     ),
   ];
+}
+
+export interface SkippedCaller {
+  readonly revision: number;
+  /** Those that waited for it. */
+  readonly services: readonly string[];
+}
+
+/** An operator steers any rollout, and a team its own halted ones. */
+function steerable(state: HubState, access: Access, verb: Verb, seen: Seen): Rollout[] {
+  const kind = verb === "abort" ? EVERYTHING : "RolloutPolicy";
+  if (access.can("WRITE", kind, ROOT)) return rolloutsUnderway(state);
+  const may = { abort: mayAbort, resume: mayResume, pause: undefined, skip: undefined }[verb];
+  const own = rolloutsUnderway(state).filter((each) => may?.(state, access, each));
+  const hasEnded = may !== undefined && state.rollouts.ended.has(seen.rollout ?? 0);
+  if (!hasEnded && !own.some(({ revision }) => revision === (seen.rollout ?? revision)))
+    access.demand("WRITE", kind, ROOT, may && "It is needed for any rollout but a halted change to your own resources.");
+  return own;
 }

@@ -8,6 +8,8 @@ interface View {
 }
 
 export function viewOfRolloutEvent(event: RolloutEvent): View {
+  if (event.case === "callerSkipped")
+    return { action: "identity hold skipped", object: `Edge/${event.value.cluster}`, cluster: event.value.cluster };
   const object = `Rollout/${event.value.revision}`;
   switch (event.case) {
     case "rolloutStarted":
@@ -24,6 +26,8 @@ export function viewOfRolloutEvent(event: RolloutEvent): View {
       const { cluster, service, reason } = event.value;
       return { action: "halted", object, cluster, detail: `${service} in ${cluster}: ${reason}` };
     }
+    case "rolloutAwaited":
+      return { action: "held", object: `Revision/${event.value.by}`, detail: `it depends on ${object}` };
     case "rolloutResumed":
       return { action: "resumed", object };
     case "rolloutEnded":

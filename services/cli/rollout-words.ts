@@ -1,8 +1,6 @@
 import { listed } from "../../libs/base/words.ts";
+import { wayPast } from "../../libs/rollout/words.ts";
 import type { RolloutView } from "../api/rollout-view.ts";
-
-export const AFTER_HALT =
-  "Mend the cause, or apply a correction, and run: hopwise rollout resume. To take the change back: hopwise rollout abort";
 
 /** Which wave holds a change, in a sentence. */
 export function describeRollout({ revision, state, wave, waves, halt }: RolloutView): string {
@@ -13,6 +11,7 @@ export function describeRollout({ revision, state, wave, waves, halt }: RolloutV
   const standing = {
     running: soakUntil ? `soaks in ${place} until ${soakUntil}` : `is going out to ${place}`,
     paused: `is paused at ${place}`,
+    queued: `was resumed at ${place}, and waits for its turn`,
     halted: `has halted at ${place}${cause}`,
     aborted: `was taken back at ${place}${cause}`,
     done: "has passed every wave",
@@ -21,10 +20,10 @@ export function describeRollout({ revision, state, wave, waves, halt }: RolloutV
 }
 
 export function rolloutLines(rollout: RolloutView): string[] {
-  const { queued, state } = rollout;
+  const { queued } = rollout;
   return [
     describeRollout(rollout),
     ...(queued.length > 0 ? [`Queued behind it: revision ${listed(queued.map(String))}.`] : []),
-    ...(state === "halted" ? [AFTER_HALT] : state === "paused" ? ["To go on: hopwise rollout resume"] : []),
+    ...[wayPast(rollout) ?? []].flat(),
   ];
 }

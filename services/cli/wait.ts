@@ -2,11 +2,12 @@ import { sleep } from "../../libs/base/async.ts";
 import { Failure } from "../../libs/base/errors.ts";
 import { roughDuration } from "../../libs/base/time.ts";
 import { awaitedBy, counted, listed } from "../../libs/base/words.ts";
+import { wayPast } from "../../libs/rollout/words.ts";
 import type { ClusterProgress } from "../api/progress.ts";
 import type { RolloutView } from "../api/rollout-view.ts";
 import type { ChangeProgress } from "../api/status.ts";
 import type { HubClient } from "./hub-client.ts";
-import { AFTER_HALT, describeRollout } from "./rollout-words.ts";
+import { describeRollout } from "./rollout-words.ts";
 import { say } from "./terminal.ts";
 
 /** Where one cluster stands, in a few words. */
@@ -42,13 +43,13 @@ export function describeProgress({
 function stopped(revision: number, rollout: RolloutView): Failure {
   const isHalted = rollout.state === "halted";
   const fate = isHalted
-    ? "is committed, and waits behind a halt"
+    ? "is committed, and depends on a change that has halted"
     : "changed the same resources as one that was taken back";
   return new Failure(
     "conflict",
-    `${revision > rollout.revision ? `Revision ${revision} ${fate}. ` : ""}${describeRollout(rollout)}`,
+    `${rollout.carries.includes(revision) ? "" : `Revision ${revision} ${fate}. `}${describeRollout(rollout)}`,
     {
-      fix: isHalted ? AFTER_HALT : "Correct the change, and apply it again.",
+      fix: wayPast(rollout) ?? "Correct the change, and apply it again.",
     },
   );
 }
@@ -85,15 +86,12 @@ export async function waitForClusters(
     await sleep(pauseMs);
   }
   if (progress?.rollout) {
-    const { wave, state } = progress.rollout;
+    const { wave } = progress.rollout;
     throw new Failure(
       "unavailable",
       `Revision ${revision} is committed, but after ${roughDuration(timeoutMs)} the wave ${wave} holds it.`,
       {
-        fix:
-          state === "paused"
-            ? "Go on with: hopwise rollout resume"
-            : "It goes on by itself. Follow it with: hopwise rollout status",
+        fix: wayPast(progress.rollout) ?? "It goes on by itself. Follow it with: hopwise rollout status",
       },
     );
   }

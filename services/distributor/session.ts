@@ -129,7 +129,7 @@ export class Session {
   }
 
   /** The session's place in the log is its number: a later one supersedes it, on whichever distributor. */
-  async #open({ version }: Greeting): Promise<void> {
+  async #open({ version, canProbe }: Greeting): Promise<void> {
     const { ledger } = this.#host.context;
     const { cluster } = this.peer;
     // First, or an edge that replaces its stream would count as away from the record until this.
@@ -137,7 +137,7 @@ export class Session {
     await ledger.observer.record({
       cluster,
       session: this.id,
-      body: { case: "sessionOpened", value: { edgeVersion: version } },
+      body: { case: "sessionOpened", value: { edgeVersion: version, noProbes: !canProbe } },
     });
     // A distributor that is behind would take the edge back to older routes.
     if (!(await ledger.sync(CATCH_UP_MS))) throw new Failure("unavailable", "The hub cannot read its log.");

@@ -115,15 +115,40 @@ describe("the safe order", () => {
     expect(releasedRoutes(world.releases, "a")[0].hops.map(({ cluster }) => cluster)).toEqual(["y"]);
   });
 
-  it("lets an offline caller hold up a new identity only for a time", () => {
-    const world = fleetAtRest("a>t t>x t>y", "t", { providers: ["x"] });
+  function heldByAbsentCaller() {
+    const world = fleetAtRest("a>t t>x t>y t>z", "t", { providers: ["x"] });
     share(world, { providers: ["x", "y"] });
-    world.pass(0);
-    world.deliver("y");
-    world.pass(world.timing.identityHoldMs - 1);
-    expect([holdsOf(world), world.isBehind("t")]).toEqual([["t new-identity a"], false]);
-    world.pass(1);
-    expect([holdsOf(world), world.isBehind("t")]).toEqual([[], true]);
+    world.runToRest(["a"]);
+    world.pass(86_400_000);
+    expect([holdsOf(world), relayed(world)]).toEqual([["t new-identity a"], ["x"]]);
+    return world;
+  }
+  const relayed = (world) => releasedRoutes(world.releases, "t")[0].hops.map(({ cluster }) => cluster);
+
+  it.each([
+    ["confirms", (world) => world.deliver("a")],
+    ["expires", (world) => world.decide((draft) => draft.emit({ case: "clusterExpired", value: { cluster: "a" } }))],
+    ["is skipped", (world) => world.skipCaller("a")],
+  ])("holds a new identity for an offline caller until it %s", (_, release) => {
+    const world = heldByAbsentCaller();
+    release(world);
+    world.runToRest(["a"]);
+    expect(relayed(world)).toEqual(["x", "y"]);
+  });
+
+  it("waits for a skipped caller again at the next new identity", () => {
+    const world = heldByAbsentCaller();
+    world.skipCaller("a");
+    share(world, { providers: ["x", "y", "z"] });
+    world.runToRest(["a"]);
+    expect([holdsOf(world), relayed(world).includes("z")]).toEqual([["t new-identity a"], false]);
+  });
+
+  it("fails a relay over to a new identity, though a caller is offline", () => {
+    const world = heldByAbsentCaller();
+    world.report("x", [serviceFacts("s", { ready: false })]);
+    world.runToRest(["a"]);
+    expect(relayed(world)).toEqual(["y"]);
   });
 
   it("turns a link around only once the old hop has been gone for the linger time", () => {

@@ -8,7 +8,6 @@ import type { Slot } from "../../libs/routing/route.ts";
 import { marksOf } from "../../libs/state/deliveries.ts";
 import { impactOf } from "../../libs/state/goals.ts";
 import { slotsReleasedBy, toReleases } from "../../libs/state/releases.ts";
-import { currentRollout } from "../../libs/state/rollouts.ts";
 import { StagedGoals } from "../../libs/state/staged-goals.ts";
 import { Underway } from "./underway.ts";
 import { isAwaited, judge, type Folds, type Verdict } from "./verdict.ts";
@@ -154,7 +153,8 @@ export class Agenda {
       dial: (from, to) => this.#goals.dial(from, to),
       isDead: (cluster) => goal.dead.has(cluster),
       isAwaited: (cluster) => isAwaited(state, cluster),
-      hasWaves: state.fleet.resources.has("RolloutPolicy") || currentRollout(state) !== undefined,
+      skippedPlanOf: (cluster) => state.rollouts.skippedCallers.get(cluster) ?? 0,
+      hasWaves: state.fleet.resources.has("RolloutPolicy") || state.rollouts.underway.size > 0,
     });
     if (step.holds.length > 0) this.#underway.set(service, goal, step);
     else this.#underway.delete(service);

@@ -4,7 +4,7 @@ import { Gauge } from "prom-client";
 import { sleep } from "../../libs/base/async.ts";
 import type { HubContext } from "../../libs/ledger/hub-context.ts";
 import type { Timing } from "../../libs/rollout/confirmations.ts";
-import { currentRollout } from "../../libs/state/rollouts.ts";
+import { activeRollout } from "../../libs/state/rollouts.ts";
 import { watchExpiry } from "./expiry.ts";
 import { Term } from "./term.ts";
 
@@ -69,7 +69,7 @@ class Stall {
     if (this.#since?.plan !== plans.head.number)
       this.#since = { plan: plans.head.number, deliveries: deliveryFollower.offset };
     const isHeld =
-      currentRollout(state)?.state === "running" ||
+      activeRollout(state)?.state === "running" ||
       [...releases.services.values()].some(({ holds }) => holds.length > 0);
     // A hold may be waiting for an edge that is away. Then each takeover finds nothing to do, so make them rare.
     const isDue = releases.plannedRevision < revision || (isHeld && deliveryFollower.offset > this.#since.deliveries);

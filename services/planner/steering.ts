@@ -1,10 +1,9 @@
-import { Access } from "../../libs/access/access.ts";
 import { sleep } from "../../libs/base/async.ts";
 import { Failure } from "../../libs/base/errors.ts";
 import type { HubContext } from "../../libs/ledger/hub-context.ts";
 import { hasFailed } from "../../libs/probe/hops.ts";
-import { abortRollout } from "../../libs/state/decide-abort.ts";
-import { currentRollout, type Rollout } from "../../libs/state/rollouts.ts";
+import { rollBackHalted } from "../../libs/state/automatic-rollback.ts";
+import { activeRollout, rolloutsAside, type Halt, type Rollout } from "../../libs/state/rollouts.ts";
 import type { Agenda } from "./agenda.ts";
 import { enact, type Passing, type Verdict } from "./verdict.ts";
 import { probeWave } from "./wave-probes.ts";
@@ -18,20 +17,20 @@ const PROBE_PAUSE_MS = 2000;
 /** Moves the rollout from wave to wave, or halts it. Each step is a commit, so the next planner goes on from there. */
 export async function steerRollouts(context: HubContext, agenda: Agenda, signal: AbortSignal): Promise<void> {
   const { ledger, logger } = context;
-  /** The halt whose rollback was refused. It is left to an operator. */
-  let refusedAt = 0;
+  /** The halts whose rollback was refused. They are left to a person. */
+  const refused = new WeakSet<Halt>();
   while (!signal.aborted) {
     await sleep(CHECK_MS, signal);
-    const rollout = currentRollout(ledger.state);
+    const failed = rolloutsAside(ledger.state).find(({ rollBack, state, halt }) => rollBack && state === "halted" && halt && !refused.has(halt));
+    const rollout = failed ?? activeRollout(ledger.state);
     if (!rollout || signal.aborted) continue;
     try {
-      if (rollout.state === "halted" && rollout.rollBack && refusedAt < rollout.changedIn)
-        await rollBack(context, rollout);
+      if (failed) await rollBack(context, failed);
       const verdict = await decide(context, agenda, signal);
       if (verdict && !signal.aborted) await record(context, verdict);
     } catch (error) {
       if (!(error instanceof Failure)) throw error;
-      if (error.code !== "unavailable") refusedAt = rollout.changedIn;
+      if (error.code !== "unavailable" && failed?.halt) refused.add(failed.halt);
       logger.warn({ rollout: rollout.revision, reason: error.message }, "could not move the rollout");
     }
   }
@@ -84,9 +83,6 @@ async function rollBack({ ledger, vipRange }: HubContext, rollout: Rollout): Pro
   await ledger.committer.commit({
     author: AUTHOR,
     message: `Take back revision ${rollout.revision}, whose rollout halted`,
-    decide(draft) {
-      if (currentRollout(draft.state)?.changedIn === rollout.changedIn)
-        abortRollout(draft, new Access(draft.state.fleet, { name: AUTHOR, isOperator: true }), vipRange);
-    },
+    decide: (draft) => rollBackHalted(draft, rollout.revision, vipRange),
   });
 }

@@ -1,11 +1,13 @@
 import { confirmedPlan } from "../../libs/rollout/confirmations.ts";
 import { clusterOfSlot, type Slot } from "../../libs/routing/route.ts";
+import { causesOf, haltedUnits } from "../../libs/state/dependence.ts";
+import { liftsDenial, WOULD_LIFT_DENIAL } from "../../libs/state/automatic-rollback.ts";
 import { marksOf, type Deliveries } from "../../libs/state/deliveries.ts";
-import { passWave } from "../../libs/state/decide-rollout.ts";
+import { haltRollout, passWave } from "../../libs/state/decide-rollout.ts";
 import type { Draft } from "../../libs/state/draft.ts";
 import type { HubState } from "../../libs/state/hub-state.ts";
 import type { Releases } from "../../libs/state/releases.ts";
-import { currentRollout, type Halt, type Rollout } from "../../libs/state/rollouts.ts";
+import { activeRollout, type Halt, type Rollout } from "../../libs/state/rollouts.ts";
 
 export interface Folds {
   readonly state: HubState;
@@ -26,23 +28,29 @@ export function isAwaited({ fleet, edges }: HubState, cluster: string): boolean 
   return fleet.resources.get("Cluster")?.has(cluster) === true && edges.has(cluster) && !fleet.expired.has(cluster);
 }
 
+export function skippedClusters({ waves, skipped }: Rollout): Set<string> {
+  return new Set(waves.flatMap(({ name, clusters }) => (skipped.includes(name) ? clusters : [])));
+}
+
 /** What the edges' answers say about the open wave. `staged` has, by unit, the slots that the rollout changes. */
 export function judge(
   { state, releases, deliveries }: Folds,
   staged: ReadonlyMap<string, readonly Slot[]>,
   { now, settleMs }: { readonly now: number; readonly settleMs: number },
 ): Verdict | undefined {
-  const rollout = currentRollout(state);
+  const rollout = activeRollout(state);
+  // A log may end with a halt that names no causes. It stands aside once they are found.
+  if (rollout?.halt) return { rollout, step: "halt", halt: rollout.halt };
   const wave = rollout?.waves[rollout.wave];
   if (!wave || rollout.state !== "running" || releases.plannedRevision < rollout.changedIn) return undefined;
   const inWave = new Set(wave.clusters);
-  const skipped = new Set(
-    rollout.waves.flatMap(({ name, clusters }) => (rollout.skipped.includes(name) ? clusters : [])),
-  );
+  const [skipped, halted] = [skippedClusters(rollout), haltedUnits(state)];
 
   const changed = new Map<string, Slot[]>();
   let isConfirmed = true;
   for (const [service, slots] of staged) {
+    // It fails already, and by no fault of this change.
+    if (halted.has(service)) continue;
     const record = releases.services.get(service);
     const own = slots.filter((slot) => inWave.has(clusterOfSlot(slot)));
     if (own.length > 0) changed.set(service, own);
@@ -69,12 +77,19 @@ export function judge(
 /** It does nothing where somebody else has moved the rollout since the verdict. */
 export function enact(draft: Draft, verdict: Verdict): void {
   const { rollout } = verdict;
-  if (currentRollout(draft.state)?.changedIn !== rollout.changedIn) return;
+  const active = activeRollout(draft.state);
+  if (active?.revision !== rollout.revision || active.changedIn !== rollout.changedIn) return;
   const revision = BigInt(rollout.revision);
   const wave = rollout.waves[rollout.wave]?.name;
-  if (verdict.step === "halt") draft.emit({ case: "rolloutHalted", value: { revision, wave, ...verdict.halt } });
+  if (verdict.step === "halt") halt(draft, rollout, verdict.halt);
   else if (verdict.step === "soak") draft.emit({ case: "waveConfirmed", value: { revision, wave } });
   else passWave(draft, rollout);
+}
+
+function halt(draft: Draft, rollout: Rollout, { reason, ...place }: Halt): void {
+  const causes = causesOf(draft.state, rollout, place.service);
+  const stays = rollout.rollBack && liftsDenial(draft.state, causes);
+  haltRollout(draft, rollout, { ...place, reason: stays ? `${reason.replace(/\.$/, "")}. ${WOULD_LIFT_DENIAL}` : reason }, causes);
 }
 
 function refusalIn(deliveries: Deliveries, cluster: string, service: string): Halt {

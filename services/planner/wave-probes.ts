@@ -4,24 +4,33 @@ import type { HubContext } from "../../libs/ledger/hub-context.ts";
 import { hasFailed, questionsFor, type HopProbe, type Question } from "../../libs/probe/hops.ts";
 import { ask, releasedRoutesOf } from "../../libs/probe/probe.ts";
 import { ANY_IDENTITY, clusterOfSlot, hopsOf, pointersOf, type ServiceRoutes } from "../../libs/routing/route.ts";
+import { stagedCommits } from "../../libs/state/rollouts.ts";
 import { stageAt } from "../../libs/state/stages.ts";
-import { isAwaited, type Folds, type Passing } from "./verdict.ts";
+import { isAwaited, skippedClusters, type Folds, type Passing } from "./verdict.ts";
 
 /**
  * The best next hops of each changed route. A provider dials nobody, so one cluster that dials it asks for it. A
- * fallback is left out: one that was down already would halt every change.
+ * fallback is left out: one that was down already would halt every change. So is a service with no ready pod,
+ * which may be shared before it is deployed.
  */
-function questionsAbout({ state, releases }: Folds, { rollout, changed }: Passing): Question[] {
-  const { fleet, topology } = stageAt(state, rollout.revision);
+function questionsAbout({ state, releases, deliveries }: Folds, { rollout, changed }: Passing): Question[] {
+  const { fleet, topology } = stageAt(state, stagedCommits(state.rollouts).filter((each) => !rollout.carries.includes(each)));
+  const skipped = skippedClusters(rollout);
+  const canProbe = (cluster: string): boolean => isAwaited(state, cluster) && !skipped.has(cluster) && !deliveries.get(cluster)?.noProbes;
   return [...changed].flatMap(([service, slots]) => {
     const routes = releasedRoutesOf(releases, service);
-    const askable = [...routes.keys()].filter((slot) => isAwaited(state, clusterOfSlot(slot))).sort();
+    const goal = goalOf(fleet, topology, service);
+    const providers = [...routes].filter(([, { role }]) => role === "provide").map(([slot]) => clusterOfSlot(slot));
+    if (providers.every((cluster) => goal.dead.has(cluster))) return [];
+    const askable = [...routes.keys()].filter((slot) => canProbe(clusterOfSlot(slot))).sort();
     const questions = slots.flatMap((slot) => {
       const route = routes.get(slot);
       if (!route) return [];
       const here = clusterOfSlot(slot);
       if (route.role === "provide") {
-        const user = askable.find((each) => pointersOf(each, routes.get(each)).includes(slot));
+        if (goal.dead.has(here)) return [];
+        const users = askable.filter((each) => pointersOf(each, routes.get(each)).includes(slot));
+        const user = users.find((each) => deliveries.get(clusterOfSlot(each))?.closed === false) ?? users[0];
         return user ? questionsFor(routes, clusterOfSlot(user), route.target).filter(({ to }) => to === here) : [];
       }
       const best = hopsOf(route).filter(({ tier }, _, all) => all.every((other) => other.tier >= tier));
@@ -29,7 +38,7 @@ function questionsAbout({ state, releases }: Folds, { rollout, changed }: Passin
         ? questionsFor(routes, here, route.target).filter(({ to }) => best.some(({ cluster }) => cluster === to))
         : [];
     });
-    const lasting = lastingIdentities(routes, goalOf(fleet, topology, service).routes);
+    const lasting = lastingIdentities(routes, goal.routes);
     return questions.map((each) => ({
       ...each,
       expected: each.expected.filter((identity) => lasting.has(identity) || lasting.has(ANY_IDENTITY)),

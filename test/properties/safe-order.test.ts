@@ -1,6 +1,7 @@
 import { setImmediate as yieldToRunner } from "node:timers/promises";
 import { describe, expect, it } from "vitest";
 import { releasedRoutes, releasesIn } from "../../libs/state/releases.ts";
+import { stagedCommits } from "../../libs/state/rollouts.ts";
 import { cluster, network, rolloutPolicy, service, serviceFacts } from "../support/fleets.ts";
 import { Random } from "../support/random.ts";
 import { placeOf, Simulation } from "./simulation.ts";
@@ -55,13 +56,14 @@ function findLostCall(world, change) {
   }
 }
 
-/** With waves, each form of the service has its revision in a host. No wave may have one that has not been let in. */
+/** With waves, each form of the service has its revision in a host. No cluster may have one before its wave has opened. */
 function findEarlyChange(world) {
-  const { waves = [], wave, base, reached } = world.rollout ?? {};
-  for (const name of waves.slice(wave + 1).flatMap(({ clusters }) => clusters)) {
+  const staged = world.rollout ? stagedCommits(world.state.rollouts) : [];
+  for (const name of NAMES) {
     const hosts = releasedRoutes(world.releases, name).flatMap(({ hosts = [] }) => hosts.map((host) => host.name));
-    const early = hosts.find((host) => Number(/^r(\d+)/.exec(host)?.[1]) > (reached.get(name) ?? base));
-    if (early) throw new Error(`${name} has ${early} before its wave`);
+    const revisions = hosts.map((host) => Number(/^r(\d+)/.exec(host)?.[1]));
+    const early = revisions.find((each) => staged.includes(each) && !world.admitted.has(`${name} ${each}`));
+    if (early) throw new Error(`${name} has revision ${early} before its wave`);
   }
 }
 
@@ -69,7 +71,6 @@ function findEarlyChange(world) {
 function runSchedule(seed, harsh, hasWaves = false) {
   const random = new Random(seed);
   const world = hasWaves ? new StagedSimulation() : new Simulation();
-  if (!harsh) world.timing = { ...world.timing, identityHoldMs: Infinity };
   world.onProxyChange = (change) => (harsh ? findLoop(world) : (findLoop(world), findLostCall(world, change)));
 
   const reach = Object.fromEntries(NAMES.map((name) => [name, []]));
@@ -121,6 +122,7 @@ function runSchedule(seed, harsh, hasWaves = false) {
     const [name, roll] = [random.pick(NAMES), random.next()];
     const lagMs = random.int(0, harsh && random.chance(0.3) ? 10_000 : world.timing.settleMs - 1);
     if (roll < 0.08) random.pick(changes)();
+    else if (roll < 0.085 && harsh) world.skipCaller(name);
     else if (roll < 0.1) world.restartPlanner();
     else if (roll < 0.14) void (offline.delete(name) ? world.reconnect(name) : offline.add(name));
     else if (offline.has(name) || !world.isBehind(name)) continue;

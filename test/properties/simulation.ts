@@ -54,6 +54,11 @@ export class Simulation extends Bench {
     this.#observe(cluster, { case: "sessionOpened", value: {} });
   }
 
+  skipCaller(cluster) {
+    const plan = BigInt(this.releases.planOfCluster.get(cluster)?.plan ?? 0);
+    this.decide((draft) => draft.emit({ case: "callerSkipped", value: { cluster, plan } }));
+  }
+
   get agenda() {
     return this.#agenda;
   }

@@ -5,7 +5,7 @@ import { Access } from "../../libs/access/access.ts";
 import { VERSION } from "../../libs/base/version.ts";
 import { abortRollout } from "../../libs/state/decide-abort.ts";
 import { resumeRollout } from "../../libs/state/decide-rollout.ts";
-import { currentRollout } from "../../libs/state/rollouts.ts";
+import { activeRollout, currentRollout } from "../../libs/state/rollouts.ts";
 import { PlanChecker } from "../../services/audit/plan-checker.ts";
 import { enact } from "../../services/planner/verdict.ts";
 import { Simulation } from "./simulation.ts";
@@ -14,6 +14,9 @@ import { Simulation } from "./simulation.ts";
 export class StagedSimulation extends Simulation {
   /** The kind of every event so far. */
   seen = new Set();
+  /** `CLUSTER REVISION` for each commit that an opened wave has let in, by the events alone. */
+  admitted = new Set();
+  #started = new Map();
   #checker = new PlanChecker();
   #checked = 0;
 
@@ -27,8 +30,20 @@ export class StagedSimulation extends Simulation {
       commit: create(CommitSchema, { events, timeMs: BigInt(this.time) }),
       revision: this.revision,
     });
-    for (const { body } of events) this.seen.add(body.case);
+    for (const { body } of events) this.#note(body);
     return events;
+  }
+
+  #note({ case: kind, value }) {
+    this.seen.add(kind);
+    if (kind === "rolloutStarted") this.#started.set(value.revision, value);
+    if (kind === "rolloutHalted")
+      this.#started.set(value.causes.at(-1), { ...this.#started.get(value.revision), carries: value.causes });
+    if (kind !== "rolloutStarted" && kind !== "waveOpened") return;
+    const { waves, carries } = this.#started.get(value.revision);
+    const open = waves.slice(0, Math.max(0, waves.findIndex(({ name }) => name === value.wave)) + 1);
+    for (const cluster of open.flatMap(({ clusters }) => clusters))
+      for (const commit of carries) this.admitted.add(`${cluster} ${commit}`);
   }
 
   plan() {
@@ -46,20 +61,20 @@ export class StagedSimulation extends Simulation {
     }
   }
 
-  resume(skipWave = false) {
-    this.decide((draft) => resumeRollout(draft, skipWave));
+  resume(skipWave = false, rollout = this.rollout) {
+    this.decide((draft) => resumeRollout(draft, skipWave, rollout));
   }
 
-  abort() {
+  abort(rollout = this.rollout) {
     this.decide((draft) =>
-      abortRollout(draft, new Access(this.fleet, { name: "admin", isOperator: true }), this.range),
+      abortRollout(draft, new Access(this.fleet, { name: "admin", isOperator: true }), this.range, rollout),
     );
   }
 
   /** Every edge answers, and each wave soaks, until no rollout is running. */
   finish(soakMs = 60_000) {
     this.runToRest();
-    for (let rounds = 0; this.rollout?.state === "running"; rounds++) {
+    for (let rounds = 0; activeRollout(this.state)?.state === "running"; rounds++) {
       if (rounds > 60) throw new Error("The rollout does not end.");
       this.pass(soakMs);
       this.runToRest();

@@ -5,6 +5,9 @@ import { defineKind, description } from "../kind.ts";
 /** The last wave, of the clusters that no other takes. */
 export const REST_WAVE = "rest";
 
+/** A busy istiod may be 10 s behind, and a probe must meet the proxies that have the change. */
+export const DEFAULT_SOAK = "30s";
+
 const wave = z.strictObject({ name: dnsLabel, labels, soak: duration("0s").optional() });
 
 export const rolloutPolicyKind = defineKind({

@@ -39,6 +39,10 @@ function describe({ revision, plannedRevision, clusters, holds, heldUpBy, findin
     const wave = rollout?.waves.find(({ state, clusters }) => state === "waiting" && clusters.includes(cluster));
     return wave && `waits for its wave, ${wave.name}`;
   };
+  // One whose edge is at work confirms within moments.
+  const holdsIdentity = ({ name, edge, state }: ClusterStatus): boolean =>
+    (edge !== "connected" || state === "refused") &&
+    holds.some(({ on, reason }) => on === name && reason === "new-identity");
   const row = (cluster: ClusterStatus): (string | undefined)[] => [
     cluster.name,
     cluster.network,
@@ -53,7 +57,12 @@ function describe({ revision, plannedRevision, clusters, holds, heldUpBy, findin
   ];
   const sections = [
     lines([`Revision ${revision}${plannedRevision < revision ? `, planned up to ${plannedRevision}` : ""}`]),
-    lines(rollout ? rolloutLines(rollout) : []),
+    lines([
+      ...(rollout ? rolloutLines(rollout) : []),
+      ...(rollout?.alongside.length
+        ? [`Also underway: revision ${listed(rollout.alongside.map(String))}. See: hopwise rollout status`]
+        : []),
+    ]),
     clusters.length > 0
       ? table(["CLUSTER", "NETWORK", "EDGE", "SEEN", "ROUTES"], clusters.map(row))
       : lines(["There are no clusters yet. Add some with: hopwise apply -f FILE"]),
@@ -61,6 +70,7 @@ function describe({ revision, plannedRevision, clusters, holds, heldUpBy, findin
       ...(heldUpBy.length > 0 ? [`Held up by ${listed(heldUpBy, 20)}:`] : []),
       ...holds.slice(0, MOST_HOLDS).map(holdLine),
       ...(holds.length > MOST_HOLDS ? [`  and ${holds.length - MOST_HOLDS} more, which -o json lists`] : []),
+      ...clusters.filter(holdsIdentity).slice(0, MOST_HOLDS).map(skipLine),
     ]),
     lines(clusters.flatMap(refusalLines)),
     lines(findings.flatMap(findingLines)),
@@ -73,6 +83,10 @@ function holdLine({ service, waiting, on, reason }: Status["holds"][number]): st
   const who =
     others.length === 0 ? `${on} has yet` : `${listed(others)} ${others.length > 1 ? "wait" : "waits"} for ${on}`;
   return `  ${service}: ${who} ${AWAITED[reason]}`;
+}
+
+function skipLine({ name }: ClusterStatus): string {
+  return `New providers wait until ${name} confirms or expires. To go on without it, and let its calls to them fail: hopwise rollout skip-caller ${name}`;
 }
 
 function refusalLines({ name, refusals, heldDeletion }: ClusterStatus): string[] {

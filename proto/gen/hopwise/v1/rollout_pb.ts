@@ -10,12 +10,18 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file hopwise/v1/rollout.proto.
  */
 export const file_hopwise_v1_rollout: GenFile = /*@__PURE__*/
-  fileDesc("Chhob3B3aXNlL3YxL3JvbGxvdXQucHJvdG8SCmhvcHdpc2UudjEiEwoRR2V0Um9sbG91dFJlcXVlc3QiJgoTUGF1c2VSb2xsb3V0UmVxdWVzdBIPCgdtZXNzYWdlGAEgASgJIjoKFFJlc3VtZVJvbGxvdXRSZXF1ZXN0Eg8KB21lc3NhZ2UYASABKAkSEQoJc2tpcF93YXZlGAIgASgIIiYKE0Fib3J0Um9sbG91dFJlcXVlc3QSDwoHbWVzc2FnZRgBIAEoCSJuCg1Sb2xsb3V0U3RhdHVzEhAKCHJldmlzaW9uGAEgASgEEiQKB2N1cnJlbnQYAiABKAsyEy5ob3B3aXNlLnYxLlJvbGxvdXQSJQoIcHJldmlvdXMYAyABKAsyEy5ob3B3aXNlLnYxLlJvbGxvdXQipAEKB1JvbGxvdXQSEAoIcmV2aXNpb24YASABKAQSDAoEYmFzZRgCIAEoBBINCgVzdGF0ZRgDIAEoCRIMCgR3YXZlGAQgASgJEiUKBXdhdmVzGAUgAygLMhYuaG9wd2lzZS52MS5XYXZlU3RhdHVzEiUKBGhhbHQYBiABKAsyFy5ob3B3aXNlLnYxLlJvbGxvdXRIYWx0Eg4KBnF1ZXVlZBgHIAMoBCJPCgpXYXZlU3RhdHVzEgwKBG5hbWUYASABKAkSDQoFc3RhdGUYAiABKAkSEAoIY2x1c3RlcnMYAyADKAkSEgoKc29ha191bnRpbBgEIAEoCSI/CgtSb2xsb3V0SGFsdBIPCgdjbHVzdGVyGAEgASgJEg8KB3NlcnZpY2UYAiABKAkSDgoGcmVhc29uGAMgASgJMr4CCg5Sb2xsb3V0U2VydmljZRJGCgpHZXRSb2xsb3V0Eh0uaG9wd2lzZS52MS5HZXRSb2xsb3V0UmVxdWVzdBoZLmhvcHdpc2UudjEuUm9sbG91dFN0YXR1cxJKCgxQYXVzZVJvbGxvdXQSHy5ob3B3aXNlLnYxLlBhdXNlUm9sbG91dFJlcXVlc3QaGS5ob3B3aXNlLnYxLlJvbGxvdXRTdGF0dXMSTAoNUmVzdW1lUm9sbG91dBIgLmhvcHdpc2UudjEuUmVzdW1lUm9sbG91dFJlcXVlc3QaGS5ob3B3aXNlLnYxLlJvbGxvdXRTdGF0dXMSSgoMQWJvcnRSb2xsb3V0Eh8uaG9wd2lzZS52MS5BYm9ydFJvbGxvdXRSZXF1ZXN0GhkuaG9wd2lzZS52MS5Sb2xsb3V0U3RhdHVzYgZwcm90bzM");
+  fileDesc("Chhob3B3aXNlL3YxL3JvbGxvdXQucHJvdG8SCmhvcHdpc2UudjEiNQoRR2V0Um9sbG91dFJlcXVlc3QSFAoHcm9sbG91dBgBIAEoBEgAiAEBQgoKCF9yb2xsb3V0ImQKE1BhdXNlUm9sbG91dFJlcXVlc3QSDwoHbWVzc2FnZRgBIAEoCRIUCgdyb2xsb3V0GAIgASgESACIAQESEQoEd2F2ZRgDIAEoCUgBiAEBQgoKCF9yb2xsb3V0QgcKBV93YXZlIngKFFJlc3VtZVJvbGxvdXRSZXF1ZXN0Eg8KB21lc3NhZ2UYASABKAkSEQoJc2tpcF93YXZlGAIgASgIEhQKB3JvbGxvdXQYAyABKARIAIgBARIRCgR3YXZlGAQgASgJSAGIAQFCCgoIX3JvbGxvdXRCBwoFX3dhdmUiZAoTQWJvcnRSb2xsb3V0UmVxdWVzdBIPCgdtZXNzYWdlGAEgASgJEhQKB3JvbGxvdXQYAiABKARIAIgBARIRCgR3YXZlGAMgASgJSAGIAQFCCgoIX3JvbGxvdXRCBwoFX3dhdmUiNQoRU2tpcENhbGxlclJlcXVlc3QSDwoHY2x1c3RlchgBIAEoCRIPCgdtZXNzYWdlGAIgASgJIjgKElNraXBDYWxsZXJSZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBBIQCghzZXJ2aWNlcxgCIAMoCSK7AQoNUm9sbG91dFN0YXR1cxIQCghyZXZpc2lvbhgBIAEoBBIkCgdjdXJyZW50GAIgASgLMhMuaG9wd2lzZS52MS5Sb2xsb3V0EiUKCHByZXZpb3VzGAMgASgLMhMuaG9wd2lzZS52MS5Sb2xsb3V0EiMKBm90aGVycxgEIAMoCzITLmhvcHdpc2UudjEuUm9sbG91dBImCghyZXZlcnNhbBgFIAEoCzIULmhvcHdpc2UudjEuUmV2ZXJzYWwiXgoIUmV2ZXJzYWwSLQoHY2hhbmdlcxgBIAMoCzIcLmhvcHdpc2UudjEuUmV2ZXJzZWRSZXNvdXJjZRIOCgZoaWRkZW4YAiABKA0SEwoLb3ZlcndyaXR0ZW4YAyADKAQiMgoQUmV2ZXJzZWRSZXNvdXJjZRIOCgZvYmplY3QYASABKAkSDgoGY2hhbmdlGAIgASgJIu8BCgdSb2xsb3V0EhAKCHJldmlzaW9uGAEgASgEEgwKBGJhc2UYAiABKAQSDQoFc3RhdGUYAyABKAkSDAoEd2F2ZRgEIAEoCRIlCgV3YXZlcxgFIAMoCzIWLmhvcHdpc2UudjEuV2F2ZVN0YXR1cxIlCgRoYWx0GAYgASgLMhcuaG9wd2lzZS52MS5Sb2xsb3V0SGFsdBIOCgZxdWV1ZWQYByADKAQSDwoHY2FycmllcxgIIAMoBBIRCglhbG9uZ3NpZGUYCSADKAQSEgoKbWF5X3Jlc3VtZRgKIAEoCBIRCgltYXlfYWJvcnQYCyABKAgiTwoKV2F2ZVN0YXR1cxIMCgRuYW1lGAEgASgJEg0KBXN0YXRlGAIgASgJEhAKCGNsdXN0ZXJzGAMgAygJEhIKCnNvYWtfdW50aWwYBCABKAkiPwoLUm9sbG91dEhhbHQSDwoHY2x1c3RlchgBIAEoCRIPCgdzZXJ2aWNlGAIgASgJEg4KBnJlYXNvbhgDIAEoCTKLAwoOUm9sbG91dFNlcnZpY2USRgoKR2V0Um9sbG91dBIdLmhvcHdpc2UudjEuR2V0Um9sbG91dFJlcXVlc3QaGS5ob3B3aXNlLnYxLlJvbGxvdXRTdGF0dXMSSgoMUGF1c2VSb2xsb3V0Eh8uaG9wd2lzZS52MS5QYXVzZVJvbGxvdXRSZXF1ZXN0GhkuaG9wd2lzZS52MS5Sb2xsb3V0U3RhdHVzEkwKDVJlc3VtZVJvbGxvdXQSIC5ob3B3aXNlLnYxLlJlc3VtZVJvbGxvdXRSZXF1ZXN0GhkuaG9wd2lzZS52MS5Sb2xsb3V0U3RhdHVzEkoKDEFib3J0Um9sbG91dBIfLmhvcHdpc2UudjEuQWJvcnRSb2xsb3V0UmVxdWVzdBoZLmhvcHdpc2UudjEuUm9sbG91dFN0YXR1cxJLCgpTa2lwQ2FsbGVyEh0uaG9wd2lzZS52MS5Ta2lwQ2FsbGVyUmVxdWVzdBoeLmhvcHdpc2UudjEuU2tpcENhbGxlclJlc3BvbnNlYgZwcm90bzM");
 
 /**
  * @generated from message hopwise.v1.GetRolloutRequest
  */
 export type GetRolloutRequest = Message<"hopwise.v1.GetRolloutRequest"> & {
+  /**
+   * The revision of one whose reversal is wanted.
+   *
+   * @generated from field: optional uint64 rollout = 1;
+   */
+  rollout?: bigint | undefined;
 };
 
 /**
@@ -33,6 +39,18 @@ export type PauseRolloutRequest = Message<"hopwise.v1.PauseRolloutRequest"> & {
    * @generated from field: string message = 1;
    */
   message: string;
+
+  /**
+   * The revision of the rollout, and its open wave, as the author saw them. If either has moved on, nothing is done.
+   *
+   * @generated from field: optional uint64 rollout = 2;
+   */
+  rollout?: bigint | undefined;
+
+  /**
+   * @generated from field: optional string wave = 3;
+   */
+  wave?: string | undefined;
 };
 
 /**
@@ -57,6 +75,18 @@ export type ResumeRolloutRequest = Message<"hopwise.v1.ResumeRolloutRequest"> & 
    * @generated from field: bool skip_wave = 2;
    */
   skipWave: boolean;
+
+  /**
+   * As for a pause.
+   *
+   * @generated from field: optional uint64 rollout = 3;
+   */
+  rollout?: bigint | undefined;
+
+  /**
+   * @generated from field: optional string wave = 4;
+   */
+  wave?: string | undefined;
 };
 
 /**
@@ -74,6 +104,18 @@ export type AbortRolloutRequest = Message<"hopwise.v1.AbortRolloutRequest"> & {
    * @generated from field: string message = 1;
    */
   message: string;
+
+  /**
+   * As for a pause.
+   *
+   * @generated from field: optional uint64 rollout = 2;
+   */
+  rollout?: bigint | undefined;
+
+  /**
+   * @generated from field: optional string wave = 3;
+   */
+  wave?: string | undefined;
 };
 
 /**
@@ -82,6 +124,52 @@ export type AbortRolloutRequest = Message<"hopwise.v1.AbortRolloutRequest"> & {
  */
 export const AbortRolloutRequestSchema: GenMessage<AbortRolloutRequest> = /*@__PURE__*/
   messageDesc(file_hopwise_v1_rollout, 3);
+
+/**
+ * @generated from message hopwise.v1.SkipCallerRequest
+ */
+export type SkipCallerRequest = Message<"hopwise.v1.SkipCallerRequest"> & {
+  /**
+   * @generated from field: string cluster = 1;
+   */
+  cluster: string;
+
+  /**
+   * @generated from field: string message = 2;
+   */
+  message: string;
+};
+
+/**
+ * Describes the message hopwise.v1.SkipCallerRequest.
+ * Use `create(SkipCallerRequestSchema)` to create a new message.
+ */
+export const SkipCallerRequestSchema: GenMessage<SkipCallerRequest> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_rollout, 4);
+
+/**
+ * @generated from message hopwise.v1.SkipCallerResponse
+ */
+export type SkipCallerResponse = Message<"hopwise.v1.SkipCallerResponse"> & {
+  /**
+   * @generated from field: uint64 revision = 1;
+   */
+  revision: bigint;
+
+  /**
+   * Those that waited for it.
+   *
+   * @generated from field: repeated string services = 2;
+   */
+  services: string[];
+};
+
+/**
+ * Describes the message hopwise.v1.SkipCallerResponse.
+ * Use `create(SkipCallerResponseSchema)` to create a new message.
+ */
+export const SkipCallerResponseSchema: GenMessage<SkipCallerResponse> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_rollout, 5);
 
 /**
  * @generated from message hopwise.v1.RolloutStatus
@@ -93,6 +181,8 @@ export type RolloutStatus = Message<"hopwise.v1.RolloutStatus"> & {
   revision: bigint;
 
   /**
+   * The oldest that is underway.
+   *
    * @generated from field: hopwise.v1.Rollout current = 2;
    */
   current?: Rollout | undefined;
@@ -103,6 +193,18 @@ export type RolloutStatus = Message<"hopwise.v1.RolloutStatus"> & {
    * @generated from field: hopwise.v1.Rollout previous = 3;
    */
   previous?: Rollout | undefined;
+
+  /**
+   * @generated from field: repeated hopwise.v1.Rollout others = 4;
+   */
+  others: Rollout[];
+
+  /**
+   * Of the rollout that was asked about, or that the request aborted.
+   *
+   * @generated from field: hopwise.v1.Reversal reversal = 5;
+   */
+  reversal?: Reversal | undefined;
 };
 
 /**
@@ -110,10 +212,67 @@ export type RolloutStatus = Message<"hopwise.v1.RolloutStatus"> & {
  * Use `create(RolloutStatusSchema)` to create a new message.
  */
 export const RolloutStatusSchema: GenMessage<RolloutStatus> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_rollout, 4);
+  messageDesc(file_hopwise_v1_rollout, 6);
 
 /**
- * It carries the changes after `base`, up to `revision`.
+ * What an abort does.
+ *
+ * @generated from message hopwise.v1.Reversal
+ */
+export type Reversal = Message<"hopwise.v1.Reversal"> & {
+  /**
+   * @generated from field: repeated hopwise.v1.ReversedResource changes = 1;
+   */
+  changes: ReversedResource[];
+
+  /**
+   * How many more the caller may not read.
+   *
+   * @generated from field: uint32 hidden = 2;
+   */
+  hidden: number;
+
+  /**
+   * The later revisions that lose their changes to these resources.
+   *
+   * @generated from field: repeated uint64 overwritten = 3;
+   */
+  overwritten: bigint[];
+};
+
+/**
+ * Describes the message hopwise.v1.Reversal.
+ * Use `create(ReversalSchema)` to create a new message.
+ */
+export const ReversalSchema: GenMessage<Reversal> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_rollout, 7);
+
+/**
+ * @generated from message hopwise.v1.ReversedResource
+ */
+export type ReversedResource = Message<"hopwise.v1.ReversedResource"> & {
+  /**
+   * @generated from field: string object = 1;
+   */
+  object: string;
+
+  /**
+   * deleted or restored
+   *
+   * @generated from field: string change = 2;
+   */
+  change: string;
+};
+
+/**
+ * Describes the message hopwise.v1.ReversedResource.
+ * Use `create(ReversedResourceSchema)` to create a new message.
+ */
+export const ReversedResourceSchema: GenMessage<ReversedResource> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_rollout, 8);
+
+/**
+ * Its name is `revision`, the last commit that it carries. `base` is the revision before the first.
  *
  * @generated from message hopwise.v1.Rollout
  */
@@ -129,7 +288,7 @@ export type Rollout = Message<"hopwise.v1.Rollout"> & {
   base: bigint;
 
   /**
-   * running, paused, halted, done or aborted
+   * running, paused, halted, queued (resumed, and waiting for its turn), done or aborted
    *
    * @generated from field: string state = 3;
    */
@@ -153,11 +312,35 @@ export type Rollout = Message<"hopwise.v1.Rollout"> & {
   halt?: RolloutHalt | undefined;
 
   /**
-   * Later revisions, which wait for it to end.
+   * The revisions that wait for it to end.
    *
    * @generated from field: repeated uint64 queued = 7;
    */
   queued: bigint[];
+
+  /**
+   * @generated from field: repeated uint64 carries = 8;
+   */
+  carries: bigint[];
+
+  /**
+   * The other rollouts that are underway.
+   *
+   * @generated from field: repeated uint64 alongside = 9;
+   */
+  alongside: bigint[];
+
+  /**
+   * What the caller may do.
+   *
+   * @generated from field: bool may_resume = 10;
+   */
+  mayResume: boolean;
+
+  /**
+   * @generated from field: bool may_abort = 11;
+   */
+  mayAbort: boolean;
 };
 
 /**
@@ -165,7 +348,7 @@ export type Rollout = Message<"hopwise.v1.Rollout"> & {
  * Use `create(RolloutSchema)` to create a new message.
  */
 export const RolloutSchema: GenMessage<Rollout> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_rollout, 5);
+  messageDesc(file_hopwise_v1_rollout, 9);
 
 /**
  * @generated from message hopwise.v1.WaveStatus
@@ -199,7 +382,7 @@ export type WaveStatus = Message<"hopwise.v1.WaveStatus"> & {
  * Use `create(WaveStatusSchema)` to create a new message.
  */
 export const WaveStatusSchema: GenMessage<WaveStatus> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_rollout, 6);
+  messageDesc(file_hopwise_v1_rollout, 10);
 
 /**
  * @generated from message hopwise.v1.RolloutHalt
@@ -226,7 +409,7 @@ export type RolloutHalt = Message<"hopwise.v1.RolloutHalt"> & {
  * Use `create(RolloutHaltSchema)` to create a new message.
  */
 export const RolloutHaltSchema: GenMessage<RolloutHalt> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_rollout, 7);
+  messageDesc(file_hopwise_v1_rollout, 11);
 
 /**
  * A change that goes out in waves. Each method is a REST route too, and a message's JSON is that route's.
@@ -265,6 +448,14 @@ export const RolloutService: GenService<{
     methodKind: "unary";
     input: typeof AbortRolloutRequestSchema;
     output: typeof RolloutStatusSchema;
+  },
+  /**
+   * @generated from rpc hopwise.v1.RolloutService.SkipCaller
+   */
+  skipCaller: {
+    methodKind: "unary";
+    input: typeof SkipCallerRequestSchema;
+    output: typeof SkipCallerResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_hopwise_v1_rollout, 0);

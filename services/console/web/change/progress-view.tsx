@@ -36,7 +36,7 @@ function Delivery({ revision, since }: { readonly revision: string; readonly sin
   useEffect(() => setPlannedAt((known) => known ?? planned), [planned]);
   useEffect(() => setDone(done), [done]);
   const { previous } = useRead<RolloutStatus>("rollout").value ?? {};
-  const carrier = previous && previous.base < Number(revision) && Number(revision) <= previous.revision;
+  const carrier = previous?.carries.includes(Number(revision));
   return (
     <Loaded reading={reading} what="the progress">
       {(progress) => {

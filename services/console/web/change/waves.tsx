@@ -1,12 +1,10 @@
-import { useMutation, useQueryClient } from "@tanstack/react-query";
-import { useState, type ReactNode } from "react";
+import type { ReactNode } from "react";
 import { listed } from "../../../../libs/base/words.ts";
-import { post } from "../hub/client.ts";
-import { usePresent } from "../hub/reads.ts";
+import { hrefOf, Link } from "../address.tsx";
 import type { Rollout } from "../hub/wire.ts";
 import { Mark, type Tone } from "../parts/mark.tsx";
-import { Failed } from "../parts/states.tsx";
 import { localTime } from "../parts/words.ts";
+import { Steering } from "./steering.tsx";
 
 const TONES: Readonly<Record<string, Tone>> = {
   done: "good",
@@ -17,8 +15,7 @@ const TONES: Readonly<Record<string, Tone>> = {
 };
 
 export function Waves({ rollout }: { readonly rollout: Rollout }): ReactNode {
-  const { revision, state, waves, halt, queued } = rollout;
-  const hasEnded = state === "done" || state === "aborted";
+  const { revision, state, waves, halt, queued, alongside } = rollout;
   return (
     <section className="card stack" aria-label="Waves">
       <h2>
@@ -43,38 +40,12 @@ export function Waves({ rollout }: { readonly rollout: Rollout }): ReactNode {
         </p>
       )}
       {queued.length > 0 && <p className="muted">Queued behind it: revision {listed(queued.map(String))}.</p>}
-      {!hasEnded && <Steering state={state} />}
+      {alongside.map((other) => (
+        <p key={other} className="muted">
+          Also underway: <Link to={hrefOf("progress", { revision: other })}>revision {other}</Link>
+        </p>
+      ))}
+      <Steering rollout={rollout} />
     </section>
-  );
-}
-
-function Steering({ state }: { readonly state: string }): ReactNode {
-  const { steerRollout, rollBack } = usePresent().caller.rights;
-  const client = useQueryClient();
-  const [isAsking, setAsking] = useState(false);
-  const steer = useMutation({
-    mutationFn: ([verb, body = {}]: [string, object?]) => post(`rollout/${verb}`, body),
-    onSettled: () => (setAsking(false), client.invalidateQueries()),
-  });
-  const button = (label: string, ...step: [string, object?]): ReactNode => (
-    <button aria-disabled={steer.isPending} onClick={() => steer.isPending || steer.mutate(step)}>
-      {label}
-    </button>
-  );
-  return (
-    <>
-      <div className="toolbar">
-        {steerRollout && (state === "running" ? button("Pause", "pause") : button("Resume", "resume"))}
-        {steerRollout && button("Skip this wave", "resume", { skipWave: true })}
-        {rollBack && (
-          <button aria-expanded={isAsking} onClick={() => setAsking(!isAsking)}>
-            Abort…
-          </button>
-        )}
-        {isAsking && <span>This restores what the rollout changed, in every wave at once.</span>}
-        {isAsking && button("Abort the rollout", "abort")}
-      </div>
-      {steer.error && <Failed error={steer.error} />}
-    </>
   );
 }
