@@ -4,6 +4,8 @@ import type { Forward } from "../istio/routes.ts";
 import { derived, directObjects, type Fleet } from "../model/fleet.ts";
 import { hostOfGatewayKey, localHost, parseServiceKey, shareHost, targetName, variantOf } from "../model/hosts.ts";
 import type { Port } from "../model/ports.ts";
+import { placeOf } from "../model/resource.ts";
+import { namespacesIn, narrowTo, type Pattern } from "../model/selector.ts";
 import { slotOf, type ConsumeRoute, type ServiceRoutes } from "../routing/route.ts";
 import { hierarchyOf } from "../teams/hierarchy.ts";
 import { gatewaysOf } from "../teams/gateways.ts";
@@ -26,6 +28,20 @@ export const directHostsOf = derived("teams", (fleet) => {
     for (const [, host] of reachOf(object).configures) getOrCreate(kinds, host, () => new Set()).add(object.kind);
   return kinds;
 });
+
+const directPatternsOf = derived("teams", (fleet) => {
+  const patterns = new Map<string, Pattern[]>();
+  for (const object of directObjects(fleet).values()) {
+    const own = narrowTo(hierarchyOf(fleet).groupOf(placeOf(object))?.patterns ?? [], object.metadata.namespace);
+    for (const [, host] of reachOf(object).configures) getOrCreate(patterns, host, () => []).push(...own);
+  }
+  return patterns;
+});
+
+/** Only where the object goes: in another cluster the namespace may be another team's, and one that waits goes nowhere. */
+function hasDirectRules(fleet: Fleet, host: string, cluster: string): boolean {
+  return namespacesIn(directPatternsOf(fleet).get(host) ?? [], cluster).length > 0;
+}
 
 /** A DestinationRule's subset for a version, for some callers' settings, or for both. */
 export function subsetName(version: string | undefined, settings: string | undefined): string | undefined {
@@ -83,7 +99,7 @@ export class Dispatch {
     ];
     const route = serviceRouteIn(fleet, unit, cluster, false);
     const isThere = facts ? facts.unshareable === undefined : route !== undefined && !fleet.clusterFacts.has(cluster);
-    if (!isThere || !hasNamespace(fleet, cluster, namespace) || directHostsOf(fleet).has(host)) return undefined;
+    if (!isThere || !hasNamespace(fleet, cluster, namespace) || hasDirectRules(fleet, host, cluster)) return undefined;
     const hierarchy = hierarchyOf(fleet);
     const failsOver =
       routes.has(slotOf(cluster, "call", targetName(unit))) && failoverClusters(fleet, unit).includes(cluster);

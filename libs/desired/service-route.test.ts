@@ -81,7 +81,7 @@ describe("a ServiceRoute", () => {
     expect(rule.trafficPolicy.loadBalancer.consistentHash.httpCookie).toEqual({ name: "JSESSIONID", ttl: "0s" });
   });
 
-  it("keeps written routes in order, and adds a default only on a port that none names", () => {
+  it("keeps written routes in order, and gives the calls that match none the default", () => {
     const [uri, headers] = [{ prefix: "/items" }, { "x-staff": { exact: "yes" } }];
     const shares = (blue, green) =>
       Object.entries({ blue, green }).map(([subset, weight]) => ({ subset, weight, port: 7000 }));
@@ -96,9 +96,23 @@ describe("a ServiceRoute", () => {
       http: [
         { match: [{ uri, headers, port: 7000 }], route: [to("blue", 7000, 10), to("green", 7000, 90)] },
         { match: [{ uri, port: 7000 }], route: [to("blue", 7000, 60), to("green", 7000, 40)] },
+        { match: [{ port: 7000 }], route: split(7000) },
         { match: [{ port: 7002 }], route: split(7002) },
       ],
     });
+  });
+
+  it("sends a port that its settings leave out by the subsets' weights too", () => {
+    const hub = storeHub(cartRoute({ subsets: SUBSETS, portLevelSettings: [WEB] }));
+    report(hub, "p", cartFacts(["blue", "green"]));
+    expect(specsFor(hub, "p", "VirtualService", CART)[0].http).toContainEqual({ match: [{ port: 80 }], route: split(80) });
+  });
+
+  it.each([
+    ["a 0", [version("blue"), version("green", 0)]],
+    ["a 100", [version("blue", 100), version("green")]],
+  ])("takes %s beside a missing weight", (_, subsets) => {
+    expect(rendered({ subsets }).routes).toEqual({ http: [{ route: [to("blue", undefined)] }] });
   });
 
   it("lets a TCP route override the subsets' weights", () => {
@@ -125,6 +139,8 @@ describe("a ServiceRoute", () => {
     [{ subsets: [{ name: "blue", labels: {} }] }, "subsets[0].labels"],
     [{ subsets: [version("blue"), version("blue")] }, "listed twice"],
     [{ subsets: [version("blue", 0), version("green", 0)] }, "every weight is 0"],
+    [{ subsets: [version("blue"), version("green", 10)] }, "subsets[0].weight: it is missing beside another"],
+    [http({ destination: [{ subset: "blue", port: 7000, weight: 10 }, { subset: "green", port: 7000 }] }), "ambiguous"],
     [{ subsets: [version("blue", -1)] }, "subsets[0].weight"],
     [{ subsets: [version("release-x")] }, "Hopwise's own"],
     [{ subsets: [version("blue", 1, { portLevelSettings: [{ port: 9 }] })] }, "not in spec.portLevelSettings"],
