@@ -7,7 +7,7 @@ import { ROOT, type Scope } from "../model/scope.ts";
 import { hostsOf } from "../model/vips.ts";
 import { namespaceOfShortName } from "../teams/entitlements.ts";
 import { hierarchyOf } from "../teams/hierarchy.ts";
-import { namespaceOfHost } from "../teams/hosts.ts";
+import { namespaceOfHost, namespaceOfSharedHost } from "../teams/hosts.ts";
 import { soleOwnerOf, type ServiceResource } from "../teams/ownership.ts";
 import type { Access } from "./access.ts";
 
@@ -44,20 +44,21 @@ export function demandReserved(
 ): void {
   const { namespace = "", name } = service.metadata;
   const key = serviceKey(namespace, name);
-  const known = earlier ? (earlier.spec.hosts ?? [defaultHost(key, hostSuffixOf(fleet))]) : [];
+  const suffix = hostSuffixOf(fleet);
+  const known = earlier ? (earlier.spec.hosts ?? [defaultHost(key, suffix)]) : [];
   const hosts = hostsOf(fleet, key).filter((host) => !known.includes(host));
   const backends = ({ spec }: GlobalService): string[] =>
     (spec.providers ?? []).flatMap(({ backend }) => backend ?? []);
   const displaced = [
     ...(earlier ? [] : [key]),
-    ...hosts.filter((host) => host.endsWith(".global")).map((host) => serviceKey(namespace, host.split(".")[0] ?? "")),
+    ...hosts.filter((host) => namespaceOfSharedHost(host, suffix)).map((host) => serviceKey(namespace, host.split(".")[0] ?? "")),
   ];
   const reserved = [
     service.spec.address !== earlier?.spec.address && service.spec.address !== undefined && "a fixed address",
-    hosts.some((host) => (namespaceOfHost(host) ?? namespaceOfShortName(fleet, host) ?? namespace) !== namespace) &&
+    hosts.some((host) => (namespaceOfHost(host, suffix) ?? namespaceOfShortName(fleet, host) ?? namespace) !== namespace) &&
       "a host named after another namespace",
     backends(service).some(
-      (host) => namespaceOfHost(host) !== namespace && !(earlier && backends(earlier).includes(host)),
+      (host) => namespaceOfHost(host, suffix) !== namespace && !(earlier && backends(earlier).includes(host)),
     ) && "a backend outside its namespace",
     displaced.some((each) => isExportedByOthers(fleet, access, permission, each)) &&
       "the name of a service that is exported from a cluster where the namespace is not theirs",

@@ -1,7 +1,7 @@
 import { renderRoute } from "../istio/render.ts";
 import { directObjects, type Fleet } from "../model/fleet.ts";
 import type { Route } from "../routing/route.ts";
-import { serviceRoutesOf } from "../traffic/versions.ts";
+import { serviceRoutesOf } from "../traffic/steerers.ts";
 import type { Diagnosis } from "./diagnosis.ts";
 import { checkObjects } from "./istio/check.ts";
 import { subjectOf, type Subject } from "./istio/subject.ts";

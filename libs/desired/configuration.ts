@@ -73,7 +73,7 @@ function objectsOf(fleet: Fleet, topology: Topology, key: string, resource: Reso
   if (!isOwn(resource)) {
     const group = hierarchy.groupOf(placeOf(resource));
     return group?.isDirect && isIn(group.patterns, resource.metadata.namespace)
-      ? [renderDirect(key, resource, namespacesIn(group.workspace.patterns, cluster))]
+      ? [renderDirect(key, resource, namespacesIn(group.workspace.patterns, cluster), hostSuffixOf(fleet))]
       : [];
   }
   switch (resource.kind) {

@@ -22,7 +22,7 @@ import { topologyOf, type Member } from "../routing/topology.ts";
 import { rulebookOf } from "../rules/rulebook.ts";
 import { gatewaysOf, type GatewayNode } from "../teams/gateways.ts";
 import { hierarchyOf, type GroupNode } from "../teams/hierarchy.ts";
-import { HostRegister, namespaceOfHost, ownsNamespace, type HostUser } from "../teams/hosts.ts";
+import { HostRegister, namespaceOfHost, namespaceOfSharedHost, ownsNamespace, type HostUser } from "../teams/hosts.ts";
 import { hierarchyProblems, outsideGroup } from "../teams/rules.ts";
 import { trafficConflicts } from "./traffic-conflicts.ts";
 
@@ -35,10 +35,6 @@ export interface Conflict extends Problem {
 }
 
 type Objection = Pick<Conflict, "message" | "rival" | "yields"> | undefined;
-
-function yielding(objection: Objection, host: string): Objection {
-  return objection?.rival && namespaceOfHost(host) === undefined ? { ...objection, yields: true } : objection;
-}
 
 /** Where resources contradict each other, or one reaches outside its workspace. One that waits for its group has no say. */
 export function conflictsIn(fleet: Fleet): Conflict[] {
@@ -70,7 +66,7 @@ class Inspection {
     const direct = [...directObjects(fleet)].flatMap(([key, object]) => {
       const group = hierarchyOf(fleet).groupOf(placeOf(object));
       return group
-        ? [{ user: userIn(key, group, object.metadata.namespace), group, object, reach: reachOf(object) }]
+        ? [{ user: userIn(key, group, object.metadata.namespace), group, object, reach: reachOf(object, this.#hosts.suffix) }]
         : [];
     });
     const gateways = gatewaysOf(fleet).map((gateway) => ({
@@ -109,6 +105,11 @@ class Inspection {
     if (objection) this.#problems.push({ object: key, field, ...objection, fix });
   }
 
+  #yielding(objection: Objection, host: string): Objection {
+    const isOutside = namespaceOfHost(host, this.#hosts.suffix) === undefined;
+    return objection?.rival && isOutside ? { ...objection, yields: true } : objection;
+  }
+
   #reserve(user: HostUser, [field, what]: Mention, inWorkspaceOnly = false): void {
     getOrCreate(this.#exclusive, what, () => []).push({ user, field, inWorkspaceOnly });
   }
@@ -140,15 +141,15 @@ class Inspection {
       );
 
     const isPrivate =
-      kind === "ServiceEntry" || reach.configures.some(([, host]) => namespaceOfHost(host) === undefined);
+      kind === "ServiceEntry" || reach.configures.some(([, host]) => namespaceOfHost(host, this.#hosts.suffix) === undefined);
     const exportTo = isPrivate ? ((spec.exportTo ?? []) as string[]) : [];
     const staysInside =
       isPrivate && reach.namespaces.length === 0 && exportTo.every((each) => each === "." || ownsNamespace(user, each));
     const about = (host: string, objection: Objection): Objection =>
-      staysInside ? yielding(objection, host) : objection;
+      staysInside ? this.#yielding(objection, host) : objection;
     for (const [field, host] of reach.configures) {
       const sharedBy = this.#hosts.sharedBy(host);
-      const isShared = sharedBy !== undefined || (host.endsWith(".global") && namespaceOfHost(host) !== undefined);
+      const isShared = sharedBy !== undefined || namespaceOfSharedHost(host, this.#hosts.suffix) !== undefined;
       const displaces = isShared
         ? { message: `Hopwise writes the objects for ${host}, which is a shared service's host`, rival: sharedBy }
         : undefined;
@@ -245,7 +246,7 @@ class Inspection {
           this.#object(
             user,
             "spec.hosts",
-            yielding(this.#hosts.objection(user, host), host) ??
+            this.#yielding(this.#hosts.objection(user, host), host) ??
               (sharedBy ? { message: `the host ${host} belongs to ${sharedBy}`, rival: sharedBy } : undefined),
           );
           this.#reserve(user, ["spec.hosts", entryOf(host, namespace)]);

@@ -12,14 +12,8 @@ import { gatewaysOf } from "../teams/gateways.ts";
 import { callersOf, type Callers } from "../traffic/clients.ts";
 import { failoverClusters } from "../traffic/failover.ts";
 import { hasLabels, hasNamespace } from "../traffic/presence.ts";
-import {
-  planPorts,
-  releasesOf,
-  serviceRouteIn,
-  type Choice,
-  type PortPlan,
-  type RouteNode,
-} from "../traffic/versions.ts";
+import { serviceRouteIn, type RouteNode } from "../traffic/steerers.ts";
+import { planPorts, releasesOf, type Choice, type PortPlan } from "../traffic/versions.ts";
 
 /** The hosts for which a team has written its own VirtualService, DestinationRule or ServiceEntry. */
 export const directHostsOf = derived("teams", (fleet) => {

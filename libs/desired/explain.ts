@@ -20,7 +20,8 @@ import { environmentAt } from "../routing/sets.ts";
 import { topologyOf, type Member, type Topology } from "../routing/topology.ts";
 import { failoverClusters } from "../traffic/failover.ts";
 import { hostnamesOf } from "../traffic/hostnames.ts";
-import { planPorts, releasesOf, serviceRouteIn, type Branch } from "../traffic/versions.ts";
+import { serviceRouteIn } from "../traffic/steerers.ts";
+import { planPorts, releasesOf, type Branch } from "../traffic/versions.ts";
 import { explainAccess, type AccessAnswer } from "./explain-access.ts";
 
 export interface Explanation {

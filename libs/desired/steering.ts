@@ -14,7 +14,8 @@ import {
   type Slot,
 } from "../routing/route.ts";
 import type { Tuning } from "../traffic/clients.ts";
-import { serviceRoutesOf, stickinessOf, subsetsOf } from "../traffic/versions.ts";
+import { serviceRoutesOf } from "../traffic/steerers.ts";
+import { stickinessOf, subsetsOf } from "../traffic/versions.ts";
 import { Dispatch, subsetName } from "./dispatch.ts";
 
 /**
@@ -53,9 +54,9 @@ export function steer(fleet: Fleet, unit: string, routes: ServiceRoutes): Map<Sl
       const rules = meshRoutes(dispatch.host, branchesOf(dispatch));
       const objects: IstioObject[] = [
         // Another service's route may name a subset of a local name that fails over.
-        ...(dispatch.isAcross && (dispatch !== local || subsetsOf(fleet, unit).length === 0)
+        ...(dispatch.isAcross && (dispatch !== local || subsetsOf(fleet, unit, cluster).length === 0)
           ? []
-          : localRule(fleet, unit, dispatch).map((spec) => istio("DestinationRule", place, spec))),
+          : localRule(fleet, unit, cluster, dispatch).map((spec) => istio("DestinationRule", place, spec))),
         ...(Object.keys(rules).length > 0
           ? [istio("VirtualService", place, { hosts: [dispatch.host], exportTo, ...rules })]
           : []),
@@ -114,7 +115,7 @@ function connectionsOf(
 }
 
 /** Callers' settings are subsets that select nothing, since a host has one rule. The service's own stickiness wins over them. */
-function localRule(fleet: Fleet, unit: string, dispatch: Dispatch): IstioObject["spec"][] {
+function localRule(fleet: Fleet, unit: string, cluster: string, dispatch: Dispatch): IstioObject["spec"][] {
   const spec = dispatch.route?.resource.spec;
   const policyOf = (base: Policy, subset: string | undefined): Policy | undefined => {
     const withSticky = (port: number | undefined): Policy =>
@@ -131,7 +132,7 @@ function localRule(fleet: Fleet, unit: string, dispatch: Dispatch): IstioObject[
     return JSON.stringify(policy) === "{}" ? undefined : policy;
   };
   const settings: [string | undefined, Policy][] = [[undefined, {}], ...Object.entries(namedPolicies([dispatch]))];
-  const subsets = [undefined, ...subsetsOf(fleet, unit)].flatMap((version) =>
+  const subsets = [undefined, ...subsetsOf(fleet, unit, cluster)].flatMap((version) =>
     settings.flatMap(([name, base]) => {
       const subset = subsetName(version?.name, name);
       return subset === undefined

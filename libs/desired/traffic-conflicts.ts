@@ -12,12 +12,14 @@ import { placeOf, resourceKey } from "../model/resource.ts";
 import { parentScope } from "../model/scope.ts";
 import { gatewaysOf, type GatewayNode, type Server } from "../teams/gateways.ts";
 import { serviceSettingsOf } from "../teams/guarded.ts";
-import { serviceRoutesOf } from "../traffic/versions.ts";
+import { openCanaries } from "../traffic/canaries.ts";
+import { ownRoutesOf, serviceRoutesOf, type RouteNode } from "../traffic/steerers.ts";
 import { egressPermits, neighboursOf } from "./gateways.ts";
 
 /** Where gateways, routes, release groups and services' settings ask for what cannot all be had. */
 export function* trafficConflicts(fleet: Fleet): Generator<Problem> {
   const groups = [...resourcesOf(fleet, "ReleaseGroup").values()];
+  for (const { object, field, message, fix } of openCanaries(fleet)) yield { object, field, message, fix };
   yield* atMostOnce(
     groups,
     "spec.tenants",
@@ -33,12 +35,17 @@ export function* trafficConflicts(fleet: Fleet): Generator<Problem> {
     "Delete the other group, or make it the DEFAULT, in the same commit.",
   );
 
-  for (const nodes of serviceRoutesOf(fleet).values()) {
-    const subsets = nodes.flatMap(({ key, resource }) =>
-      (resource.spec.subsets ?? []).map((subset) => ({ key, ...subset })),
-    );
-    for (const { key, name, labels } of subsets) {
-      const rival = subsets.find((other) => other.name === name && !sameData(other.labels, labels))?.key;
+  for (const [service, nodes] of serviceRoutesOf(fleet)) {
+    const across = ownRoutesOf(fleet, service);
+    // Another team's Service of the same name has subsets of its own.
+    const meet = (a: RouteNode, b: RouteNode): boolean =>
+      a.group.workspace === b.group.workspace || (across.includes(a) && across.includes(b));
+    const subsets = nodes.flatMap((node) => (node.resource.spec.subsets ?? []).map((subset) => ({ node, ...subset })));
+    for (const { node, name, labels } of subsets) {
+      const { key } = node;
+      const rival = subsets.find(
+        (other) => other.name === name && meet(node, other.node) && !sameData(other.labels, labels),
+      )?.node.key;
       if (rival)
         yield {
           object: key,

@@ -19,7 +19,8 @@ import { hierarchyOf } from "../teams/hierarchy.ts";
 import { failoverClusters } from "../traffic/failover.ts";
 import { hasUsableHost, isRelayable, selectionsOf, spreadsOf } from "../traffic/hostnames.ts";
 import { clustersWith, gatewayServiceOf, hasReadyPods, isAssumedIn } from "../traffic/presence.ts";
-import { releasesOf, serviceRoutesOf } from "../traffic/versions.ts";
+import { serviceRoutesOf } from "../traffic/steerers.ts";
+import { releasesOf } from "../traffic/versions.ts";
 import { directHostsOf } from "./dispatch.ts";
 import { isRendered } from "./gateways.ts";
 

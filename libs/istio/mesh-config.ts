@@ -27,6 +27,7 @@ const meshSchema = z.object({
     .nullish(),
   extensionProviders: z.array(z.looseObject({ name: z.coerce.string() })).nullish(),
   rootNamespace: z.string().nullish(),
+  defaultServiceExportTo: z.array(z.string()).nullish(),
   discoverySelectors: z.array(selectorSchema).nullish(),
   defaultConfig: z.object({ proxyMetadata: z.record(z.string(), z.unknown()).nullish() }).nullish(),
 });
@@ -38,6 +39,7 @@ export interface MeshSettings {
   /** Roots, as PEM, beside the mesh's own. */
   readonly extraRoots: readonly string[];
   readonly rootNamespace: string | undefined;
+  readonly serviceExportTo: readonly string[] | undefined;
   readonly tracingProviders: readonly string[];
   readonly capturesDns: boolean;
   readonly discoverySelectors: readonly z.infer<typeof selectorSchema>[];
@@ -64,6 +66,7 @@ export function readMeshSettings(text: string): MeshSettings | undefined {
     trustedDomains: sortedUnique(others.filter((domain) => domain !== trustDomain)),
     extraRoots: authorities.flatMap(({ pem }) => pem ?? []),
     rootNamespace: mesh.rootNamespace ?? undefined,
+    serviceExportTo: mesh.defaultServiceExportTo ?? undefined,
     tracingProviders: sortedUnique(
       (mesh.extensionProviders ?? [])
         .filter((each) => TRACERS.some((tracer) => tracer in each))

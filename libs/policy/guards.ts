@@ -62,7 +62,7 @@ export function guardsIn(fleet: Fleet, topology: Topology, home: Home): Guard[] 
     const whole = guard(layers, selector, service);
     const subsets = (setting.spec.subsets ?? []).flatMap(({ name, settings = {} }) => {
       // Without the subset's labels, its rules hold for the whole service.
-      const labels = subsetsOf(fleet, service).find((each) => each.name === name)?.labels ?? {};
+      const labels = subsetsOf(fleet, service, home.cluster).find((each) => each.name === name)?.labels ?? {};
       // A policy cannot leave some of its pods out, so a subset can only add to its service's rules.
       const added = guard([{ key, spec: settings }], { ...selector, ...labels }, service, name);
       const trafficMode = combineSecurity([...layers, { key, spec: settings }]).trafficMode;

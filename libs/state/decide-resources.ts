@@ -10,6 +10,7 @@ import { isWithin, parentScope } from "../model/scope.ts";
 import type { VipRange } from "../model/vip-range.ts";
 import { refuseBrokenRules } from "../rules/decide.ts";
 import { descendantsOf, organizationOf } from "../teams/family.ts";
+import { refuseOpenedCanaries } from "./decide-canaries.ts";
 import { changeResources, type ResourceChange } from "./decide-fleet.ts";
 import { endAccess } from "./decide-subjects.ts";
 import type { Draft } from "./draft.ts";
@@ -52,6 +53,7 @@ export function decideChange(draft: Draft, access: Access, request: Request, ran
       if (missing.length > 0) throw absent(missing);
       refuseBrokenRules(draft);
       refuseConflicts(draft);
+      refuseOpenedCanaries(draft);
     });
     refuseUndeliverable(draft);
     const unbound = endAccess(draft);

@@ -2,7 +2,8 @@ import { getOrCreate } from "../base/collections.ts";
 import { resourcesOf, type Fleet } from "../model/fleet.ts";
 import type { ServiceRouteSpec } from "../model/kinds/service-route.ts";
 import { gatewaysOf } from "../teams/gateways.ts";
-import { releasesOf, serviceRoutesOf } from "../traffic/versions.ts";
+import { serviceRoutesOf } from "../traffic/steerers.ts";
+import { releasesOf } from "../traffic/versions.ts";
 
 /** What calls reach by way of teams' resources, in words, each with the keys of the resources that send it calls. */
 export function teamOffers(fleet: Fleet): Map<string, string[]> {

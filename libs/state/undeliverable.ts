@@ -5,14 +5,15 @@ import { goalOf } from "../desired/desired.ts";
 import { renderDirect } from "../istio/direct/render.ts";
 import { excessOf, MOST_ENDPOINTS, MOST_STORED_BYTES, type Excess } from "../istio/excess.ts";
 import { renderRoute } from "../istio/render.ts";
-import { isTrafficKind, resourceAt, type Fleet } from "../model/fleet.ts";
+import { hostSuffixOf, isTrafficKind, resourceAt, type Fleet } from "../model/fleet.ts";
 import { isOwn, parseResourceKey, placeOfKey } from "../model/resource.ts";
 import { involvesAny, MOST_INVOLVED } from "../routing/bearing.ts";
 import { resolveServices } from "../routing/service.ts";
 import { topologyOf, type Member, type Topology } from "../routing/topology.ts";
 import { workspaceOfUnit } from "../teams/guarded.ts";
+import { serviceRoutesOf } from "../traffic/steerers.ts";
 import { gatewayHostUnits, unitsOf } from "../traffic/units.ts";
-import { releasesOf, serviceRoutesOf } from "../traffic/versions.ts";
+import { releasesOf } from "../traffic/versions.ts";
 import type { Draft } from "./draft.ts";
 import { impactOf } from "./goals.ts";
 
@@ -32,7 +33,7 @@ export function refuseUndeliverable(draft: Draft): void {
   for (const key of keys) {
     const resource = resourceAt(fleet, key);
     // It needs no cluster to be judged, and may be applied before there is one.
-    const excess = resource && !isOwn(resource) ? excessOf(renderDirect(key, resource, [])) : undefined;
+    const excess = resource && !isOwn(resource) ? excessOf(renderDirect(key, resource, [], hostSuffixOf(fleet))) : undefined;
     if (excess) problems.push({ object: key, message: `it has ${excess.what}`, fix: excess.fix });
     if (resource && isOwn(resource)) others.push(key);
   }

@@ -1,5 +1,5 @@
 import { reachOf } from "../istio/direct/reach.ts";
-import { derived, directObjects, resourcesOf, type Fleet } from "../model/fleet.ts";
+import { derived, directObjects, hostSuffixOf, resourcesOf, type Fleet } from "../model/fleet.ts";
 import { defaultHost, LOCAL_SUFFIX } from "../model/hosts.ts";
 import { parseServiceReference } from "../model/kinds/http.ts";
 import type { DirectObject } from "../model/kinds/istio/fields.ts";
@@ -44,7 +44,7 @@ const usesBelowTenants = derived("teams", (fleet) => {
 
 /** A privileged workspace may send traffic anywhere, so only what it serves is listed. */
 export function hostUsesOf(fleet: Fleet, resource: Resource): HostUse[] {
-  const mentions = isOwn(resource) ? mentionsIn(resource) : mentionsInDirect(fleet, resource);
+  const mentions = isOwn(resource) ? mentionsIn(fleet, resource) : mentionsInDirect(fleet, resource);
   if (mentions.length === 0) return [];
   const place = placeOf(resource);
   const workspace =
@@ -58,10 +58,10 @@ export function hostUsesOf(fleet: Fleet, resource: Resource): HostUse[] {
   );
 }
 
-function mentionsIn(resource: Exclude<Resource, DirectObject>): Mention[] {
+function mentionsIn(fleet: Fleet, resource: Exclude<Resource, DirectObject>): Mention[] {
   switch (resource.kind) {
     case "GlobalService": {
-      const usual = (): string => defaultHost(`${resource.metadata.namespace}/${resource.metadata.name}`);
+      const usual = (): string => defaultHost(`${resource.metadata.namespace}/${resource.metadata.name}`, hostSuffixOf(fleet));
       return (resource.spec.hosts ?? []).filter((host) => host !== usual()).map((host) => ["serve", host]);
     }
     case "ExternalService":
@@ -86,7 +86,7 @@ function mentionsIn(resource: Exclude<Resource, DirectObject>): Mention[] {
 
 function mentionsInDirect(fleet: Fleet, object: DirectObject): Mention[] {
   const { configures, serves, destinations } = reachOf(object);
-  const isPrivate = object.kind === "ServiceEntry" || configures.some(([, host]) => !namespaceOfHost(host));
+  const isPrivate = object.kind === "ServiceEntry" || configures.some(([, host]) => !namespaceOfHost(host, hostSuffixOf(fleet)));
   const { tenant, workspace } = placeOf(object);
   // An egress gateway listens for a host that its workspace has declared to be outside.
   const isOutside = (host: string): boolean =>
@@ -112,7 +112,7 @@ function mentionsInDirect(fleet: Fleet, object: DirectObject): Mention[] {
 export function whyReserved(fleet: Fleet, { tenant, host, way }: HostUse): string | undefined {
   const hierarchy = hierarchyOf(fleet);
   const short = namespaceOfShortName(fleet, host);
-  const namespace = namespaceOfHost(host) ?? short;
+  const namespace = namespaceOfHost(host, hostSuffixOf(fleet)) ?? short;
   const owners = namespace === undefined ? [] : hierarchy.claimantsOf(namespace).map((each) => each.tenant);
   const domainOwners = domainOwnersOf(fleet, host);
   const isOfAnother = domainOwners.length > 0 && !domainOwners.includes(tenant);

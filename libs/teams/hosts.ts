@@ -1,7 +1,7 @@
 import { getOrCreate } from "../base/collections.ts";
 import type { Problem } from "../base/errors.ts";
-import { resourcesOf, type Fleet } from "../model/fleet.ts";
-import { covers, SHARE_SUFFIX, WIRE_SUFFIX } from "../model/hosts.ts";
+import { hostSuffixOf, resourcesOf, type Fleet } from "../model/fleet.ts";
+import { covers, DEFAULT_SUFFIX, LOCAL_SUFFIX, parseServiceKey, serviceOfDefaultHost, SHARE_SUFFIX, WIRE_SUFFIX } from "../model/hosts.ts";
 import { selects, type Pattern } from "../model/selector.ts";
 import { hostsOf } from "../model/vips.ts";
 import type { WorkspaceNode } from "./hierarchy.ts";
@@ -15,12 +15,15 @@ export interface HostUser {
 }
 
 /** The names of Kubernetes Services and of shared services say whose they are. */
-const IN_NAMESPACE = /^[^.]+\.([^.*]+)\.(?:svc\.cluster\.local|global)$|\.([^.*]+)\.svc\.cluster\.local$/;
-const ZONES = [".svc.cluster.local", ".global", `.${WIRE_SUFFIX}`];
+export function namespaceOfHost(host: string, suffix: string): string | undefined {
+  return /\.([^.*]+)\.svc\.cluster\.local$/.exec(host)?.[1] ?? namespaceOfSharedHost(host, suffix);
+}
 
-export function namespaceOfHost(host: string): string | undefined {
-  const match = host.endsWith(`.${SHARE_SUFFIX}`) ? null : IN_NAMESPACE.exec(host);
-  return match?.[1] ?? match?.[2];
+/** The usual suffix keeps its meaning in a fleet that has chosen another, since hosts under it may remain. */
+export function namespaceOfSharedHost(host: string, suffix: string): string | undefined {
+  const service = serviceOfDefaultHost(host, suffix) ?? serviceOfDefaultHost(host, DEFAULT_SUFFIX);
+  const namespace = service && !host.endsWith(`.${SHARE_SUFFIX}`) ? parseServiceKey(service).namespace : undefined;
+  return namespace?.includes("*") ? undefined : namespace;
 }
 
 export function ownsNamespace({ workspace, patterns }: HostUser, namespace: string): boolean {
@@ -30,8 +33,10 @@ export function ownsNamespace({ workspace, patterns }: HostUser, namespace: stri
 /** Who owns which host: by its namespace where its name has one, and otherwise by whoever serves it. */
 export class HostRegister {
   readonly #claims = new Map<string, { key: string; workspace: WorkspaceNode | undefined; isShared: boolean }[]>();
+  readonly suffix: string;
 
   constructor(fleet: Fleet) {
+    this.suffix = hostSuffixOf(fleet);
     for (const [name, service] of resourcesOf(fleet, "GlobalService")) {
       const claim = { key: `GlobalService/${name}`, workspace: soleOwnerOf(fleet, service), isShared: true };
       for (const host of hostsOf(fleet, name)) getOrCreate(this.#claims, host, () => []).push(claim);
@@ -52,9 +57,10 @@ export class HostRegister {
   objection(user: HostUser, host: string): Pick<Problem, "message" | "rival"> | undefined {
     if (host.endsWith(`.${WIRE_SUFFIX}`) || host.endsWith(`.${SHARE_SUFFIX}`))
       return { message: `the host ${host} is Hopwise's own` };
-    if (host.startsWith("*") && ZONES.some((zone) => covers(host, `any${zone}`)))
+    const zones = [LOCAL_SUFFIX, `.${DEFAULT_SUFFIX}`, `.${this.suffix}`, `.${WIRE_SUFFIX}`];
+    if (host.startsWith("*") && zones.some((zone) => covers(host, `any${zone}`)))
       return { message: `the host ${host} covers the services of other workspaces` };
-    const namespace = namespaceOfHost(host);
+    const namespace = namespaceOfHost(host, this.suffix);
     const claims = host.startsWith("*")
       ? [...this.#claims].flatMap(([name, each]) => (covers(host, name) ? each : []))
       : (this.#claims.get(host) ?? []);

@@ -5,7 +5,7 @@ import { selects } from "../model/selector.ts";
 import type { GatewayNode, Rule, Server } from "../teams/gateways.ts";
 import { unenforcedFor, type Unenforced } from "../teams/guarded.ts";
 import { hostnamesOf } from "./hostnames.ts";
-import { serviceRoutesOf } from "./versions.ts";
+import { serviceRoutesOf } from "./steerers.ts";
 
 /** A gateway leads to no service whose rules cannot be enforced. A shared host needs no closing: such a provider is withheld. */
 

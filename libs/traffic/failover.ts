@@ -1,6 +1,8 @@
+import { groupBy } from "../base/collections.ts";
 import { resourcesOf, type Fleet } from "../model/fleet.ts";
 import { parseServiceKey } from "../model/hosts.ts";
 import { hierarchyOf, type WorkspaceNode } from "../teams/hierarchy.ts";
+import { soleOwnerOf } from "../teams/ownership.ts";
 import { settingsOf, workspaceSettingOf } from "../teams/settings.ts";
 import { hasLabels, isAssumedIn } from "./presence.ts";
 
@@ -27,7 +29,11 @@ export function failoverClusters(fleet: Fleet, service: string, { assume = false
     return isExposed ? [{ cluster, workspace }] : [];
   });
   // Where two workspaces have the namespace in different clusters, calls must not cross from one to the other.
-  return exposing.filter(({ workspace }) => workspace === exposing[0]?.workspace).map(({ cluster }) => cluster);
+  // The unit's routes lead to a declared service's providers, so only its own workspace's local name may follow them.
+  const declared = resourcesOf(fleet, "GlobalService").get(service);
+  const [widest] = [...groupBy(exposing, ({ workspace }) => workspace)].sort(([, a], [, b]) => b.length - a.length);
+  const owner = (declared && soleOwnerOf(fleet, declared)) ?? widest?.[0];
+  return exposing.filter(({ workspace }) => workspace === owner).map(({ cluster }) => cluster);
 }
 
 /** Where each region fails over to. The workspace that exposes a host decides for its callers. */

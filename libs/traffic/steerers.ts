@@ -1,5 +1,5 @@
 import { indexBy, sortedBy } from "../base/collections.ts";
-import { derived, isShared, resourcesOf, type Fleet } from "../model/fleet.ts";
+import { derived, hostSuffixOf, isShared, resourcesOf, type Fleet } from "../model/fleet.ts";
 import { parseServiceKey } from "../model/hosts.ts";
 import { serviceNamedBy } from "../model/kinds/http.ts";
 import type { ServiceRoute } from "../model/kinds/service-route.ts";
@@ -24,7 +24,7 @@ export const serviceRoutesOf = derived("teams", (fleet) => {
     return group && !group.isDirect ? [{ key: resourceKey(resource), resource, group }] : [];
   });
   return indexBy(nodes, ({ resource }) => {
-    const service = serviceNamedBy(resource.spec.service);
+    const service = serviceNamedBy(resource.spec.service, hostSuffixOf(fleet));
     return service === undefined ? [] : [service];
   });
 });

@@ -17,7 +17,8 @@ import { topologyOf } from "../routing/topology.ts";
 import { hierarchyOf } from "../teams/hierarchy.ts";
 import { failoverClusters } from "./failover.ts";
 import { hostnamesOf, selectionsOf, spreadsOf, type Selection } from "./hostnames.ts";
-import { releasesOf, serviceRoutesOf, subsetsOf } from "./versions.ts";
+import { serviceRoutesOf } from "./steerers.ts";
+import { releasesOf, subsetsOf } from "./versions.ts";
 
 /** A unit is what is planned and released together: a service, as `namespace/name`, or a gateway's host. */
 

@@ -1,33 +1,15 @@
 import { groupBy, indexBy, sortedBy } from "../base/collections.ts";
 import type { Labels } from "../model/fields.ts";
-import { hostSuffixOf, derived, resourcesOf, type Fleet } from "../model/fleet.ts";
-import { defaultHost, parseServiceKey, serviceKey } from "../model/hosts.ts";
-import { parseServiceReference, serviceNamedBy, type ServiceName, type StringMatch } from "../model/kinds/http.ts";
+import { derived, hostSuffixOf, resourcesOf, type Fleet } from "../model/fleet.ts";
+import { defaultHost, serviceKey } from "../model/hosts.ts";
+import { parseServiceReference, type ServiceName, type StringMatch } from "../model/kinds/http.ts";
 import { TENANT_HEADER, type ReleaseGroup } from "../model/kinds/release-group.ts";
-import type { ServiceRoute, ServiceRouteSpec, StickySession } from "../model/kinds/service-route.ts";
+import type { ServiceRouteSpec, StickySession } from "../model/kinds/service-route.ts";
 import type { Port } from "../model/ports.ts";
-import { placeOf, resourceKey } from "../model/resource.ts";
-import { selects } from "../model/selector.ts";
-import { hierarchyOf, type GroupNode } from "../teams/hierarchy.ts";
+import { resourceKey } from "../model/resource.ts";
+import { ownRoutesOf } from "./steerers.ts";
 
 /** The versions of a service, and which calls go to which: from ServiceRoutes and ReleaseGroups. */
-
-export interface RouteNode {
-  readonly key: string;
-  readonly resource: ServiceRoute;
-  readonly group: GroupNode;
-}
-
-export const serviceRoutesOf = derived("teams", (fleet) => {
-  const nodes = sortedBy(resourcesOf(fleet, "ServiceRoute").values(), resourceKey).flatMap((resource): RouteNode[] => {
-    const group = hierarchyOf(fleet).groupOf(placeOf(resource));
-    return group && !group.isDirect ? [{ key: resourceKey(resource), resource, group }] : [];
-  });
-  return indexBy(nodes, ({ resource }) => {
-    const service = serviceNamedBy(resource.spec.service);
-    return service === undefined ? [] : [service];
-  });
-});
 
 export const releasesOf = derived("teams", (fleet) =>
   indexBy(sortedBy(resourcesOf(fleet, "ReleaseGroup").values(), resourceKey), ({ spec }) =>
@@ -42,9 +24,9 @@ export interface Subset {
 
 const releaseSubset = ({ metadata }: ReleaseGroup): string => `release-${metadata.name}`;
 
-/** Every subset of the service that any cluster may ask for. */
-export function subsetsOf(fleet: Fleet, service: string): Subset[] {
-  const routed = (serviceRoutesOf(fleet).get(service) ?? []).flatMap(({ resource }) => resource.spec.subsets ?? []);
+/** The subsets of a cluster's own Service, or with no cluster, those that calls across clusters may ask for. */
+export function subsetsOf(fleet: Fleet, service: string, cluster?: string): Subset[] {
+  const routed = ownRoutesOf(fleet, service, cluster).flatMap(({ resource }) => resource.spec.subsets ?? []);
   const released = (releasesOf(fleet).get(service) ?? []).flatMap((group) =>
     group.spec.services.flatMap((each) =>
       each.service === service ? [{ name: releaseSubset(group), labels: each.labels }] : [],
@@ -54,20 +36,6 @@ export function subsetsOf(fleet: Fleet, service: string): Subset[] {
     name,
     labels: first?.labels ?? {},
   }));
-}
-
-/** The one whose group has the cluster. A caller elsewhere follows the first, but only to the service's shared hosts. */
-export function serviceRouteIn(
-  fleet: Fleet,
-  service: string,
-  cluster: string,
-  isAcross: boolean,
-): RouteNode | undefined {
-  const nodes = serviceRoutesOf(fleet).get(service) ?? [];
-  return (
-    nodes.find(({ group }) => selects(group.patterns, cluster, parseServiceKey(service).namespace)) ??
-    (isAcross ? nodes[0] : undefined)
-  );
 }
 
 export interface RequestMatch {
@@ -105,10 +73,14 @@ export function isHttp({ protocol }: Pick<Port, "protocol">): boolean {
   return /^(HTTP2?|GRPC.*)$/.test(protocol);
 }
 
-/** With no weight at all they share equally. Otherwise one that has none gets nothing. */
-function weighed<T extends { readonly weight?: number | undefined }>(items: readonly T[]): (T & { weight: number })[] {
-  const isEqual = items.length === 1 || items.every(({ weight }) => weight === undefined);
-  return items.map((item) => ({ ...item, weight: isEqual ? 1 : (item.weight ?? 0) }));
+/** Those with no weight share equally where no other has any, and otherwise get nothing. */
+export function weighed<T extends { readonly weight?: number | undefined }>(items: readonly T[]): (T & { weight: number })[] {
+  const missing = items.some(({ weight }) => weight) ? 0 : 1;
+  return items.map((item) => ({ ...item, weight: items.length === 1 ? 1 : (item.weight ?? missing) }));
+}
+
+export function matchesEveryCall(matches: readonly RequestMatch[]): boolean {
+  return matches.some(({ uri, headers = {} }) => !uri && Object.keys(headers).length === 0);
 }
 
 /** `ports` are those that the service is known to have. */
@@ -131,7 +103,7 @@ export function planPorts(
     const subsets = weighed(route?.subsets ?? []).map(({ name, weight }) => ({ subset: name, weight, port }));
     const usual: Branch = standing
       ? { choices: [{ subset: releaseSubset(standing), weight: 1, port }], release: standing.metadata.name }
-      : { choices: isListed && subsets.length > 0 ? subsets : [{ weight: 1, port }] };
+      : { choices: subsets.length > 0 ? subsets : [{ weight: 1, port }] };
     const forTenants = (type === "HTTP" ? groups : []).flatMap((group): Branch[] => {
       const { header = TENANT_HEADER, tenants = [] } = group.spec;
       const match = tenants.map((exact) => ({ headers: { [header]: { exact } } }));
@@ -140,8 +112,8 @@ export function planPorts(
         : [];
     });
     const written = route && isListed ? writtenBranches(fleet, service, route, port, type, usual) : [];
-    // A port that a route names gets no default: a call that matches nothing there is refused.
-    return { port, type, branches: [...forTenants, ...(written.length > 0 ? written : [usual])] };
+    const leavesCalls = written.every(({ match }) => match);
+    return { port, type, branches: [...forTenants, ...written, ...(leavesCalls ? [usual] : [])] };
   });
 }
 
@@ -155,19 +127,23 @@ function writtenBranches(
 ): Branch[] {
   const routes: NonNullable<ServiceRouteSpec["httpRoutes"]> =
     (type === "HTTP" ? spec.httpRoutes : spec.tcpRoutes) ?? [];
+  const hasCanary = releasesOf(fleet).get(service)?.some(({ spec: { stage = "CANARY" } }) => stage === "CANARY");
+  const total = usual.choices.reduce((sum, { weight }) => sum + weight, 0);
   return routes.flatMap(({ match = [], destination = [], fault }) => {
     const here = match.filter((each) => each.port === port).map(({ uri, headers }) => ({ uri, headers }));
     if (match.length > 0 && here.length === 0) return [];
-    const choices = weighed(destination).map(({ subset, weight, port, destinationHost }) => {
+    const choices = weighed(destination).flatMap(({ subset, weight, port, destinationHost }): Choice[] => {
       const named = destinationHost === undefined ? undefined : parseServiceReference(destinationHost);
       const isOwn =
         !named ||
         serviceKey(named.namespace ?? "", named.name ?? "") === service ||
         named.host === defaultHost(service, hostSuffixOf(fleet));
-      return { subset, weight, port, other: isOwn ? undefined : named };
+      // "Any pod" would include the canary's.
+      if (isOwn && subset === undefined && hasCanary)
+        return usual.choices.map((each) => ({ ...each, port, weight: (weight * each.weight) / total }));
+      return [{ subset, weight, port, other: isOwn ? undefined : named }];
     });
-    const isForAll =
-      here.length === 0 || here.some(({ uri, headers = {} }) => !uri && Object.keys(headers).length === 0);
+    const isForAll = here.length === 0 || matchesEveryCall(here);
     return [{ match: isForAll ? undefined : here, fault, choices: choices.length > 0 ? choices : usual.choices }];
   });
 }

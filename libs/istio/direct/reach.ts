@@ -1,6 +1,6 @@
 import { canonicalJson } from "../../base/canonical.ts";
 import type { Labels } from "../../model/fields.ts";
-import { fullHost } from "../../model/hosts.ts";
+import { DEFAULT_SUFFIX, fullHost } from "../../model/hosts.ts";
 import type { DirectObject } from "../../model/kinds/istio/fields.ts";
 import { formatPath, isRecord, type Path } from "../../model/validate.ts";
 import { namespaceOfHost } from "../../teams/hosts.ts";
@@ -46,7 +46,7 @@ function* textsAt(value: unknown, ending: RegExp, path: Path = ["spec"]): Genera
   for (const [key, child] of children) yield* textsAt(child, ending, [...path, key]);
 }
 
-export function reachOf({ kind, metadata: { namespace }, spec: untyped }: DirectObject): Reach {
+export function reachOf({ kind, metadata: { namespace }, spec: untyped }: DirectObject, suffix = DEFAULT_SUFFIX): Reach {
   const spec: Spec = untyped;
   const hosts = (spec.hosts ?? []).map((host, index): Mention => [`spec.hosts[${index}]`, fullHost(host, namespace)]);
   const destinations = Array.from(
@@ -91,11 +91,11 @@ export function reachOf({ kind, metadata: { namespace }, spec: untyped }: Direct
       return {
         ...NOTHING,
         configures: hosts,
-        destinations: servicesBehind(spec),
+        destinations: servicesBehind(spec, suffix),
         exclusive: hosts.map(([field, host]) => [field, entryOf(host, namespace)]),
       };
     case "WorkloadEntry":
-      return { ...NOTHING, destinations: servicesBehind(spec) };
+      return { ...NOTHING, destinations: servicesBehind(spec, suffix) };
     case "Gateway":
       return gatewayReach(spec, namespace);
     case "Sidecar":
@@ -108,10 +108,10 @@ export function reachOf({ kind, metadata: { namespace }, spec: untyped }: Direct
 }
 
 /** An endpoint that names a service is a route to it, by way of another host. */
-function servicesBehind(spec: Spec): Mention[] {
+function servicesBehind(spec: Spec, suffix: string): Mention[] {
   return [...textsAt(spec, /^spec(\.endpoints\[\d+\])?\.address$/)]
     .map(([field, address]): Mention => [field, address.toLowerCase().replace(/\.$/, "")])
-    .filter(([, host]) => namespaceOfHost(host) !== undefined);
+    .filter(([, host]) => namespaceOfHost(host, suffix) !== undefined);
 }
 
 export const meshRoutesOf = (host: string): string => `the sidecars' routes for ${host}`;

@@ -10,11 +10,11 @@ import { reachOf } from "./reach.ts";
  * A team's object as one cluster gets it. `namespaces` are its workspace's there. Rules for the workspace's own
  * services hold for every caller. Rules for any other host are shown to the workspace alone.
  */
-export function renderDirect(key: string, object: DirectObject, namespaces: readonly string[]): IstioObject {
+export function renderDirect(key: string, object: DirectObject, namespaces: readonly string[], suffix: string): IstioObject {
   const { apiVersion, kind, metadata, spec } = object;
   const { configures, selector } = reachOf(object);
   const isPrivate =
-    configures.some(([, host]) => namespaceOfHost(host) === undefined) ||
+    configures.some(([, host]) => namespaceOfHost(host, suffix) === undefined) ||
     (kind === "ServiceEntry" && configures.length > 0);
   // Istio reads an empty list as it does an absent one: every namespace.
   const exportTo =

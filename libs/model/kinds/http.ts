@@ -1,6 +1,7 @@
 import { RE2JS } from "re2js";
 import { z } from "zod";
 import { checkedText, dnsLabel, isDnsLabel, isHostname, oneOf, podSelector } from "../fields.ts";
+import { DEFAULT_SUFFIX, serviceOfDefaultHost } from "../hosts.ts";
 
 /** Fields that several of TSB's kinds have. Each takes only what Envoy will, so that no value can spoil a listener. */
 
@@ -129,8 +130,8 @@ export function parseServiceReference(text: string): ServiceName {
 }
 
 /** `namespace/name` of the Service that a reference names, by its cluster-local name or its usual shared one. */
-export function serviceNamedBy(reference: string): string | undefined {
+export function serviceNamedBy(reference: string, suffix = DEFAULT_SUFFIX): string | undefined {
   const { host, namespace, name } = parseServiceReference(reference);
-  const found = name ?? /^([^.]+)\.[^.]+\.global$/.exec(host)?.[1];
+  const found = name ?? (serviceOfDefaultHost(host, suffix) ?? serviceOfDefaultHost(host, DEFAULT_SUFFIX))?.split("/")[0];
   return namespace && found ? `${namespace}/${found}` : undefined;
 }

@@ -1,5 +1,6 @@
 import { canonicalJson, sha256 } from "../../../libs/base/canonical.ts";
 import { claimOf, SIDECARS, type Claim } from "../../../libs/istio/claims.ts";
+import { isRegistryOnly } from "../../../libs/istio/mesh-config.ts";
 import { isForRouting, OWNER_LABEL, objectKey, type IstioObject } from "../../../libs/istio/object.ts";
 import { FIELD_MANAGER } from "../../../libs/kube/client.ts";
 import { hasLabel } from "../../../libs/kube/labels.ts";
@@ -14,6 +15,8 @@ export interface LiveObject {
   readonly namespace: string;
   readonly name: string;
   readonly claim: Claim;
+  /** `allow`: an ALLOW policy. `registry-only`: a Sidecar that blocks unknown hosts for a whole namespace. */
+  readonly stance?: "allow" | "registry-only";
   /** Absent: the object is a user's. */
   readonly own?: OwnDetails;
 }
@@ -49,7 +52,8 @@ export function istioSource(resource: Resource): Source<LiveObject> {
 
 export function liveObject(kind: string, { metadata, spec = {} }: KubeObject & { spec?: object }): LiveObject {
   const { name, namespace = "", labels = {} } = metadata;
-  const live = { key: objectKey({ kind, metadata: { name, namespace } }), kind, namespace, name };
+  const key = objectKey({ kind, metadata: { name, namespace } });
+  const live = { key, kind, namespace, name, ...stanceOf(kind, spec) };
   if (!hasLabel(labels, OWNER_LABEL)) return { ...live, claim: claimOf(kind, spec) };
   const own = {
     uid: metadata.uid ?? "",
@@ -61,6 +65,11 @@ export function liveObject(kind: string, { metadata, spec = {} }: KubeObject & {
     terminating: metadata.deletionTimestamp !== undefined,
   };
   return { ...live, claim: claimOf(kind, spec), own };
+}
+
+function stanceOf(kind: string, spec: { action?: string }): Pick<LiveObject, "stance"> {
+  if (kind === "AuthorizationPolicy" && (spec.action ?? "ALLOW") === "ALLOW") return { stance: "allow" };
+  return kind === "Sidecar" && isRegistryOnly(spec) ? { stance: "registry-only" } : {};
 }
 
 export function isOwn(live: LiveObject | undefined): live is OwnObject {

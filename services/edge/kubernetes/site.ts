@@ -52,7 +52,8 @@ export function openKubernetesSite(client: KubeClient, options: KubernetesSiteOp
   const shelves = ISTIO_KINDS.map((kind) => new Shelf(client, kind));
   const istioMirrors = shelves.map(({ mirror }) => mirror);
   const machineMirrors = [...(machines?.mirrors.values() ?? [])];
-  const discovery = new Discovery({ client, scope: scopeOf(options), istioMirrors, machineMirrors, logger });
+  const scope = scopeOf(options);
+  const discovery = new Discovery({ client, scope, istioMirrors, machineMirrors, logger });
   const admission = new Chore(admissionDuty(client), logger, () => sink.recheck());
   const chores = [admission, ...(options.dnsZone ? [new Chore(zoneDuty(client, options.hubHosts ?? []), logger)] : [])];
   let [waitsForPods, waitsForLimiter] = [false, false];
@@ -65,7 +66,8 @@ export function openKubernetesSite(client: KubeClient, options: KubernetesSiteOp
       overreach ?? uncounted ?? (exists ? undefined : objectionToGateway(object, shelves, discovery.gatewayLabels))
     );
   };
-  const sink = new KubernetesSink({ shelves, lookUp, logger, objectionTo });
+  const istio = { namespace: scope.istioNamespace, config: discovery.istioConfig };
+  const sink = new KubernetesSink({ shelves, istio, lookUp, logger, objectionTo });
   discovery.pods.onChange(() => {
     if (waitsForPods) sink.recheck();
     waitsForPods = false;
