@@ -51,12 +51,15 @@ export function demandReserved(
     (spec.providers ?? []).flatMap(({ backend }) => backend ?? []);
   const displaced = [
     ...(earlier ? [] : [key]),
-    ...hosts.filter((host) => namespaceOfSharedHost(host, suffix)).map((host) => serviceKey(namespace, host.split(".")[0] ?? "")),
+    ...hosts
+      .filter((host) => namespaceOfSharedHost(host, suffix))
+      .map((host) => serviceKey(namespace, host.split(".")[0] ?? "")),
   ];
   const reserved = [
     service.spec.address !== earlier?.spec.address && service.spec.address !== undefined && "a fixed address",
-    hosts.some((host) => (namespaceOfHost(host, suffix) ?? namespaceOfShortName(fleet, host) ?? namespace) !== namespace) &&
-      "a host named after another namespace",
+    hosts.some(
+      (host) => (namespaceOfHost(host, suffix) ?? namespaceOfShortName(fleet, host) ?? namespace) !== namespace,
+    ) && "a host named after another namespace",
     backends(service).some(
       (host) => namespaceOfHost(host, suffix) !== namespace && !(earlier && backends(earlier).includes(host)),
     ) && "a backend outside its namespace",

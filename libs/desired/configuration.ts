@@ -2,6 +2,7 @@ import { CATCH_ALL_UNIT, renderCatchAll } from "../istio/catch-all.ts";
 import { renderDirect, renderExternal } from "../istio/direct/render.ts";
 import { markMeshWide, renderTelemetry } from "../istio/namespace-settings.ts";
 import type { IstioObject } from "../istio/object.ts";
+import { withOwnAddresses } from "../istio/outside-addresses.ts";
 import { directObjects, hostSuffixOf, resourceAt, resourcesOf, type Fleet } from "../model/fleet.ts";
 import { isOwn, placeOf, scopeOfKey, type Resource } from "../model/resource.ts";
 import { namespacesIn, selects, type Pattern } from "../model/selector.ts";
@@ -11,6 +12,7 @@ import type { Topology } from "../routing/topology.ts";
 import { gatewaysOf } from "../teams/gateways.ts";
 import { accessUnitOf, workspaceOfUnit } from "../teams/guarded.ts";
 import { hierarchyOf } from "../teams/hierarchy.ts";
+import { outsideAddresses } from "../traffic/outside.ts";
 import { hasNamespace } from "../traffic/presence.ts";
 import { accessObjects } from "./access.ts";
 import { configureGateway } from "./gateways.ts";
@@ -73,7 +75,10 @@ function objectsOf(fleet: Fleet, topology: Topology, key: string, resource: Reso
   if (!isOwn(resource)) {
     const group = hierarchy.groupOf(placeOf(resource));
     return group?.isDirect && isIn(group.patterns, resource.metadata.namespace)
-      ? [renderDirect(key, resource, namespacesIn(group.workspace.patterns, cluster), hostSuffixOf(fleet))]
+      ? withOwnAddresses(
+          [renderDirect(key, resource, namespacesIn(group.workspace.patterns, cluster), hostSuffixOf(fleet))],
+          outsideAddresses(fleet, key),
+        )
       : [];
   }
   switch (resource.kind) {
@@ -81,7 +86,7 @@ function objectsOf(fleet: Fleet, topology: Topology, key: string, resource: Reso
       const { namespace = "" } = resource.metadata;
       const { patterns = [] } = hierarchy.ownerOf(cluster, namespace) ?? {};
       return isIn(patterns, namespace) && resource.spec.clusters?.includes(cluster) !== false
-        ? renderExternal(key, resource, namespacesIn(patterns, cluster))
+        ? withOwnAddresses(renderExternal(key, resource, namespacesIn(patterns, cluster)), outsideAddresses(fleet, key))
         : [];
     }
     case "Workspace": {

@@ -66,7 +66,14 @@ class Inspection {
     const direct = [...directObjects(fleet)].flatMap(([key, object]) => {
       const group = hierarchyOf(fleet).groupOf(placeOf(object));
       return group
-        ? [{ user: userIn(key, group, object.metadata.namespace), group, object, reach: reachOf(object, this.#hosts.suffix) }]
+        ? [
+            {
+              user: userIn(key, group, object.metadata.namespace),
+              group,
+              object,
+              reach: reachOf(object, this.#hosts.suffix),
+            },
+          ]
         : [];
     });
     const gateways = gatewaysOf(fleet).map((gateway) => ({
@@ -141,7 +148,8 @@ class Inspection {
       );
 
     const isPrivate =
-      kind === "ServiceEntry" || reach.configures.some(([, host]) => namespaceOfHost(host, this.#hosts.suffix) === undefined);
+      kind === "ServiceEntry" ||
+      reach.configures.some(([, host]) => namespaceOfHost(host, this.#hosts.suffix) === undefined);
     const exportTo = isPrivate ? ((spec.exportTo ?? []) as string[]) : [];
     const staysInside =
       isPrivate && reach.namespaces.length === 0 && exportTo.every((each) => each === "." || ownsNamespace(user, each));

@@ -18,6 +18,7 @@ import { isServing, routeFrom } from "../routing/routes.ts";
 import { consumersOf, mayConsume, providersOf, resolveServices, serviceFrom } from "../routing/service.ts";
 import { environmentAt } from "../routing/sets.ts";
 import { topologyOf, type Member, type Topology } from "../routing/topology.ts";
+import { closedNote } from "../traffic/closures.ts";
 import { failoverClusters } from "../traffic/failover.ts";
 import { hostnamesOf } from "../traffic/hostnames.ts";
 import { serviceRouteIn } from "../traffic/steerers.ts";
@@ -132,7 +133,11 @@ function explainPaths(
   const found =
     follow(fleet, service, from, tenant) ??
     (offline ? followAssumed(fleet, topology, service.key, from, tenant) : undefined);
-  if (found) return { host, from, reachable: true, ...found, reason: withGaps(found.reason) };
+  if (found) {
+    const ends = sortedUnique(found.paths.map(({ clusters }) => clusters.at(-1) ?? from));
+    const closed = closedNote(fleet, service.key, ends, isVisible) ?? "";
+    return { host, from, reachable: true, ...found, reason: withGaps(`${closed} ${found.reason}`) };
+  }
 
   const { choices } = branchFor(fleet, service, from, tenant, true);
   const version = service.variants.find(({ variant }) => variant === choices[0]?.subset) ?? service;

@@ -105,7 +105,10 @@ describe("a ServiceRoute", () => {
   it("sends a port that its settings leave out by the subsets' weights too", () => {
     const hub = storeHub(cartRoute({ subsets: SUBSETS, portLevelSettings: [WEB] }));
     report(hub, "p", cartFacts(["blue", "green"]));
-    expect(specsFor(hub, "p", "VirtualService", CART)[0].http).toContainEqual({ match: [{ port: 80 }], route: split(80) });
+    expect(specsFor(hub, "p", "VirtualService", CART)[0].http).toContainEqual({
+      match: [{ port: 80 }],
+      route: split(80),
+    });
   });
 
   it.each([
@@ -140,7 +143,15 @@ describe("a ServiceRoute", () => {
     [{ subsets: [version("blue"), version("blue")] }, "listed twice"],
     [{ subsets: [version("blue", 0), version("green", 0)] }, "every weight is 0"],
     [{ subsets: [version("blue"), version("green", 10)] }, "subsets[0].weight: it is missing beside another"],
-    [http({ destination: [{ subset: "blue", port: 7000, weight: 10 }, { subset: "green", port: 7000 }] }), "ambiguous"],
+    [
+      http({
+        destination: [
+          { subset: "blue", port: 7000, weight: 10 },
+          { subset: "green", port: 7000 },
+        ],
+      }),
+      "ambiguous",
+    ],
     [{ subsets: [version("blue", -1)] }, "subsets[0].weight"],
     [{ subsets: [version("release-x")] }, "Hopwise's own"],
     [{ subsets: [version("blue", 1, { portLevelSettings: [{ port: 9 }] })] }, "not in spec.portLevelSettings"],

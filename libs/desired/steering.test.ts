@@ -8,7 +8,10 @@ const { CART, cartFacts, cartRoute, releaseGroup, report, specsFor, storeHub, ve
 
 describe("two tenants with one namespace name", () => {
   const route = (tenant, subset, labels = { track: subset }) =>
-    own("ServiceRoute", `${tenant}/w/g/r`, { service: "web/api.web.svc.cluster.local", subsets: [{ name: subset, labels }] });
+    own("ServiceRoute", `${tenant}/w/g/r`, {
+      service: "web/api.web.svc.cluster.local",
+      subsets: [{ name: subset, labels }],
+    });
   /** The tenant `a` has `web` in the cluster `a`, and `b` in `b`. Nobody has it in `c`. */
   function hubWith(providers, ...resources) {
     const teams = ["a", "b"].flatMap((name) => [
@@ -16,12 +19,20 @@ describe("two tenants with one namespace name", () => {
       own("Workspace", `${name}/w`, selecting(`${name}/web`)),
       own("TrafficGroup", `${name}/w/g`, selecting(`${name}/web`)),
     ]);
-    const hub = new PaperHub([...["a", "b", "c"].map((name) => cluster(name)), ...teams, service("api", { providers }, "web"), ...resources]);
-    for (const name of ["a", "b"]) hub.report(name, { namespaces: ["web"] }, [serviceFacts("api", { namespace: "web", exported: false })]);
+    const hub = new PaperHub([
+      ...["a", "b", "c"].map((name) => cluster(name)),
+      ...teams,
+      service("api", { providers }, "web"),
+      ...resources,
+    ]);
+    for (const name of ["a", "b"])
+      hub.report(name, { namespaces: ["web"] }, [serviceFacts("api", { namespace: "web", exported: false })]);
     return hub;
   }
   const subsetsIn = (hub, name) =>
-    specsFor(hub, name, "VirtualService", "api.web.global").flatMap(({ http }) => http[0].route.map(({ destination }) => destination.host.split(".")[0]));
+    specsFor(hub, name, "VirtualService", "api.web.global").flatMap(({ http }) =>
+      http[0].route.map(({ destination }) => destination.host.split(".")[0]),
+    );
 
   it("one's route steers its own Service, and nothing of the other's", () => {
     const hub = hubWith(["b"], route("b", "theirs"));
@@ -30,7 +41,9 @@ describe("two tenants with one namespace name", () => {
     hub.apply([route("a", "mine")]);
     expect(others()).toEqual(before);
     expect(["a", "b", "c"].map((name) => subsetsIn(hub, name))).toEqual([["theirs"], ["theirs"], ["theirs"]]);
-    expect(specsFor(hub, "a", "DestinationRule", "api.web.svc.cluster.local")[0].subsets).toEqual([{ name: "mine", labels: { track: "mine" } }]);
+    expect(specsFor(hub, "a", "DestinationRule", "api.web.svc.cluster.local")[0].subsets).toEqual([
+      { name: "mine", labels: { track: "mine" } },
+    ]);
   });
 
   it("one's route does not hold where the owner has written none", () => {
@@ -68,7 +81,11 @@ describe("a canary", () => {
     ["a route's weights", both(undefined, 0), "ServiceRoute/acme/store/g/cart"],
   ])("cannot lose %s", (_, resource, key) => {
     const hub = storeHub(resource, canary);
-    expect(() => hub.delete([key])).toThrow(expect.objectContaining({ problems: [expect.objectContaining({ message: expect.stringContaining("canary of shop/cart") })] }));
+    expect(() => hub.delete([key])).toThrow(
+      expect.objectContaining({
+        problems: [expect.objectContaining({ message: expect.stringContaining("canary of shop/cart") })],
+      }),
+    );
     hub.delete([key, "ReleaseGroup/early"]);
   });
 
@@ -77,18 +94,32 @@ describe("a canary", () => {
     const hub = storeHub(usual, canary, cartRoute({ httpRoutes }));
     report(hub, "p", cartFacts(["blue", "green"]));
     const [{ http }] = specsFor(hub, "p", "VirtualService", CART);
-    expect(http.map(({ route }) => route.map(({ destination }) => destination.subset))).toEqual([["release-early"], ["release-usual"]]);
+    expect(http.map(({ route }) => route.map(({ destination }) => destination.subset))).toEqual([
+      ["release-early"],
+      ["release-usual"],
+    ]);
   });
 });
 
 describe("a weight beside a missing one", () => {
   const shared = (providers) => [service("cart", { providers })];
-  const spreading = (clusters) => [make.gateway("Tier1Gateway", "front", { externalServers: [{ name: "web", port: 8080, hostname: "store.test", clusters }] })];
+  const spreading = (clusters) => [
+    make.gateway("Tier1Gateway", "front", {
+      externalServers: [{ name: "web", port: 8080, hostname: "store.test", clusters }],
+    }),
+  ];
 
   it("is refused among providers of one priority, with the weight that is missing", () => {
-    expect(() => storeHub(...shared(["p", { cluster: "q", weight: 10 }]))).toThrow(/providers\[0\]\.weight.*90 leaves the others 10%/);
+    expect(() => storeHub(...shared(["p", { cluster: "q", weight: 10 }]))).toThrow(
+      /providers\[0\]\.weight.*90 leaves the others 10%/,
+    );
     storeHub(...shared(["p", { cluster: "q", weight: 0 }]));
-    storeHub(...shared([{ cluster: "p", priority: 1 }, { cluster: "q", weight: 10 }]));
+    storeHub(
+      ...shared([
+        { cluster: "p", priority: 1 },
+        { cluster: "q", weight: 10 },
+      ]),
+    );
   });
 
   it("is refused among a tier-1 gateway's clusters, where a 0 only drains", () => {

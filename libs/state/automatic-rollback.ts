@@ -11,7 +11,8 @@ import type { HubState } from "./hub-state.ts";
 import { changesLacking, fleetWithout, type Lacking } from "./past.ts";
 import { stageAt } from "./stages.ts";
 
-export const WOULD_LIFT_DENIAL = "It is not taken back by itself, since that would undo another commit's denial or deletion.";
+export const WOULD_LIFT_DENIAL =
+  "It is not taken back by itself, since that would undo another commit's denial or deletion.";
 
 /** Does nothing where somebody has steered the rollout since it halted. */
 export function rollBackHalted(draft: Draft, revision: number, range: VipRange): void {

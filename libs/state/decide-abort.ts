@@ -18,7 +18,12 @@ export function abortOf(state: HubState, rollout: Rollout): Change {
 }
 
 /** Restoring its resources ends a rollout, in every wave at once. */
-export function abortRollout(draft: Draft, access: Access, range: VipRange, rollout = rolloutUnderway(draft.state)): void {
+export function abortRollout(
+  draft: Draft,
+  access: Access,
+  range: VipRange,
+  rollout = rolloutUnderway(draft.state),
+): void {
   try {
     decideChange(draft, access, { ...abortOf(draft.state, rollout), children: "keep" }, range);
   } catch (error) {

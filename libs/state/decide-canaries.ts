@@ -7,9 +7,13 @@ export function refuseOpenedCanaries(draft: Draft): void {
   const { fleet } = draft.state;
   const open = openCanaries(fleet);
   if (open.length === 0) return;
-  const before = new Set(draft.lookBack(() => openCanaries(fleet)).map(({ object, service }) => `${object} ${service}`));
+  const before = new Set(
+    draft.lookBack(() => openCanaries(fleet)).map(({ object, service }) => `${object} ${service}`),
+  );
   const opened = open.filter(({ object, service }) => !before.has(`${object} ${service}`));
   // The author may not be one who may read the group.
   if (opened.length > 0)
-    throw invalidInput(opened.map(({ service, fix }) => ({ message: `the canary of ${service} would get other tenants' calls`, fix })));
+    throw invalidInput(
+      opened.map(({ service, fix }) => ({ message: `the canary of ${service} would get other tenants' calls`, fix })),
+    );
 }

@@ -6,7 +6,19 @@ import { isStagedKind, wavesOf } from "../rollout/waves.ts";
 import { dependsOn } from "./dependence.ts";
 import type { Draft } from "./draft.ts";
 import type { HubState } from "./hub-state.ts";
-import { activeRollout, ascending, currentRollout, freeCommits, replacedBy, rolloutsAside, rolloutsUnderway, stagedCommits, type Halt, type Replaced, type Rollout } from "./rollouts.ts";
+import {
+  activeRollout,
+  ascending,
+  currentRollout,
+  freeCommits,
+  replacedBy,
+  rolloutsAside,
+  rolloutsUnderway,
+  stagedCommits,
+  type Halt,
+  type Replaced,
+  type Rollout,
+} from "./rollouts.ts";
 
 export interface Change {
   readonly puts: readonly Resource[];
@@ -121,7 +133,10 @@ function giveTurn(draft: Draft): void {
   const free = freeCommits(state);
   if (free.length === 0) return;
   // Only the end of a rollout gives its commits to every cluster while another stands aside.
-  if (aside.length > 0 || [...replacedBy(state.rollouts, free).values()].some((each) => stillDiffers(state.fleet, each)))
+  if (
+    aside.length > 0 ||
+    [...replacedBy(state.rollouts, free).values()].some((each) => stillDiffers(state.fleet, each))
+  )
     begin(draft, free, aside[0]);
 }
 
@@ -153,7 +168,12 @@ function stillDiffers(fleet: Fleet, { key, resource, vip }: Replaced): boolean {
 }
 
 /** By the policy and the labels that the fleet has with the change. With no policy or no cluster, by the fallback. */
-function begin(draft: Draft, carries: readonly number[], fallback: Course | undefined, change: Change = { puts: [], deletes: [] }): void {
+function begin(
+  draft: Draft,
+  carries: readonly number[],
+  fallback: Course | undefined,
+  change: Change = { puts: [], deletes: [] },
+): void {
   const after = <Name extends KindName>(kind: Name): ResourceNamed<Name>[] => {
     const all: Resource[] = [...resourcesOf(draft.state.fleet, kind).values(), ...change.puts];
     const byKey = new Map(all.filter((each) => each.kind === kind).map((each) => [resourceKey(each), each]));

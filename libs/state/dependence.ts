@@ -109,7 +109,9 @@ function failsWithout(state: HubState, commit: number, held: readonly number[], 
 
 function unitsNear({ fleet }: Stage, edits: readonly Edit[]): Set<string> {
   const goals = new Goals(fleet);
-  goals.note({ events: edits.map(({ key }) => create(EventSchema, { body: { case: "resourcePut", value: { key } } })) });
+  goals.note({
+    events: edits.map(({ key }) => create(EventSchema, { body: { case: "resourcePut", value: { key } } })),
+  });
   return goals.stale;
 }
 

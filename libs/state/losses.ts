@@ -102,8 +102,15 @@ function between(unit: string, callers: readonly string[], before: Offer, after:
   return [
     { kind: "route", unit, target: name, clusters: callers.filter(isCut) },
     { kind: "part", unit, target: `${name} in some namespaces`, clusters: hidden },
-    ...Array.from(groupBy(lostParts, ({ part }) => part), ([part, lost]): Loss => ({
-      kind: "part", unit, target: `${part} of ${name}`, clusters: lost.map(({ cluster }) => cluster) })),
+    ...Array.from(
+      groupBy(lostParts, ({ part }) => part),
+      ([part, lost]): Loss => ({
+        kind: "part",
+        unit,
+        target: `${part} of ${name}`,
+        clusters: lost.map(({ cluster }) => cluster),
+      }),
+    ),
   ];
 }
 

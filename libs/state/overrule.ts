@@ -20,10 +20,7 @@ export function overruledAt(state: HubState, lacking: Lacking): Fleet {
   const later = changesLacking(state, lacking).filter(({ vip }) => !vip);
   const versions: Versions = new Map(
     Array.from(
-      groupBy(
-        later,
-        ({ key }) => key,
-      ),
+      groupBy(later, ({ key }) => key),
       ([key, entries]) => [
         key,
         [resourceAt(state.fleet, key), ...entries.map(({ resource }) => resource)].flatMap((each) => each ?? []),

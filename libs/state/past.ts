@@ -15,8 +15,13 @@ export function fleetWithout({ fleet, rollouts }: HubState, lacking: Lacking): F
 
 /** For its access policy: a revision that the rollouts underway remember. */
 export function fleetAt({ fleet, rollouts }: HubState, revision: number): Fleet {
-  const later = [...rollouts.replaced.values(), ...rollouts.policies.values()].filter((each) => each.revision > revision);
-  return restored(fleet, later.sort((a, b) => b.revision - a.revision));
+  const later = [...rollouts.replaced.values(), ...rollouts.policies.values()].filter(
+    (each) => each.revision > revision,
+  );
+  return restored(
+    fleet,
+    later.sort((a, b) => b.revision - a.revision),
+  );
 }
 
 function restored(now: Fleet, entries: Iterable<Replaced>): Fleet {

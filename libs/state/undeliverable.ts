@@ -33,7 +33,8 @@ export function refuseUndeliverable(draft: Draft): void {
   for (const key of keys) {
     const resource = resourceAt(fleet, key);
     // It needs no cluster to be judged, and may be applied before there is one.
-    const excess = resource && !isOwn(resource) ? excessOf(renderDirect(key, resource, [], hostSuffixOf(fleet))) : undefined;
+    const excess =
+      resource && !isOwn(resource) ? excessOf(renderDirect(key, resource, [], hostSuffixOf(fleet))) : undefined;
     if (excess) problems.push({ object: key, message: `it has ${excess.what}`, fix: excess.fix });
     if (resource && isOwn(resource)) others.push(key);
   }

@@ -61,7 +61,8 @@ export function hostUsesOf(fleet: Fleet, resource: Resource): HostUse[] {
 function mentionsIn(fleet: Fleet, resource: Exclude<Resource, DirectObject>): Mention[] {
   switch (resource.kind) {
     case "GlobalService": {
-      const usual = (): string => defaultHost(`${resource.metadata.namespace}/${resource.metadata.name}`, hostSuffixOf(fleet));
+      const usual = (): string =>
+        defaultHost(`${resource.metadata.namespace}/${resource.metadata.name}`, hostSuffixOf(fleet));
       return (resource.spec.hosts ?? []).filter((host) => host !== usual()).map((host) => ["serve", host]);
     }
     case "ExternalService":
@@ -86,7 +87,8 @@ function mentionsIn(fleet: Fleet, resource: Exclude<Resource, DirectObject>): Me
 
 function mentionsInDirect(fleet: Fleet, object: DirectObject): Mention[] {
   const { configures, serves, destinations } = reachOf(object);
-  const isPrivate = object.kind === "ServiceEntry" || configures.some(([, host]) => !namespaceOfHost(host, hostSuffixOf(fleet)));
+  const isPrivate =
+    object.kind === "ServiceEntry" || configures.some(([, host]) => !namespaceOfHost(host, hostSuffixOf(fleet)));
   const { tenant, workspace } = placeOf(object);
   // An egress gateway listens for a host that its workspace has declared to be outside.
   const isOutside = (host: string): boolean =>

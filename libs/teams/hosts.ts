@@ -1,7 +1,15 @@
 import { getOrCreate } from "../base/collections.ts";
 import type { Problem } from "../base/errors.ts";
 import { hostSuffixOf, resourcesOf, type Fleet } from "../model/fleet.ts";
-import { covers, DEFAULT_SUFFIX, LOCAL_SUFFIX, parseServiceKey, serviceOfDefaultHost, SHARE_SUFFIX, WIRE_SUFFIX } from "../model/hosts.ts";
+import {
+  covers,
+  DEFAULT_SUFFIX,
+  LOCAL_SUFFIX,
+  parseServiceKey,
+  serviceOfDefaultHost,
+  SHARE_SUFFIX,
+  WIRE_SUFFIX,
+} from "../model/hosts.ts";
 import { selects, type Pattern } from "../model/selector.ts";
 import { hostsOf } from "../model/vips.ts";
 import type { WorkspaceNode } from "./hierarchy.ts";

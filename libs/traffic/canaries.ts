@@ -17,7 +17,10 @@ export interface OpenCanary extends Problem {
 export function openCanaries(fleet: Fleet): OpenCanary[] {
   return [...releasesOf(fleet)].flatMap(([service, groups]) => {
     if (groups.some(({ spec }) => (spec.stage ?? "CANARY") !== "CANARY")) return [];
-    const clusters = sortedUnique([...providingClusters(fleet, service), ...(fleet.serviceFacts.get(service)?.keys() ?? [])]);
+    const clusters = sortedUnique([
+      ...providingClusters(fleet, service),
+      ...(fleet.serviceFacts.get(service)?.keys() ?? []),
+    ]);
     return groups.flatMap((group) => {
       const { labels = {} } = group.spec.services.find((each) => each.service === service) ?? {};
       // A weight that is written down is meant, even for the canary's pods.

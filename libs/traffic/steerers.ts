@@ -55,7 +55,12 @@ export function ownRoutesOf(fleet: Fleet, service: string, cluster?: string): re
  * The one whose group has the cluster. Across clusters its workspace must also own a provider, and a caller elsewhere
  * follows the first route of a workspace that shares the service with no other.
  */
-export function serviceRouteIn(fleet: Fleet, service: string, cluster: string, isAcross: boolean): RouteNode | undefined {
+export function serviceRouteIn(
+  fleet: Fleet,
+  service: string,
+  cluster: string,
+  isAcross: boolean,
+): RouteNode | undefined {
   const nodes = serviceRoutesOf(fleet).get(service) ?? [];
   const { namespace } = parseServiceKey(service);
   const here = nodes.find(({ group }) => selects(group.patterns, cluster, namespace));

@@ -74,7 +74,9 @@ export function isHttp({ protocol }: Pick<Port, "protocol">): boolean {
 }
 
 /** Those with no weight share equally where no other has any, and otherwise get nothing. */
-export function weighed<T extends { readonly weight?: number | undefined }>(items: readonly T[]): (T & { weight: number })[] {
+export function weighed<T extends { readonly weight?: number | undefined }>(
+  items: readonly T[],
+): (T & { weight: number })[] {
   const missing = items.some(({ weight }) => weight) ? 0 : 1;
   return items.map((item) => ({ ...item, weight: items.length === 1 ? 1 : (item.weight ?? missing) }));
 }
@@ -127,7 +129,9 @@ function writtenBranches(
 ): Branch[] {
   const routes: NonNullable<ServiceRouteSpec["httpRoutes"]> =
     (type === "HTTP" ? spec.httpRoutes : spec.tcpRoutes) ?? [];
-  const hasCanary = releasesOf(fleet).get(service)?.some(({ spec: { stage = "CANARY" } }) => stage === "CANARY");
+  const hasCanary = releasesOf(fleet)
+    .get(service)
+    ?.some(({ spec: { stage = "CANARY" } }) => stage === "CANARY");
   const total = usual.choices.reduce((sum, { weight }) => sum + weight, 0);
   return routes.flatMap(({ match = [], destination = [], fault }) => {
     const here = match.filter((each) => each.port === port).map(({ uri, headers }) => ({ uri, headers }));

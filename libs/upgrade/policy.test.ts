@@ -11,7 +11,12 @@ const retail = { from: { fqn: "tenants/retail" }, to: { fqn: "tenants/retail" } 
 const doors = own("GatewayGroup", "retail/store/doors", selecting("south/shop"));
 const door = (kind, spec) =>
   own(kind, "retail/store/doors/door", { workloadSelector: { namespace: "shop", labels: { app: "door" } }, ...spec });
-const server = { name: "a", hostname: "a.test", port: 80, routing: { rules: [{ route: { host: "shop/till.shop.svc.cluster.local" } }] } };
+const server = {
+  name: "a",
+  hostname: "a.test",
+  port: 80,
+  routing: { rules: [{ route: { host: "shop/till.shop.svc.cluster.local" } }] },
+};
 
 function hubWith(...resources) {
   return new PaperHub([
@@ -71,8 +76,18 @@ it("keeps unknown hosts reachable in a cluster with no edge's report", () => {
 it.each([
   ["with no certificate", [guarding({ mode: "RULES", rules: { deny: [retail] } })]],
   ["external authorizer", [guarding({ http: { external: { uri: "grpc://authz.test:9191" } } })]],
-  ["lab/b, with no workspace", [shared("lab/b"), own("OrganizationSetting", "all", { defaultSecuritySetting: { authentication: "REQUIRED" } })]],
-  ["shop/till unguarded", [doors, door("IngressGateway", { http: [server] }), forWorkspace({ defaultSecuritySetting: { waf: { rules: ["x"] } } })]],
+  [
+    "lab/b, with no workspace",
+    [shared("lab/b"), own("OrganizationSetting", "all", { defaultSecuritySetting: { authentication: "REQUIRED" } })],
+  ],
+  [
+    "shop/till unguarded",
+    [
+      doors,
+      door("IngressGateway", { http: [server] }),
+      forWorkspace({ defaultSecuritySetting: { waf: { rules: ["x"] } } }),
+    ],
+  ],
 ])("names a leak that it closes: %s", (words, resources) => {
   const review = upgrade(hubWith(...resources)).find(({ message }) => message.includes(words));
   expect(Object.keys(review)).toEqual(["object", "message", "fix"]);

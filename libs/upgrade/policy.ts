@@ -45,7 +45,8 @@ function emptyLists(fleet: Fleet): Review[] {
     if (sameData(spec, resource.spec)) return [];
     return {
       object: resourceKey(resource),
-      message: "An empty list in its rules admitted all, and would admit nobody. It was rewritten to go on admitting all.",
+      message:
+        "An empty list in its rules admitted all, and would admit nobody. It was rewritten to go on admitting all.",
       fix: "If that was never meant, list who may call.",
       put: { ...resource, spec } as Resource,
     };
@@ -107,7 +108,8 @@ function ownerless(fleet: Fleet, homes: readonly Home[]): Review[] {
   const withheld = homes.flatMap(({ cluster, services = [] }) =>
     services.filter((service) => unenforcedFor(fleet, cluster, service)),
   );
-  const more = withheld.length > 0 ? ` They cannot be enforced for ${listed(sortedUnique(withheld))}, which is not served.` : "";
+  const more =
+    withheld.length > 0 ? ` They cannot be enforced for ${listed(sortedUnique(withheld))}, which is not served.` : "";
   return [
     {
       object: resourceKey(organization),
@@ -119,8 +121,8 @@ function ownerless(fleet: Fleet, homes: readonly Home[]): Review[] {
 
 function closedRoutes(fleet: Fleet): Review[] {
   return gatewaysOf(fleet).flatMap((gateway) => {
-    const closures = (gateway.isClosed ? [] : clustersWith(fleet, gateway.patterns, gateway.namespace)).flatMap((cluster) =>
-      closuresAt(fleet, gateway, cluster),
+    const closures = (gateway.isClosed ? [] : clustersWith(fleet, gateway.patterns, gateway.namespace)).flatMap(
+      (cluster) => closuresAt(fleet, gateway, cluster),
     );
     return sortedUnique(closures.map(({ service, key, reason }) => `${service} unguarded, since ${key} ${reason}`)).map(
       (what) => ({
@@ -135,7 +137,9 @@ function closedRoutes(fleet: Fleet): Review[] {
 function unknownGateways(fleet: Fleet, topology: Topology, places: readonly Guarded[]): Review[] {
   const widened = places.flatMap(({ home, guards: [whole] }) => {
     const hasRules =
-      whole && (whole.trafficMode === "REQUIRED" || whole.gates.length + whole.authentication.length + whole.authorization.length > 0);
+      whole &&
+      (whole.trafficMode === "REQUIRED" ||
+        whole.gates.length + whole.authentication.length + whole.authorization.length > 0);
     return hasRules && !fleet.clusterFacts.has(home.cluster) && !tlsModesIn(fleet, topology, home) ? [home] : [];
   });
   return Array.from(

@@ -25,7 +25,8 @@ const providerWeights: UpgradeStep = ({ fleet }) =>
     const filled = providers.map((each) => (mixed.has(each) ? { ...each, weight: each.weight ?? 1 } : each));
     return {
       object: resourceKey(service),
-      message: "A provider with no weight stood beside one with a weight. It got the weight 1, which is now written down.",
+      message:
+        "A provider with no weight stood beside one with a weight. It got the weight 1, which is now written down.",
       fix: CHECK_SHARES,
       put: { ...service, spec: { ...service.spec, providers: filled } },
     };
@@ -45,13 +46,16 @@ const shareWeights: UpgradeStep = ({ fleet }) =>
   (["ServiceRoute", ...GATEWAY_KINDS] as const).flatMap((kind) =>
     [...resourcesOf(fleet, kind).values()].flatMap((resource) => {
       const put = withZeros(resource) as Resource;
-      const message = "A share with no weight stood beside one with a weight. It got no calls, which is now written down as the weight 0.";
+      const message =
+        "A share with no weight stood beside one with a weight. It got no calls, which is now written down as the weight 0.";
       return put === resource ? [] : { object: resourceKey(resource), message, fix: CHECK_SHARES, put };
     }),
   );
 
 function routesIn(fleet: Fleet): { service: string; route: ServiceRoute }[] {
-  return [...serviceRoutesOf(fleet)].flatMap(([service, nodes]) => nodes.map(({ resource }) => ({ service, route: resource })));
+  return [...serviceRoutesOf(fleet)].flatMap(([service, nodes]) =>
+    nodes.map(({ resource }) => ({ service, route: resource })),
+  );
 }
 
 function freeName({ httpRoutes = [], tcpRoutes = [] }: ServiceRouteSpec, wanted: string): string {
@@ -68,7 +72,12 @@ const unmatchedCalls: UpgradeStep = ({ fleet }) =>
       .map(({ port }) => port)
       .filter((port) => {
         const naming = httpRoutes.filter(({ match }) => !match?.length || match.some((each) => each.port === port));
-        return naming.length > 0 && !naming.some(({ match = [] }) => match.length === 0 || matchesEveryCall(match.filter((each) => each.port === port)));
+        return (
+          naming.length > 0 &&
+          !naming.some(
+            ({ match = [] }) => match.length === 0 || matchesEveryCall(match.filter((each) => each.port === port)),
+          )
+        );
       });
     if (ports.length === 0) return [];
     const name = freeName(route.spec, "unmatched");
@@ -84,22 +93,32 @@ const unmatchedCalls: UpgradeStep = ({ fleet }) =>
 function knownPorts(fleet: Fleet, service: string): Port[] {
   const declared = resourcesOf(fleet, "GlobalService").get(service)?.spec.ports?.map(completePort) ?? [];
   const reported = [...(fleet.serviceFacts.get(service)?.values() ?? [])].flatMap(({ ports }) => ports);
-  return [...new Map([...reported, ...declared].map((port) => [port.number, port])).values()].sort((a, b) => a.number - b.number);
+  return [...new Map([...reported, ...declared].map((port) => [port.number, port])).values()].sort(
+    (a, b) => a.number - b.number,
+  );
 }
 
 /** The new routes go first, since one that matches on no port holds for every listed port. */
 const unlistedPorts: UpgradeStep = ({ fleet }) =>
   routesIn(fleet).flatMap(({ service, route }) => {
     const { subsets = [], portLevelSettings = [], httpRoutes = [], tcpRoutes = [] } = route.spec;
-    const left = knownPorts(fleet, service).filter(({ number }) => portLevelSettings.every(({ port }) => port !== number));
+    const left = knownPorts(fleet, service).filter(({ number }) =>
+      portLevelSettings.every(({ port }) => port !== number),
+    );
     if (subsets.length === 0 || portLevelSettings.length === 0 || left.length === 0) return [];
     const toAnyPod = (ports: readonly Port[]): NonNullable<ServiceRouteSpec["tcpRoutes"]> =>
       ports.map(({ number: port }) => {
         const name = freeName(route.spec, `any-pod-${port}`);
         return { name, match: [{ name, port }], destination: [{ port }] };
       });
-    const [http, tcp] = [[...toAnyPod(left.filter(isHttp)), ...httpRoutes], [...toAnyPod(left.filter((each) => !isHttp(each))), ...tcpRoutes]];
-    const added = left.map((each) => ({ port: each.number, trafficType: isHttp(each) ? ("HTTP" as const) : ("TCP" as const) }));
+    const [http, tcp] = [
+      [...toAnyPod(left.filter(isHttp)), ...httpRoutes],
+      [...toAnyPod(left.filter((each) => !isHttp(each))), ...tcpRoutes],
+    ];
+    const added = left.map((each) => ({
+      port: each.number,
+      trafficType: isHttp(each) ? ("HTTP" as const) : ("TCP" as const),
+    }));
     const spec = {
       ...route.spec,
       portLevelSettings: [...portLevelSettings, ...added],
@@ -120,11 +139,16 @@ const foreignRoutes: UpgradeStep = ({ fleet }) =>
     if (providingClusters(fleet, service).length === 0) return [];
     const { namespace } = parseServiceKey(service);
     const clusters = sortedUnique(resourcesOf(fleet, "Cluster").keys());
-    const formerIn = (cluster: string): unknown => nodes.find(({ group }) => selects(group.patterns, cluster, namespace)) ?? nodes[0];
+    const formerIn = (cluster: string): unknown =>
+      nodes.find(({ group }) => selects(group.patterns, cluster, namespace)) ?? nodes[0];
     return nodes.flatMap((node): Review[] => {
-      const lost = clusters.filter((cluster) => formerIn(cluster) === node && serviceRouteIn(fleet, service, cluster, true) !== node);
+      const lost = clusters.filter(
+        (cluster) => formerIn(cluster) === node && serviceRouteIn(fleet, service, cluster, true) !== node,
+      );
       const message = `It steered calls from ${listed(lost)} to the shared service ${service}, which is not its workspace's alone. They follow the owner's ServiceRoute, or reach any pod.`;
-      return lost.length > 0 ? [{ object: node.key, message, fix: "If those calls need steering, the service's owner writes the route." }] : [];
+      return lost.length > 0
+        ? [{ object: node.key, message, fix: "If those calls need steering, the service's owner writes the route." }]
+        : [];
     });
   });
 
@@ -142,4 +166,12 @@ const outsideHosts: UpgradeStep = ({ fleet }) =>
     fix: "Check that callers dial the name and have DNS capture, and declare any other host that they reach on that port.",
   }));
 
-export const trafficSteps: readonly UpgradeStep[] = [providerWeights, shareWeights, unmatchedCalls, unlistedPorts, foreignRoutes, canaries, outsideHosts];
+export const trafficSteps: readonly UpgradeStep[] = [
+  providerWeights,
+  shareWeights,
+  unmatchedCalls,
+  unlistedPorts,
+  foreignRoutes,
+  canaries,
+  outsideHosts,
+];

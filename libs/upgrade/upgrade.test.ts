@@ -14,13 +14,22 @@ import { acknowledgeReviews, decideUpgrade, reviewFindings } from "./upgrade.ts"
 const describing = ({ fleet }) =>
   [...resourcesOf(fleet, "GlobalService")]
     .filter(([, { spec }]) => !spec.description)
-    .map(([name, each]) => ({ object: `GlobalService/${name}`, message: "Said.", fix: "Read it.", put: { ...each, spec: { ...each.spec, description: "said" } } }));
+    .map(([name, each]) => ({
+      object: `GlobalService/${name}`,
+      message: "Said.",
+      fix: "Read it.",
+      put: { ...each, spec: { ...each.spec, description: "said" } },
+    }));
 const upgrade = (bench, steps = [describing]) => bench.decide((draft) => decideUpgrade(draft, { range: RANGE, steps }));
 const open = (bench) => reviewFindings(bench.state).map(({ object }) => object.split("/").at(-1));
 
 function older(...resources) {
   const bench = new Bench();
-  bench.apply(cluster("p", {}, { wave: "first" }), cluster("q"), ...["a", "b", "c"].map((name) => service(name, { providers: ["p"] })));
+  bench.apply(
+    cluster("p", {}, { wave: "first" }),
+    cluster("q"),
+    ...["a", "b", "c"].map((name) => service(name, { providers: ["p"] })),
+  );
   if (resources.length > 0) bench.apply(...resources);
   return bench;
 }
@@ -32,7 +41,12 @@ it("there are steps for each edition", () => {
 describe("an upgrade", () => {
   it("begins with the event that stops an older process, and happens once", () => {
     const bench = older();
-    expect(upgrade(bench).map(({ body }) => body.case)).toEqual(["upgraded", "resourcePut", "resourcePut", "resourcePut"]);
+    expect(upgrade(bench).map(({ body }) => body.case)).toEqual([
+      "upgraded",
+      "resourcePut",
+      "resourcePut",
+      "resourcePut",
+    ]);
     expect([editionOf(bench.state), upgrade(bench)]).toEqual([EDITION, []]);
   });
 
@@ -53,7 +67,9 @@ describe("an upgrade", () => {
     expect(open(bench)).toEqual(["a", "b", "c"]);
     bench.change([service("a", { providers: ["q"] })], ["GlobalService/shop/b"]);
     expect(open(bench)).toEqual(["c"]);
-    expect(() => bench.decide((draft) => acknowledgeReviews(draft, ["GlobalService/shop/a"]))).toThrow(/No review is open/);
+    expect(() => bench.decide((draft) => acknowledgeReviews(draft, ["GlobalService/shop/a"]))).toThrow(
+      /No review is open/,
+    );
     bench.decide((draft) => acknowledgeReviews(draft, ["GlobalService/shop/c"]));
     expect(open(bench)).toEqual([]);
   });
@@ -71,13 +87,18 @@ describe("an upgrade", () => {
     upgrade(bench);
     expect(currentRollout(bench.state)).toEqual(rollout);
     expect([...bench.state.rollouts.replaced.values()].map(({ key }) => key)).toEqual(["GlobalService/shop/a"]);
-    expect(reversalOf(bench.state, rollout).puts).toMatchObject([{ spec: { providers: [{ cluster: "p" }], description: "said" } }]);
+    expect(reversalOf(bench.state, rollout).puts).toMatchObject([
+      { spec: { providers: [{ cluster: "p" }], description: "said" } },
+    ]);
   });
 });
 
 const FOLDER = new URL("../../test/fixtures/format-1/", import.meta.url).pathname;
 
-it.each(readdirSync(FOLDER).filter((name) => name.endsWith(".ndjson")))("the stored log %s keeps its providers and its callers", async (name) => {
-  const { isNeeded, roles } = await planUpgrade(historyInFile(FOLDER + name), RANGE);
-  expect([isNeeded, roles]).toEqual([true, []]);
-});
+it.each(readdirSync(FOLDER).filter((name) => name.endsWith(".ndjson")))(
+  "the stored log %s keeps its providers and its callers",
+  async (name) => {
+    const { isNeeded, roles } = await planUpgrade(historyInFile(FOLDER + name), RANGE);
+    expect([isNeeded, roles]).toEqual([true, []]);
+  },
+);

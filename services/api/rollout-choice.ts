@@ -54,12 +54,18 @@ function onlyOne(state: HubState, candidates: readonly Rollout[], verb: Verb): R
 function gone(state: HubState, candidates: readonly Rollout[], named: number | undefined): Failure {
   const ended = named === undefined ? endedRollouts(state).at(-1) : state.rollouts.ended.get(named);
   const fate = ended && `The rollout of revision ${ended.revision} is already ${ended.isAborted ? "aborted" : "done"}.`;
-  const fix = ended?.isAborted ? LOOK_AGAIN : "To take back a change that is already everywhere, use: hopwise rollback REVISION";
+  const fix = ended?.isAborted
+    ? LOOK_AGAIN
+    : "To take back a change that is already everywhere, use: hopwise rollback REVISION";
   if (named === undefined) return new Failure("not-found", `No rollout is underway.${fate ? ` ${fate}` : ""}`, { fix });
   if (fate) return new Failure("conflict", `${fate} Nothing was changed.`, { fix });
   const heir = candidates.find(({ carries }) => carries.includes(named));
   return heir
-    ? new Failure("conflict", `Revision ${named} goes out with the rollout of revision ${heir.revision}. Nothing was changed.`, { fix: LOOK_AGAIN })
+    ? new Failure(
+        "conflict",
+        `Revision ${named} goes out with the rollout of revision ${heir.revision}. Nothing was changed.`,
+        { fix: LOOK_AGAIN },
+      )
     : new Failure("not-found", `No rollout of revision ${named} is underway.`, { fix: LOOK_AGAIN });
 }
 

@@ -6,7 +6,17 @@ import { resourceKey } from "../../libs/model/resource.ts";
 import { abortOf } from "../../libs/state/decide-abort.ts";
 import type { HubState } from "../../libs/state/hub-state.ts";
 import { changesLacking } from "../../libs/state/past.ts";
-import { activeRollout, ascending, currentRollout, freeCommits, rolloutsAside, rolloutsUnderway, type EndedRollout, type Halt, type Rollout } from "../../libs/state/rollouts.ts";
+import {
+  activeRollout,
+  ascending,
+  currentRollout,
+  freeCommits,
+  rolloutsAside,
+  rolloutsUnderway,
+  type EndedRollout,
+  type Halt,
+  type Rollout,
+} from "../../libs/state/rollouts.ts";
 
 export interface WaveView {
   readonly name: string;

@@ -14,6 +14,7 @@ export function waitNotices({ state, stamp }: Draft, access: Access): string[] {
 
 function whyItWaits({ revision, state, wave }: RolloutView): string {
   const rollout = `the rollout of revision ${revision}`;
-  if (state === "halted") return `This change depends on ${rollout}, which has halted at the wave ${wave}, and waits for it.`;
+  if (state === "halted")
+    return `This change depends on ${rollout}, which has halted at the wave ${wave}, and waits for it.`;
   return `This change waits for ${rollout}, which is ${state} at the wave ${wave}.`;
 }

@@ -146,6 +146,11 @@ function steerable(state: HubState, access: Access, verb: Verb, seen: Seen): Rol
   const own = rolloutsUnderway(state).filter((each) => may?.(state, access, each));
   const hasEnded = may !== undefined && state.rollouts.ended.has(seen.rollout ?? 0);
   if (!hasEnded && !own.some(({ revision }) => revision === (seen.rollout ?? revision)))
-    access.demand("WRITE", kind, ROOT, may && "It is needed for any rollout but a halted change to your own resources.");
+    access.demand(
+      "WRITE",
+      kind,
+      ROOT,
+      may && "It is needed for any rollout but a halted change to your own resources.",
+    );
   return own;
 }

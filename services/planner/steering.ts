@@ -21,7 +21,9 @@ export async function steerRollouts(context: HubContext, agenda: Agenda, signal:
   const refused = new WeakSet<Halt>();
   while (!signal.aborted) {
     await sleep(CHECK_MS, signal);
-    const failed = rolloutsAside(ledger.state).find(({ rollBack, state, halt }) => rollBack && state === "halted" && halt && !refused.has(halt));
+    const failed = rolloutsAside(ledger.state).find(
+      ({ rollBack, state, halt }) => rollBack && state === "halted" && halt && !refused.has(halt),
+    );
     const rollout = failed ?? activeRollout(ledger.state);
     if (!rollout || signal.aborted) continue;
     try {

@@ -89,7 +89,12 @@ export function enact(draft: Draft, verdict: Verdict): void {
 function halt(draft: Draft, rollout: Rollout, { reason, ...place }: Halt): void {
   const causes = causesOf(draft.state, rollout, place.service);
   const stays = rollout.rollBack && liftsDenial(draft.state, causes);
-  haltRollout(draft, rollout, { ...place, reason: stays ? `${reason.replace(/\.$/, "")}. ${WOULD_LIFT_DENIAL}` : reason }, causes);
+  haltRollout(
+    draft,
+    rollout,
+    { ...place, reason: stays ? `${reason.replace(/\.$/, "")}. ${WOULD_LIFT_DENIAL}` : reason },
+    causes,
+  );
 }
 
 function refusalIn(deliveries: Deliveries, cluster: string, service: string): Halt {

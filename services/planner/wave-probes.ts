@@ -14,9 +14,13 @@ import { isAwaited, skippedClusters, type Folds, type Passing } from "./verdict.
  * which may be shared before it is deployed.
  */
 function questionsAbout({ state, releases, deliveries }: Folds, { rollout, changed }: Passing): Question[] {
-  const { fleet, topology } = stageAt(state, stagedCommits(state.rollouts).filter((each) => !rollout.carries.includes(each)));
+  const { fleet, topology } = stageAt(
+    state,
+    stagedCommits(state.rollouts).filter((each) => !rollout.carries.includes(each)),
+  );
   const skipped = skippedClusters(rollout);
-  const canProbe = (cluster: string): boolean => isAwaited(state, cluster) && !skipped.has(cluster) && !deliveries.get(cluster)?.noProbes;
+  const canProbe = (cluster: string): boolean =>
+    isAwaited(state, cluster) && !skipped.has(cluster) && !deliveries.get(cluster)?.noProbes;
   return [...changed].flatMap(([service, slots]) => {
     const routes = releasedRoutesOf(releases, service);
     const goal = goalOf(fleet, topology, service);

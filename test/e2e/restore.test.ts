@@ -54,7 +54,13 @@ describeOnEachLog((setup) => {
     mkdirSync(`${old.data}/secrets/chat`, { recursive: true });
     writeFileSync(`${old.data}/secrets/chat/key`, "signing key");
     const people = [resource("User", "ann"), resource("User", "bob"), resource("Tenant", "shop")];
-    const hook = { ...resource("Handler", "hook", { compiledAdapter: "webhook", params: { url: "http://127.0.0.1:1", signingKeyPath: "chat/key" } }), metadata: { namespace: "platform", name: "hook" } };
+    const hook = {
+      ...resource("Handler", "hook", {
+        compiledAdapter: "webhook",
+        params: { url: "http://127.0.0.1:1", signingKeyPath: "chat/key" },
+      }),
+      metadata: { namespace: "platform", name: "hook" },
+    };
     await old.apply([
       ...linked("a>b"),
       ...people,

@@ -14,7 +14,9 @@ const headers = { authorization: `Bearer ${token}` };
 async function restored({ brokers }: HubSetup = {}) {
   const services = brokers ? ["api", "api", "planner", "audit"] : ["api,planner,audit"];
   const hub = await hubForTest({ brokers, services, env: { HOPWISE_ADMIN_TOKEN: undefined } });
-  const store = brokers ? ["--kafka", brokers.kafka.brokers.join(), "--kafka-topic-prefix", hub.topicPrefix] : ["--data", hub.data];
+  const store = brokers
+    ? ["--kafka", brokers.kafka.brokers.join(), "--kafka-topic-prefix", hub.topicPrefix]
+    : ["--data", hub.data];
   await hub.ok("audit", "import", `${STEM}.ndjson`, "--keep", "all", ...store);
   return hub;
 }
@@ -32,7 +34,8 @@ async function expectFormerPaths(hub: TestHub, { except = /^$/, query = "" } = {
     const [host, from] = question.split(" ");
     // Another tenant's route chose this one's subset.
     const expected = host === "api.web.global" ? former.map(({ subset, ...path }) => path) : former;
-    if (!except.test(host)) expect((await get(hub, `/v1/explain?host=${host}&from=${from}${query}`)).paths, question).toMatchObject(expected);
+    if (!except.test(host))
+      expect((await get(hub, `/v1/explain?host=${host}&from=${from}${query}`)).paths, question).toMatchObject(expected);
   }
 }
 
@@ -65,7 +68,10 @@ describeOnEachLog((setup) => {
 
     await until(async () => (await get(hub, "/v1/status")).plannedRevision > LAST);
     expect((await get(hub, "/v1/rollout")).current).toMatchObject({ state: "paused" });
-    expect(await ask(hub, "audit", "verify", "--head", head)).toMatchObject({ revision: LAST + 1, otherVersions: [{ version: "0.1.0" }] });
+    expect(await ask(hub, "audit", "verify", "--head", head)).toMatchObject({
+      revision: LAST + 1,
+      otherVersions: [{ version: "0.1.0" }],
+    });
     await hub.stop();
     await hub.start();
     expect((await get(hub, "/v1/status")).revision).toBe(LAST + 1);

@@ -12,7 +12,8 @@ const member = (name, labels = undefined) => cluster(name, { network: name, trus
 const shared = (name, spec = {}, namespace = "shop") =>
   service(name, { providers: ["east", "west"], consumers: ["canary", "prod"], ...spec }, namespace);
 const bad = (spec = {}) => shared("reviews", { hosts: ["bad.example.com"], ...spec });
-const drained = (spec = {}) => shared("ledger", { providers: ["east", { cluster: "west", weight: 0 }], ...spec }, "bank");
+const drained = (spec = {}) =>
+  shared("ledger", { providers: ["east", { cluster: "west", weight: 0 }], ...spec }, "bank");
 
 function fleetWith(policy = {}, ...resources) {
   const world = new StagedSimulation();
@@ -57,7 +58,10 @@ describe("a halt", () => {
     run(world);
     world.apply(drained());
     world.runToRest(["canary"]);
-    expect(CLUSTERS.slice(0, 2).map((name) => hopsOf(world, name, "bank/ledger"))).toEqual([["east"], ["east", "west"]]);
+    expect(CLUSTERS.slice(0, 2).map((name) => hopsOf(world, name, "bank/ledger"))).toEqual([
+      ["east"],
+      ["east", "west"],
+    ]);
     world.restartPlanner();
     run(world);
     expect(hopsOf(world, "prod", "bank/ledger")).toEqual(["east"]);
@@ -70,7 +74,10 @@ describe("a halt", () => {
     const [, cause] = together(world, [drained()], [bad()], [shared("new")]);
     run(world);
     expect(world.rollout).toMatchObject({ state: "halted", carries: [cause], waiting: [] });
-    expect([hopsOf(world, "prod", "bank/ledger"), hopsOf(world, "prod", "shop/new")]).toEqual([["east"], ["east", "west"]]);
+    expect([hopsOf(world, "prod", "bank/ledger"), hopsOf(world, "prod", "shop/new")]).toEqual([
+      ["east"],
+      ["east", "west"],
+    ]);
     expect(hostsOf(world, "prod")).toEqual(["reviews.shop.global"]);
   });
 
@@ -84,10 +91,22 @@ describe("a halt", () => {
     expect(stagedCommits(world.state.rollouts)).toEqual(world.rollout.carries);
   });
 
-  const TEAM = [own("Tenant", "t"), own("Workspace", "t/w", selecting("*/shop")), own("TrafficGroup", "t/w/g", direct("*/shop"))];
+  const TEAM = [
+    own("Tenant", "t"),
+    own("Workspace", "t/w", selecting("*/shop")),
+    own("TrafficGroup", "t/w/g", direct("*/shop")),
+  ];
   const routeTo = (host) =>
-    istio("VirtualService", "t/w/traffic/g", "shop/front", { hosts: ["front"], http: [{ route: [{ destination: { host } }] }] });
-  const north = [network("north"), member("north"), network("canary", "east", "west", "north"), network("prod", "east", "west", "north")];
+    istio("VirtualService", "t/w/traffic/g", "shop/front", {
+      hosts: ["front"],
+      http: [{ route: [{ destination: { host } }] }],
+    });
+  const north = [
+    network("north"),
+    member("north"),
+    network("canary", "east", "west", "north"),
+    network("prod", "east", "west", "north"),
+  ];
 
   it.each([
     ["changes the same resource", [], [bad({ serviceAccounts: ["other"] })]],
@@ -95,7 +114,11 @@ describe("a halt", () => {
     ["moves a service to its new cluster", north, [shared("ledger", { providers: ["north"] }, "bank")]],
     ["shares a service from its new cluster", north, [shared("new", { providers: ["north"] })]],
     ["routes to its new service", [shared("next")], [routeTo("next.shop.global")]],
-    ["stands in its new group", [own("TrafficGroup", "t/w/h", selecting("*/none"))], [own("TrafficSetting", "t/w/h/all", {})]],
+    [
+      "stands in its new group",
+      [own("TrafficGroup", "t/w/h", selecting("*/none"))],
+      [own("TrafficSetting", "t/w/h/all", {})],
+    ],
   ])("holds a commit that %s, until it is resumed", (_, alongside, later) => {
     const world = fleetWith({}, ...TEAM);
     world.join("north");
@@ -147,7 +170,10 @@ describe("an automatic rollback", () => {
     const [world, rollBack] = haltedWith([bad()], [shared("ledger", { consumers: ["canary"] }, "bank")]);
     rollBack();
     run(world);
-    expect([hostsOf(world, "canary"), callOf(world, "prod", "bank/ledger")]).toEqual([["reviews.shop.global"], undefined]);
+    expect([hostsOf(world, "canary"), callOf(world, "prod", "bank/ledger")]).toEqual([
+      ["reviews.shop.global"],
+      undefined,
+    ]);
     expect([world.rollout, world.offGoal()]).toEqual([undefined, []]);
   });
 
@@ -183,7 +209,8 @@ it("whatever teams break, correct, resume and abort, each sound service arrives 
   for (let seed = 0; seed < 25; seed++) {
     const [random, world, names] = [new Random(seed), fleetWith(), ["a", "b", "c"]];
     world.onPlan = () => {
-      for (const name of names) expect(hostsOf(world, "prod", `shop/${name}`)?.[0] ?? "", `seed ${seed}`).not.toMatch(/^bad/);
+      for (const name of names)
+        expect(hostsOf(world, "prod", `shop/${name}`)?.[0] ?? "", `seed ${seed}`).not.toMatch(/^bad/);
     };
     for (let step = 0; step < 30; step++) {
       const [name, roll, aside] = [random.pick(names), random.next(), rolloutsAside(world.state)];
@@ -198,7 +225,8 @@ it("whatever teams break, correct, resume and abort, each sound service arrives 
     const held = rolloutsAside(world.state).flatMap(({ carries }) => carries);
     const entries = [...world.state.rollouts.replaced.values()];
     for (const [name, { spec }] of world.fleet.resources.get("GlobalService")) {
-      if (!spec.hosts || entries.some(({ key, revision }) => key.endsWith(`/${name}`) && held.includes(revision))) continue;
+      if (!spec.hosts || entries.some(({ key, revision }) => key.endsWith(`/${name}`) && held.includes(revision)))
+        continue;
       expect(hostsOf(world, "prod", name), `seed ${seed}`).toEqual(spec.hosts);
     }
     if (rolloutsAside(world.state).length > 1) seen.add("several halts");

@@ -41,7 +41,13 @@ export class StagedSimulation extends Simulation {
       this.#started.set(value.causes.at(-1), { ...this.#started.get(value.revision), carries: value.causes });
     if (kind !== "rolloutStarted" && kind !== "waveOpened") return;
     const { waves, carries } = this.#started.get(value.revision);
-    const open = waves.slice(0, Math.max(0, waves.findIndex(({ name }) => name === value.wave)) + 1);
+    const open = waves.slice(
+      0,
+      Math.max(
+        0,
+        waves.findIndex(({ name }) => name === value.wave),
+      ) + 1,
+    );
     for (const cluster of open.flatMap(({ clusters }) => clusters))
       for (const commit of carries) this.admitted.add(`${cluster} ${commit}`);
   }

@@ -23,12 +23,14 @@ function open() {
   return openWorld(stopping.signal);
 }
 
-const isShops = (cluster, namespace) => /^(store|shop-.*)$/.test(namespace) || (namespace === "web" && cluster === "c1");
+const isShops = (cluster, namespace) =>
+  /^(store|shop-.*)$/.test(namespace) || (namespace === "web" && cluster === "c1");
 
 /** Istio can list who sees a host, but not who does not. So a team that hides a host from itself turns `*` into a list. */
 function withAudience({ spec: { exportTo = ["*"], ...spec }, ...object }) {
   const home = object.metadata.annotations["hopwise.io/service"].includes(SECRET) ? `${SECRET}vault` : "vault";
-  const isHiddenFromShop = object.metadata.annotations["hopwise.io/service"].startsWith("gateway:") && exportTo.includes(home);
+  const isHiddenFromShop =
+    object.metadata.annotations["hopwise.io/service"].startsWith("gateway:") && exportTo.includes(home);
   return { ...object, spec, exportTo: isHiddenFromShop ? ["*"] : exportTo };
 }
 
@@ -65,7 +67,10 @@ function trespassers(fleet) {
       const hosts =
         spec.gateways?.length && !spec.gateways.includes("mesh") ? [] : [spec.hosts ?? spec.host ?? []].flat();
       const audience = (spec.exportTo ?? ["*"]).map((each) => (each === "." ? metadata.namespace : each));
-      return !audience.every((each) => isShops(cluster, each)) && hosts.some((each) => theirHosts.some((host) => covers(each, host)));
+      return (
+        !audience.every((each) => isShops(cluster, each)) &&
+        hosts.some((each) => theirHosts.some((host) => covers(each, host)))
+      );
     });
   });
 }

@@ -46,7 +46,10 @@ function* textsAt(value: unknown, ending: RegExp, path: Path = ["spec"]): Genera
   for (const [key, child] of children) yield* textsAt(child, ending, [...path, key]);
 }
 
-export function reachOf({ kind, metadata: { namespace }, spec: untyped }: DirectObject, suffix = DEFAULT_SUFFIX): Reach {
+export function reachOf(
+  { kind, metadata: { namespace }, spec: untyped }: DirectObject,
+  suffix = DEFAULT_SUFFIX,
+): Reach {
   const spec: Spec = untyped;
   const hosts = (spec.hosts ?? []).map((host, index): Mention => [`spec.hosts[${index}]`, fullHost(host, namespace)]);
   const destinations = Array.from(

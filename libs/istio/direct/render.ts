@@ -10,7 +10,12 @@ import { reachOf } from "./reach.ts";
  * A team's object as one cluster gets it. `namespaces` are its workspace's there. Rules for the workspace's own
  * services hold for every caller. Rules for any other host are shown to the workspace alone.
  */
-export function renderDirect(key: string, object: DirectObject, namespaces: readonly string[], suffix: string): IstioObject {
+export function renderDirect(
+  key: string,
+  object: DirectObject,
+  namespaces: readonly string[],
+  suffix: string,
+): IstioObject {
   const { apiVersion, kind, metadata, spec } = object;
   const { configures, selector } = reachOf(object);
   const isPrivate =

@@ -132,6 +132,7 @@ export function parseServiceReference(text: string): ServiceName {
 /** `namespace/name` of the Service that a reference names, by its cluster-local name or its usual shared one. */
 export function serviceNamedBy(reference: string, suffix = DEFAULT_SUFFIX): string | undefined {
   const { host, namespace, name } = parseServiceReference(reference);
-  const found = name ?? (serviceOfDefaultHost(host, suffix) ?? serviceOfDefaultHost(host, DEFAULT_SUFFIX))?.split("/")[0];
+  const found =
+    name ?? (serviceOfDefaultHost(host, suffix) ?? serviceOfDefaultHost(host, DEFAULT_SUFFIX))?.split("/")[0];
   return namespace && found ? `${namespace}/${found}` : undefined;
 }

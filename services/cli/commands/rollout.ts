@@ -52,7 +52,9 @@ async function steer(verb: string, rollout: Named, options: Options): Promise<vo
   const hub = await connectHub(options);
   const body = { message, skipWave, rollout, wave };
   const answer = await hub.post<RolloutStatus>(`/v1/rollout/${verb}`, body, randomUUID());
-  const undone = answer.reversal ? [`The abort is revision ${answer.revision}.`, ...reversalSentences(answer.reversal)] : [];
+  const undone = answer.reversal
+    ? [`The abort is revision ${answer.revision}.`, ...reversalSentences(answer.reversal)]
+    : [];
   print(output, answer, () => lines(undone) + describe(underwayIn(answer), answer.previous));
 }
 
@@ -74,7 +76,11 @@ function underwayIn({ current, others }: RolloutStatus): RolloutView[] {
   return current ? [current, ...others] : [];
 }
 
-function describe(underway: readonly RolloutView[], previous: RolloutView | undefined, none = "No rollout is underway."): string {
+function describe(
+  underway: readonly RolloutView[],
+  previous: RolloutView | undefined,
+  none = "No rollout is underway.",
+): string {
   const last = previous ? [describeRollout(previous)] : [];
   if (underway.length === 0) return lines([none, ...last]);
   const sections = underway.map((rollout) => {

@@ -38,19 +38,14 @@ export function Steering({ rollout }: { readonly rollout: Rollout }): ReactNode 
             : mayResume && state !== "queued" && button("Resume", "resume", seen)}
           {steerRollout && button("Skip this wave", "resume", { ...seen, skipWave: true })}
           {mayAbort && (
-            <button
-              aria-expanded={asked !== undefined}
-              onClick={once(() => setAsked(asked ? undefined : seen))}
-            >
+            <button aria-expanded={asked !== undefined} onClick={once(() => setAsked(asked ? undefined : seen))}>
               Abort…
             </button>
           )}
         </div>
       )}
       {asked !== undefined && (
-        <AbortQuestion revision={asked.rollout}>
-          {button("Abort the rollout", "abort", asked)}
-        </AbortQuestion>
+        <AbortQuestion revision={asked.rollout}>{button("Abort the rollout", "abort", asked)}</AbortQuestion>
       )}
       {steer.error && <Failed error={steer.error} />}
     </>

@@ -5,7 +5,7 @@ import { downLimiter } from "../limits/counting.ts";
 import { ignoredExports } from "./exports.ts";
 import { findGateway, type FoundGateway } from "./gateway.ts";
 import { leakingNames } from "./leaks.ts";
-import { findMesh, type FoundMesh } from "./mesh.ts";
+import { findMesh, policyFacts, type FoundMesh } from "./mesh.ts";
 import type { ClusterView, NodeView, Scope, Warning } from "./view.ts";
 import * as check from "./warnings.ts";
 
@@ -30,10 +30,13 @@ export function sightCluster(view: ClusterView, scope: Scope, ownHosts = sharedH
     trustedDomains: settings && [...settings.trustedDomains],
     tracingProviders: settings?.tracingProviders.length ? [...settings.tracingProviders] : undefined,
     rootFingerprints: rootFingerprints.length > 0 ? [...rootFingerprints] : undefined,
+    ...policyFacts(view, scope.istioNamespace),
   });
   warnings.push(
     ...check.overlappingGateways(view.istioObjects, gatewayLabels(gateway, scope)),
+    ...check.overreachingGateways(view),
     ...check.rivalClaims(view.istioObjects),
+    ...check.addedAllowances(view.istioObjects),
     ...check.hidingSidecars(view, ownHosts, settings?.rootNamespace ?? scope.istioNamespace),
     ...check.unresolvableHosts(view, ownHosts, settings),
     ...leakingNames(view, scope),

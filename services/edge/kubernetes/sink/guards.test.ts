@@ -11,8 +11,13 @@ const DOOR = "IngressGateway/retail/store/doors/door";
 const object = (kind, name, service, spec, namespace = "shop") => rendered(kind, { name, namespace, service }, spec);
 const rulesFor = (callers) => [...callers].map((each) => ({ when: [{ key: "source.principal", values: [each] }] }));
 const denying = (name, callers = "a", app?, service = ACCESS) =>
-  object("AuthorizationPolicy", name, service, { action: "DENY", selector: app && { matchLabels: { app } }, rules: rulesFor(callers) });
-const allowing = (name, callers) => object("AuthorizationPolicy", name, ACCESS, { action: "ALLOW", rules: rulesFor(callers) });
+  object("AuthorizationPolicy", name, service, {
+    action: "DENY",
+    selector: app && { matchLabels: { app } },
+    rules: rulesFor(callers),
+  });
+const allowing = (name, callers) =>
+  object("AuthorizationPolicy", name, ACCESS, { action: "ALLOW", rules: rulesFor(callers) });
 const entry = (app) =>
   object("ServiceEntry", `wire.${app}.shop`, `shop/${app}`, {
     hosts: [`${app}.shop.hopwise.internal`],
@@ -20,7 +25,9 @@ const entry = (app) =>
   });
 const entries = [entry("menu"), entry("till")];
 const refusing = (plural, status, name?) => (request) =>
-  request.method === "PATCH" && request.plural === plural && (name ?? request.name) === request.name && { status, message: "no" };
+  request.method === "PATCH" &&
+  request.plural === plural &&
+  (name ?? request.name) === request.name && { status, message: "no" };
 
 async function applied(objects, ...present) {
   const api = await startApiServer(...present);
@@ -61,7 +68,8 @@ describe("a provider's entry", () => {
 
   test("keeps its policy for as long as it cannot be deleted", async () => {
     const { api, site } = await applied([denying("hopwise-access"), entry("till")]);
-    api.intercept = ({ method, plural }) => method === "DELETE" && plural === "serviceentries" && { status: 403, message: "no" };
+    api.intercept = ({ method, plural }) =>
+      method === "DELETE" && plural === "serviceentries" && { status: 403, message: "no" };
     await site.apply([]);
     expect(api.names("AuthorizationPolicy")).toEqual(["hopwise-access"]);
   });
@@ -87,7 +95,11 @@ describe("a gateway", () => {
 
 describe("a rule that moves never lapses", () => {
   const moves = [
-    ["between two policies, both ways", [denying("one", "a"), denying("two", "b")], [denying("one", "b"), denying("two", "a")]],
+    [
+      "between two policies, both ways",
+      [denying("one", "a"), denying("two", "b")],
+      [denying("one", "b"), denying("two", "a")],
+    ],
     ["to a policy that is new", [denying("one", "ab")], [denying("one", "a"), denying("two", "b")]],
     ["from a policy that goes", [denying("one", "a"), denying("two", "b")], [denying("two", "ab")]],
     ["from a denial to an allowance", [denying("one", "ab")], [denying("one", "a"), allowing("two", "az")]],
@@ -126,7 +138,8 @@ describe("a rule that moves never lapses", () => {
 });
 
 describe("the mesh's own settings", () => {
-  const reported = (site, facts) => eventually(() => expect(site.seen.inventories.at(-1)?.cluster).toMatchObject(facts));
+  const reported = (site, facts) =>
+    eventually(() => expect(site.seen.inventories.at(-1)?.cluster).toMatchObject(facts));
 
   test("a team's object is refused in the root namespace, which is reported", async () => {
     const { api, site } = await applied([], meshConfig({ rootNamespace: "shop" }));
@@ -159,8 +172,13 @@ describe("the mesh's own settings", () => {
   });
 
   test("a user's ALLOW policy beside Hopwise's draws a warning", async () => {
-    const theirs = { ...istio("AuthorizationPolicy", "shop", "theirs", { rules: [{}] }), apiVersion: "security.istio.io/v1" };
+    const theirs = {
+      ...istio("AuthorizationPolicy", "shop", "theirs", { rules: [{}] }),
+      apiVersion: "security.istio.io/v1",
+    };
     const { site } = await applied([allowing("hopwise-access-allow", "a")], theirs);
-    await reported(site, { warnings: expect.arrayContaining([expect.objectContaining({ code: "allow-policies-add-up" })]) });
+    await reported(site, {
+      warnings: expect.arrayContaining([expect.objectContaining({ code: "allow-policies-add-up" })]),
+    });
   });
 });
