@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { addNetns, inside, OUTER, pidOf, PROXY_UID, run, RUN, shell, start, waitFor } from "./machine.ts";
+import { addNetns, inside, logOf, OUTER, pidOf, PROXY_UID, run, RUN, shell, start, waitFor } from "./machine.ts";
 
 const HOSTS = join(RUN, "hosts");
 
@@ -45,9 +45,15 @@ export async function startNetwork(): Promise<void> {
   await nft(OUTER, FIREWALL);
   writeFileSync(HOSTS, "127.0.0.1 dns.test\n");
   const options = ["-k", "-R", "-h", "-u", "root", "--local=/#/", "-x", join(RUN, "dnsmasq.id")];
-  start(OUTER, "dns", ["dnsmasq", ...options, `--addn-hosts=${HOSTS}`]);
+  start(OUTER, "dns", ["dnsmasq", ...options, "--log-queries", "--log-facility=-", `--addn-hosts=${HOSTS}`]);
   // Until it answers, it has no handler for the signal that makes it read the names again.
   await waitFor("DNS", () => run(inside(OUTER, ["getent", "hosts", "dns.test"])));
+}
+
+/** Every name that the lab's DNS server has been asked for, in order. */
+export function namesAsked(): string[] {
+  const queries = readFileSync(logOf("dns"), "utf8").matchAll(/ query\[.*?\] (\S+) from /g);
+  return Array.from(queries, ([, name = ""]) => name.toLowerCase());
 }
 
 /** With no address, the name stops resolving. */
@@ -87,9 +93,9 @@ export class Subnet {
     await nft(OUTER, `${allowed ? "add" : "delete"} element ip lab links { "${this.#bridge}" . ${address} }`);
   }
 
-  async attach(netns: string, host: number, hasSidecar: boolean): Promise<void> {
+  async attach(netns: string, host: number, hasSidecar: boolean, resolver = this.ip(1)): Promise<void> {
     const veth = `v${this.number}-${host}`;
-    await addNetns(netns, this.ip(1));
+    await addNetns(netns, resolver);
     await shell(`ip -n ${OUTER} link add ${veth} type veth peer name eth0 netns ${netns}
       ip -n ${OUTER} link set ${veth} master ${this.#bridge} up
       ip -n ${netns} addr add ${this.ip(host)}/24 dev eth0

@@ -3,8 +3,8 @@ import { istio, OWN_NAMESPACE, type IstioObject } from "./object.ts";
 /** The unit of the entry that answers for every name under the fleet's suffix. */
 export const CATCH_ALL_UNIT = "Fleet/catch-all";
 
-/** Reserved by the IETF, so no network routes it. */
-export const NOWHERE = "240.255.255.254";
+/** No network routes it. It is the last address of any range that has it, so no host is given it. */
+export const NOWHERE = "240.255.255.255";
 
 /** Without it a sidecar's DNS proxy sends each name that it does not know upstream, and `.global` is a public domain. */
 export function renderCatchAll(suffix: string): IstioObject {

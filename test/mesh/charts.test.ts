@@ -74,12 +74,15 @@ test("the edge's account has what doctor asks for, and neither other Secrets nor
   }
 });
 
-test("without the kinds for teams, the edge can write no policy or filter, and still has all that it needs", async () => {
-  const requests = ["create authorizationpolicies -n shop", "create envoyfilters -n istio-system"];
+test("the edge writes filters only where that is switched on, and needs none of the kinds for teams", async () => {
+  const requests = ["create sidecars.networking.istio.io -n shop", "create envoyfilters -n istio-system"];
   const answers = async () => (await Promise.all(requests.map(edgeMay))).join();
-  expect(await answers()).toBe("yes,yes");
   const chart = ["hopwise-edge", hub.inRepository("infra/helm/hopwise-edge"), "-n", "hopwise-system"];
-  await run(east.helmCommand("upgrade", ...chart, "--reset-then-reuse-values", "--set", "teamKinds=null"));
+  const upgrade = (values) => run(east.helmCommand("upgrade", ...chart, "--reset-then-reuse-values", "--set", values));
+  expect(await answers()).toBe("yes,no");
+  await upgrade("envoyFilters=true");
+  await waitFor("the right to come", async () => (await answers()) === "yes,yes");
+  await upgrade("teamKinds=null,envoyFilters=false");
   await waitFor("the rights to go", async () => (await answers()) === "no,no");
   await hub.killEdge(east);
   await hub.startEdge(east);

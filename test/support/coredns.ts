@@ -9,7 +9,7 @@ import { onTestFinished } from "vitest";
 import { freePort } from "../../infra/brokers/server.ts";
 import { ROOT, until } from "./processes.ts";
 
-const COREDNS = join(ROOT, ".cache/coredns");
+export const COREDNS = join(ROOT, ".cache/coredns");
 export const HAS_COREDNS = existsSync(COREDNS);
 
 /** Stands for the internet's DNS: it notes each name, and answers with one address. */

@@ -25,7 +25,9 @@ async function callHttp() {
     request.on("timeout", () => request.destroy(new Error("timeout"))).on("error", reject);
   });
   const body = await text(response);
-  if (response.statusCode !== 200) return String(response.statusCode);
+  if (response.statusCode !== 200) {
+    return body.startsWith('{"pod"') ? `${response.statusCode} from ${JSON.parse(body).pod}` : `${response.statusCode}`;
+  }
   const { pod, caller } = JSON.parse(body);
   callers.add(caller);
   return pod;

@@ -1,4 +1,5 @@
 // The app in each of the lab's pods. It says who it is, and over HTTP also what was asked, and whom its sidecar saw calling.
+// The header x-fail-in has one pod, or all, answer 503.
 import http from "node:http";
 import net from "node:net";
 
@@ -8,6 +9,7 @@ net.createServer((socket) => socket.on("error", () => socket.destroy()).end(pod)
 
 function answer(request, response) {
   const certificate = request.headers["x-forwarded-client-cert"] ?? "";
+  if ([pod, "all"].includes(request.headers["x-fail-in"])) response.statusCode = 503;
   response.end(
     JSON.stringify({ pod, caller: certificate.split("URI=").at(-1), path: request.url, headers: request.headers }),
   );

@@ -56,7 +56,7 @@ metadata:
   namespace: hopwise-system
 spec:
   addresses:
-    - 240.255.255.254
+    - 240.255.255.255
   exportTo:
     - '*'
   hosts:
