@@ -119,7 +119,12 @@ describe("the built-in roles", () => {
 });
 
 describe("a tenant's admin", () => {
-  const hub = () => hubWith(bindings("tenants/shop", { admin: ["user:ann"] }));
+  const given = { namespaces: ["new", "platform", "c1/vault"], domains: ["shop.test", "keys.bank.test"] };
+  const hub = () => {
+    const made = hubWith(bindings("tenants/shop", { admin: ["user:ann"] }));
+    made.apply([own("Tenant", "shop", given)]);
+    return made;
+  };
 
   it("makes a workspace and shares a service of it in one commit", () => {
     const resources = [

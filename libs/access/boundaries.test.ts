@@ -25,6 +25,7 @@ function failureOf(attempt) {
 
 describe("deleting the default environment, which frees its workspaces of its clusters,", () => {
   const confined = (...names) => [
+    own("Tenant", "shop", { namespaces: names }),
     own("Environment", "shop/default", { clusters: ["c1"] }),
     own("Workspace", "shop/more", selecting(...names)),
   ];

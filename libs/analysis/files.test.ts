@@ -43,6 +43,7 @@ const https = (name, secretName) => ({
 const ingress = (...http) =>
   own("IngressGateway", "shop/web/g/front", {
     workloadSelector: { namespace: "shop", labels: { app: "front" } },
+    serviceAccounts: ["front"],
     http,
   });
 const subsets = (trafficPolicy?) =>

@@ -87,11 +87,19 @@ const TWINS = {
       serviceFacts(bad ? "other" : "hopwise-ratelimit", { namespace: "hopwise-system", exported: false }),
     ),
   "needs-restart": (bad) => storeHub(door({}, { topology: { numTrustedProxies: bad ? 0 : 1 } })),
-  "no-default-version": (bad) =>
-    storeHub(
+  "no-default-version": (bad) => {
+    const hub = storeHub();
+    hub.apply([
+      own("TrafficGroup", "acme/store/g", selecting("p/shop")),
       releaseGroup("next", "green", { tenants: ["globex"] }),
-      ...(bad ? [] : [releaseGroup("now", "blue", { stage: "DEFAULT" })]),
-    ),
+      cartRoute({ subsets: [version("blue")] }),
+    ]);
+    report(hub, bad ? "q" : "p", cartFacts(["blue", "green"]));
+    return hub;
+  },
+  "identity-unchecked": (bad) => plain([cart(bad && { serviceAccounts: undefined })]),
+  "consumers-unenforced": (bad) =>
+    plain([cluster("b", { trustDomain: bad ? "a.example" : "b.example" }), cart({ consumers: ["a"] })]),
   "direct-wins": (bad) =>
     storeHub(
       releaseGroup("now", "blue", { stage: "DEFAULT" }),

@@ -333,7 +333,7 @@ EXAMPLES.push(
 );
 
 const BASE = valid([cluster("c1"), ...team()]);
-const ROUTE = valid([cartRoute({})]);
+const ROUTE = valid([cartRoute({ subsets: [version("blue")] })]);
 
 /** The maps whose keys are the user's. */
 const NAMED =

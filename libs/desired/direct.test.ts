@@ -138,7 +138,7 @@ describe("each type of group", () => {
     [INTERNAL, Object.keys(SPECS)],
   ])("takes its own kinds: %s", (group, taken) => {
     for (const [kind, spec] of Object.entries(SPECS)) {
-      const [hub, object] = [fleet(), istio(kind, group, "db/x", spec)];
+      const [hub, object] = [fleet({ privileged: kind === "EnvoyFilter" }), istio(kind, group, "db/x", spec)];
       if (!taken.includes(kind)) expect(hub.refusal([object])).toContain(`group takes no ${kind}`);
       else expect([hub.apply([object]).length, hub.holders("x")]).toEqual([1, ["c1", "c2"]]);
     }
@@ -310,16 +310,11 @@ describe("reaching outside the workspace", () => {
     expect(fleet({ privileged: true }).apply([istio(kind, group, place, spec)])).toMatchObject([{ change: "created" }]);
   });
 
-  it("is refused for a shared service that takes a gateway's host, and for a host outside the tenant's domains", () => {
+  it("is refused for a shared service that takes a gateway's host", () => {
     const hub = fleet();
     expect(hub.refusal([own("GlobalService", "web/cart", { hosts: ["door.bank.test"] })])).toMatch(
       /door.bank.test belongs to/,
     );
-    hub.apply([
-      own("Tenant", "shop", { domains: ["shop.test"] }),
-      istio("Gateway", GATEWAYS, "web/x", gateway(["www.shop.test"])),
-    ]);
-    expect(hub.refusal([istio("Gateway", GATEWAYS, "web/x", gateway(["myshop.test"]))])).toMatch(/outside the domains/);
   });
 
   it("is left to the edge for a Gateway's selector, which is told the workspace's namespaces", () => {

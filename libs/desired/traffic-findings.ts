@@ -10,17 +10,21 @@ import type { ServiceRoute } from "../model/kinds/service-route.ts";
 import { EAST_WEST_PORT } from "../model/ports.ts";
 import { isOwn, placeOf, resourceKey, type Resource, type ResourceNamed } from "../model/resource.ts";
 import { namespacesIn } from "../model/selector.ts";
+import { NO_ADDRESS_FIX } from "../routing/findings.ts";
+import { resolveGatewayHost } from "../routing/gateway-host.ts";
 import { slotOf } from "../routing/route.ts";
 import { routeFrom } from "../routing/routes.ts";
 import { serviceFrom } from "../routing/service.ts";
 import { topologyOf, type Topology } from "../routing/topology.ts";
+import { pinFindings } from "../routing/trust.ts";
 import { gatewaysOf, type GatewayNode } from "../teams/gateways.ts";
 import { hierarchyOf } from "../teams/hierarchy.ts";
+import { openCanaries } from "../traffic/canaries.ts";
 import { failoverClusters } from "../traffic/failover.ts";
 import { hasUsableHost, isRelayable, selectionsOf, spreadsOf } from "../traffic/hostnames.ts";
+import { outsideAddresses } from "../traffic/outside.ts";
 import { clustersWith, gatewayServiceOf, hasReadyPods, isAssumedIn } from "../traffic/presence.ts";
 import { serviceRoutesOf } from "../traffic/steerers.ts";
-import { releasesOf } from "../traffic/versions.ts";
 import { directHostsOf } from "./dispatch.ts";
 import { isRendered } from "./gateways.ts";
 
@@ -28,6 +32,14 @@ import { isRendered } from "./gateways.ts";
 export function* trafficFindings(fleet: Fleet, resources: Iterable<Resource>): Generator<Finding> {
   let topology: Topology | undefined;
   for (const resource of resources) {
+    for (const [host, address] of outsideAddresses(fleet, resourceKey(resource)))
+      if (address === undefined)
+        yield warning(
+          "no-host",
+          resourceKey(resource),
+          `Its host ${host} got no address, so its TCP ports are left out.`,
+          NO_ADDRESS_FIX,
+        );
     if (!isOwn(resource)) continue;
     if (resource.kind === "ServiceRoute") yield* routeFindings(fleet, resource);
     else if (resource.kind === "ReleaseGroup") yield* releaseFindings(fleet, resource);
@@ -144,6 +156,12 @@ function* clusterFindings(fleet: Fleet, topology: Topology, gateway: GatewayNode
       "Run an edge there, or select its pods by a label `app` that is the Service's name.",
     );
   }
+  const hosts = sortedUnique(servers.filter(({ role }) => role === "ingress").map(({ hostname }) => hostname));
+  const providers = hosts
+    .flatMap((host) => resolveGatewayHost(fleet, topology, host))
+    .flatMap((service) => (service.hosts.length > 0 ? service.providers : []))
+    .filter(({ member }) => present.some(({ name }) => name === member.name));
+  yield* pinFindings(key, listed(hosts), providers, "Set spec.serviceAccounts to those of the gateway's pods.");
   const limiter = fleet.serviceFacts.get(serviceKey(RATE_LIMITER.namespace, RATE_LIMITER.name));
   if (servers.some(({ rateLimiting }) => rateLimiting?.settings))
     yield* where(
@@ -248,6 +266,14 @@ function* emptySubsets(
 
 function* releaseFindings(fleet: Fleet, group: ReleaseGroup): Generator<Finding> {
   const object = resourceKey(group);
+  // No change opens a canary, but an edge's report can.
+  for (const { service, fix } of openCanaries(fleet).filter((each) => each.object === object))
+    yield warning(
+      "no-default-version",
+      object,
+      `Other tenants' calls to ${service} reach this version's pods too.`,
+      fix,
+    );
   for (const { service, labels } of group.spec.services) {
     yield* emptySubsets(fleet, object, service, [{ name: "its version", labels }]);
     if (!isShared(fleet, service) && !fleet.serviceFacts.has(service))
@@ -256,18 +282,6 @@ function* releaseFindings(fleet: Fleet, group: ReleaseGroup): Generator<Finding>
         object,
         `It waits for the service ${service}.`,
         "Share it, or run an edge in a cluster that has it.",
-      );
-    const hasDefault =
-      serviceRoutesOf(fleet).has(service) ||
-      releasesOf(fleet)
-        .get(service)
-        ?.some(({ spec }) => (spec.stage ?? "CANARY") !== "CANARY");
-    if (!hasDefault)
-      yield warning(
-        "no-default-version",
-        object,
-        `Other tenants' calls to ${service} go to any of its pods, this version's too.`,
-        "Name the usual version in a ReleaseGroup with `stage: DEFAULT`, or in a ServiceRoute.",
       );
     if (directHostsOf(fleet).has(localHost(service))) yield directWins(object, service);
   }

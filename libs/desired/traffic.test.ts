@@ -53,12 +53,23 @@ describe("release groups", () => {
     expect(explain(hub.fleet, "cart.shop.global", "a", { offline: false, tenant: "t1" }).releaseGroup).toBe("next");
   });
 
-  it("are reported while others would reach their version too", () => {
+  it("keep their default while a canary needs it", () => {
     const hub = released();
-    expect(findingsWith(hub, "no-default-version")).toEqual([]);
-    hub.delete(["ReleaseGroup/usual"]);
-    expect(findingsWith(hub, "no-default-version")).toHaveLength(1);
+    expect(() => hub.delete(["ReleaseGroup/usual"])).toThrow("The input has 1 mistake");
+    expect(hub.delete(["ReleaseGroup/usual", "ReleaseGroup/early"])).toHaveLength(2);
   });
+});
+
+it("has callers pin a gateway's declared accounts, and says where none is known", () => {
+  const door = (more) => gateway("IngressGateway", "door", { http: [webServer()], ...more });
+  const pins = (hub) => specsOf(hub, "a", "ServiceEntry").flatMap(({ subjectAltNames = [] }) => subjectAltNames);
+  const hub = storeHub(door());
+  report(hub, "p", gatewayFacts("door", { serviceAccounts: [] }));
+  expect(pins(hub)).toEqual([]);
+  expect(findingsWith(hub, "identity-unchecked")).toMatchObject([{ object: expect.stringMatching(/^IngressGateway/) }]);
+  hub.apply([door({ serviceAccounts: ["door"] })]);
+  expect(pins(hub)).toContain("spiffe://p.example/ns/edge/sa/door");
+  expect(findingsWith(hub, "identity-unchecked")).toEqual([]);
 });
 
 describe("a cluster-local name", () => {

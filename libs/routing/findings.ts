@@ -15,6 +15,8 @@ import { providerEntryAt, selected } from "./sets.ts";
 import { reachOf, topologyOf, type Topology } from "./topology.ts";
 import { pinFindings, trustFindings } from "./trust.ts";
 
+export const NO_ADDRESS_FIX = "See what is used up with: hopwise vip status";
+
 /** Each guess at a misspelt name goes through every cluster. */
 const MOST_GUESSES = 100;
 
@@ -172,7 +174,7 @@ function* serviceFindings(
     const owner = fleet.vips.get(host)?.service;
     const [why, fix] = owner
       ? [`belongs to ${owner}`, "Give it other hosts in a GlobalService."]
-      : ["got no address", "Widen the hub's --vip-range."];
+      : ["got no address", NO_ADDRESS_FIX];
     yield warning("no-host", object, `Its host ${host} ${why}.`, fix);
   }
   if (service.providers.length === 0) {
@@ -283,7 +285,7 @@ function* routeFindings(fleet: Fleet, service: Service): Generator<Finding> {
   if (service.consumers ?? resourcesOf(fleet, "GlobalService").get(service.key)?.spec.visibility === "WORKSPACE")
     for (const { message, fix } of gapsInAdmission(service, consumers))
       yield warning("consumers-unenforced", object, message, fix);
-  yield* pinFindings(object, service, "Set spec.serviceAccounts.");
+  yield* pinFindings(object, host.name, service.providers, "Set spec.serviceAccounts.");
   yield* trustFindings(
     fleet,
     object,

@@ -123,7 +123,9 @@ function providerAt(fleet: Fleet, gateway: GatewayNode, host: string, member: Me
   );
   const withheldBy = withholderOf(fleet, member.name, `${namespace}/${front?.facts?.name}`);
   const targetPorts = Object.fromEntries(ports.map(({ name }) => [name, EAST_WEST_PORT]));
-  const accounts = front?.facts ? accountsAt(fleet, serviceKey(namespace, front.facts.name), member.name) : [];
+  const accounts =
+    gateway.resource.spec.serviceAccounts ??
+    (front?.facts ? accountsAt(fleet, serviceKey(namespace, front.facts.name), member.name) : []);
   const provider = {
     member,
     priority: 0,

@@ -1,7 +1,8 @@
+import { sortedUnique } from "../base/collections.ts";
 import { listed } from "../base/words.ts";
 import type { Finding } from "../model/finding.ts";
 import type { Fleet } from "../model/fleet.ts";
-import type { Service } from "./routable.ts";
+import type { Provider } from "./routable.ts";
 import { ANY_IDENTITY } from "./route.ts";
 import type { Member } from "./topology.ts";
 
@@ -45,7 +46,12 @@ export function* trustFindings(
 }
 
 /** Istio matches identities whole, so nothing can be pinned of a provider whose service accounts are unknown. */
-export function* pinFindings(object: string, { hosts, providers }: Service, fix: string): Generator<Finding> {
+export function* pinFindings(
+  object: string,
+  host: string,
+  providers: readonly Provider[],
+  fix: string,
+): Generator<Finding> {
   const unknown = providers.filter(({ backing, identities }) => backing && identities.includes(ANY_IDENTITY));
   if (unknown.length === 0) return;
   yield {
@@ -53,7 +59,7 @@ export function* pinFindings(object: string, { hosts, providers }: Service, fix:
     // An edge that has yet to report will most likely find them.
     severity: unknown.some(({ member }) => member.hasReported) ? "warning" : "info",
     object,
-    message: `Callers of ${hosts[0]?.name} take any certificate of the mesh: its service accounts in ${listed(unknown.map(({ member }) => member.name))} are not known.`,
+    message: `Callers of ${host} take any certificate of the mesh: its service accounts in ${listed(sortedUnique(unknown.map(({ member }) => member.name)))} are not known.`,
     fix,
   };
 }

@@ -22,7 +22,11 @@ function refusal(bench, ...documents) {
 
 it("refuses a team's object that etcd or Istio would, with no cluster yet", () => {
   const bench = new Bench();
-  bench.apply(...TEAM, own("TrafficGroup", "t/w/g", direct("*/shop")));
+  bench.apply(
+    ...TEAM,
+    own("TrafficGroup", "t/w/g", direct("*/shop")),
+    own("IstioInternalGroup", "t/w/i", direct("*/shop")),
+  );
   const routes = (count) =>
     istio("VirtualService", "t/w/traffic/g", "shop/big", {
       hosts: ["api"],
@@ -32,7 +36,7 @@ it("refuses a team's object that etcd or Istio would, with no cluster yet", () =
   expect(refusal(bench, routes(150))).toBeUndefined();
 
   const entry = (count) =>
-    istio("ServiceEntry", "t/w/traffic/g", "shop/many", {
+    istio("ServiceEntry", "t/w/istioInternal/i", "shop/many", {
       hosts: ["db.example.com"],
       ports: [{ name: "tcp", number: 5432, protocol: "TCP" }],
       resolution: "STATIC",

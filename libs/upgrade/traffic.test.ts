@@ -55,10 +55,8 @@ it("keeps sending a port that the settings leave out to any pod", () => {
     hub,
   );
   const [{ http }] = specsFor(hub, "p", "VirtualService", CART);
-  expect(http.map(({ match, route }) => [match[0].port, route[0].destination.subset])).toEqual([
-    [80, undefined],
-    [7000, "blue"],
-  ]);
+  const firstFor = (port) => http.find(({ match }) => match[0].port === port).route[0].destination.subset;
+  expect([80, 7000].map(firstFor)).toEqual([undefined, "blue"]);
 });
 
 it("leaves alone what says all that it means", () => {

@@ -1,4 +1,5 @@
 import { describe, expect, it } from "vitest";
+import { CATCH_ALL_UNIT } from "../../libs/istio/catch-all.ts";
 import { releasedRoutes, releasesIn } from "../../libs/state/releases.ts";
 import { Simulation } from "../../test/properties/simulation.ts";
 import { cluster, linked, network, service, serviceFacts } from "../../test/support/fleets.ts";
@@ -28,11 +29,19 @@ function storyOf(world, change, away = []) {
   };
   return world.plans
     .slice(first)
-    .map(({ services }) => services.flatMap((each) => Array.from(releasesIn(each), describeRelease)).join(" "))
+    .map(({ services }) =>
+      services
+        .filter(({ service }) => service !== CATCH_ALL_UNIT)
+        .flatMap((each) => Array.from(releasesIn(each), describeRelease))
+        .join(" "),
+    )
     .filter(Boolean);
 }
 
 const share = (world, spec) => world.apply(service("s", { consumers: ["a"], ...spec }));
+const isRoute = ({ role }) => role !== "configure";
+const releasedTo = (world, cluster) => releasedRoutes(world.releases, cluster).find(isRoute);
+const routesAt = (world, cluster) => [...world.edges.get(cluster).proxies.values()].filter(isRoute);
 const holdsOf = (world) =>
   world.releases.services.get("shop/s").holds.map(({ waiting, on, reason }) => `${waiting} ${reason} ${on}`);
 const pinsOf = (world) =>
@@ -91,7 +100,7 @@ describe("the safe order", () => {
     ["its own pods", "a", ({ local }) => local !== undefined],
   ])("has a caller pin the identity of %s a settle time before it calls there", (_, provider, callsThere) => {
     const world = fleetAtRest("a>x a>y", "", { providers: ["x"] });
-    const isReleased = () => callsThere(releasedRoutes(world.releases, "a")[0]);
+    const isReleased = () => callsThere(releasedTo(world, "a"));
     share(world, { providers: ["x", provider] });
     world.pass(0);
     world.deliver("y");
@@ -112,7 +121,7 @@ describe("the safe order", () => {
     world.pass(world.timing.settleMs);
     world.apply(network("a", "y"));
     world.pass(0);
-    expect(releasedRoutes(world.releases, "a")[0].hops.map(({ cluster }) => cluster)).toEqual(["y"]);
+    expect(releasedTo(world, "a").hops.map(({ cluster }) => cluster)).toEqual(["y"]);
   });
 
   function heldByAbsentCaller() {
@@ -123,7 +132,7 @@ describe("the safe order", () => {
     expect([holdsOf(world), relayed(world)]).toEqual([["t new-identity a"], ["x"]]);
     return world;
   }
-  const relayed = (world) => releasedRoutes(world.releases, "t")[0].hops.map(({ cluster }) => cluster);
+  const relayed = (world) => releasedTo(world, "t").hops.map(({ cluster }) => cluster);
 
   it.each([
     ["confirms", (world) => world.deliver("a")],
@@ -180,7 +189,7 @@ describe("the safe order", () => {
     world.apply(service("needs", { providers: ["y"], consumers: ["a"] }));
     share(world, { providers: ["x", { cluster: "y", priority: 1 }] });
     world.runToRest(["y"]);
-    expect([...world.edges.get("a").proxies.values()]).toMatchObject([{ service: "shop/s", hops: [{ cluster: "x" }] }]);
+    expect(routesAt(world, "a")).toMatchObject([{ service: "shop/s", hops: [{ cluster: "x" }] }]);
     expect(holdsOf(world)).toEqual(["a next-hop y"]);
   });
 
@@ -192,7 +201,7 @@ describe("the safe order", () => {
     world.send("p");
     world.answer("p", ["shop/s"]);
     world.runToRest(["p"]);
-    expect([...world.edges.get("a").proxies.keys()]).toEqual(["call other.shop"]);
+    expect(routesAt(world, "a")).toMatchObject([{ service: "shop/other" }]);
   });
 
   it("keeps an entry for an offline caller, until that cluster is removed", () => {

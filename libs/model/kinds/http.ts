@@ -133,6 +133,6 @@ export function parseServiceReference(text: string): ServiceName {
 export function serviceNamedBy(reference: string, suffix = DEFAULT_SUFFIX): string | undefined {
   const { host, namespace, name } = parseServiceReference(reference);
   const found =
-    name ?? (serviceOfDefaultHost(host, suffix) ?? serviceOfDefaultHost(host, DEFAULT_SUFFIX))?.split("/")[0];
+    name ?? (serviceOfDefaultHost(host, suffix) ?? serviceOfDefaultHost(host, DEFAULT_SUFFIX))?.split("/")[1];
   return namespace && found ? `${namespace}/${found}` : undefined;
 }
