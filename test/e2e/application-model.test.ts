@@ -196,9 +196,9 @@ it("shows a service to whom its type says", async () => {
   const seen = async () => [await seenIn("c1"), await seenIn("c3")];
   expect(await seen()).toEqual(["MESH_INTERNAL books,books-aux", undefined]);
   await edit(path, { serviceType: "LOADBALANCER" });
-  expect(await seen()).toEqual(["MESH_INTERNAL *", "MESH_INTERNAL *"]);
+  expect(await seen(), "c3 is outside the environment").toEqual(["MESH_INTERNAL *", undefined]);
   const outside = { ...(await ok("GET", path)), serviceType: "EXTERNAL" };
-  expect((await send("PUT", path, outside)).body.error.message).toContain("cut off c1, c2 and c3 from books/shelf");
+  expect((await send("PUT", path, outside)).body.error.message).toContain("cut off c1 and c2 from books/shelf");
   await ok("PUT", `${path}?allowLoss=true`, outside);
   expect(await seen()).toEqual(["MESH_EXTERNAL books,books-aux", undefined]);
   await ok("DELETE", path);

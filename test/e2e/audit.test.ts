@@ -33,7 +33,7 @@ describeOnEachLog((setup) => {
     const { token } = (await hub.call("/v1/tokens", { name: "dana", operator: true })).body;
     for (const [message, resources] of Object.entries(STEPS)) {
       const headers = { authorization: `Bearer ${message === "move" ? token : ADMIN_TOKEN}` };
-      const { revision } = (await hub.call("/v1/apply", { message, resources }, { headers })).body;
+      const { revision } = (await hub.call("/v1/apply", { message, resources, allowLoss: true }, { headers })).body;
       await hub.settled();
       then[message] = { revision, time: new Date().toISOString(), config: await hub.ok("get", "config", "a") };
     }

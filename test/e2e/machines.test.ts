@@ -1,4 +1,5 @@
 import { readFileSync, writeFileSync } from "node:fs";
+import { userInfo } from "node:os";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { fingerprintOf, startAgent } from "../support/host-agent.ts";
 import { shareHub } from "../support/hub.ts";
@@ -177,7 +178,7 @@ echo $HOPWISE_INSTANCE_ID $HOPWISE_SERVICE $HOPWISE_RELEASE_GROUP $COLOUR > ${hu
   const start = (machine, mode, more) =>
     startAgent(hub, `shop/app/${machine}`, {
       token: jwt(),
-      host: { instances: { mode, statusInterval: "0.2s", ...more } },
+      host: { instances: { mode, user: userInfo().username, statusInterval: "0.2s", ...more } },
     });
   const reports = (agent, expected) =>
     until(async () => void expect((await agent.report()).instances).toMatchObject(expected));

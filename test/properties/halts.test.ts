@@ -129,6 +129,7 @@ describe("a halt", () => {
     const { revision } = world;
     run(world);
     expect([world.rollout.waiting, releasedRoutes(world.releases, "prod")]).toEqual([[revision], before]);
+    world.deliver("canary");
     world.resume();
     world.finish();
     expect([world.rollout, world.offGoal()]).toEqual([undefined, []]);

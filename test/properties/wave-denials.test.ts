@@ -1,7 +1,8 @@
 import { describe, expect, it } from "vitest";
 import { renderCluster } from "../../libs/istio/render.ts";
 import { releasedRoutes } from "../../libs/state/releases.ts";
-import { cluster, rolloutPolicy, service } from "../support/fleets.ts";
+import { activeRollout } from "../../libs/state/rollouts.ts";
+import { butCatchAll, cluster, rolloutPolicy, service } from "../support/fleets.ts";
 import { direct, istio, own, selecting } from "../support/teams.ts";
 import { StagedSimulation } from "./staged-simulation.ts";
 
@@ -52,14 +53,19 @@ function commit(world, puts, deletes = []) {
 
 function end(world) {
   world.runToRest();
-  while (world.rollout) {
-    world.resume(true);
+  for (let steps = 0; world.rollout; steps++) {
+    if (steps > 20) throw new Error("The rollouts do not end.");
+    world.resume(true, activeRollout(world.state));
     world.runToRest();
   }
   expect(world.offGoal()).toEqual([]);
 }
 
-const objectsOf = (world, name) => renderCluster(releasedRoutes(world.releases, name));
+/** Without the providers' policies for consumers, which every service here has. */
+const objectsOf = (world, name) =>
+  butCatchAll(renderCluster(releasedRoutes(world.releases, name))).filter(
+    ({ kind, metadata }) => kind !== "AuthorizationPolicy" || !metadata.name.startsWith("wire."),
+  );
 const textOf = (world, name, kind) =>
   JSON.stringify(objectsOf(world, name).flatMap((each) => (each.kind === kind ? [each.spec] : [])));
 const routeOf = (world, name, role) =>

@@ -1,6 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { allFindings } from "../../libs/desired/desired.ts";
 import { pauseRollout } from "../../libs/state/decide-rollout.ts";
+import { CATCH_ALL_UNIT } from "../../libs/istio/catch-all.ts";
 import { releasedRoutes } from "../../libs/state/releases.ts";
 import { awaitsFirstWave } from "../../libs/state/stages.ts";
 import { cluster, linked, network, rolloutPolicy, service, serviceFacts } from "../support/fleets.ts";
@@ -24,7 +25,8 @@ function fleetWith(...resources) {
   return world;
 }
 
-const routesOf = (world, name) => releasedRoutes(world.releases, name);
+const routesOf = (world, name) =>
+  releasedRoutes(world.releases, name).filter(({ service }) => service !== CATCH_ALL_UNIT);
 const callOf = (world, name) => routesOf(world, name).find(({ role }) => role === "consume");
 const hostsOf = (world, name) => callOf(world, name).hosts.map(({ name }) => name);
 const hopsOf = (world, name) => callOf(world, name).hops.map(({ cluster }) => cluster);

@@ -15,6 +15,7 @@ export function randomResources(random: Random, names: string[]) {
     cluster(name, {
       network: random.chance(0.85) ? name : random.pick(names),
       transit: random.chance(0.6),
+      clusterSet: random.chance(0.15) ? "dev" : undefined,
       trustDomain: random.pick([`${name}.example`, "cluster.local"]),
       gateway: {
         namespace: random.pick(["istio-system", "gateways"]),
