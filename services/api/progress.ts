@@ -1,5 +1,6 @@
 import { getOrCreate, sortedBy, sortedUnique } from "../../libs/base/collections.ts";
 import { isoTime } from "../../libs/base/time.ts";
+import { CATCH_ALL_UNIT } from "../../libs/istio/catch-all.ts";
 import type { Hold } from "../../libs/rollout/holds.ts";
 import { confirmedPlan } from "../../libs/rollout/confirmations.ts";
 import { latestRoute } from "../../libs/rollout/history.ts";
@@ -69,8 +70,8 @@ export function progressOf(
       const cluster = clusterOfSlot(slot);
       const isAwaited = record.holds.some(({ on }) => on === cluster);
       if (history.revision < (revisions?.from ?? 0) && !isAwaited) continue;
-      // No edge will ever confirm a removal where there is none.
-      if (!latestRoute(history) && !state.edges.has(cluster) && !isAwaited) continue;
+      // A cluster with no edge owes nothing for a removal, nor for the entry that every cluster gets.
+      if ((!latestRoute(history) || service === CATCH_ALL_UNIT) && !state.edges.has(cluster) && !isAwaited) continue;
       const marks = marksOf(deliveries, cluster);
       const entry = tally(cluster);
       if (history.plan <= confirmedPlan(marks, service)) continue;

@@ -82,7 +82,9 @@ function blamed(each: Revision, found: Change | undefined): BlameEntry[] {
   if (!found) return [];
   const { events, hash, ...commit } = entryOf(each);
   const { object, change, before, after } = found;
-  const causes = sortedUnique(events.map((event) => event.object).filter((cause) => !cause.startsWith("Host/")));
+  const causes = sortedUnique(
+    events.map((event) => event.object).filter((cause) => !/^(Host|Addresses)\//.test(cause)),
+  );
   return [{ ...commit, object, change, fields: change === "updated" ? changedFields(before, after, []) : [], causes }];
 }
 

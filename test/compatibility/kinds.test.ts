@@ -27,12 +27,17 @@ it.each(logs)("the resources of $stem are read back, planned, and still valid", 
     expect(status, JSON.stringify(body)).toBe(200);
     return body;
   }
-  for (const [kind, items] of Object.entries(resources))
-    expect((await call(`/v1/resources/${kind}`)).items, kind).toMatchObject(items);
+  const upgraded = [];
+  for (const [kind, items] of Object.entries(resources)) {
+    expect((await call(`/v1/resources/${kind}?at=${parseInt(head)}`)).items, kind).toMatchObject(items);
+    const now = (await call(`/v1/resources/${kind}`)).items;
+    expect(now, kind).toMatchObject(items.map(({ spec }) => ({ spec })));
+    upgraded.push(...now);
+  }
 
   // A schema that has grown stricter would refuse them, and one that stores them differently would commit.
   const { revision } = await call("/v1/status");
-  await call("/v1/apply", { resources: Object.values(resources).flat() });
+  await call("/v1/apply", { resources: upgraded });
   expect((await call("/v1/status")).revision).toBe(revision);
   await until(() => hub.processes[0].daemon.logged("planned the whole fleet").length > 0);
 });

@@ -256,7 +256,7 @@ describeOnEachLog((setup) => {
     await until(async () => expect(await config()).toMatch(/10\.0\.0\.2/));
     const latest = (await hub.status()).revision;
 
-    expect(await hub.json("rollback", `${revision}`, "-m", "undo")).toMatchObject({
+    expect(await hub.json("rollback", `${revision}`, "-m", "undo", "--allow-loss")).toMatchObject({
       revision: latest + 1,
       changes: [
         { object: "GlobalService/shop/reviews", change: "created" },

@@ -145,7 +145,7 @@ describe.runIf(hasBrowser)("the console, in Chromium", () => {
         hub.fileOf("caller"),
         readFileSync(SPLIT, "utf8"),
       ];
-      await editor(page).fill(text.replace("weight: 20", "wieght: 20"));
+      await editor(page).fill(text.replace("weight: 20", "weight: 20, wieght: 20"));
       await shows(page, "1 mistake to mend", "Line 16, GlobalService/shop/reviews", "weight");
       await page.locator(".cm-lintRange-error", { hasText: "wieght" }).waitFor();
       expect(await button(page, "Preview").count()).toBe(0);

@@ -181,7 +181,7 @@ describeOnEachLog((setup) => {
 
       await edge.open().welcomed();
       expect(await providersOf("kept")).toMatchObject([{ cluster: "shaky", ready: true }]);
-      await hub.ok("delete", "cluster", "shaky");
+      await hub.ok("delete", "cluster", "shaky", "--allow-loss");
     });
 
     it("loses its stream when it is revoked, keeps its file, and comes back only with a new token", async () => {

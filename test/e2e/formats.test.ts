@@ -36,7 +36,10 @@ describe.each(Array.from({ length: FORMAT }, (_, index) => `format-${index + 1}`
       return JSON.parse(stdout);
     }
     // A later version may say more, and never less.
-    for (const [command, answer] of Object.entries(answers)) expect(await ask(command), command).toMatchObject(answer);
+    for (const [command, answer] of Object.entries(answers)) {
+      const beforeUpgrade = command === "audit log" ? ` --until ${parseInt(head)}` : "";
+      expect(await ask(command + beforeUpgrade), command).toMatchObject(answer);
+    }
     expect(JSON.stringify(await ask("get config a --applied"))).toContain("reviews.shop.global");
 
     const { revision } = await ask("apply -f -", JSON.stringify(service("new", { providers: ["c"] })));

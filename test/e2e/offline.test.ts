@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
+import { loadAll } from "js-yaml";
 import { afterAll, describe, expect, it, onTestFinished } from "vitest";
 import { linked, objectsIn, service } from "../support/fleets.ts";
 import { FIVE, startHub } from "../support/hub.ts";
@@ -31,7 +32,7 @@ describe("render", () => {
     const args = ["render", "-f", "-", "--cluster", "dmz"];
     expect(await hopwise(args, { input })).toEqual({ code: 0, stdout: golden("dmz"), stderr: "" });
     const { stdout } = await hopwise([...args, "-o", "json"], { input });
-    expect(JSON.parse(stdout).items).toEqual(objectsIn(golden("dmz")));
+    expect(JSON.parse(stdout).items).toEqual(loadAll(golden("dmz")).filter(Boolean));
   });
 
   it("names every mistake with its file, line, field and fix, and writes nothing", async () => {

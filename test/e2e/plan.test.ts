@@ -1,8 +1,9 @@
+import { loadAll } from "js-yaml";
 import { expect, it } from "vitest";
 import { manifestOf } from "../../libs/istio/manifest.ts";
 import { inWriteOrder, objectKey } from "../../libs/istio/object.ts";
 import { callGrpc } from "../support/api-clients.ts";
-import { network, objectsIn } from "../support/fleets.ts";
+import { network } from "../support/fleets.ts";
 import { ADMIN_TOKEN, startHub } from "../support/hub.ts";
 import { FIVE_CLUSTERS, until } from "../support/processes.ts";
 import { randomResources } from "../support/random-fleet.ts";
@@ -12,7 +13,11 @@ const NAMES = ["a", "b", "c", "d"];
 const HOST = "reviews.shop.global";
 
 function patched(name, file, plan) {
-  const objects = new Map(objectsIn(file).map((each) => [objectKey(each), each]));
+  const objects = new Map(
+    loadAll(file)
+      .filter(Boolean)
+      .map((each) => [objectKey(each), each]),
+  );
   for (const { object, before, after } of plan.clusters.find(({ cluster }) => cluster === name)?.objects ?? []) {
     expect(objects.get(object), object).toEqual(before);
     if (after) objects.set(object, after);

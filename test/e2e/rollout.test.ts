@@ -11,12 +11,13 @@ async function fleetOn(setup, policy, east = {}) {
   const hub = await startHub(setup);
   await hub.apply([cluster("canary", {}, { wave: "first" }), cluster("prod"), cluster("east", east), reviews()]);
   await hub.startEdges(["canary", "prod", "east"], { probe: "gateway" in east });
-  await hub.call("/v1/apply", { resources: [rolloutPolicy(["first"], policy)] });
+  await hub.call("/v1/apply", { resources: [rolloutPolicy(["first"], { soak: "0s", ...policy })] });
   await hub.settled();
   return hub;
 }
 
-const applyAndWait = (hub, resource) => hub.run(["apply", "-f", "-", "--wait"], { input: JSON.stringify(resource) });
+const applyAndWait = (hub, resource) =>
+  hub.run(["apply", "-f", "-", "--wait", "--allow-loss"], { input: JSON.stringify(resource) });
 
 async function killPlanner(hub, meanwhile = () => undefined) {
   const [planner] = hub.running("planner");
@@ -36,7 +37,7 @@ describeOnEachLog((setup) => {
     await hub.edges.get("canary").stop();
     rmSync(hub.pathOf("canary"));
     mkdirSync(hub.pathOf("canary"));
-    const { revision } = await hub.apply([reviews({ hosts: ["bad.example.com"] })]);
+    const { revision } = await hub.apply([reviews({ hosts: ["bad.example.com"] })], "--allow-loss");
     await until(async () => (await hub.cluster("canary")).state === "pending");
     expect((await hub.status()).rollout).toMatchObject({ revision, state: "running", wave: "first" });
     await killPlanner(hub, () => void hub.edges.get("canary").start());
@@ -69,7 +70,7 @@ describeOnEachLog((setup) => {
 
 it("a failed probe takes the change back, and an operator can pause and abort one that soaks", async () => {
   const { gateway } = await startProvider("spiffe://cluster.local/ns/shop/sa/shop");
-  const hub = await fleetOn({}, { probe: true, onFailure: "ROLLBACK" }, { gateway });
+  const hub = await fleetOn({}, { onFailure: "ROLLBACK" }, { gateway });
   const [canary, untouched] = [hub.fileOf("canary"), hub.stampOf("prod")];
 
   const bad = await applyAndWait(hub, reviews({ serviceAccounts: ["another"] }));
@@ -81,7 +82,7 @@ it("a failed probe takes the change back, and an operator can pause and abort on
   const good = await applyAndWait(hub, reviews({ hosts: ["good.example.com"] }));
   expect([good.code, hub.fileOf("prod")]).toEqual([0, expect.stringContaining("good.example.com")]);
 
-  await hub.call("/v1/apply", { resources: [rolloutPolicy(["first"], { soak: "1h" }), reviews()] });
+  await hub.call("/v1/apply", { resources: [rolloutPolicy(["first"], { soak: "1h" }), reviews()], allowLoss: true });
   await until(async () => (await hub.call("/v1/rollout")).body.current.waves[0].state === "soaking");
   expect(await hub.ok("rollout", "pause")).toMatch(/is paused at wave first[^]*rest +waiting +east and prod/);
 

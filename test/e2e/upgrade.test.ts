@@ -49,7 +49,7 @@ describeOnEachLog((setup) => {
     expect(plan).toMatchObject({ revision: LAST, isNeeded: true, roles: [] });
     await hub.start();
 
-    const { items } = await ask(hub, "audit", "log", "--since", `${LAST + 1}`);
+    const items = await ask(hub, "audit", "log", "--since", `${LAST + 1}`);
     expect(items).toMatchObject([{ author: "system:hub", message: expect.stringMatching(/^Upgrade to Hopwise/) }]);
     const { resources } = await ask(hub, "audit", "diff", `${LAST}`);
     expect(resources).toEqual(plan.resources);

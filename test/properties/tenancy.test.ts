@@ -28,9 +28,9 @@ const isShops = (cluster, namespace) =>
 
 /** Istio can list who sees a host, but not who does not. So a team that hides a host from itself turns `*` into a list. */
 function withAudience({ spec: { exportTo = ["*"], ...spec }, ...object }) {
-  const home = object.metadata.annotations["hopwise.io/service"].includes(SECRET) ? `${SECRET}vault` : "vault";
-  const isHiddenFromShop =
-    object.metadata.annotations["hopwise.io/service"].startsWith("gateway:") && exportTo.includes(home);
+  const unit = object.metadata.annotations?.["hopwise.io/service"] ?? "";
+  const home = unit.includes(SECRET) ? `${SECRET}vault` : "vault";
+  const isHiddenFromShop = unit.startsWith("gateway:") && exportTo.includes(home);
   return { ...object, spec, exportTo: isHiddenFromShop ? ["*"] : exportTo };
 }
 

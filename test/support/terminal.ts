@@ -7,7 +7,7 @@ import { ADMIN_TOKEN, type TestHub } from "./hub.ts";
 import { PROGRAM, ROOT } from "./processes.ts";
 
 /** Nothing else is on the path, so an example cannot reach a cluster or a registry. */
-const TOOLS = ["cat", "cp", "cut", "curl"];
+const TOOLS = ["sed", "cat", "cp", "cut", "curl"];
 
 const PRELUDE = `
 set -eo pipefail
