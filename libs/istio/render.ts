@@ -72,9 +72,13 @@ function sketchesOf(route: ConsumeRoute | RelayRoute | ProvideRoute): Sketch[] {
     case "consume":
       return route.hosts.flatMap((host) => consume(route, host));
     case "relay":
-      return [gateway(route.gateway), ...wiresOf(route).flatMap((wire) => relay(route, wire))];
+      return [gateway(route.gateway), ...wiresOf(route).flatMap((wire) => [passage(route, wire), relay(route, wire)])];
     case "provide":
-      return [gateway(route.gateway), ...admission(route), ...wiresOf(route).map((wire) => provide(route, wire))];
+      return [
+        gateway(route.gateway),
+        ...admission(route),
+        ...wiresOf(route).flatMap((wire) => [passage(route, wire), provide(route, wire)]),
+      ];
   }
 }
 
@@ -82,6 +86,12 @@ function gateway({ namespace, selector }: GatewayPods): Sketch {
   const port = { number: EAST_WEST_PORT, name: "tls-hopwise", protocol: "TLS" };
   const servers = [{ port, tls: { mode: "AUTO_PASSTHROUGH" }, hosts: [`*.${WIRE_SUFFIX}`] }];
   return sketch("Gateway", { name: "hopwise-east-west", namespace }, () => ({ selector, servers }));
+}
+
+/** Istio's default would pick a pod at random, and one bad pod could then get far more than its share of a caller's few connections. */
+function passage({ gateway, service }: RelayRoute | ProvideRoute, { name, host }: Wire): Sketch {
+  const place = { name, namespace: gateway.namespace, service };
+  return sketch("DestinationRule", place, () => ({ host, exportTo: ["."], trafficPolicy: PASSING_THROUGH }));
 }
 
 /** The gateway hands the wire host to local pods, and never to another east-west gateway. */
@@ -111,15 +121,12 @@ function admission(route: ProvideRoute): Sketch[] {
 }
 
 /** The gateway passes the wire host on, still encrypted, to gateways that are closer. */
-function relay(route: RelayRoute, { name, host, ports }: Wire): Sketch[] {
-  const place = { name, namespace: route.gateway.namespace, service: route.service };
-  return [
-    sketch("DestinationRule", place, () => ({ host, exportTo: ["."], trafficPolicy: PASSING_THROUGH })),
-    sketch("ServiceEntry", { ...place, labels: NO_VIP_LABEL }, () => {
-      const endpoints = hopEndpoints(route.hops, ports);
-      return { ...entry(host, ports, endpoints), ...(endpoints.length > 0 && { endpoints }), exportTo: ["."] };
-    }),
-  ];
+function relay(route: RelayRoute, { name, host, ports }: Wire): Sketch {
+  const place = { name, namespace: route.gateway.namespace, service: route.service, labels: NO_VIP_LABEL };
+  return sketch("ServiceEntry", place, () => {
+    const endpoints = hopEndpoints(route.hops, ports);
+    return { ...entry(host, ports, endpoints), ...(endpoints.length > 0 && { endpoints }), exportTo: ["."] };
+  });
 }
 
 /**

@@ -48,7 +48,7 @@ describe("an application's errors", () => {
     const { answers, total } = await call(client, { ...HTTP, headers: { "x-fail-in": "east/reviews-2" }, count: 1500 });
     console.log(`One pod in three answers 503: ${JSON.stringify(answers)}`);
     expect(Object.keys(answers).sort()).toEqual(["503 from east/reviews-2", "east/reviews-1", "east/reviews-3"]);
-    // The gateway deals out connections, each of which carries up to 100 calls.
+    // The gateway deals out connections in turn, and each carries up to 100 calls.
     expect(answers["503 from east/reviews-2"]).toBeLessThanOrEqual(total / 3 + 100);
   });
 
