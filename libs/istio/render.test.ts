@@ -69,7 +69,7 @@ describe("the five clusters", () => {
     const policies = ofKind(everything, "DestinationRule").flatMap(
       ({ spec }) => spec.trafficPolicy.portLevelSettings ?? spec.trafficPolicy,
     );
-    expect(policies).toHaveLength(6);
+    expect(policies).toHaveLength(8);
     for (const policy of policies) {
       expect(policy).toMatchObject({
         loadBalancer: {

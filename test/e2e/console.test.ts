@@ -242,9 +242,10 @@ describe.runIf(hasBrowser)("the console, in Chromium", () => {
       await link(page, "Watch the waves").click();
       await shows(page, `The rollout of revision ${revision} is running`, "canary soaking until", "rest waiting");
       await expectAccessible(page);
-      await button(page, "Pause").click();
+      await button(page, "Pause").dblclick({ delay: 300 });
       await shows(page, "is paused");
-      await button(page, "Skip this wave").click();
+      expect((await hub.status()).rollout.state).toBe("paused");
+      await button(page, "Skip this wave").dblclick();
       await shows(page, "It has arrived", "canary skipped", "rest done");
     });
 

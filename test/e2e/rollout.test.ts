@@ -93,3 +93,25 @@ it("a failed probe takes the change back, and an operator can pause and abort on
   await until(() => hub.fileOf("canary").includes("good.example.com"));
   await hub.ok("audit", "verify");
 });
+
+it("a second skip or abort of what its author saw does nothing to the next wave or rollout", async () => {
+  const hub = await fleetOn({}, { soak: "1h" });
+  const share = async (name) => (await hub.apply([service(name, { providers: ["east"] })])).revision;
+  const steer = (...args) => hub.run(["rollout", ...args.map(String)]);
+  const [first, second] = [await share("first"), await share("second")];
+
+  expect((await steer("abort", first)).stdout).toContain("It deletes GlobalService/shop/first.");
+  for (const named of [[first], []])
+    expect(await steer("abort", ...named)).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining("already aborted"),
+    });
+  await hub.ok("get", "service", "shop/second");
+
+  // The last wave stays open while one of its edges is away.
+  await hub.edges.get("prod").stop();
+  const skip = () => steer("resume", second, "--skip-wave", "--wave", "first");
+  expect((await skip()).code).toBe(0);
+  expect(await skip()).toMatchObject({ code: 1, stderr: expect.stringContaining("already skipped") });
+  expect((await hub.status()).rollout).toMatchObject({ revision: second, wave: "rest" });
+});
