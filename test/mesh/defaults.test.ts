@@ -14,6 +14,8 @@ import { answeredBy, answerers, rejectedUpdates } from "./support/observe.ts";
 // east exports three pods of shop/reviews. west, which is nearer to the caller, has a Service of that name too.
 const links = { caller: ["dmz", "west"], dmz: ["east"], east: [], west: ["dmz"] };
 const reviews = (spec) => resource("GlobalService", "reviews", spec, "shop");
+/** A TCP port on which the caller speaks first. Envoy checks a policy at that byte. */
+const OPAQUE = { ...HTTP, port: 9001 };
 let clusters, gateways, client, stranger, providers;
 
 const corefile = (upstream) => `.:53 {\n    errors\n    forward . ${upstream}\n    reload\n}\n`;
@@ -29,7 +31,8 @@ beforeAll(async () => {
     startPod(west, "reviews", 11),
     ...[1, 2, 3].map((number) => startPod(east, `reviews-${number}`, 10 + number)),
   ]);
-  await addService("reviews", providers, selector, { labels: { "hopwise.io/export": "true" } });
+  const ports = { http: [80, 8080], "tcp-raw": [9000, 8081], "tcp-opaque": [OPAQUE.port, 8082] };
+  await addService("reviews", providers, selector, { ports, labels: { "hopwise.io/export": "true" } });
   await addService("reviews", [namesake], selector);
   const metadata = { name: "coredns", namespace: "kube-system" };
   await caller.apply({
@@ -78,12 +81,12 @@ describe("who serves and who calls", () => {
         return { apiVersion, kind, metadata, spec: { ...spec, ...renamed } };
       });
     await west.apply(...copies);
-    for (const port of [HTTP, TCP]) await answeredBy(stranger, { ...port, host }, ["east"]);
+    for (const port of [HTTP, OPAQUE]) await answeredBy(stranger, { ...port, host }, ["east"]);
 
     await apply([reviews({ consumers: ["caller"] })]);
     await answeredBy(stranger, { ...HTTP, host, count: 400 }, ["403"]);
-    await waitFor("TCP to be refused", async () => !answerers(await call(stranger, { ...TCP, host })).includes("east"));
-    for (const port of [HTTP, TCP]) expect(answerers(await call(client, { ...port, count: 200 }))).toEqual(["east"]);
+    await answeredBy(stranger, { ...OPAQUE, host }, ["ECONNRESET"]);
+    for (const port of [HTTP, OPAQUE]) expect(answerers(await call(client, { ...port, count: 200 }))).toEqual(["east"]);
   });
 
   test("an export is seen only in its own cluster set, until a GlobalService names the other side", async () => {
