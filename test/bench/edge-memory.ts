@@ -3,7 +3,7 @@
 import { readFileSync } from "node:fs";
 import { startLab } from "../../infra/meshlab/lab.ts";
 import { pidOf, run, takeDown, waitFor } from "../../infra/meshlab/machine.ts";
-import { clusterNamed, ownedObjects } from "../mesh/support/clusters.ts";
+import { clusterNamed, routeObjects } from "../mesh/support/clusters.ts";
 import * as hub from "../mesh/support/hopwise.ts";
 
 const LIMIT_MIB = 150;
@@ -59,7 +59,7 @@ async function holdsAll(port) {
     );
   });
   await waitFor("all the objects", async () => {
-    const current = (await ownedObjects(caller)).filter(({ spec }) =>
+    const current = (await routeObjects(caller)).filter(({ spec }) =>
       JSON.stringify(spec).includes(`"number":${port}`),
     );
     return current.length === 2 * SERVICES;

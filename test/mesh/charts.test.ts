@@ -104,11 +104,11 @@ test("doctor finds a Gateway that overlaps Hopwise's, and exits with 1", async (
 
 test("helm uninstall leaves nothing behind, even while the edge still runs", async () => {
   await east.kubectl("-n", "shop", "label", "service", "reviews", "hopwise.io/export=true");
-  await waitFor("objects", async () => (await ownedObjects(east)).length > 0);
+  await waitFor("objects", async () => (await ownedObjects(east)).length > 1);
   await hub.settled();
 
   const uninstalling = run(east.helmCommand("uninstall", "hopwise-edge", "-n", "hopwise-system"));
-  expect(await hub.runUninstallJob(east)).toContain("Secret/hopwise-system/hopwise-edge-identity");
+  expect(await hub.runUninstallJobs(east)).toContain("Secret/hopwise-system/hopwise-edge-identity");
   await uninstalling;
 
   expect(await ownedObjects(east)).toEqual([]);

@@ -10,7 +10,7 @@ import {
   CALLER_IDENTITY,
   FIVE_LINKS,
   HTTP,
-  ownedObjects,
+  routeObjects,
   startClusters,
   startReviews,
   TCP,
@@ -24,7 +24,7 @@ let lab;
 
 const allWriteRequests = () => Promise.all(Object.values(lab.clusters).map(writeRequests));
 const namesIn = async (cluster) =>
-  (await ownedObjects(cluster)).map(({ kind, metadata }) => `${kind}/${metadata.name}`);
+  (await routeObjects(cluster)).map(({ kind, metadata }) => `${kind}/${metadata.name}`);
 const clusterStatus = async (name) => (await hub.status()).clusters.find((each) => each.name === name);
 
 const findingOf = (code) =>
@@ -102,7 +102,7 @@ test("with the hub killed, calls go on and follow a gateway's host name; back, i
   await hub.startHub();
   await hub.settled();
   // An edge that has applied one more service has been through all that the hub sent before it.
-  const sizes = () => Promise.all(Object.values(lab.clusters).map(async (each) => (await ownedObjects(each)).length));
+  const sizes = () => Promise.all(Object.values(lab.clusters).map(async (each) => (await routeObjects(each)).length));
   const sizesBefore = await sizes();
   const extra = alias("extra", Object.keys(FIVE_LINKS));
   await hub.apply([extra]);
@@ -190,13 +190,13 @@ test("a Sidecar that hides a shared host is reported, and the egress entry that 
 
 test("a user's ServiceEntry for a shared host is reported, and calls work once it is gone", async () => {
   const { caller } = lab.clusters;
-  const before = await ownedObjects(caller);
+  const before = await routeObjects(caller);
   const ports = [{ name: "http", number: 80, protocol: "HTTP" }];
   await caller.apply(usersObject("ServiceEntry", { hosts: [HTTP.host], ports, resolution: "STATIC" }));
   expect((await findingOf("host-claimed")).message).toContain("web/theirs");
   await caller.kubectl("-n", "web", "delete", "serviceentry", "theirs");
   await answeredBy(lab.client, HTTP, ["east"]);
-  expect(await ownedObjects(caller)).toEqual(before);
+  expect(await routeObjects(caller)).toEqual(before);
 });
 
 test("a headless Service with an unnamed port is callable as a whole", async () => {

@@ -60,7 +60,7 @@ test("the commands of docs/first-call.md lead from two clusters to a call, and b
   expect(answer).toMatchObject({ pod: "east/reviews", caller: "spiffe://west.example/ns/web/sa/client" });
   expect(await type("hopwise explain reviews.shop.global --from west")).toContain(east.gatewayAddress);
 
-  await Promise.all([type(leave), hub.runUninstallJob(west)]);
+  await Promise.all([type(leave), hub.runUninstallJobs(west)]);
   expect(await ownedObjects(west)).toEqual([]);
   await hub.killEdge(west);
   expect(await type("hopwise status")).not.toContain("west");

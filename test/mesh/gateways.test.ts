@@ -127,12 +127,16 @@ beforeAll(async () => {
       .setAudience("shop")
       .setSubject(subject)
       .sign(privateKey);
-  await startHopwise(lab.clusters, [
-    ...fleet(links, ["dmz"]),
-    own("Workspace", "acme/store", selecting("*/shop", "*/web")),
-    own("TrafficGroup", "acme/store/all", selecting("*/shop", "*/web")),
-    ...["caller", "east", "west"].map((name) => own("GatewayGroup", `acme/store/${name}`, selecting(`${name}/*`))),
-  ]);
+  await startHopwise(
+    lab.clusters,
+    [
+      ...fleet(links, ["dmz"]),
+      own("Workspace", "acme/store", selecting("*/shop", "*/web")),
+      own("TrafficGroup", "acme/store/all", selecting("*/shop", "*/web")),
+      ...["caller", "east", "west"].map((name) => own("GatewayGroup", `acme/store/${name}`, selecting(`${name}/*`))),
+    ],
+    { values: { east: ["--set", "envoyFilters=true"] } },
+  );
   await apply([eastDoor(JSON.stringify({ keys: [{ ...(await exportJWK(publicKey)), alg: "ES256" }] })), westDoor()]);
 }, 900_000);
 afterAll(takeDown);

@@ -1,6 +1,7 @@
 import { Cluster } from "../../../infra/meshlab/cluster.ts";
 import { allSettled, startGateway, startLab } from "../../../infra/meshlab/lab.ts";
 import { Pod } from "../../../infra/meshlab/pod.ts";
+import { butCatchAll } from "../../support/fleets.ts";
 
 /** In the order that gives them the addresses of examples/five-clusters.yaml. */
 const NAMES = ["caller", "dmz", "core", "east", "west"];
@@ -66,6 +67,9 @@ export function ownedObjects(cluster) {
   const kinds = "gateways.networking.istio.io,destinationrules,serviceentries,virtualservices";
   return cluster.list(kinds, "--all-namespaces", "-l", "app.kubernetes.io/managed-by=hopwise");
 }
+
+/** Without the entry that every cluster has. */
+export const routeObjects = async (cluster) => butCatchAll(await ownedObjects(cluster));
 
 /** A Service with its EndpointSlice, which no controller makes here. `ports` maps each name to its port and its pods' port. */
 export async function addService(

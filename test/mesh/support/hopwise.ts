@@ -125,9 +125,16 @@ export async function startEdge(cluster, { inSubnet = false } = {}) {
 export const edgeName = (cluster) => `${cluster.name}-edge`;
 export const killEdge = (cluster) => stop(edgeName(cluster));
 
-/** Does what a kubelet and the Job controller would with the Job that `helm uninstall` waits for. Gives its output. */
-export async function runUninstallJob(cluster) {
-  const job = await waitFor("the Job", async () => (await cluster.list("jobs", "-n", "hopwise-system"))[0]);
+/** Does what a kubelet and the Job controller would with the Jobs that `helm uninstall` waits for. Gives the last one's output. */
+export async function runUninstallJobs(cluster) {
+  await runJob(cluster, "hopwise-leave-check");
+  return runJob(cluster, "hopwise-leave");
+}
+
+async function runJob(cluster, name) {
+  const job = await waitFor(`the Job ${name}`, async () =>
+    (await cluster.list("jobs", "-n", "hopwise-system")).find(({ metadata }) => metadata.name === name),
+  );
   const kubeconfig = await cluster.kubeconfigOf("hopwise-system", job.spec.template.spec.serviceAccountName);
   const output = await run(inside(OUTER, commandOf(job, { "--kubeconfig": kubeconfig })));
   const now = new Date().toISOString();

@@ -1,6 +1,6 @@
 import { callUntilAnswered } from "../../../infra/meshlab/calls.ts";
 import { waitFor } from "../../../infra/meshlab/machine.ts";
-import { HTTP, ownedObjects } from "./clusters.ts";
+import { HTTP, routeObjects } from "./clusters.ts";
 
 // Each time runs from before kubectl starts, so it errs on the long side.
 
@@ -17,11 +17,11 @@ export async function timeExport(provider, client) {
   return endedAt - startedAt;
 }
 
-/** Removes the label, and waits until no cluster has an object of Hopwise's. */
+/** Removes the label, and waits until no cluster has an object for the service. */
 export async function unexport(provider, clusters) {
   await provider.kubectl("-n", "shop", "label", "service", "reviews", "hopwise.io/export-");
   for (const cluster of Object.values(clusters)) {
-    await waitFor(`${cluster.name} to be empty`, async () => (await ownedObjects(cluster)).length === 0);
+    await waitFor(`${cluster.name} to be empty`, async () => (await routeObjects(cluster)).length === 0);
   }
 }
 
