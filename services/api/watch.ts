@@ -6,7 +6,7 @@ import { stateAt } from "../../libs/history/moment.ts";
 import { CommitFeed } from "../../libs/ledger/commit-feed.ts";
 import type { HubContext } from "../../libs/ledger/hub-context.ts";
 import { etagOf } from "../../libs/model/etag.ts";
-import { resourceAt, type Fleet } from "../../libs/model/fleet.ts";
+import type { Fleet } from "../../libs/model/fleet.ts";
 import { parseResourceKey, type Resource } from "../../libs/model/resource.ts";
 import type { Call } from "../../libs/operation/operation.ts";
 import type { HubState } from "../../libs/state/hub-state.ts";

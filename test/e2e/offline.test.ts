@@ -4,7 +4,7 @@ import { createServer } from "node:net";
 import { join } from "node:path";
 import { loadAll } from "js-yaml";
 import { afterAll, describe, expect, it, onTestFinished } from "vitest";
-import { linked, objectsIn, service } from "../support/fleets.ts";
+import { linked, service } from "../support/fleets.ts";
 import { FIVE, startHub } from "../support/hub.ts";
 import { FIVE_CLUSTERS, hopwise, ROOT, Sandbox } from "../support/processes.ts";
 

@@ -60,7 +60,18 @@ export async function remove(
   return commit("/v1/delete", await deletionOf(kind, names, options), options);
 }
 
-export async function deletionOf(kind: string | undefined, names: readonly string[], options: DeleteOptions) {
+interface Deletion {
+  readonly objects: readonly string[];
+  readonly cascade: boolean | undefined;
+  readonly fromFiles: boolean;
+  readonly mustExist: boolean;
+}
+
+export async function deletionOf(
+  kind: string | undefined,
+  names: readonly string[],
+  options: DeleteOptions,
+): Promise<Deletion> {
   const { file, cascade, ignoreNotFound } = options;
   if (file ? kind !== undefined : kind === undefined || names.length === 0) {
     throw new Failure("usage", "Say what to delete, either by file or by name.", {

@@ -1,14 +1,14 @@
 import { readdirSync } from "node:fs";
 import { describe, expect, it } from "vitest";
-import { Bench, cluster, RANGE, rolloutPolicy, service } from "../../test/support/fleets.ts";
+import { Bench, cluster, RANGE, rolloutPolicy, service } from "../support/fleets.ts";
 import { historyInFile } from "../../services/audit/export-file.ts";
 import { resourcesOf } from "../model/fleet.ts";
 import { reversalOf } from "../state/decide-rollout.ts";
 import { currentRollout } from "../state/rollouts.ts";
 import { EDITION, editionOf } from "../state/upgrades.ts";
-import { planUpgrade } from "./plan.ts";
-import { STEPS } from "./steps.ts";
-import { acknowledgeReviews, decideUpgrade, reviewFindings } from "./upgrade.ts";
+import { planUpgrade } from "../../libs/upgrade/plan.ts";
+import { STEPS } from "../../libs/upgrade/steps.ts";
+import { acknowledgeReviews, decideUpgrade, reviewFindings } from "../../libs/upgrade/upgrade.ts";
 
 /** Writes a description into each service that has none. */
 const describing = ({ fleet }) =>
@@ -93,7 +93,7 @@ describe("an upgrade", () => {
   });
 });
 
-const FOLDER = new URL("../../test/fixtures/format-1/", import.meta.url).pathname;
+const FOLDER = new URL("../fixtures/format-1/", import.meta.url).pathname;
 
 it.each(readdirSync(FOLDER).filter((name) => name.endsWith(".ndjson")))(
   "the stored log %s keeps its providers and its callers",
