@@ -22,6 +22,7 @@ const VISITOR = { netns: OUTER };
 const MANY = 1500;
 
 let lab, site, outside, front, neighbour, token;
+const WITH_FILTERS = ["--set", "envoyFilters=true"];
 const pods = {};
 const doors = {};
 
@@ -116,6 +117,7 @@ beforeAll(async () => {
   start(outside.netns, "ratelimit", [...HOPWISE, "ratelimit", "--listen", "0.0.0.0"]);
   const serve = (namespace, name, ports) => addService(name, [{ ...outside, namespace }], undefined, { ports });
   await serve("hopwise-system", "hopwise-ratelimit", { grpc: [8081, 8081] });
+  setName("hopwise-ratelimit.hopwise-system.svc.cluster.local", outside.address);
   await serve("shop", "vault", { tls: [443, 443] });
   await serve("shop", "collector", { http: [4318, 4318] });
 
@@ -135,7 +137,7 @@ beforeAll(async () => {
       own("TrafficGroup", "acme/store/all", selecting("*/shop", "*/web")),
       ...["caller", "east", "west"].map((name) => own("GatewayGroup", `acme/store/${name}`, selecting(`${name}/*`))),
     ],
-    { values: { east: ["--set", "envoyFilters=true"] } },
+    { values: { east: WITH_FILTERS, west: WITH_FILTERS } },
   );
   await apply([eastDoor(JSON.stringify({ keys: [{ ...(await exportJWK(publicKey)), alg: "ES256" }] })), westDoor()]);
 }, 900_000);
