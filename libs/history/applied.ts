@@ -14,8 +14,9 @@ export async function confirmedRoutes(history: History, cluster: string, by: num
   const marks = marksOf(deliveries, cluster);
   const isOwn = (slot: Slot): boolean => clusterOfSlot(slot) === cluster;
   const routes = new Map<Slot, Route>();
-  for await (const { number, plan } of plansOf(history)) {
+  for await (const { number, plan, isWhole } of plansOf(history)) {
     if (number > (marks.at(-1)?.plan ?? 0)) break;
+    if (isWhole) routes.clear();
     for (const { service, releases } of plan.services) {
       const own = releases.filter(({ slots }) => slots.some(isOwn));
       for (const { slot, route } of number <= confirmedPlan(marks, service) ? releasesIn({ releases: own }) : []) {

@@ -3,16 +3,35 @@ import { CommitSchema, type Commit, type Link } from "../../proto/gen/hopwise/v1
 import { PlanSchema, type Observation, type Plan } from "../../proto/gen/hopwise/v1/plan_pb.ts";
 import { sleep } from "../base/async.ts";
 import { Failure } from "../base/errors.ts";
-import { brokenLog, ChainReader, decode, toHex } from "../ledger/chain.ts";
-import { observationsIn } from "../ledger/observations.ts";
-import type { Log, TopicName } from "../log/log.ts";
+import { ChainReader, setAsideDelivery, type Break, type SetAside } from "../ledger/chain-reader.ts";
+import { beginsAnew, brokenLog, decode, toHex } from "../ledger/chain.ts";
+import { readObservations } from "../ledger/observations.ts";
+import type { Log, LogRecord, TopicName } from "../log/log.ts";
 
 const SLICE_MS = 20;
+const MOST_SET_ASIDE = 100;
+
+/** What the readers of a history have met so far. */
+export interface Damage {
+  /** The first few of each topic. */
+  readonly setAside: Record<TopicName, Map<number, SetAside>>;
+  /** Those that nothing has made good. */
+  readonly breaks: { changes?: Break | undefined; plans?: Break | undefined };
+  /** The highest number that a plan may have had. */
+  planReach: number;
+}
+
+export function setAsideIn({ damage }: History): SetAside[] {
+  return Object.values(damage?.setAside ?? {}).flatMap((records) => [...records.values()]);
+}
 
 /** The past, read from its start each time, and checked as it is read. Nothing of it is kept in memory. */
 export interface History {
+  /** At a break the commits throw, and the plans end. */
   links(topic: "changes" | "plans"): AsyncIterable<Link>;
   observations(): AsyncIterable<Observation>;
+  /** Only a store has it: any fault in an export throws. */
+  readonly damage?: Damage;
 }
 
 export interface ReplayOptions {
@@ -32,7 +51,17 @@ export async function historyOf(log: Log, { signal, progress, restFactor }: Repl
   let sliceBegan = performance.now();
   let changesRead = 0;
 
-  async function* values(topic: TopicName, nextItem: () => string): AsyncGenerator<Uint8Array> {
+  const damage: Damage = {
+    setAside: { changes: new Map(), plans: new Map(), deliveries: new Map() },
+    breaks: {},
+    planReach: 0,
+  };
+  const onSetAside = (each: SetAside): void => {
+    const known = damage.setAside[each.topic];
+    if (known.size < MOST_SET_ASIDE) known.set(each.record, each);
+  };
+
+  async function* recordsOf(topic: TopicName, nextItem: () => string): AsyncGenerator<LogRecord> {
     for (let next = 0; next < ends[topic];) {
       signal?.throwIfAborted();
       const records = await log.topics[topic].read(next, { waitMs: 1000, signal }).catch((error: unknown) => {
@@ -40,11 +69,12 @@ export async function historyOf(log: Log, { signal, progress, restFactor }: Repl
         if (!(error instanceof Failure) || error.code !== "corrupt") throw error;
         throw brokenLog(`${nextItem()} cannot be read. ${error.message.replace(/\.$/, "")}`);
       });
-      for (const { offset, value } of records) {
-        next = offset + 1;
-        if (offset >= ends[topic]) return;
+      for (const record of records) {
+        next = record.offset + 1;
+        // Damage stands at the last of the records that it took.
+        if (record.offset >= ends[topic] && !record.damage) return;
         if (topic === "changes") changesRead = next;
-        yield value;
+        yield record;
         if (performance.now() - sliceBegan < SLICE_MS) continue;
         // A replay shares its process with the hub's other work.
         progress?.(changesRead, ends.changes);
@@ -56,13 +86,22 @@ export async function historyOf(log: Log, { signal, progress, restFactor }: Repl
   }
 
   return {
+    damage,
     async *links(topic) {
       const noun = topic === "changes" ? "revision" : "plan";
-      const reader = new ChainReader(noun);
-      for await (const value of values(topic, () => `${noun} ${reader.head.number + 1}`)) yield* reader.accept(value);
+      const reader = new ChainReader(noun, undefined, { onSetAside });
+      for await (const record of recordsOf(topic, () => `${noun} ${reader.head.number + 1}`))
+        yield* reader.accept(record);
+      damage.breaks[topic] = reader.break;
+      if (topic === "plans") damage.planReach = reader.reach;
+      else if (reader.break) throw brokenLog(reader.break.reason);
     },
     async *observations() {
-      for await (const value of values("deliveries", () => "a delivery")) yield* observationsIn(value);
+      for await (const record of recordsOf("deliveries", () => "a delivery")) {
+        const observations = readObservations(record.value);
+        if (!observations || record.damage) onSetAside(setAsideDelivery(record));
+        yield* observations ?? [];
+      }
     },
   };
 }
@@ -79,8 +118,19 @@ export async function* commitsOf(history: History): AsyncGenerator<Revision> {
   }
 }
 
-export async function* plansOf(history: History): AsyncGenerator<{ number: number; plan: Plan }> {
-  for await (const { number, body } of history.links("plans")) {
-    yield { number: Number(number), plan: decode(PlanSchema, body, `plan ${number}`) };
+/** One that `isWhole` has every route: a slot that it leaves out is empty. */
+export async function* plansOf(history: History): AsyncGenerator<{ number: number; plan: Plan; isWhole: boolean }> {
+  for await (const link of history.links("plans")) {
+    const number = Number(link.number);
+    yield { number, plan: decode(PlanSchema, link.body, `plan ${number}`), isWhole: beginsAnew(link) };
+  }
+}
+
+/** The commits up to a break, if there is one. `history.damage` then has it. */
+export async function* soundCommits(history: History): AsyncGenerator<Link> {
+  try {
+    yield* history.links("changes");
+  } catch (error) {
+    if (!history.damage?.breaks.changes) throw error;
   }
 }

@@ -36,10 +36,15 @@ export interface PastState {
 export async function stateAt(history: History, moment: Moment): Promise<PastState> {
   const state = emptyHubState();
   let revision = 0;
-  for await (const each of commitsOf(history)) {
-    if (isAfter(each, moment))
-      return { state, revision, until: "time" in moment ? moment.time : Number(each.commit.timeMs) };
-    applyCommit(state, each.commit, (revision = each.revision));
+  try {
+    for await (const each of commitsOf(history)) {
+      if (isAfter(each, moment))
+        return { state, revision, until: "time" in moment ? moment.time : Number(each.commit.timeMs) };
+      applyCommit(state, each.commit, (revision = each.revision));
+    }
+  } catch (error) {
+    // The last revision before a break is whole.
+    if (!history.damage?.breaks.changes || !("revision" in moment) || moment.revision !== revision) throw error;
   }
   if ("revision" in moment && moment.revision > revision) throw noSuchRevision(moment.revision, revision);
   return { state, revision, until: "time" in moment ? moment.time : Infinity };

@@ -109,10 +109,12 @@ export class Committer {
         await follower.catchUp(ANSWER_MS);
         if (this.#chain.head !== decidedAt) batch = undefined;
       }
+      this.#chain.refuseIfBroken();
     } catch (error) {
       this.#queue = this.#queue.slice(waiting.length);
+      const fix = error instanceof Failure ? error.fix : undefined;
       for (const each of waiting)
-        settle(each, () => each.reject(new AppendFailure("not-written", messageOf(error), error)));
+        settle(each, () => each.reject(new AppendFailure("not-written", messageOf(error), error, fix)));
       return;
     }
 

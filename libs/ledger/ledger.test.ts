@@ -6,20 +6,33 @@ import { cluster, RANGE, valid } from "../../test/support/fleets.ts";
 import { Sandbox } from "../../test/support/processes.ts";
 import { Failure } from "../base/errors.ts";
 import { openEmbeddedLog } from "../log/embedded/embedded-log.ts";
+import { flipBit } from "../log/embedded/mend.ts";
 import { AppendFailure, MAX_RECORD_BYTES } from "../log/log.ts";
 import { changeResources } from "../state/decide-fleet.ts";
 import { createLogger } from "../telemetry/logger.ts";
-import { ChainReader, headOf, linkAfter, NO_HEAD, toRecords } from "./chain.ts";
+import { toRepairRecords } from "./batches.ts";
+import { ChainReader } from "./chain-reader.ts";
+import { headOf, linkAfter, NO_HEAD, toRecords } from "./chain.ts";
 import { Ledger } from "./ledger.ts";
+import { readObservations, toDeliveryRecords } from "./observations.ts";
 
 const chainOf = (head, ...bodies) =>
   bodies.map((body) => ((link) => ((head = headOf(link)), link))(linkAfter(head, Buffer.from(body))));
-const readAll = (records) => {
-  const reader = new ChainReader("revision");
-  return records
-    .flatMap((record) => [...reader.accept(record)])
+const read = (records, noun = "revision") => {
+  const reader = new ChainReader(noun);
+  const bodies = records
+    .flatMap((value, offset) => [...reader.accept({ offset, value })])
     .map(({ body }) => Buffer.from(body).toString().slice(0, 2));
+  return { bodies, broken: reader.break?.reason };
 };
+const readAll = (records) => {
+  const { bodies, broken } = read(records);
+  if (broken) throw new Error(broken);
+  return bodies;
+};
+const recordsOf = (...links) => links.flatMap((link) => toRecords([link]));
+const withEachBitFlipped = (value) =>
+  Array.from({ length: 8 * value.length }, (_, bit) => ((copy) => (flipBit(copy, bit), copy))(Buffer.from(value)));
 
 describe("a chain", () => {
   it("takes a duplicate, and the whole batch of a race's loser, as void", () => {
@@ -43,11 +56,53 @@ describe("a chain", () => {
     expect(reading(one, three)).toThrow(/revision 2 is missing/);
     expect(reading(one, { ...two, body: Buffer.from("xx") })).toThrow(/revision 2 does not match its hash/);
     expect(reading(...chainOf(NO_HEAD, "x1"), two)).toThrow(/revision 2 does not follow from revision 1/);
-    expect(() => readAll([Buffer.from("not a record")])).toThrow(/damaged/);
     expect(() => readAll([toBinary(ChainRecordSchema, create(ChainRecordSchema, { format: 2 }))])).toThrow(
       /newer version/,
     );
   });
+
+  const links = chainOf(NO_HEAD, "a1", "a2", "a3");
+  const [one, two, three] = recordsOf(...links);
+
+  it("reads past stray records, and past a copy with any bit flipped", () => {
+    const strays = ["test", "", "\b\x05", "{}"].map((text) => Buffer.from(text));
+    const loser = toRecords(chainOf(headOf(links[0]), "b2", "b3"))[0];
+    for (const stray of [...strays, ...[one, two, loser].flatMap(withEachBitFlipped)])
+      expect(readAll([one, two, stray, three, stray])).toEqual(["a1", "a2", "a3"]);
+  });
+
+  it("takes no flipped bit in its last record for a stray record, nor the loser of its race for it", () => {
+    const loser = toRecords(chainOf(headOf(links[1]), "b3"));
+    for (const damaged of withEachBitFlipped(three)) {
+      const { bodies, broken } = read([one, two, damaged, ...loser]);
+      // Some bits carry nothing.
+      if (!broken) expect(bodies).toEqual(["a1", "a2", "a3"]);
+      else expect({ bodies, broken }).toEqual({ bodies: ["a1", "a2"], broken: expect.stringContaining("record 2") });
+    }
+  });
+
+  it("resumes at a repair, unless that missed a commit", () => {
+    const damaged = Buffer.from(two).fill(0, two.length - 8);
+    const repairOf = (count, upTo) => toRepairRecords(headOf(links[0]), links.slice(1, count), upTo);
+    expect(read([one, damaged, three, ...repairOf(2, 2)]).bodies).toEqual(["a1"]);
+    expect(readAll([one, damaged, three, ...repairOf(3, 3)])).toEqual(["a1", "a2", "a3"]);
+    expect(readAll([one, two, three, ...repairOf(3, 3)])).toEqual(["a1", "a2", "a3"]);
+  });
+
+  it("of plans begins anew for the readers that met the damage and for those that did not", () => {
+    const anew = (number) => recordsOf(...chainOf({ number, hash: "" }, "w1", "w2"));
+    const damaged = Buffer.from(two).fill(0, two.length - 8);
+    expect(read([one, damaged, three, ...anew(3)], "plan")).toEqual({ bodies: ["a1", "w1", "w2"] });
+    expect(read([one, two, three, ...anew(3)], "plan").bodies).toEqual(["a1", "a2", "a3", "w1", "w2"]);
+    expect(read([one, damaged, three, anew(2)[0]], "plan").bodies).toEqual(["a1"]);
+    expect(read([one, ...anew(3)]).bodies).toEqual(["a1"]);
+  });
+});
+
+it("a record of the deliveries with any bit flipped is set aside", () => {
+  const [record] = toDeliveryRecords([{ cluster: "a", body: { case: "delivery", value: { sequence: 1n, plan: 2n } } }]);
+  expect(readObservations(record)).toHaveLength(1);
+  expect(withEachBitFlipped(record).filter(readObservations)).toEqual([]);
 });
 
 describe("writers", () => {

@@ -1,11 +1,11 @@
 import { EventEmitter } from "node:events";
 import { setImmediate as yieldToOthers } from "node:timers/promises";
-import { CommitSchema, type Commit } from "../../proto/gen/hopwise/v1/log_pb.ts";
+import { CommitSchema, type Commit, type Link } from "../../proto/gen/hopwise/v1/log_pb.ts";
 import { PlanSchema, type Observation, type Plan } from "../../proto/gen/hopwise/v1/plan_pb.ts";
 import { sum } from "../base/arithmetic.ts";
 import { sleep, withDeadline } from "../base/async.ts";
-import { Failure } from "../base/errors.ts";
-import type { Log } from "../log/log.ts";
+import { Failure, messageOf } from "../base/errors.ts";
+import type { Log, LogRecord, TopicName } from "../log/log.ts";
 import { applyObservation, type Deliveries } from "../state/deliveries.ts";
 import { applyCommit, emptyHubState, type HubState } from "../state/hub-state.ts";
 import {
@@ -18,14 +18,19 @@ import {
 } from "../state/releases.ts";
 import { applyReportsSent, type ReportCursors } from "../state/report-cursors.ts";
 import type { Logger } from "../telemetry/logger.ts";
+import { quickDecode } from "../wire/decode.ts";
+import { attempt } from "./batches.ts";
 import { CHAIN_START, ChainTopic } from "./chain-topic.ts";
-import { brokenLog, decode, folding } from "./chain.ts";
+import { setAsideDelivery, type SetAside } from "./chain-reader.ts";
+import { beginsAnew, brokenLog, decode, folding } from "./chain.ts";
 import { Committer } from "./committer.ts";
 import { Follower } from "./follower.ts";
-import { observationsIn, Observer } from "./observations.ts";
+import { Observer, readObservations, resemblesObservations } from "./observations.ts";
+import { withRemovals } from "./whole-plan.ts";
 import type { Snapshot } from "./snapshots.ts";
 
 const SYNC_MS = 3000;
+const MOST_LOGGED = 100;
 const SWEEP_MS = 60_000;
 const SERVICES_PER_SLICE = 50;
 /** A record with this many bytes takes twice as long to fold as an empty one. */
@@ -51,6 +56,13 @@ export class Ledger extends EventEmitter<LedgerEvents> {
   readonly deliveryFollower: Follower;
   readonly committer: Committer;
   readonly observer: Observer;
+  /** How many records of each topic this process has set aside. */
+  readonly setAside: Record<TopicName, number> = { changes: 0, plans: 0, deliveries: 0 };
+  /** Tokens that commits beyond a break have revoked. The state still has them. */
+  readonly revokedBeyondBreak = new Set<string>();
+  /** Once a record of the deliveries has been lost: the clusters that have begun a session since. */
+  heardSinceLoss: Set<string> | undefined;
+  readonly #logger: Logger;
   #live = false;
   #workAtSnapshot = 0;
 
@@ -58,6 +70,7 @@ export class Ledger extends EventEmitter<LedgerEvents> {
     super();
     // Each reader that follows the audit log listens.
     this.setMaxListeners(0);
+    this.#logger = logger;
     this.state = snapshot?.state ?? emptyHubState();
     this.releases = snapshot?.releases ?? emptyReleases();
     this.deliveries = snapshot?.deliveries ?? (new Map() as Deliveries);
@@ -67,20 +80,24 @@ export class Ledger extends EventEmitter<LedgerEvents> {
       log.topics.changes,
       "revision",
       cursors.changes,
-      ({ body, number }) => this.#foldCommit(body, Number(number)),
+      {
+        fold: ({ body, number }) => this.#foldCommit(body, Number(number)),
+        onSetAside: (record) => this.#noteSetAside(record),
+        onStranded: (link) => this.#noteRevocations(link),
+      },
       logger.child({ topic: "changes" }),
     );
     this.plans = new ChainTopic(
       log.topics.plans,
       "plan",
       cursors.plans,
-      ({ body, number }) => this.#foldPlan(body, Number(number)),
+      { fold: (link) => this.#foldPlan(link), onSetAside: (record) => this.#noteSetAside(record) },
       logger.child({ topic: "plans" }),
     );
     this.deliveryFollower = new Follower(
       log.topics.deliveries,
       cursors.deliveries,
-      ({ value }) => this.#foldObservations(value),
+      (record) => this.#foldObservations(record),
       logger.child({ topic: "deliveries" }),
     );
     this.committer = new Committer(this.changes, this.state);
@@ -110,7 +127,19 @@ export class Ledger extends EventEmitter<LedgerEvents> {
     return this.position + sum(this.followers.map(({ bytes }) => bytes)) / BYTES_PER_RECORD;
   }
 
+  /** With a break in either chain, the folds are older than what the edges hold. */
   get isCurrent(): boolean {
+    return this.isAnswering && !this.changes.break && !this.plans.break;
+  }
+
+  /** What to tell a reader while it is not current. */
+  get staleness(): string {
+    const damage = this.changes.break ?? this.plans.break;
+    const cause = damage ? brokenLog(damage.reason).message : "The hub cannot reach its log.";
+    return `${cause} This is as of revision ${this.revision}.`;
+  }
+
+  get isAnswering(): boolean {
     return this.#live && this.followers.every((follower) => follower.isCurrent);
   }
 
@@ -121,31 +150,34 @@ export class Ledger extends EventEmitter<LedgerEvents> {
     for (const follower of this.followers) await follower.replay(signal, () => progress?.(this.position, total));
     if (signal.aborted) return;
     // Planning on the rest would tell the edges to delete whatever the lost part held.
-    if (this.releases.namedRevision > this.revision) {
+    if (this.releases.namedRevision > this.revision && !this.changes.break) {
       throw brokenLog(
         `its changes end at revision ${this.revision}, but a plan was made from revision ${this.releases.namedRevision}`,
       );
     }
     for (const [cluster, { marks }] of this.deliveries) {
       const plan = marks.at(-1)?.plan ?? 0;
-      if (plan > this.plans.head.number)
-        throw brokenLog(`its plans end at ${this.plans.head.number}, but ${cluster} confirmed plan ${plan}`);
+      if (plan <= this.plans.head.number) continue;
+      const reason = `its plans end at ${this.plans.head.number}, but ${cluster} confirmed plan ${plan}`;
+      // An import that has not come to the commits yet.
+      if (this.revision === 0 && !this.changes.break) throw brokenLog(reason);
+      this.plans.breakOff(reason);
     }
     this.#live = true;
   }
 
-  /** Ends when the signal aborts, and rejects where the log is damaged. */
+  /** Ends when the signal aborts, and rejects where the log cannot be read on. */
   async follow(signal: AbortSignal): Promise<void> {
     await Promise.all([...this.followers.map((follower) => follower.follow(signal)), this.#sweep(signal)]);
   }
 
-  /** Catches up with all that was acknowledged anywhere before the call. False: the log does not answer. */
+  /** Catches up with all that was acknowledged anywhere before the call. False: the log does not answer, or is broken. */
   async sync(withinMs = SYNC_MS, followers = this.followers): Promise<boolean> {
     if (!this.isCurrent) return false;
     const caughtUp = Promise.all(followers.map((follower) => follower.catchUp(withinMs)));
     try {
       await withDeadline(caughtUp, withinMs, () => new Failure("unavailable", "The log does not answer."));
-      return true;
+      return !this.changes.break && !this.plans.break;
     } catch (error) {
       if (error instanceof Failure) return false;
       throw error;
@@ -169,17 +201,40 @@ export class Ledger extends EventEmitter<LedgerEvents> {
     this.emit("commit", commit, revision);
   }
 
-  #foldPlan(body: Uint8Array, number: number): void {
-    const plan = decode(PlanSchema, body, `plan ${number}`);
-    const replacements = folding(`plan ${number}`, () => applyPlan(this.releases, plan, number));
+  #noteSetAside({ topic, record, reason }: SetAside): void {
+    // A topic may have been flooded.
+    const count = ++this.setAside[topic];
+    if (count <= MOST_LOGGED) this.#logger.warn({ topic, record, reason }, "set a record aside");
+  }
+
+  #noteRevocations({ body }: Link): void {
+    for (const event of attempt(() => quickDecode(CommitSchema, body).events) ?? [])
+      if (event.body.case === "tokenRevoked") this.revokedBeyondBreak.add(event.body.value.id);
+  }
+
+  #foldPlan(link: Link): void {
+    const number = Number(link.number);
+    let plan: Plan;
+    let replacements: Replacement[];
+    try {
+      plan = decode(PlanSchema, link.body, `plan ${number}`);
+      if (beginsAnew(link)) plan = withRemovals(plan, this.releases);
+      replacements = applyPlan(this.releases, plan, number);
+    } catch (error) {
+      return this.plans.breakOff(`plan ${number} matches its hash, but makes no sense (${messageOf(error)})`);
+    }
     for (const each of plan.services) {
       forgetReplaced(this.releases, this.deliveries, each.service, slotsReleasedBy(each), Date.now());
     }
     this.emit("plan", plan, number, replacements);
   }
 
-  #foldObservations(value: Uint8Array): void {
-    for (const observation of observationsIn(value)) {
+  #foldObservations(record: LogRecord): void {
+    const observations = readObservations(record.value);
+    if (!observations || record.damage) this.#noteSetAside(setAsideDelivery(record));
+    if (!observations && !this.#live && resemblesObservations(record.value)) this.heardSinceLoss = new Set();
+    for (const observation of observations ?? []) {
+      if (observation.body.case === "sessionOpened") this.heardSinceLoss?.add(observation.cluster);
       // One from before the start may be gone from Redis. Its own record must not call for the next.
       if (this.#live && observation.body.case === "snapshotTaken") this.#workAtSnapshot = this.#work + 2;
       applyReportsSent(this.reportCursors, observation);

@@ -1,23 +1,55 @@
+import { crc32 } from "node:zlib";
 import { type MessageInitShape } from "@bufbuild/protobuf";
 import { DeliveryRecordSchema, ObservationSchema, type Observation } from "../../proto/gen/hopwise/v1/plan_pb.ts";
 import { chunkBySize } from "../base/collections.ts";
 import { MAX_RECORD_BYTES, type Topic } from "../log/log.ts";
 import { fromNewerVersion } from "../state/hub-state.ts";
+import { quickDecode } from "../wire/decode.ts";
 import { quickEncode } from "../wire/encode.ts";
-import { brokenLog, decode, FORMAT } from "./chain.ts";
+import { asBuffer } from "../wire/table.ts";
+import { FORMAT, isLaterFormat } from "./chain.ts";
 
 export type ObservationInit = Omit<MessageInitShape<typeof ObservationSchema>, "$typeName">;
 
+/** A record begins with field 15, a fixed32: the CRC-32 of the rest. Released logs also have records that begin with `format`. */
+const CHECKSUM_TAG = 0x7d;
+const CHECKSUM_BYTES = 5;
+const FORMAT_TAG = 0x08;
+
+/** Gives nothing for a record that is damaged or stray. */
+export function readObservations(value: Uint8Array): Observation[] | undefined {
+  const bytes = asBuffer(value);
+  const isChecked = bytes[0] === CHECKSUM_TAG && bytes.length > CHECKSUM_BYTES;
+  const content = isChecked ? bytes.subarray(CHECKSUM_BYTES) : bytes;
+  if (content[0] !== FORMAT_TAG || (isChecked && bytes.readUInt32LE(1) !== crc32(content))) return undefined;
+  let record;
+  try {
+    record = quickDecode(DeliveryRecordSchema, content);
+  } catch {
+    return undefined;
+  }
+  if (isLaterFormat(record.format)) throw fromNewerVersion("A record of the deliveries");
+  return record.format === FORMAT ? record.observations : undefined;
+}
+
 export function observationsIn(value: Uint8Array): Observation[] {
-  const record = decode(DeliveryRecordSchema, value, "a record of the deliveries");
-  if (record.format > FORMAT) throw fromNewerVersion("A record of the deliveries");
-  if (record.format === 0) throw brokenLog("a record of the deliveries is not one of Hopwise's");
-  return record.observations;
+  return readObservations(value) ?? [];
+}
+
+/** Whether a record that cannot be read may once have been a distributor's. One flipped bit spares one of the tags. */
+export function resemblesObservations(value: Uint8Array): boolean {
+  return value[0] === CHECKSUM_TAG || value[CHECKSUM_BYTES] === FORMAT_TAG || value[0] === FORMAT_TAG;
+}
+
+function withChecksum(content: Uint8Array): Uint8Array {
+  const field = Buffer.alloc(CHECKSUM_BYTES, CHECKSUM_TAG);
+  field.writeUInt32LE(crc32(content), 1);
+  return Buffer.concat([field, content]);
 }
 
 export function toDeliveryRecords(observations: readonly (Observation | ObservationInit)[]): Uint8Array[] {
   const recordOf = (chunk: typeof observations): Uint8Array =>
-    quickEncode(DeliveryRecordSchema, { format: FORMAT, observations: [...chunk] });
+    withChecksum(quickEncode(DeliveryRecordSchema, { format: FORMAT, observations: [...chunk] }));
   const whole = recordOf(observations);
   if (whole.length <= MAX_RECORD_BYTES) return [whole];
   const sizeOf = (each: Observation | ObservationInit): number => quickEncode(ObservationSchema, each).length + 8;

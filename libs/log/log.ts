@@ -10,6 +10,11 @@ export interface LogRecord {
   /** Rises with each record, from 0. There may be gaps. */
   readonly offset: number;
   readonly value: Uint8Array;
+  /**
+   * Where the store's own checksum fails: the place, in words. The value is then the record with one flipped bit put
+   * back, or else it is empty and stands for all that was lost there.
+   */
+  readonly damage?: string;
 }
 
 /** One totally ordered sequence of records, kept for good. Several writers and readers may use it at once. */
@@ -27,7 +32,7 @@ export interface Topic {
   /**
    * The next few MiB of records at or after `from`. At the end of the topic it waits up to `waitMs` for more, and
    * answers as soon as there is one; after that time, or once the signal aborts, it gives none.
-   * Rejects as `unavailable`, or as `corrupt` where records are damaged, or gone from either end of the topic.
+   * Rejects as `unavailable`, or as `corrupt` where records are gone from either end of the topic.
    */
   read(from: number, wait?: { readonly waitMs: number; readonly signal?: AbortSignal }): Promise<LogRecord[]>;
 }

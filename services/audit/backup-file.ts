@@ -3,7 +3,7 @@ import { relative, resolve } from "node:path";
 import { CommitSchema } from "../../proto/gen/hopwise/v1/log_pb.ts";
 import { Failure } from "../../libs/base/errors.ts";
 import { createSecretFile, readIfPresent } from "../../libs/base/files.ts";
-import { decode } from "../../libs/ledger/chain.ts";
+import { brokenLog, decode } from "../../libs/ledger/chain.ts";
 import { resourcesOf } from "../../libs/model/fleet.ts";
 import { authorityPath, readAuthority } from "../../libs/pki/authority-file.ts";
 import { descendsFrom } from "../../libs/pki/certificates.ts";
@@ -40,6 +40,8 @@ export async function* backupLines(
       yield line;
       continue;
     }
+    // A restore would take it for whole.
+    if (line.damage) throw brokenLog(line.damage);
     // A hub that has lost its disk would otherwise have its next backup destroy the last good one.
     if (replaced && !holdsReplaced)
       throw new Failure("conflict", `${replaced.path} has commits that this hub has not, so it is left as it is.`, {

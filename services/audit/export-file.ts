@@ -9,6 +9,7 @@ import { ObservationSchema } from "../../proto/gen/hopwise/v1/plan_pb.ts";
 import { canonicalJson, sha256 } from "../../libs/base/canonical.ts";
 import { Failure } from "../../libs/base/errors.ts";
 import type { History, ReplayOptions } from "../../libs/history/history.ts";
+import { SoundPart } from "../../libs/history/sound-part.ts";
 import { linesIn } from "../../libs/input/lines.ts";
 import { decode, extend, NO_HEAD, toHex } from "../../libs/ledger/chain.ts";
 import { fromNewerVersion } from "../../libs/state/hub-state.ts";
@@ -49,6 +50,7 @@ const lineSchema = z.union([
     changes: z.int(),
     plans: z.int(),
     deliveriesDigest: z.string(),
+    damage: z.string().optional(),
     keys: keysSchema.optional(),
     keysDigest: z.string().optional(),
   }),
@@ -63,7 +65,8 @@ export interface Export extends History {
 }
 
 /** One JSON value a line. Void records and vouchers for snapshots belong to the store, not the history, and stay behind. */
-export async function* exportLines(history: History): AsyncGenerator<ExportLine> {
+export async function* exportLines(stored: History): AsyncGenerator<ExportLine> {
+  const history = new SoundPart(stored);
   const base64 = (bytes: Uint8Array): string => Buffer.from(bytes).toString("base64");
   yield { format: "hopwise-export", version: EXPORT_VERSION };
   const heads = { changes: 0, plans: 0 };
@@ -82,7 +85,7 @@ export async function* exportLines(history: History): AsyncGenerator<ExportLine>
     digest.update(body);
     yield { topic: "deliveries", body };
   }
-  yield { end: true, ...heads, deliveriesDigest: digest.digest("hex") };
+  yield { end: true, ...heads, deliveriesDigest: digest.digest("hex"), ...(history.loss && { damage: history.loss }) };
 }
 
 export function historyInFile(

@@ -30,6 +30,15 @@ export class PlanChecker {
     this.#goals.note(commit);
   }
 
+  /** Before a plan that has every route. */
+  forgetReleased(): void {
+    this.#goals.markAllStale(this.#released.keys());
+    for (const record of this.#released.values()) {
+      record.routes.clear();
+      record.isHeld = false;
+    }
+  }
+
   faultIn(plan: Plan): string | undefined {
     const { epoch, planner, version } = plan;
     if (epoch < this.#last.epoch || (epoch === this.#last.epoch && planner !== this.#last.planner))

@@ -1,5 +1,6 @@
 import { Failure } from "../../libs/base/errors.ts";
-import { commitsOf, plansOf, type History } from "../../libs/history/history.ts";
+import { commitsOf, plansOf, setAsideIn, type History } from "../../libs/history/history.ts";
+import type { SetAside } from "../../libs/ledger/chain-reader.ts";
 import { brokenLog, folding, NO_HEAD, type Head } from "../../libs/ledger/chain.ts";
 import { PlanChecker } from "./plan-checker.ts";
 
@@ -11,6 +12,8 @@ export interface Verdict {
   readonly plans: number;
   /** Their hashes are checked, but this version cannot tell whether they follow from their revisions. */
   readonly otherVersions: readonly { readonly version: string; readonly plans: number }[];
+  /** Records that are damaged or stray, and that the log does without: the first hundred of each topic. */
+  readonly setAside: readonly SetAside[];
 }
 
 /** `REVISION:HASH`, or the hash alone. */
@@ -45,9 +48,10 @@ export async function verify(history: History, savedHead?: string): Promise<Verd
 
   let plans = 0;
   let planFault: Failure | undefined;
-  for await (const { number, plan } of plansOf(history)) {
+  for await (const { number, plan, isWhole } of plansOf(history)) {
     plans = number;
     await readUpTo(Number(plan.revision));
+    if (isWhole) checker.forgetReleased();
     const fault =
       head.number < plan.revision
         ? `the changes end at revision ${head.number}`
@@ -68,11 +72,19 @@ export async function verify(history: History, savedHead?: string): Promise<Verd
     );
   }
   if (planFault) throw planFault;
+  if (history.damage?.breaks.plans) throw brokenLog(history.damage.breaks.plans.reason);
 
   for await (const { cluster, body } of history.observations()) {
     if (body.case === "delivery" && body.value.plan > plans)
       throw brokenLog(`its plans end at ${plans}, but ${cluster} confirmed plan ${body.value.plan}`);
   }
   const otherVersions = Array.from(checker.otherVersions, ([version, count]) => ({ version, plans: count }));
-  return { revision: head.number, hash: head.hash, head: `${head.number}:${head.hash}`, plans, otherVersions };
+  return {
+    revision: head.number,
+    hash: head.hash,
+    head: `${head.number}:${head.hash}`,
+    plans,
+    otherVersions,
+    setAside: setAsideIn(history),
+  };
 }

@@ -89,6 +89,18 @@ export function declareHistory(program: Command): void {
     keep(),
     output(),
   ).action(lazily(whole, "restore"));
+  add(program, "repair", "show what is damaged in the log and how it can be repaired, and with --yes repair it", [
+    new Option("--data <dir>", `the data folder of a hub that is not running (default: ${DEFAULT_DATA})`).conflicts(
+      "kafka",
+    ),
+    ...kafka(),
+    new Option("--from <file>", "a backup or an export that may have the damaged commits"),
+    new Option("--cut", "give up the commits that cannot be restored, and all after them, as a restore would"),
+    new Option("--into <prefix>", "with --cut on Kafka: what the new topics' names begin with"),
+    ...keep(),
+    new Option("--yes", "do what is shown"),
+    ...output(),
+  ]).action(lazily(() => import("./commands/repair.ts"), "run"));
   add(
     program,
     "reinstate [names...]",

@@ -155,11 +155,13 @@ describeOnEachLog((setup) => {
       });
     });
 
-    it("names a commit that was changed, and no hub starts on it", async () => {
+    it("names a commit that was changed, and a hub on it takes no write", async () => {
       const { verify, copy } = await forged({ changes: withAnotherAuthor() });
       const message = `revision ${then.move.revision} does not match its hash`;
       expect(await verify()).toEqual(failure(message));
-      await expect(copy.start()).rejects.toThrow(message);
+      copy.processes[0].daemon.start();
+      await until(() => copy.processes[0].daemon.logged("ready").length > 0);
+      expect(await copy.run(["token", "create", "late", "--operator"])).toEqual(failure(message));
     });
 
     it("names a commit that was removed or reordered", async () => {

@@ -91,8 +91,9 @@ export async function logFiles(random: Random, scratch: string) {
   const log = await openEmbeddedLog(folder, logger, { asItIs: random.chance(0.5) });
   try {
     for (let next = 0; next < (await log.topics[damaged].end());) {
-      for (const { offset, value } of await log.topics[damaged].read(next)) {
-        assert(value.equals(records[damaged][offset]), "It gave a record that was never written.");
+      for (const { offset, value, damage } of await log.topics[damaged].read(next)) {
+        const isLost = damage !== undefined && value.length === 0;
+        assert(isLost || value.equals(records[damaged][offset]), "It gave a record that was never written.");
         next = offset + 1;
       }
     }

@@ -103,47 +103,57 @@ describe("a torn tail", () => {
 });
 
 describe("damage", () => {
-  async function expectRefused({ file, open }, content) {
+  /** What a reader gets, with `!` for a damaged record. The file must take an append, and keep all that it had. */
+  async function readThrough({ file, withTopic }, content) {
     await writeFile(file, content);
-    await expect(open()).rejects.toMatchObject({ code: "corrupt", message: expect.stringContaining(file) });
-    expect((await readFile(file)).equals(content)).toBe(true);
+    await withTopic((topic) => topic.append(bytes("x")));
+    expect((await readFile(file)).subarray(0, content.length).equals(content)).toBe(true);
+    return withTopic(async (topic) => (await readAll(topic)).map(shown).join(" "));
   }
+  const shown = ({ value, damage }) => `${damage ? "!" : ""}${value}`;
 
-  it("to any byte is refused and left in place, even in the last frame", async () => {
+  it("of one bit is mended and marked, in any byte", async () => {
     const store = await newStore();
     for (let at = 0; at < whole.length; at++) {
       const content = Buffer.from(whole);
-      content[at] ^= 0x10;
-      await expectRefused(store, content);
+      content[at] ^= 1 << (at % 8);
+      const found = await readThrough(store, content);
+      expect([found.replaceAll("!", ""), found.includes("!")]).toEqual(["one two three four x", at >= header.length]);
     }
   });
 
+  const spoilt = (frame, at) => Buffer.from(frame).fill("?", at, at + 3);
   it.each([
-    ["a removed frame", [header, frames[0], frames[2]]],
-    ["a repeated frame", [whole, frames[2]]],
-    ["swapped frames", [header, frames[1], frames[0], frames[2]]],
-    ["a blank stretch before a frame", [header, Buffer.alloc(2000), frames[2]]],
-    ["a blank stretch longer than any write", [whole, Buffer.alloc(MAX_FRAME_BYTES + 1)]],
-    ["an emptied file", []],
-  ])("is refused: %s", async (_, parts) => expectRefused(await newStore(), Buffer.concat(parts)));
+    ["a spoilt body", [header, spoilt(frames[0], 33), frames[1], frames[2]], "! three four"],
+    ["a spoilt header", [header, frames[0], spoilt(frames[1], 10), frames[2]], "one two ! four"],
+    ["a spoilt last frame", [header, frames[0], frames[1], spoilt(frames[2], 33)], "one two three !"],
+    ["a removed frame", [header, frames[0], frames[2]], "one two ! four"],
+    ["a repeated frame", [header, frames[0], frames[0], frames[1], frames[2]], "one two three four"],
+    ["stray bytes", [header, frames[0], Buffer.from("test"), frames[1], frames[2]], "one two three four"],
+    ["swapped frames", [header, frames[1], frames[0], frames[2]], "! three four"],
+    ["a blank stretch before a frame", [header, Buffer.alloc(2000), frames[2]], "! four"],
+    ["a blank stretch longer than any write", [whole, Buffer.alloc(MAX_FRAME_BYTES + 1)], "one two three four !"],
+  ])("is read past, and left in place: %s", async (_, parts, expected) =>
+    expect(await readThrough(await newStore(), Buffer.concat(parts))).toBe(`${expected} x`),
+  );
 
-  it("is refused: a lost file", async () => {
+  it("is marked where a derived file is lost, and refused where the commits' is", async () => {
     const { folder, file, open } = await newStore();
     await writeFile(file, whole);
     await rm(join(folder, "plans.log"));
-    await expect(open()).rejects.toMatchObject({ code: "corrupt", message: expect.stringContaining("no plans.log") });
+    const log = await open();
+    expect((await readAll(log.topics.plans)).map(shown)).toEqual(["!"]);
+    await log.close();
+    await writeFile(file, "");
+    await expect(open()).rejects.toMatchObject({ code: "corrupt", message: expect.stringContaining(file) });
   });
 
-  it("after opening stops a reader at the first bad record", async () => {
+  it("after opening is marked too", async () => {
     const { file, withTopic } = await newStore();
     await writeFile(file, whole);
     await withTopic(async (topic) => {
       await truncate(file, whole.length - 1);
-      expect(texts(await topic.read(0))).toEqual(["one", "two", "three"]);
-      await expect(topic.read(3)).rejects.toMatchObject({
-        code: "corrupt",
-        message: expect.stringContaining("record 3"),
-      });
+      expect((await readAll(topic)).map(shown)).toEqual(["one", "two", "three", "!"]);
     });
   });
 });

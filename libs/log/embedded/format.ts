@@ -114,13 +114,13 @@ export function isTornWrite(tail: Buffer, position: number, nextOffset: number):
     if (header.firstOffset !== nextOffset || bodyBytes > header.bodyBytes) return false;
     return bodyBytes < header.bodyBytes || hasBlankSector(tail, position, tail.length);
   }
-  if (holdsFrameHeader(tail)) return false;
+  if (findFrame(tail, 0)) return false;
   if (hasBlankSector(tail, position, FRAME_HEADER_BYTES)) return true;
   // Any part of a header that survives shows a damaged frame. With none, these bytes were never a frame.
   return tail.readUInt32BE(0) !== FRAME_MAGIC && tail.readUInt32BE(FIELD.bodyBytes) !== bodyBytes;
 }
 
-function decodeFrameHeader(bytes: Buffer, at: number): FrameHeader | undefined {
+export function decodeFrameHeader(bytes: Buffer, at: number): FrameHeader | undefined {
   if (bytes.length - at < FRAME_HEADER_BYTES || bytes.readUInt32BE(at) !== FRAME_MAGIC) return undefined;
   if (crc32(bytes.subarray(at, at + FIELD.checksum)) !== bytes.readUInt32BE(at + FIELD.checksum)) return undefined;
   return {
@@ -131,9 +131,13 @@ function decodeFrameHeader(bytes: Buffer, at: number): FrameHeader | undefined {
   };
 }
 
-function holdsFrameHeader(bytes: Buffer): boolean {
-  for (let at = 0; at < bytes.length; at++) if (decodeFrameHeader(bytes, at)) return true;
-  return false;
+/** The first sound header in `bytes` of a frame that begins at `offset` or later. */
+export function findFrame(bytes: Buffer, offset: number): { at: number; firstOffset: number } | undefined {
+  for (let at = bytes.indexOf(FRAME_MAGIC >>> 24); at >= 0; at = bytes.indexOf(FRAME_MAGIC >>> 24, at + 1)) {
+    const header = decodeFrameHeader(bytes, at);
+    if (header && header.firstOffset >= offset) return { at, firstOffset: header.firstOffset };
+  }
+  return undefined;
 }
 
 /** Whether the tail's share of some sector that starts within its first `within` bytes is all zeros. */

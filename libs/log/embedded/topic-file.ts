@@ -8,6 +8,7 @@ import {
   decodeVersion,
   encodeFrame,
   FILE_HEADER_BYTES,
+  findFrame,
   FORMAT_VERSION,
   FRAME_HEADER_BYTES,
   intactFrames,
@@ -17,12 +18,19 @@ import {
   MAX_FRAME_BYTES,
   recordsOf,
 } from "./format.ts";
-import { FrameIndex, INDEX_SPACING_BYTES } from "./frame-index.ts";
+import { FrameIndex, INDEX_SPACING_BYTES, type Boundary } from "./frame-index.ts";
+import { mendedFrame } from "./mend.ts";
 
 /** Read from a boundary that the index gives, this always holds the wanted frame whole. */
 const WINDOW_BYTES = INDEX_SPACING_BYTES + MAX_FRAME_BYTES;
 
 export const RESTORE_FIX = "Keep a copy of the folder, and restore the log from a backup.";
+
+/** A stretch of the file that is no intact frame. */
+interface Damage {
+  readonly end: Boundary;
+  readonly records: LogRecord[];
+}
 
 /** One topic's file. Readers see only what has been synced. It takes one `write` at a time. */
 export class TopicFile {
@@ -37,11 +45,11 @@ export class TopicFile {
     this.#handle = handle;
   }
 
-  /** Checks every frame, and cuts off a torn last one. */
+  /** Checks every frame, and cuts off a torn last one. Damage stays where it is, and readers are told of it. */
   static async open(path: string, logger: Logger, { asItIs = false }: OpenOptions = {}): Promise<TopicFile> {
     const file = new TopicFile(path, await open(path, asItIs ? "r" : "r+"));
     try {
-      await file.#checkVersion();
+      await file.#checkVersion(logger);
       await file.#recover(logger, asItIs);
       return file;
     } catch (error) {
@@ -84,17 +92,21 @@ export class TopicFile {
 
   /** At least one record, from an offset below `end`. */
   async read(from: number): Promise<LogRecord[]> {
-    const start = this.#index.before(from);
-    const window = await this.#readAt(start.position, this.#index.end.position - start.position);
+    const { end } = this.#index;
     const records: LogRecord[] = [];
-    let { position, offset } = start;
-    for (const frame of intactFrames(window, offset)) {
-      position += FRAME_HEADER_BYTES + frame.body.length;
-      offset += frame.count;
-      if (offset <= from) continue;
-      for (const record of recordsOf(frame)) if (record.offset >= from) records.push(record);
+    for (let { position, offset } = this.#index.before(from); records.length === 0 && offset < end.offset;) {
+      const [start, window] = [position, await this.#readAt(position, end.position - position)];
+      for (const frame of intactFrames(window, offset)) {
+        position += FRAME_HEADER_BYTES + frame.body.length;
+        offset += frame.count;
+        if (offset <= from) continue;
+        for (const record of recordsOf(frame)) if (record.offset >= from) records.push(record);
+      }
+      if (position > start) continue;
+      const damage = this.#mend({ position, offset }, window) ?? (await this.#skip({ position, offset }, window, end));
+      for (const record of damage.records) if (record.offset >= from) records.push(record);
+      ({ position, offset } = damage.end);
     }
-    if (records.length === 0) throw this.#damage(position, offset);
     return records;
   }
 
@@ -102,13 +114,13 @@ export class TopicFile {
     return this.#handle.close();
   }
 
-  async #checkVersion(): Promise<void> {
-    const version = decodeVersion(await this.#readAt(0, FILE_HEADER_BYTES));
-    if (version === undefined) {
-      throw new Failure("corrupt", `${this.path} is not a Hopwise log, or its header is damaged.`, {
-        fix: RESTORE_FIX,
-      });
-    }
+  async #checkVersion(logger: Logger): Promise<void> {
+    const header = await this.#readAt(0, FILE_HEADER_BYTES);
+    if (header.length < FILE_HEADER_BYTES)
+      throw new Failure("corrupt", `${this.path} has been emptied.`, { fix: RESTORE_FIX });
+    const version = decodeVersion(header);
+    // Each frame vouches for itself.
+    if (version === undefined) return logger.warn({ file: this.path }, "Ignoring a damaged file header");
     if (version > FORMAT_VERSION) {
       const message = `${this.path} is in format ${version}, and this version of Hopwise reads up to ${FORMAT_VERSION}.`;
       throw new Failure("invalid", message, { fix: "Run the newer version of Hopwise that wrote it." });
@@ -124,11 +136,15 @@ export class TopicFile {
         this.#index.addFrame(FRAME_HEADER_BYTES + body.length, count);
       }
       if (this.#index.end.position > position) continue;
-      const isTorn = isTornWrite(window, position, offset);
-      if (asItIs && isTorn) return logger.warn({ file: this.path, offset }, "Ignoring an unfinished write");
-      // The rest stands as one record that cannot be read, so that a reader gets all before it.
-      if (asItIs) return this.#index.addFrame(size - position, 1);
-      if (!isTorn) throw this.#damage(position, offset);
+      const start = { position, offset };
+      let damage = this.#mend(start, window);
+      if (!damage && !isTornWrite(window, position, offset))
+        damage = await this.#skip(start, window, { position: size, offset: offset + 1 });
+      if (damage) {
+        this.#index.addFrame(damage.end.position - position, damage.end.offset - offset);
+        continue;
+      }
+      if (asItIs) return logger.warn({ file: this.path, offset }, "Ignoring an unfinished write");
       // Damage can look like a torn write, so the bytes are set aside rather than destroyed.
       const keptIn = `${this.path}.torn-${position}`;
       const kept = await writeFileAtomically(keptIn, window, 0o600).then(
@@ -171,9 +187,29 @@ export class TopicFile {
     return bytes.subarray(0, done);
   }
 
-  #damage(position: number, offset: number): Failure {
-    return new Failure("corrupt", `${this.path} is damaged at record ${offset} (byte ${position}).`, {
-      fix: RESTORE_FIX,
-    });
+  #mend(start: Boundary, window: Buffer): Damage | undefined {
+    const frame = mendedFrame(window, start.offset);
+    if (!frame) return undefined;
+    const damage = `${this.path} has a flipped bit in the frame at byte ${start.position}`;
+    return {
+      end: { position: start.position + FRAME_HEADER_BYTES + frame.body.length, offset: start.offset + frame.count },
+      records: Array.from(recordsOf(frame), (record) => ({ ...record, damage })),
+    };
+  }
+
+  /** Goes on to the next frame, whose header says how many records were lost, or else to `limit`. */
+  async #skip(start: Boundary, window: Buffer, limit: Boundary): Promise<Damage> {
+    let end = limit;
+    // A frame that is the right one, and is not intact, must not be found again.
+    let position = start.position + (findFrame(window.subarray(0, FRAME_HEADER_BYTES), start.offset + 1) ? 0 : 1);
+    for (; position < limit.position; position += WINDOW_BYTES - FRAME_HEADER_BYTES) {
+      const found = findFrame(await this.#readAt(position, limit.position - position), start.offset);
+      if (!found) continue;
+      end = { position: position + found.at, offset: found.firstOffset };
+      break;
+    }
+    const damage = `${this.path} is damaged at byte ${start.position}`;
+    const lost = { offset: end.offset - 1, value: Buffer.alloc(0), damage };
+    return { end, records: end.offset > start.offset ? [lost] : [] };
   }
 }

@@ -39,7 +39,7 @@ export const HALF_IMPORTED = {
   fix: "Start no hub on it yet. Run the same command again: it goes on where it stopped.",
 };
 
-async function withLog<T>(options: Options, how: OpenOptions, use: (log: Log) => Promise<T>): Promise<T> {
+export async function withLog<T>(options: Options, how: OpenOptions, use: (log: Log) => Promise<T>): Promise<T> {
   const log = await openLog({ ...options, data: options.data ?? "" }, createLogger("warn"), how);
   try {
     return await use(log);
@@ -48,17 +48,18 @@ async function withLog<T>(options: Options, how: OpenOptions, use: (log: Log) =>
   }
 }
 
+export function demandLog({ kafka, data = "" }: LogOptions): void {
+  if (kafka || existsSync(logFolder(data))) return;
+  throw new Failure("not-found", `There is no log in ${data}.`, { fix: "Give the folder that the hub had as --data." });
+}
+
 /** `ifHeld` is for a data folder that a process has open. */
 export async function fromStore<T>(
   options: Options,
   use: (history: History) => Promise<T>,
   ifHeld: (failure: Failure) => Promise<T>,
 ): Promise<T> {
-  if (!options.kafka && !existsSync(logFolder(options.data ?? ""))) {
-    throw new Failure("not-found", `There is no log in ${options.data}.`, {
-      fix: "Give the folder that the hub had as --data.",
-    });
-  }
+  demandLog(options);
   let isOpen = false;
   try {
     return await withLog(options, { asItIs: true }, async (log) => {
@@ -71,7 +72,7 @@ export async function fromStore<T>(
   }
 }
 
-/** Reads the store itself where the flags name one. A hub does not run on a damaged log, so it cannot be the only way. */
+/** Reads the store itself where the flags name one. No hub need run for that. */
 export function fromStoreOrHub<T>(
   options: Options,
   use: (history: History) => Promise<T>,
@@ -113,6 +114,9 @@ function printVerdict(verdict: Verdict, output: Format, what: string): void {
       `note: Hopwise ${version} made ${counted(plans, "plan")}. Their hashes are checked, but only that version can check that they follow from their revisions.`,
     );
   }
+  // A hub of the last release sends none.
+  for (const { topic, record, reason } of (verdict as Partial<Verdict>).setAside ?? [])
+    say(`note: Record ${record} of ${topic} is set aside: ${reason}.`);
 }
 
 export async function verify({
@@ -130,11 +134,26 @@ export async function verify({
 }
 
 export async function exportLog(path = "-", options: Options): Promise<void> {
+  const replaces = path !== "-" && (await stat(path).catch(() => undefined))?.isFile();
+  let last: Partial<{ damage: string; changes: number }> = {};
+  async function* watched(lines: AsyncIterable<unknown>): AsyncGenerator {
+    for await (const line of lines) {
+      last = line as typeof last;
+      // It may be the only copy of the commits that are lost.
+      if (last.damage && replaces)
+        throw new Failure("conflict", `The log is damaged: ${last.damage}. So ${path} is left as it is.`, {
+          fix: "Export to a new file. `hopwise repair --from FILE` may need the earlier one.",
+        });
+      yield line;
+    }
+  }
   await fromStoreOrHub(
     options,
-    (history) => saveLines(path, exportLines(history)),
-    async () => saveLines(path, (await connectHub(options)).items("/v1/audit/export")),
+    (history) => saveLines(path, watched(exportLines(history))),
+    async () => saveLines(path, watched((await connectHub(options)).items("/v1/audit/export"))),
   );
+  if (last.damage)
+    say(`warning: The export ends at revision ${last.changes ?? 0}, since ${last.damage}. See: hopwise repair`);
   if (path !== "-") say(`Wrote ${path}. The CA's key is not in it: for all that a restore needs, use hopwise backup.`);
 }
 
@@ -181,9 +200,14 @@ export async function importLog(path: string, options: ImportOptions): Promise<v
   say("Start the hub with the CA's folder as --ca.");
 }
 
-/** `finish` runs once the log is whole, and before success is reported. */
-export async function importInto(prepared: Import, options: Options, finish?: () => Promise<void>): Promise<void> {
-  const verdict = await withLog(options, {}, (log) => importHistory(prepared, log));
+/** `finish` runs once the log is whole, and before success is reported. `store` is where it is written meanwhile. */
+export async function importInto(
+  prepared: Import,
+  options: Options,
+  finish?: () => Promise<void>,
+  store = options,
+): Promise<void> {
+  const verdict = await withLog(store, {}, (log) => importHistory(prepared, log));
   const needsAdmin = ![...prepared.state.tokens.values()].some(isAdminToken);
   // A hub with no operator would take this file's token for its first, though it may have been revoked.
   if (needsAdmin && options.data !== undefined) await rm(join(options.data, "admin-token"), { force: true });

@@ -1,9 +1,10 @@
 import { join } from "node:path";
 import type { Server } from "@grpc/grpc-js";
-import type { FastifyInstance } from "fastify";
+import { fastify, type FastifyInstance } from "fastify";
 import { Failure } from "../../../libs/base/errors.ts";
 import { isLoopback } from "../../../libs/base/network.ts";
 import type { HubContext } from "../../../libs/ledger/hub-context.ts";
+import type { Operation } from "../../../libs/operation/operation.ts";
 import { apiOperations } from "../../api/api.ts";
 import { Authenticator, ensureAdminToken } from "../../api/authenticator.ts";
 import type { OidcVerifier } from "../../api/oidc.ts";
@@ -32,6 +33,10 @@ export interface ApiOptions {
   readonly maxBody: number;
   readonly rateLimit: number;
   readonly resetAdminToken?: boolean;
+}
+
+export function newApp(): FastifyInstance {
+  return fastify({ routerOptions: { maxParamLength: 256 }, requestTimeout: 120_000 });
 }
 
 function servesApi({ run = SERVICES }: ApiOptions): boolean {
@@ -75,17 +80,33 @@ async function openOidc({
   });
 }
 
+/** The state lacks the commits beyond the damage, and any of them may have taken access away. */
+function forRescuers(operation: Operation, { ledger }: HubContext): Operation {
+  return {
+    ...operation,
+    async run(input, call) {
+      if (!call.access().principal.isOperator || ledger.revokedBeyondBreak.has(call.token.id ?? ""))
+        throw new Failure(
+          "unavailable",
+          "The hub's log is damaged. Until it is repaired, only operators are answered.",
+        );
+      return operation.run(input, call);
+    },
+  };
+}
+
 /** An api process answers for the past too, so clients need one address. An audit process takes such work off it. */
 export async function mountApi(
   app: FastifyInstance,
   context: HubContext,
   options: ApiOptions & { readonly data: string },
   rules: Engine,
+  isRescue = false,
 ): Promise<Server | undefined> {
   if (!servesApi(options)) return undefined;
   const isWhole = (options.run ?? SERVICES).includes("api");
   const authenticator = new Authenticator(context.ledger.state, await openOidc(options));
-  if (isWhole) {
+  if (isWhole && !isRescue) {
     const given = process.env.HOPWISE_ADMIN_TOKEN?.trim() || undefined;
     await ensureAdminToken(context, authenticator, {
       given,
@@ -99,7 +120,7 @@ export async function mountApi(
   });
   const guard = new Guard(rules);
   const offered = [...(isWhole ? apiOperations(context, guard) : []), ...auditOperations(context)];
-  const operations = offered.map((operation) => guard.around(operation));
+  const operations = offered.map((operation) => guard.around(isRescue ? forRescuers(operation, context) : operation));
   serveRest(app, gate, operations, new BrowserSessions(context.coordination));
   if (isWhole) serveConsole(app);
   return grpcServerOf(gate, operations);

@@ -25,7 +25,17 @@ export function serveMonitoring(
     "Services with routes that are held back.",
     () => [...ledger.releases.services.values()].filter(({ holds }) => holds.length > 0).length,
   );
-  gauge("hopwise_log_up", "1 while the log answers.", () => Number(ledger.isCurrent));
+  gauge("hopwise_log_up", "1 while the log answers.", () => Number(ledger.isAnswering));
+  gauge("hopwise_log_writes_stopped", "1 while a damaged commit stops all writes.", () =>
+    Number(ledger.changes.break !== undefined),
+  );
+  const setAside: Gauge = new Gauge({
+    name: "hopwise_log_set_aside_records",
+    help: "Damaged and stray records of a topic that this process has read.",
+    labelNames: ["topic"],
+    registers,
+    collect: () => TOPIC_NAMES.forEach((topic) => setAside.set({ topic }, ledger.setAside[topic])),
+  });
 
   const followers = {
     changes: ledger.changes.follower,

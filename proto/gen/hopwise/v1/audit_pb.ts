@@ -11,7 +11,7 @@ import type { JsonObject, Message } from "@bufbuild/protobuf";
  * Describes the file hopwise/v1/audit.proto.
  */
 export const file_hopwise_v1_audit: GenFile = /*@__PURE__*/
-  fileDesc("ChZob3B3aXNlL3YxL2F1ZGl0LnByb3RvEgpob3B3aXNlLnYxIp0BChJMaXN0Q29tbWl0c1JlcXVlc3QSDgoGYXV0aG9yGAEgASgJEgwKBGtpbmQYAiABKAkSDAoEbmFtZRgDIAEoCRIPCgdjbHVzdGVyGAQgASgJEg0KBXNpbmNlGAUgASgJEg0KBXVudGlsGAYgASgJEhIKBWxpbWl0GAcgASgNSACIAQESDgoGZm9sbG93GAggASgIQggKBl9saW1pdCJ/CghMb2dFbnRyeRIQCghyZXZpc2lvbhgBIAEoBBIMCgR0aW1lGAIgASgJEg4KBmF1dGhvchgDIAEoCRIPCgdtZXNzYWdlGAQgASgJEgwKBGhhc2gYBSABKAkSJAoGZXZlbnRzGAYgAygLMhQuaG9wd2lzZS52MS5Mb2dFdmVudCJLCghMb2dFdmVudBIOCgZhY3Rpb24YASABKAkSDgoGb2JqZWN0GAIgASgJEg8KB2NsdXN0ZXIYAyABKAkSDgoGZGV0YWlsGAQgASgJIjgKEkdldFJldmlzaW9uUmVxdWVzdBIVCghyZXZpc2lvbhgBIAEoBEgAiAEBQgsKCV9yZXZpc2lvbiLTAQoTR2V0UmV2aXNpb25SZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBBIMCgR0aW1lGAIgASgJEg4KBmF1dGhvchgDIAEoCRIPCgdtZXNzYWdlGAQgASgJEgwKBGhhc2gYBSABKAkSJAoGZXZlbnRzGAYgAygLMhQuaG9wd2lzZS52MS5Mb2dFdmVudBIWCg5mdWxseV9yZWxlYXNlZBgHIAEoCBIvCgpkZWxpdmVyaWVzGAggAygLMhsuaG9wd2lzZS52MS5DbHVzdGVyRGVsaXZlcnkiVQoPQ2x1c3RlckRlbGl2ZXJ5Eg8KB2NsdXN0ZXIYASABKAkSDAoEcGxhbhgCIAEoBBIQCghyZWxlYXNlZBgDIAEoCRIRCgljb25maXJtZWQYBCABKAkiUAoLRGlmZlJlcXVlc3QSDAoEZnJvbRgBIAEoCRIKCgJ0bxgCIAEoCRIPCgdjbHVzdGVyGAMgASgJEhYKDnJlc291cmNlc19vbmx5GAQgASgIIoABCgxEaWZmUmVzcG9uc2USDAoEZnJvbRgBIAEoBBIKCgJ0bxgCIAEoBBIrCglyZXNvdXJjZXMYAyADKAsyGC5ob3B3aXNlLnYxLk9iamVjdENoYW5nZRIpCghjbHVzdGVycxgEIAMoCzIXLmhvcHdpc2UudjEuQ2x1c3RlckRpZmYifwoMT2JqZWN0Q2hhbmdlEg4KBm9iamVjdBgBIAEoCRIOCgZjaGFuZ2UYAiABKAkSJwoGYmVmb3JlGAMgASgLMhcuZ29vZ2xlLnByb3RvYnVmLlN0cnVjdBImCgVhZnRlchgEIAEoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QiSQoLQ2x1c3RlckRpZmYSDwoHY2x1c3RlchgBIAEoCRIpCgdvYmplY3RzGAIgAygLMhguaG9wd2lzZS52MS5PYmplY3RDaGFuZ2UiOwoMQmxhbWVSZXF1ZXN0EgwKBGtpbmQYASABKAkSDAoEbmFtZRgCIAEoCRIPCgdjbHVzdGVyGAMgASgJIjYKDUJsYW1lUmVzcG9uc2USJQoFaXRlbXMYASADKAsyFi5ob3B3aXNlLnYxLkJsYW1lRW50cnkijQEKCkJsYW1lRW50cnkSEAoIcmV2aXNpb24YASABKAQSDAoEdGltZRgCIAEoCRIOCgZhdXRob3IYAyABKAkSDwoHbWVzc2FnZRgEIAEoCRIOCgZvYmplY3QYBSABKAkSDgoGY2hhbmdlGAYgASgJEg4KBmZpZWxkcxgHIAMoCRIOCgZjYXVzZXMYCCADKAkiHQoNVmVyaWZ5UmVxdWVzdBIMCgRoZWFkGAEgASgJIn8KDlZlcmlmeVJlc3BvbnNlEhAKCHJldmlzaW9uGAEgASgEEgwKBGhhc2gYAiABKAkSDAoEaGVhZBgDIAEoCRINCgVwbGFucxgEIAEoBBIwCg5vdGhlcl92ZXJzaW9ucxgFIAMoCzIYLmhvcHdpc2UudjEuT3RoZXJWZXJzaW9uIi4KDE90aGVyVmVyc2lvbhIPCgd2ZXJzaW9uGAEgASgJEg0KBXBsYW5zGAIgASgEIg8KDUV4cG9ydFJlcXVlc3QiwAEKCkV4cG9ydExpbmUSDgoGZm9ybWF0GAEgASgJEg8KB3ZlcnNpb24YAiABKA0SDQoFdG9waWMYAyABKAkSDgoGbnVtYmVyGAQgASgEEg4KBnBhcmVudBgFIAEoCRIMCgRoYXNoGAYgASgJEgwKBGJvZHkYByABKAkSCwoDZW5kGAggASgIEg8KB2NoYW5nZXMYCSABKAQSDQoFcGxhbnMYCiABKAQSGQoRZGVsaXZlcmllc19kaWdlc3QYCyABKAkyngMKDEF1ZGl0U2VydmljZRJFCgtMaXN0Q29tbWl0cxIeLmhvcHdpc2UudjEuTGlzdENvbW1pdHNSZXF1ZXN0GhQuaG9wd2lzZS52MS5Mb2dFbnRyeTABEk4KC0dldFJldmlzaW9uEh4uaG9wd2lzZS52MS5HZXRSZXZpc2lvblJlcXVlc3QaHy5ob3B3aXNlLnYxLkdldFJldmlzaW9uUmVzcG9uc2USOQoERGlmZhIXLmhvcHdpc2UudjEuRGlmZlJlcXVlc3QaGC5ob3B3aXNlLnYxLkRpZmZSZXNwb25zZRI8CgVCbGFtZRIYLmhvcHdpc2UudjEuQmxhbWVSZXF1ZXN0GhkuaG9wd2lzZS52MS5CbGFtZVJlc3BvbnNlEj8KBlZlcmlmeRIZLmhvcHdpc2UudjEuVmVyaWZ5UmVxdWVzdBoaLmhvcHdpc2UudjEuVmVyaWZ5UmVzcG9uc2USPQoGRXhwb3J0EhkuaG9wd2lzZS52MS5FeHBvcnRSZXF1ZXN0GhYuaG9wd2lzZS52MS5FeHBvcnRMaW5lMAFiBnByb3RvMw", [file_google_protobuf_struct]);
+  fileDesc("ChZob3B3aXNlL3YxL2F1ZGl0LnByb3RvEgpob3B3aXNlLnYxIp0BChJMaXN0Q29tbWl0c1JlcXVlc3QSDgoGYXV0aG9yGAEgASgJEgwKBGtpbmQYAiABKAkSDAoEbmFtZRgDIAEoCRIPCgdjbHVzdGVyGAQgASgJEg0KBXNpbmNlGAUgASgJEg0KBXVudGlsGAYgASgJEhIKBWxpbWl0GAcgASgNSACIAQESDgoGZm9sbG93GAggASgIQggKBl9saW1pdCJ/CghMb2dFbnRyeRIQCghyZXZpc2lvbhgBIAEoBBIMCgR0aW1lGAIgASgJEg4KBmF1dGhvchgDIAEoCRIPCgdtZXNzYWdlGAQgASgJEgwKBGhhc2gYBSABKAkSJAoGZXZlbnRzGAYgAygLMhQuaG9wd2lzZS52MS5Mb2dFdmVudCJLCghMb2dFdmVudBIOCgZhY3Rpb24YASABKAkSDgoGb2JqZWN0GAIgASgJEg8KB2NsdXN0ZXIYAyABKAkSDgoGZGV0YWlsGAQgASgJIjgKEkdldFJldmlzaW9uUmVxdWVzdBIVCghyZXZpc2lvbhgBIAEoBEgAiAEBQgsKCV9yZXZpc2lvbiLTAQoTR2V0UmV2aXNpb25SZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBBIMCgR0aW1lGAIgASgJEg4KBmF1dGhvchgDIAEoCRIPCgdtZXNzYWdlGAQgASgJEgwKBGhhc2gYBSABKAkSJAoGZXZlbnRzGAYgAygLMhQuaG9wd2lzZS52MS5Mb2dFdmVudBIWCg5mdWxseV9yZWxlYXNlZBgHIAEoCBIvCgpkZWxpdmVyaWVzGAggAygLMhsuaG9wd2lzZS52MS5DbHVzdGVyRGVsaXZlcnkiVQoPQ2x1c3RlckRlbGl2ZXJ5Eg8KB2NsdXN0ZXIYASABKAkSDAoEcGxhbhgCIAEoBBIQCghyZWxlYXNlZBgDIAEoCRIRCgljb25maXJtZWQYBCABKAkiUAoLRGlmZlJlcXVlc3QSDAoEZnJvbRgBIAEoCRIKCgJ0bxgCIAEoCRIPCgdjbHVzdGVyGAMgASgJEhYKDnJlc291cmNlc19vbmx5GAQgASgIIoABCgxEaWZmUmVzcG9uc2USDAoEZnJvbRgBIAEoBBIKCgJ0bxgCIAEoBBIrCglyZXNvdXJjZXMYAyADKAsyGC5ob3B3aXNlLnYxLk9iamVjdENoYW5nZRIpCghjbHVzdGVycxgEIAMoCzIXLmhvcHdpc2UudjEuQ2x1c3RlckRpZmYifwoMT2JqZWN0Q2hhbmdlEg4KBm9iamVjdBgBIAEoCRIOCgZjaGFuZ2UYAiABKAkSJwoGYmVmb3JlGAMgASgLMhcuZ29vZ2xlLnByb3RvYnVmLlN0cnVjdBImCgVhZnRlchgEIAEoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QiSQoLQ2x1c3RlckRpZmYSDwoHY2x1c3RlchgBIAEoCRIpCgdvYmplY3RzGAIgAygLMhguaG9wd2lzZS52MS5PYmplY3RDaGFuZ2UiOwoMQmxhbWVSZXF1ZXN0EgwKBGtpbmQYASABKAkSDAoEbmFtZRgCIAEoCRIPCgdjbHVzdGVyGAMgASgJIjYKDUJsYW1lUmVzcG9uc2USJQoFaXRlbXMYASADKAsyFi5ob3B3aXNlLnYxLkJsYW1lRW50cnkijQEKCkJsYW1lRW50cnkSEAoIcmV2aXNpb24YASABKAQSDAoEdGltZRgCIAEoCRIOCgZhdXRob3IYAyABKAkSDwoHbWVzc2FnZRgEIAEoCRIOCgZvYmplY3QYBSABKAkSDgoGY2hhbmdlGAYgASgJEg4KBmZpZWxkcxgHIAMoCRIOCgZjYXVzZXMYCCADKAkiHQoNVmVyaWZ5UmVxdWVzdBIMCgRoZWFkGAEgASgJIqgBCg5WZXJpZnlSZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBBIMCgRoYXNoGAIgASgJEgwKBGhlYWQYAyABKAkSDQoFcGxhbnMYBCABKAQSMAoOb3RoZXJfdmVyc2lvbnMYBSADKAsyGC5ob3B3aXNlLnYxLk90aGVyVmVyc2lvbhInCglzZXRfYXNpZGUYBiADKAsyFC5ob3B3aXNlLnYxLlNldEFzaWRlIjkKCFNldEFzaWRlEg0KBXRvcGljGAEgASgJEg4KBnJlY29yZBgCIAEoBBIOCgZyZWFzb24YAyABKAkiLgoMT3RoZXJWZXJzaW9uEg8KB3ZlcnNpb24YASABKAkSDQoFcGxhbnMYAiABKAQiDwoNRXhwb3J0UmVxdWVzdCLQAQoKRXhwb3J0TGluZRIOCgZmb3JtYXQYASABKAkSDwoHdmVyc2lvbhgCIAEoDRINCgV0b3BpYxgDIAEoCRIOCgZudW1iZXIYBCABKAQSDgoGcGFyZW50GAUgASgJEgwKBGhhc2gYBiABKAkSDAoEYm9keRgHIAEoCRILCgNlbmQYCCABKAgSDwoHY2hhbmdlcxgJIAEoBBINCgVwbGFucxgKIAEoBBIZChFkZWxpdmVyaWVzX2RpZ2VzdBgLIAEoCRIOCgZkYW1hZ2UYDCABKAkyngMKDEF1ZGl0U2VydmljZRJFCgtMaXN0Q29tbWl0cxIeLmhvcHdpc2UudjEuTGlzdENvbW1pdHNSZXF1ZXN0GhQuaG9wd2lzZS52MS5Mb2dFbnRyeTABEk4KC0dldFJldmlzaW9uEh4uaG9wd2lzZS52MS5HZXRSZXZpc2lvblJlcXVlc3QaHy5ob3B3aXNlLnYxLkdldFJldmlzaW9uUmVzcG9uc2USOQoERGlmZhIXLmhvcHdpc2UudjEuRGlmZlJlcXVlc3QaGC5ob3B3aXNlLnYxLkRpZmZSZXNwb25zZRI8CgVCbGFtZRIYLmhvcHdpc2UudjEuQmxhbWVSZXF1ZXN0GhkuaG9wd2lzZS52MS5CbGFtZVJlc3BvbnNlEj8KBlZlcmlmeRIZLmhvcHdpc2UudjEuVmVyaWZ5UmVxdWVzdBoaLmhvcHdpc2UudjEuVmVyaWZ5UmVzcG9uc2USPQoGRXhwb3J0EhkuaG9wd2lzZS52MS5FeHBvcnRSZXF1ZXN0GhYuaG9wd2lzZS52MS5FeHBvcnRMaW5lMAFiBnByb3RvMw", [file_google_protobuf_struct]);
 
 /**
  * @generated from message hopwise.v1.ListCommitsRequest
@@ -501,6 +501,11 @@ export type VerifyResponse = Message<"hopwise.v1.VerifyResponse"> & {
    * @generated from field: repeated hopwise.v1.OtherVersion other_versions = 5;
    */
   otherVersions: OtherVersion[];
+
+  /**
+   * @generated from field: repeated hopwise.v1.SetAside set_aside = 6;
+   */
+  setAside: SetAside[];
 };
 
 /**
@@ -509,6 +514,35 @@ export type VerifyResponse = Message<"hopwise.v1.VerifyResponse"> & {
  */
 export const VerifyResponseSchema: GenMessage<VerifyResponse> = /*@__PURE__*/
   messageDesc(file_hopwise_v1_audit, 14);
+
+/**
+ * A record that is damaged or stray, and that the log does without.
+ *
+ * @generated from message hopwise.v1.SetAside
+ */
+export type SetAside = Message<"hopwise.v1.SetAside"> & {
+  /**
+   * @generated from field: string topic = 1;
+   */
+  topic: string;
+
+  /**
+   * @generated from field: uint64 record = 2;
+   */
+  record: bigint;
+
+  /**
+   * @generated from field: string reason = 3;
+   */
+  reason: string;
+};
+
+/**
+ * Describes the message hopwise.v1.SetAside.
+ * Use `create(SetAsideSchema)` to create a new message.
+ */
+export const SetAsideSchema: GenMessage<SetAside> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_audit, 15);
 
 /**
  * @generated from message hopwise.v1.OtherVersion
@@ -530,7 +564,7 @@ export type OtherVersion = Message<"hopwise.v1.OtherVersion"> & {
  * Use `create(OtherVersionSchema)` to create a new message.
  */
 export const OtherVersionSchema: GenMessage<OtherVersion> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_audit, 15);
+  messageDesc(file_hopwise_v1_audit, 16);
 
 /**
  * @generated from message hopwise.v1.ExportRequest
@@ -543,7 +577,7 @@ export type ExportRequest = Message<"hopwise.v1.ExportRequest"> & {
  * Use `create(ExportRequestSchema)` to create a new message.
  */
 export const ExportRequestSchema: GenMessage<ExportRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_audit, 16);
+  messageDesc(file_hopwise_v1_audit, 17);
 
 /**
  * A line of an export file.
@@ -605,6 +639,13 @@ export type ExportLine = Message<"hopwise.v1.ExportLine"> & {
    * @generated from field: string deliveries_digest = 11;
    */
   deliveriesDigest: string;
+
+  /**
+   * In the last line, where the log has commits that the export lacks: why.
+   *
+   * @generated from field: string damage = 12;
+   */
+  damage: string;
 };
 
 /**
@@ -612,7 +653,7 @@ export type ExportLine = Message<"hopwise.v1.ExportLine"> & {
  * Use `create(ExportLineSchema)` to create a new message.
  */
 export const ExportLineSchema: GenMessage<ExportLine> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_audit, 17);
+  messageDesc(file_hopwise_v1_audit, 18);
 
 /**
  * The past. A moment is a revision, or a time in RFC 3339.

@@ -1,0 +1,181 @@
+import { cpSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, it, onTestFinished } from "vitest";
+import { historyOf } from "../../libs/history/history.ts";
+import { SoundPart } from "../../libs/history/sound-part.ts";
+import { headOf, linkAfter, NO_HEAD, toRecords } from "../../libs/ledger/chain.ts";
+import { Ledger } from "../../libs/ledger/ledger.ts";
+import { replaceLostPlans } from "../../libs/ledger/recovery.ts";
+import { openEmbeddedLog } from "../../libs/log/embedded/embedded-log.ts";
+import { flipBit } from "../../libs/log/embedded/mend.ts";
+import { TOPIC_NAMES } from "../../libs/log/log.ts";
+import { changeResources } from "../../libs/state/decide-fleet.ts";
+import { releasedRoutes, toReleases } from "../../libs/state/releases.ts";
+import { createLogger } from "../../libs/telemetry/logger.ts";
+import { linked, RANGE, service, valid } from "../../test/support/fleets.ts";
+import { memoryLog } from "../../test/support/memory-log.ts";
+import { Sandbox } from "../../test/support/processes.ts";
+import { Random } from "../../test/support/random.ts";
+import { PlanSchema } from "../../proto/gen/hopwise/v1/plan_pb.ts";
+import { quickEncode } from "../../libs/wire/encode.ts";
+import { VERSION } from "../../libs/base/version.ts";
+import { StagedGoals } from "../../libs/state/staged-goals.ts";
+import { diagnose, repair } from "./repair.ts";
+import { verify } from "./verify.ts";
+
+const logger = createLogger("silent");
+const SERVICES = 6;
+
+async function withLog(folder, use, options?) {
+  const log = await openEmbeddedLog(folder, logger, options);
+  return use(log).finally(() => log.close());
+}
+
+async function withLedger(log, use) {
+  const [ledger, stop] = [new Ledger(log, logger), new AbortController()];
+  await ledger.replay(stop.signal);
+  const following = ledger.follow(stop.signal);
+  return use(ledger).finally(() => (stop.abort(), following));
+}
+
+/** A commit, a plan and an answer for each service. The last commit deletes the first. */
+async function writeFleet(ledger) {
+  async function step(change, name) {
+    const unit = `shop/${name}`;
+    const decide = (draft) => changeResources(draft, change, RANGE);
+    const { revision } = await ledger.committer.commit({ author: "test", message: "", decide });
+    const goals = new StagedGoals(ledger.state);
+    const services = [unit, "Fleet/catch-all"].map((each) => {
+      const emptied = [...(ledger.releases.services.get(each)?.slots.keys() ?? [])].map((slot) => [slot, undefined]);
+      return { service: each, releases: toReleases(new Map([...emptied, ...goals.goalOf(each).routes])) };
+    });
+    const plan = { revision: BigInt(revision), epoch: 1n, version: VERSION, services };
+    await ledger.plans.append([linkAfter(ledger.plans.head, quickEncode(PlanSchema, plan))]);
+    const session = { cluster: "a", session: name };
+    void ledger.observer.record({ ...session, body: { case: "sessionOpened", value: {} } });
+    const value = { sequence: 1n, plan: BigInt(revision) };
+    await ledger.observer.record({ ...session, body: { case: "delivery", value } });
+  }
+  for (let n = 0; n < SERVICES; n++)
+    await step({ puts: valid([...linked("a>b"), service(`s${n}`, { providers: ["b"] })]) }, `s${n}`);
+  await step({ deletes: ["GlobalService/shop/s0"] }, "s0");
+}
+
+const routesIn = ({ releases }) => ["a", "b"].map((name) => new Set(releasedRoutes(releases, name)));
+
+async function original() {
+  const sandbox = new Sandbox();
+  onTestFinished(() => sandbox.close());
+  const folder = sandbox.path("log");
+  return withLog(folder, async (log) => {
+    const [routes, head] = await withLedger(log, async (ledger) => {
+      await writeFleet(ledger);
+      return [routesIn(ledger), `${ledger.revision}:${ledger.changes.head.hash}`];
+    });
+    const records = {};
+    for (const topic of TOPIC_NAMES) records[topic] = (await log.topics[topic].read(0)).map(({ value }) => value);
+    const copyWith = (topic, harm) => {
+      const copy = sandbox.path("copy");
+      rmSync(copy, { recursive: true, force: true });
+      cpSync(folder, copy, { recursive: true });
+      const bytes = readFileSync(join(copy, `${topic}.log`));
+      harm(bytes);
+      writeFileSync(join(copy, `${topic}.log`), bytes);
+      return copy;
+    };
+    return { routes, head, records, copyWith };
+  });
+}
+
+describe("seeded damage to the embedded log's files", () => {
+  const HARMS = {
+    "a flipped bit": (random, bytes) => flipBit(bytes, random.int(0, 8 * bytes.length - 1)),
+    "a spoilt stretch": (random, bytes) => ((at) => bytes.fill(0x55, at, at + 9))(random.int(16, bytes.length - 9)),
+  };
+
+  it.each(["plans", "deliveries"].flatMap((topic) => Object.keys(HARMS).map((harm) => [harm, topic])))(
+    "%s in %s leaves the routes as they were, in the hub and in an export",
+    async (harm, topic) => {
+      const { routes, head, copyWith } = await original();
+      for (let seed = 0; seed < 15; seed++) {
+        await withLog(
+          copyWith(topic, (bytes) => HARMS[harm](new Random(seed), bytes)),
+          async (log) => {
+            expect(await verify(new SoundPart(await historyOf(log))), `seed ${seed}`).toMatchObject({ head });
+            await withLedger(log, async (ledger) => {
+              expect(await ledger.sync(), `seed ${seed}`).toBe(topic !== "plans" || harm === "a flipped bit");
+              await replaceLostPlans(ledger, logger);
+              expect([await ledger.sync(), routesIn(ledger)], `seed ${seed}`).toEqual([true, routes]);
+            });
+            expect(await verify(await historyOf(log)), `seed ${seed}`).toMatchObject({ head });
+          },
+        );
+      }
+    },
+  );
+
+  it.each(Object.keys(HARMS))("%s in a commit stops writes until it is repaired", async (harm) => {
+    const { head, records, copyWith } = await original();
+    const backup = await historyOf(memoryLog(records));
+    for (let seed = 0; seed < 15; seed++) {
+      const folder = copyWith("changes", (bytes) => HARMS[harm](new Random(seed), bytes.subarray(16)));
+      await withLog(folder, async (log) => {
+        const revision = await withLedger(log, async (ledger) => {
+          const writing = ledger.committer.commit({ author: "test", message: "", decide: () => undefined });
+          await expect(writing).rejects.toThrow(new RegExp(`revision ${ledger.revision + 1} .*record \\d+ of changes`));
+          return ledger.revision;
+        });
+        await expect(verify(await historyOf(log))).rejects.toThrow(`revision ${revision + 1} cannot be read`);
+        expect(await verify(new SoundPart(await historyOf(log))), `seed ${seed}`).toMatchObject({ revision });
+        const isLost = (await diagnose(log)).commits.lostUpTo !== undefined;
+        expect(isLost, `seed ${seed}`).toBe(harm !== "a flipped bit");
+        const file = isLost ? backup : undefined;
+        await repair(log, await diagnose(log, file), file);
+        expect(await verify(await historyOf(log), head), `seed ${seed}`).toMatchObject({ head });
+      });
+    }
+  });
+});
+
+describe("a store with no checksums", () => {
+  const flipped = (value, bit) => ((copy) => (flipBit(copy, bit), copy))(Buffer.from(value));
+
+  it("has a flipped bit of a commit found by its hash", async () => {
+    const { head, records } = await original();
+    const random = new Random(1);
+    for (const index of [1, 3, SERVICES]) {
+      const value = records.changes[index];
+      const changes = records.changes.with(index, flipped(value, random.int(200, 8 * value.length - 1)));
+      const log = memoryLog({ ...records, changes });
+      await repair(log, await diagnose(log));
+      expect(await verify(await historyOf(log))).toMatchObject({ head, setAside: [{ record: index }] });
+    }
+  });
+
+  it("has a cut tail restored from a backup, and from no other hub's", async () => {
+    const [{ head, records }, other] = [await original(), await original()];
+    const log = memoryLog({ ...records, changes: records.changes.slice(0, 3) });
+    expect((await diagnose(log)).commits).toMatchObject({ restored: [], lostUpTo: SERVICES + 1 });
+    await expect(diagnose(log, await historyOf(memoryLog(other.records)))).rejects.toThrow("another history");
+    const backup = await historyOf(memoryLog(records));
+    await repair(log, await diagnose(log, backup), backup);
+    expect(await verify(await historyOf(log))).toMatchObject({ head });
+  });
+
+  it("has another hub's commit set aside, with nothing lost", async () => {
+    const { head, records } = await original();
+    const foreign = toRecords([linkAfter({ number: 50, hash: "ab".repeat(32) }, Buffer.from("other"))]);
+    const log = memoryLog({ ...records, changes: [...records.changes, ...foreign] });
+    const diagnosis = await diagnose(log);
+    expect(diagnosis.commits).toMatchObject({ hasForeign: true, lostUpTo: undefined });
+    await repair(log, diagnosis);
+    expect(await verify(await historyOf(log))).toMatchObject({ head });
+  });
+
+  it("never has the loser of a race restored in the place of a commit that is lost", async () => {
+    const first = linkAfter(NO_HEAD, Buffer.from("one"));
+    const [winner, loser] = ["won", "lost"].map((body) => toRecords([linkAfter(headOf(first), Buffer.from(body))])[0]);
+    const log = memoryLog({ changes: [...toRecords([first]), Buffer.from(winner).fill(0, winner.length - 9), loser] });
+    expect((await diagnose(log)).commits).toMatchObject({ restored: [], lostUpTo: 2 });
+  });
+});

@@ -1,0 +1,53 @@
+import { Registry } from "prom-client";
+import { sleep } from "../../../libs/base/async.ts";
+import { hostAndPort } from "../../../libs/base/network.ts";
+import { brokenLog } from "../../../libs/ledger/chain.ts";
+import type { HubContext } from "../../../libs/ledger/hub-context.ts";
+import type { Engine } from "../../api/rules/engine.ts";
+import { openPort } from "../../api/transport/port.ts";
+import { write } from "../output.ts";
+import { mountApi, newApp, tlsOf, type ApiOptions } from "./api.ts";
+import { serveMonitoring } from "./monitoring.ts";
+
+const CHECK_MS = 250;
+
+/** Says when writes stop, and when they go on. */
+export async function reportBreaks({ ledger, logger }: HubContext, signal: AbortSignal): Promise<void> {
+  for (let known; !signal.aborted; await sleep(CHECK_MS, signal)) {
+    if (ledger.changes.break === known) continue;
+    known = ledger.changes.break;
+    if (known)
+      logger.error({ reason: known.reason, fix: brokenLog("").fix }, "a commit is damaged: writes are stopped");
+    else logger.info("the log is repaired");
+  }
+}
+
+/**
+ * All that a process runs whose commits break off: reads of what came before. It plans nothing and takes no edge, so
+ * the edges keep what they have.
+ */
+export async function serveUntilRepaired(
+  whole: HubContext,
+  options: ApiOptions & { readonly data: string; readonly port: number },
+  rules: Engine,
+  signal: AbortSignal,
+): Promise<void> {
+  const context = { ...whole, metrics: new Registry() };
+  const { ledger, logger } = context;
+  const app = newApp();
+  serveMonitoring(app, context, () => false);
+  const grpc = await mountApi(app, context, options, rules, true);
+  await app.ready();
+  const tls = tlsOf(options);
+  const port = await openPort({ host: options.listen, port: options.port, tls, http: app.server, grpc, logger });
+  try {
+    const url = `${tls ? "https" : "http"}://${hostAndPort(options.listen, port.port)}`;
+    logger.info({ revision: ledger.revision, url, isReadOnly: true }, "ready");
+    write(`The hub is ready at ${url}, only to be read. ${ledger.staleness}`);
+    while (!signal.aborted && (ledger.changes.break || ledger.revision < ledger.releases.namedRevision))
+      await sleep(CHECK_MS, signal);
+  } finally {
+    port.close();
+    await app.close();
+  }
+}
