@@ -115,9 +115,9 @@ export class ChainReader {
     if (first <= head && (batch?.repairsUpTo !== undefined || Number(links[0]?.number) === first)) return;
     const sound = links.filter(matchesHash);
     const ahead = sound.filter(({ number }) => number > head);
-    // A loser's later links may be ahead too.
-    const isCopy = sound.length > ahead.length || (first <= head && sound.length > 0 && sound[0] !== links[0]);
-    const isOurs = !isCopy && (ahead.length > 0 || namesHead(value, this.#head) || (head === 0 && first === 1));
+    const isCopy = sound.length > ahead.length;
+    const isBeyond = first > head && (ahead.length > 0 || first === 1);
+    const isOurs = !isCopy && (isBeyond || namesHead(value, this.#head));
     if (!isOurs) return this.#setAside(offset, NOT_OURS);
 
     if (!this.#break || sound.length === 0)

@@ -27,7 +27,7 @@ const add = (hub: TestHub, name: string) => hub.apply([service(name, { providers
 
 async function fleet(setup?: HubSetup) {
   const hub = await startHub(setup);
-  await hub.apply(linked("a>b", "b>c"));
+  await hub.apply(linked("a>b b>c", "b"));
   await hub.startEdges(CLUSTERS);
   const { revision } = await add(hub, "marked");
   return { hub, revision };
@@ -80,7 +80,7 @@ describe("on the embedded log", () => {
     const hub = await startHub();
     const tokenOf = async (name) => (await hub.ok("token", "create", name, "--operator")).trim();
     const [kept, revoked] = [await tokenOf("kept"), await tokenOf("revoked")];
-    await hub.apply(linked("a>b", "b>c"));
+    await hub.apply(linked("a>b b>c", "b"));
     await hub.startEdges(CLUSTERS);
     const { revision } = await add(hub, "marked");
     const { id } = (await hub.call("/v1/tokens")).body.items.find(({ subject }) => subject === "revoked");

@@ -118,11 +118,12 @@ async function serve(context: HubContext, options: Options, stopping: AbortContr
   const following = supervised(ledger.follow(reading.signal));
   const running: Promise<void>[] = [];
   const app = newApp();
-  const rules = new Engine(context, options.ruleSecrets ?? join(options.data, "secrets"));
+  const secrets = options.ruleSecrets ?? join(options.data, "secrets");
+  const rules = new Engine(context, secrets);
   let port: OpenPort | undefined;
   try {
     running.push(supervised(reportBreaks(context, signal)));
-    if (ledger.changes.break) await serveUntilRepaired(context, options, rules, signal);
+    if (ledger.changes.break) await serveUntilRepaired(context, options, secrets, signal);
     const isUpgraded = await upgradeLog(context, signal);
     if (failures.length > 0) throw failures[0];
     if (!isUpgraded) return;

@@ -3,7 +3,7 @@ import { sleep } from "../../../libs/base/async.ts";
 import { hostAndPort } from "../../../libs/base/network.ts";
 import { brokenLog } from "../../../libs/ledger/chain.ts";
 import type { HubContext } from "../../../libs/ledger/hub-context.ts";
-import type { Engine } from "../../api/rules/engine.ts";
+import { Engine } from "../../api/rules/engine.ts";
 import { openPort } from "../../api/transport/port.ts";
 import { write } from "../output.ts";
 import { mountApi, newApp, tlsOf, type ApiOptions } from "./api.ts";
@@ -29,12 +29,12 @@ export async function reportBreaks({ ledger, logger }: HubContext, signal: Abort
 export async function serveUntilRepaired(
   whole: HubContext,
   options: ApiOptions & { readonly data: string; readonly port: number },
-  rules: Engine,
+  secrets: string,
   signal: AbortSignal,
 ): Promise<void> {
   const context = { ...whole, metrics: new Registry() };
   const { ledger, logger } = context;
-  const app = newApp();
+  const [app, rules] = [newApp(), new Engine(context, secrets)];
   serveMonitoring(app, context, () => false);
   const grpc = await mountApi(app, context, options, rules, true);
   await app.ready();
@@ -48,6 +48,6 @@ export async function serveUntilRepaired(
       await sleep(CHECK_MS, signal);
   } finally {
     port.close();
-    await app.close();
+    await Promise.all([app.close(), rules.adapters.close()]);
   }
 }
