@@ -1,3 +1,4 @@
+import { leftAloneBy } from "../ledger/whole-plan.ts";
 import { confirmedPlan } from "../rollout/confirmations.ts";
 import { clusterOfSlot, type Route, type Slot } from "../routing/route.ts";
 import { applyObservation, marksOf, type Deliveries } from "../state/deliveries.ts";
@@ -16,7 +17,8 @@ export async function confirmedRoutes(history: History, cluster: string, by: num
   const routes = new Map<Slot, Route>();
   for await (const { number, plan, isWhole } of plansOf(history)) {
     if (number > (marks.at(-1)?.plan ?? 0)) break;
-    if (isWhole) routes.clear();
+    const leftAlone = isWhole && leftAloneBy(plan);
+    if (leftAlone) for (const [slot, { service }] of routes) if (!leftAlone.has(service)) routes.delete(slot);
     for (const { service, releases } of plan.services) {
       const own = releases.filter(({ slots }) => slots.some(isOwn));
       for (const { slot, route } of number <= confirmedPlan(marks, service) ? releasesIn({ releases: own }) : []) {

@@ -33,15 +33,32 @@ export function wholePlan(state: HubState, { revision, after, time }: Occasion):
     epoch: BigInt(number),
     planner: "repair",
     version: VERSION,
-    services: [...goals.stale].map((service) => ({ service, releases: toReleases(goals.goalOf(service).routes) })),
+    services: [...goals.stale].flatMap((service) => entryOf(goals, service)),
   });
   return linkAfter({ number: number - 1, hash: "" }, body);
+}
+
+function entryOf(goals: StagedGoals, service: string): { service: string; releases: ReturnType<typeof toReleases> }[] {
+  try {
+    const { routes } = goals.goalOf(service);
+    return routes.size > 0 ? [{ service, releases: toReleases(routes) }] : [];
+  } catch {
+    // The planner comes to it next, and says why.
+    return [{ service, releases: [] }];
+  }
+}
+
+/** The services that could not be planned. A whole plan names them with no route, and leaves them as they are. */
+export function leftAloneBy({ services }: Plan): Set<string> {
+  return new Set(services.flatMap(({ service, releases }) => (releases.length === 0 ? [service] : [])));
 }
 
 /** A whole plan as a step from these releases. Each reader works that out itself, as each may have lost other plans. */
 export function withRemovals(plan: Plan, releases: Releases): Plan {
   const services = new Map(plan.services.map((each) => [each.service, each]));
+  const leftAlone = leftAloneBy(plan);
   for (const [service, { slots }] of releases.services) {
+    if (leftAlone.has(service)) continue;
     const own = services.get(service) ?? create(ServicePlanSchema, { service });
     const kept = new Set(slotsReleasedBy(own));
     const gone = [...slots].flatMap(([slot, history]) => (latestRoute(history) && !kept.has(slot) ? [slot] : []));

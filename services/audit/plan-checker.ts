@@ -3,6 +3,7 @@ import { sameData } from "../../libs/base/canonical.ts";
 import { getOrCreate } from "../../libs/base/collections.ts";
 import { VERSION } from "../../libs/base/version.ts";
 import type { Revision } from "../../libs/history/history.ts";
+import { leftAloneBy } from "../../libs/ledger/whole-plan.ts";
 import { isStepToward } from "../../libs/rollout/follows.ts";
 import { clusterOfSlot, type Route, type Slot } from "../../libs/routing/route.ts";
 import { applyCommit, emptyHubState } from "../../libs/state/hub-state.ts";
@@ -31,9 +32,11 @@ export class PlanChecker {
   }
 
   /** Before a plan that has every route. */
-  forgetReleased(): void {
+  forgetReleased(plan: Plan): void {
     this.#goals.markAllStale(this.#released.keys());
-    for (const record of this.#released.values()) {
+    const leftAlone = leftAloneBy(plan);
+    for (const [service, record] of this.#released) {
+      if (leftAlone.has(service)) continue;
       record.routes.clear();
       record.isHeld = false;
     }

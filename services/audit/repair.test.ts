@@ -162,6 +162,16 @@ describe("a store with no checksums", () => {
     expect(await verify(await historyOf(log))).toMatchObject({ head });
   });
 
+  it("has a deleted topic restored only from a file that its plans follow from", async () => {
+    const { head, records } = await original();
+    const [log, other] = [memoryLog({ ...records, changes: [] }), memoryLog()];
+    await other.topics.changes.append(toRecords([linkAfter(NO_HEAD, Buffer.alloc(0))]));
+    await expect(diagnose(log, await historyOf(other))).rejects.toThrow("another history");
+    const backup = await historyOf(memoryLog(records));
+    await repair(log, await diagnose(log, backup), backup);
+    expect(await verify(await historyOf(log))).toMatchObject({ head });
+  });
+
   it("has another hub's commit set aside, with nothing lost", async () => {
     const { head, records } = await original();
     const foreign = toRecords([linkAfter({ number: 50, hash: "ab".repeat(32) }, Buffer.from("other"))]);

@@ -9,6 +9,7 @@ import {
   type History,
   type ReplayOptions,
 } from "../../libs/history/history.ts";
+import { SoundPart } from "../../libs/history/sound-part.ts";
 import { toRepairRecords } from "../../libs/ledger/batches.ts";
 import type { SetAside } from "../../libs/ledger/chain-reader.ts";
 import { headOf, NO_HEAD, type Head } from "../../libs/ledger/chain.ts";
@@ -18,8 +19,10 @@ import type { Log, Topic } from "../../libs/log/log.ts";
 import { createLogger } from "../../libs/telemetry/logger.ts";
 import { needsUpgrade } from "../../libs/upgrade/upgrade.ts";
 import { Salvage, type Restored } from "./salvage.ts";
+import { verify } from "./verify.ts";
 
 const ATTEMPTS = 10;
+const OWN_FILE = "Give a backup or an export of this hub.";
 
 export interface CommitRepair {
   readonly reason: string;
@@ -62,6 +65,8 @@ export async function diagnose(log: Log, file?: History, options?: ReplayOptions
   // What looks like a stray record may be all that is left of a commit.
   const followsStray = broken && history.damage.setAside.changes.has(broken.record - 1);
   const isLost = isInDoubt || named > last || (highest > last && followsStray);
+  // With no sound commit to start from, only the plans can tell that the file is this hub's.
+  if (file && sound.number === 0) await demandPlansToFit(history, restored);
   const commits = {
     reason: broken?.reason ?? `its changes end at revision ${sound.number}, but a plan was made from revision ${named}`,
     sound,
@@ -71,6 +76,17 @@ export async function diagnose(log: Log, file?: History, options?: ReplayOptions
     upTo,
   };
   return { ...found, commits };
+}
+
+async function demandPlansToFit(history: History, restored: readonly Restored[]): Promise<void> {
+  const links = restored.map(({ link }) => link);
+  await verify(new SoundPart(history, links)).catch((cause: unknown) => {
+    if (!(cause instanceof Failure) || cause.code !== "corrupt") throw cause;
+    throw new Failure("conflict", "That file is of another history: this log's plans do not follow from it.", {
+      fix: OWN_FILE,
+      cause,
+    });
+  });
 }
 
 async function search(topic: Topic, from: number, salvage: Salvage): Promise<number> {
@@ -94,7 +110,7 @@ async function linksAfter(sound: Head, file: History): Promise<Link[]> {
         "conflict",
         `That file is of another history: its revision ${sound.number} is not this log's.`,
         {
-          fix: "Give a backup or an export of this hub.",
+          fix: OWN_FILE,
         },
       );
   }

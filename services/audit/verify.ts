@@ -51,7 +51,7 @@ export async function verify(history: History, savedHead?: string): Promise<Verd
   for await (const { number, plan, isWhole } of plansOf(history)) {
     plans = number;
     await readUpTo(Number(plan.revision));
-    if (isWhole) checker.forgetReleased();
+    if (isWhole) checker.forgetReleased(plan);
     const fault =
       head.number < plan.revision
         ? `the changes end at revision ${head.number}`
