@@ -17,7 +17,7 @@ import type { Fault, Scene } from "./faults.ts";
 function onLog({ hub, kafka }: Scene, use: (log: Log) => Promise<unknown>) {
   return until(async () => {
     const options = { data: "", kafka: kafka.brokers, kafkaTopicPrefix: hub.topicPrefix };
-    const log = await openLog(options, createLogger("silent"), { asItIs: true });
+    const log = await openLog(options, createLogger("silent"));
     await use(log).finally(() => log.close());
     return true;
   });
