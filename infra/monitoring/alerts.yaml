@@ -17,7 +17,7 @@ groups:
           summary: "{{ $labels.instance }} cannot reach the log."
           description: "Writes fail. Look at Kafka, or at the disk of the data folder."
       - alert: HopwiseLogDamaged
-        expr: hopwise_audit_damaged == 1
+        expr: hopwise_audit_damaged == 1 or hopwise_log_writes_stopped == 1
         labels: { severity: critical }
         annotations:
           summary: "The last check of the log failed."

@@ -66,7 +66,7 @@ export function planOperation(context: HubContext): Operation {
       for (const notice of notices) call.notice(notice);
 
       const { state, revision, isCurrent } = context.ledger;
-      if (!isCurrent) call.notice(`The hub cannot reach its log. This is as of revision ${revision}.`);
+      if (!isCurrent) call.notice(context.ledger.staleness);
       const access = call.access();
       const request: Undoing = undoing?.requestIn(state, access) ?? { puts, etags, ...deletionOf(deletions, rest) };
       const { fleet, readable, touched, ...tried } = tryForPlan(context, access, request);

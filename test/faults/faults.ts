@@ -2,6 +2,7 @@ import type { Brokers, TestHub } from "../support/hub.ts";
 import { metricsOf } from "../support/monitoring.ts";
 import { until, type Daemon } from "../support/processes.ts";
 import { Random } from "../support/random.ts";
+import { DAMAGE_FAULTS } from "./damage-faults.ts";
 import type { Writers } from "./writers.ts";
 
 export interface Scene extends Brokers {
@@ -101,6 +102,7 @@ export const FAULTS: Fault[] = [
       await scene.redis.start();
     },
   },
+  ...DAMAGE_FAULTS,
 ];
 
 /** Every kind comes once before any comes again, and some come in pairs. */

@@ -2,7 +2,8 @@ import { setImmediate as yieldToOthers } from "node:timers/promises";
 import { CommitSchema } from "../../../proto/gen/hopwise/v1/log_pb.ts";
 import { PlanSchema } from "../../../proto/gen/hopwise/v1/plan_pb.ts";
 import { Failure } from "../../../libs/base/errors.ts";
-import { ChainReader, decode } from "../../../libs/ledger/chain.ts";
+import { ChainReader } from "../../../libs/ledger/chain-reader.ts";
+import { decode } from "../../../libs/ledger/chain.ts";
 import type { HubContext } from "../../../libs/ledger/hub-context.ts";
 import type { Ledger } from "../../../libs/ledger/ledger.ts";
 import { observationsIn } from "../../../libs/ledger/observations.ts";
@@ -90,7 +91,7 @@ export class Pages {
           }
           next = { ...from, offset };
         } else {
-          for (const { body } of reader.accept(record.value)) {
+          for (const { body } of reader.accept(record)) {
             const { number, hash } = reader.head;
             if (topic === "plans") events.push(eventOfPlan(decode(PlanSchema, body, `plan ${number}`), number));
             else

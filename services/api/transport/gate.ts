@@ -99,8 +99,7 @@ export class Gate {
     hooks.signal.throwIfAborted();
     count(1);
     hooks.signal.addEventListener("abort", () => count(-1), { once: true });
-    if (!isCurrent && operation.method === "GET")
-      hooks.notice(`The hub cannot reach its log. This is as of revision ${this.#context.ledger.revision}.`);
+    if (!isCurrent && operation.method === "GET") hooks.notice(this.#context.ledger.staleness);
     return (await operation.run(input, { ...session, ...hooks })) ?? {};
   }
 
