@@ -1,8 +1,17 @@
 import { counted } from "../base/words.ts";
 import { warning, type Finding } from "../model/finding.ts";
 
+/** What keeps an edge that runs from doing its work. */
+export interface EdgeTrouble {
+  /** Why it takes nothing from this hub. It follows "The edge". */
+  readonly ahead?: string | undefined;
+  /** The one that has the stream, and the other. */
+  readonly twins?: readonly string[];
+  readonly inventoryProblem?: string | undefined;
+}
+
 /** What the hub knows of one cluster's edge. */
-export interface EdgeState {
+export interface EdgeState extends EdgeTrouble {
   readonly name: string;
   readonly edge: "connected" | "disconnected" | "not-joined" | "unknown";
   readonly lastSeen?: string | undefined;
@@ -15,7 +24,8 @@ export interface EdgeState {
 export function* edgeFindings(state: EdgeState): Generator<Finding> {
   const { name, edge, lastSeen, pendingRoutes, refusedObjects, refusals, heldDeletion } = state;
   const object = `Cluster/${name}`;
-  if (edge === "disconnected") {
+  yield* troubleFindings(state);
+  if (edge === "disconnected" && !state.ahead) {
     const behind = pendingRoutes > 0 ? `, and has not confirmed ${counted(pendingRoutes, "route")}` : "";
     yield warning(
       "stale-edge",
@@ -49,4 +59,45 @@ export function* edgeFindings(state: EdgeState): Generator<Finding> {
       fix: "Mend the causes, which `hopwise status` lists. The edge tries again by itself.",
     };
   }
+}
+
+export function* troubleFindings(state: EdgeTrouble & { readonly name: string }): Generator<Finding> {
+  const { name, ahead, twins: [keeper, twin] = [], inventoryProblem } = state;
+  const object = `Cluster/${name}`;
+  if (ahead) {
+    yield {
+      code: "edge-ahead",
+      severity: "error",
+      object,
+      message: `Its edge ${ahead}. It keeps its objects, and takes none from this hub.`,
+      fix: "If this hub is a stale copy, stop it. If it was restored on purpose, run: hopwise accept-restore",
+    };
+  }
+  if (twin) {
+    yield {
+      code: "twin-edges",
+      severity: "error",
+      object,
+      message: `Two edges run with its identity: ${keeper} has the stream, and ${twin} is turned away.`,
+      fix: `Stop one. If you did not start both, run \`hopwise token revoke --edge ${name}\`, and join the right one again.`,
+    };
+  }
+  if (inventoryProblem) {
+    yield warning(
+      "inventory-refused",
+      object,
+      inventoryProblem,
+      "Mend the cause, such as by deleting Services that are not needed. The next good report is taken by itself.",
+    );
+  }
+}
+
+/** For a cluster whose edge has not dialled since a restore. */
+export function awaitedEdge(name: string): Finding {
+  return warning(
+    "edge-awaited",
+    `Cluster/${name}`,
+    "The hub was restored, and gives no new host an address until this edge has said which ones it holds.",
+    `Let it in with \`hopwise reinstate Edge/${name}\`. If it is gone for good, run: hopwise accept-restore --without ${name}`,
+  );
 }

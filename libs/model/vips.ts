@@ -1,5 +1,6 @@
 import { sortedUnique } from "../base/collections.ts";
 import type { Problem } from "../base/errors.ts";
+import { listed } from "../base/words.ts";
 import { hostSuffixOf, resourcesOf, type Fleet, type Vip } from "./fleet.ts";
 import { defaultHost, gatewayKey, serviceOfDefaultHost } from "./hosts.ts";
 import { Caps } from "./vip-caps.ts";
@@ -7,6 +8,14 @@ import { freeAddress, type VipRange } from "./vip-range.ts";
 
 /** Callers may cache a name's address for long. Until then it must not lead to another service. */
 export const VIP_REST_MS = 24 * 3600 * 1000;
+
+/** In place of the time of release, for an address that an edge holds from before a restore. */
+export const UNTIL_ACCEPTED = Infinity;
+
+export interface HeldVip {
+  readonly host: string;
+  readonly address: string;
+}
 
 /** Who has, or last had, an address. */
 export interface AddressUse {
@@ -31,10 +40,12 @@ export interface VipIndex {
   readonly hostsOfService: Map<string, readonly string[]>;
   /** Absent until the first address is given out. */
   readonly range: Map<"current", VipRange>;
+  /** The clusters whose edges have not said since a restore which addresses they hold. */
+  readonly awaited: Map<string, true>;
 }
 
 export function emptyVipIndex(): VipIndex {
-  return { addresses: new Map(), hostsOfService: new Map(), range: new Map() };
+  return { addresses: new Map(), hostsOfService: new Map(), range: new Map(), awaited: new Map() };
 }
 
 export interface VipChanges {
@@ -64,12 +75,14 @@ function rivalsOf(fleet: Fleet, index: VipIndex, service: string): string[] {
   });
 }
 
-interface Terms {
+export interface Terms {
   readonly range: VipRange;
   readonly now: number;
   readonly claimsOf: (fleet: Fleet, service: string) => Claim[];
   /** Absent: nobody has a cap. */
   readonly holdersOf?: (fleet: Fleet, service: string) => readonly string[];
+  /** While any cluster is named here, a free address may not be free. */
+  readonly awaited?: readonly string[];
 }
 
 /** Brings the VIPs of these services in line with the fleet, which already holds the change. */
@@ -77,7 +90,7 @@ export function settleVips(
   fleet: Fleet,
   index: VipIndex,
   services: Iterable<string>,
-  { range, now, claimsOf, holdersOf = () => [] }: Terms,
+  { range, now, claimsOf, holdersOf = () => [], awaited = [] }: Terms,
 ): VipChanges {
   const touched = sortedUnique([...services].flatMap((service) => [service, ...rivalsOf(fleet, index, service)]));
   const claims = touched.flatMap((service) => claimsOf(fleet, service));
@@ -140,7 +153,8 @@ export function settleVips(
     }
     const holders = holdersOf(fleet, service);
     const last = fixed === undefined ? undefined : index.addresses.get(fixed);
-    if (last && last.host !== host && isResting(last, now) && holders.some((each) => !last.holders.includes(each))) {
+    const isAnothers = last?.releasedAt === UNTIL_ACCEPTED || holders.some((each) => !last?.holders.includes(each));
+    if (last && last.host !== host && isResting(last, now) && isAnothers) {
       refuse(
         "spec.address",
         `the address ${fixed} is resting, and callers of its last host may still dial it`,
@@ -160,6 +174,15 @@ export function settleVips(
         `the range ${range.text} has no free address for ${host}`,
         "Set `address`, or have an operator free resting addresses with `hopwise vip free`, or widen the range with `hopwise vip range`.",
       );
+      continue;
+    }
+    if (awaited.length > 0 && address !== former?.address) {
+      if (problems.length === 0)
+        refuse(
+          "spec.hosts",
+          `${host} gets no address yet: the hub was restored, and has not heard which addresses are held in ${listed(awaited)}`,
+          "Have an operator run `hopwise reinstate edges`, or `hopwise accept-restore --without CLUSTER` for an edge that is gone.",
+        );
       continue;
     }
     const full = caps.take(address, holders);

@@ -49,6 +49,8 @@ export const OTHER_ACTIONS: ReadonlyMap<string, string> = new Map(
     upgraded: "upgraded",
     reviewAcknowledged: "review-acknowledged",
     vipsFreed: "vips-freed",
+    vipsHeld: "vips-held",
+    restoreAccepted: "restore-accepted",
     vipRangeSet: "vip-range-set",
   } satisfies Record<OtherEvent, string>),
 );

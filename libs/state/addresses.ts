@@ -1,13 +1,13 @@
 import type { Event } from "../../proto/gen/hopwise/v1/log_pb.ts";
 import type { Fleet } from "../model/fleet.ts";
 import { parseVipRange } from "../model/vip-range.ts";
-import type { VipIndex } from "../model/vips.ts";
+import { UNTIL_ACCEPTED, type VipIndex } from "../model/vips.ts";
 import type { Editor } from "./journal.ts";
 import { noteReplaced, type Rollouts } from "./rollouts.ts";
 
 export function evolveAddresses(
   { fleet, vipIndex, rollouts }: { readonly fleet: Fleet; readonly vipIndex: VipIndex; readonly rollouts: Rollouts },
-  event: Extract<Event["body"], { case: `vip${string}` }>,
+  event: Extract<Event["body"], { case: `vip${string}` | "restoreAccepted" }>,
   { revision, time }: { readonly revision: number; readonly time: number },
   editor: Editor,
 ): void {
@@ -32,6 +32,17 @@ export function evolveAddresses(
     }
     case "vipsFreed":
       for (const address of event.value.addresses) editor.set(vipIndex.addresses, address, undefined);
+      return;
+    case "vipsHeld": {
+      const { cluster, vips, untilAccepted } = event.value;
+      const use = { holders: [`Edge/${cluster}`], releasedAt: untilAccepted ? UNTIL_ACCEPTED : time };
+      for (const { host, address } of vips) editor.set(vipIndex.addresses, address, { host, ...use });
+      return editor.set(vipIndex.awaited, cluster, undefined);
+    }
+    case "restoreAccepted":
+      for (const [address, use] of vipIndex.addresses)
+        if (use.releasedAt === UNTIL_ACCEPTED) editor.set(vipIndex.addresses, address, { ...use, releasedAt: time });
+      for (const cluster of event.value.without) editor.set(vipIndex.awaited, cluster, undefined);
       return;
     case "vipRangeSet":
       return editor.set(vipIndex.range, "current", parseVipRange(event.value.range));

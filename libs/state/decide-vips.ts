@@ -1,6 +1,6 @@
 import { Failure, invalidInput } from "../base/errors.ts";
 import { isInRange, type VipRange } from "../model/vip-range.ts";
-import { isResting, settleVips, type VipChanges } from "../model/vips.ts";
+import { isResting, settleVips, UNTIL_ACCEPTED, type Terms, type VipChanges } from "../model/vips.ts";
 import { addressedUnits, allClaimsOf as claimsOf } from "../traffic/claims.ts";
 import type { Draft } from "./draft.ts";
 import type { HubState } from "./hub-state.ts";
@@ -19,7 +19,7 @@ export function vipRangeOf({ vipIndex }: HubState, own: VipRange): VipRange {
 export function allocate(draft: Draft, services: readonly string[], own: VipRange): void {
   const { fleet, vipIndex } = draft.state;
   const range = vipRangeOf(draft.state, own);
-  const changes = settleVips(fleet, vipIndex, services, { range, now: draft.stamp.time, claimsOf, holdersOf });
+  const changes = settleVips(fleet, vipIndex, services, termsOf(draft, range));
   if (changes.problems.length > 0) throw invalidInput(changes.problems);
   if (changes.allocated.size > 0) holdRange(draft, range);
   emitChanges(draft, changes);
@@ -50,7 +50,7 @@ export interface Resting {
   readonly all: boolean;
 }
 
-/** Ends the rest of these addresses, and gives them. */
+/** Ends the rest of these addresses, and gives them. `all` spares those that an edge still routes. */
 export function freeVips(draft: Draft, { addresses, holders, all }: Resting, own: VipRange): string[] {
   const { vipIndex, rollouts } = draft.state;
   // The later waves of a rollout still route these.
@@ -67,7 +67,12 @@ export function freeVips(draft: Draft, { addresses, holders, all }: Resting, own
     });
   const named = new Set(addresses);
   const freed = [...resting]
-    .filter(([address, use]) => all || named.has(address) || use.holders.some((each) => holders.includes(each)))
+    .filter(
+      ([address, use]) =>
+        (all && use.releasedAt !== UNTIL_ACCEPTED) ||
+        named.has(address) ||
+        use.holders.some((each) => holders.includes(each)),
+    )
     .map(([address]) => address)
     .sort();
   if (freed.length > 0) draft.emit({ case: "vipsFreed", value: { addresses: freed } });
@@ -76,10 +81,13 @@ export function freeVips(draft: Draft, { addresses, holders, all }: Resting, own
 }
 
 /** An export that got no address is not refused, and waits for one. */
-function serveWaiting(draft: Draft, range: VipRange): void {
+export function serveWaiting(draft: Draft, range: VipRange): void {
   const { fleet, vipIndex } = draft.state;
-  const terms = { range, now: draft.stamp.time, claimsOf, holdersOf };
-  emitChanges(draft, settleVips(fleet, vipIndex, allClaimants(draft.state), terms));
+  emitChanges(draft, settleVips(fleet, vipIndex, allClaimants(draft.state), termsOf(draft, range)));
+}
+
+function termsOf({ state, stamp }: Draft, range: VipRange): Terms {
+  return { range, now: stamp.time, claimsOf, holdersOf, awaited: [...state.vipIndex.awaited.keys()].sort() };
 }
 
 function holdRange(draft: Draft, { text }: VipRange): void {

@@ -1,5 +1,15 @@
 import type { Observation } from "../../proto/gen/hopwise/v1/plan_pb.ts";
+import { positionFrom, type Position } from "../model/position.ts";
 import { addMark, type Mark } from "../rollout/confirmations.ts";
+
+const MOST_REPLACED = 4;
+
+/** One run of an edge. */
+export interface EdgeProcess {
+  readonly id: string;
+  readonly name: string;
+  readonly address: string;
+}
 
 /** What the log knows of one cluster's edge. */
 export interface EdgeRecord {
@@ -15,7 +25,28 @@ export interface EdgeRecord {
   readonly refusedObjects: number;
   readonly refusals: readonly { readonly key: string; readonly service: string; readonly reason: string }[];
   readonly heldDeletion?: { readonly id: string; readonly objects: number } | undefined;
+  /** Of the latest session. Absent: the edge is too old to say. */
+  readonly process?: EdgeProcess | undefined;
+  /** The ids of the last few before it. A restart makes a new id, so one of these that dials again is a twin. */
+  readonly replaced?: readonly string[];
+  /** It may have stopped since. */
+  readonly twin?: EdgeProcess | undefined;
+  /** The edge has been turned away since its last session, for having got this far. */
+  readonly ahead?: Position | undefined;
+  readonly inventoryProblem?: string | undefined;
 }
+
+const NO_SESSION: EdgeRecord = {
+  session: "",
+  version: "",
+  noProbes: false,
+  closed: true,
+  lastSeen: 0,
+  sequence: 0,
+  marks: [],
+  refusedObjects: 0,
+  refusals: [],
+};
 
 /** The fold of the topic `deliveries`, by cluster. */
 export type Deliveries = Map<string, EdgeRecord>;
@@ -33,9 +64,14 @@ export function applyObservation(deliveries: Deliveries, observation: Observatio
   const lastSeen = Number(observation.timeMs);
   const before = deliveries.get(cluster);
   if (body.case === "sessionOpened") {
-    const carried = before ?? { marks: [], refusedObjects: 0, refusals: [] };
+    const process = processFrom(body.value.process);
+    const earlier = [...(before?.replaced ?? []), ...(before?.process ? [before.process.id] : [])];
     deliveries.set(cluster, {
-      ...carried,
+      ...(before ?? NO_SESSION),
+      process,
+      replaced: earlier.filter((id) => id !== process?.id).slice(-MOST_REPLACED),
+      twin: before?.twin?.id === process?.id ? undefined : before?.twin,
+      ahead: undefined,
       session,
       version: body.value.edgeVersion,
       noProbes: body.value.noProbes,
@@ -45,7 +81,19 @@ export function applyObservation(deliveries: Deliveries, observation: Observatio
     });
     return true;
   }
+  if (body.case === "edgeAhead" && body.value.position) {
+    deliveries.set(cluster, { ...(before ?? NO_SESSION), lastSeen, ahead: positionFrom(body.value.position) });
+    return true;
+  }
+  if (body.case === "twinSeen" && before) {
+    deliveries.set(cluster, { ...before, twin: processFrom(body.value.process) });
+    return true;
+  }
   if (before?.session !== session) return false;
+  if (body.case === "inventoryJudged") {
+    deliveries.set(cluster, { ...before, inventoryProblem: body.value.problem || undefined });
+    return true;
+  }
   if (body.case === "sessionClosed") {
     deliveries.set(cluster, { ...before, closed: true, lastSeen });
     return true;
@@ -63,4 +111,22 @@ export function applyObservation(deliveries: Deliveries, observation: Observatio
     heldDeletion: heldDeletion && { id: heldDeletion.id, objects: heldDeletion.objects },
   });
   return true;
+}
+
+function processFrom(process: EdgeProcess | undefined): EdgeProcess | undefined {
+  return process && { id: process.id, name: process.name, address: process.address };
+}
+
+export function describeProcess({ name, address }: EdgeProcess): string {
+  return address ? `${name} at ${address}` : name;
+}
+
+/** It was replaced, and still runs. */
+export function isTwin(record: EdgeRecord | undefined, id: string | undefined): boolean {
+  return id !== undefined && (record?.twin?.id === id || (record?.replaced?.includes(id) ?? false));
+}
+
+/** A twin is marked present under this name each time that it dials, so that the log need not grow. */
+export function presenceOfTwin(cluster: string): string {
+  return `twin.${cluster}`;
 }

@@ -8,6 +8,7 @@ import { emptyVipIndex, type VipIndex } from "../model/vips.ts";
 import { isAccessKind, isStagedKind } from "../rollout/waves.ts";
 import { evolveAddresses } from "./addresses.ts";
 import { directly, setNested, type Editor } from "./journal.ts";
+import { emptyLineage, type Lineage } from "./lineage.ts";
 import { evolveMachines, type Machine } from "./machines.ts";
 import { emptyRollouts, evolveRollout, isRolloutEvent, noteReplaced, type Rollouts } from "./rollouts.ts";
 import { closeReviews, emptyUpgrades, evolveUpgrades, isUpgrade, noteEdition, type Upgrades } from "./upgrades.ts";
@@ -59,6 +60,7 @@ export interface HubState {
   readonly confirmedDeletions: Map<string, string>;
   readonly rollouts: Rollouts;
   readonly upgrades: Upgrades;
+  readonly lineage: Lineage;
   readonly requests: Map<string, { readonly revision: number; readonly digest: string }>;
   readonly requestKeys: Map<number, string>;
 }
@@ -82,6 +84,7 @@ export function emptyHubState(): HubState {
     confirmedDeletions: new Map(),
     rollouts: emptyRollouts(),
     upgrades: emptyUpgrades(),
+    lineage: emptyLineage(),
     requests: new Map(),
     requestKeys: new Map(),
   };
@@ -133,7 +136,11 @@ export function evolve(state: HubState, { body }: Event, { revision, time }: Sta
     case "vipAllocated":
     case "vipReleased":
     case "vipsFreed":
+    case "vipsHeld":
     case "vipRangeSet":
+      return evolveAddresses(state, body, { revision, time }, editor);
+    case "restoreAccepted":
+      editor.set(state.lineage.accepted, "until", Number(body.value.untilMs));
       return evolveAddresses(state, body, { revision, time }, editor);
     case "upgraded":
     case "reviewAcknowledged":
@@ -160,6 +167,7 @@ export function evolve(state: HubState, { body }: Event, { revision, time }: Sta
       return editor.set(state.edges, cluster, { keyDigest, tokenId, revision });
     }
     case "edgeRevoked":
+      if (body.value.withheld) editor.set(state.vipIndex.awaited, body.value.cluster, true);
       return editor.set(state.edges, body.value.cluster, undefined);
     case "machineJoined":
     case "machineRemoved":

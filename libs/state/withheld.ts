@@ -91,7 +91,8 @@ export function withhold(draft: Draft, keep: Choice): Holding[] {
   const taken = all.filter((each) => !kept.has(each));
   for (const each of taken) {
     if (each.group === "tokens") draft.emit({ case: "tokenRevoked", value: { id: each.token.id } });
-    else if (each.group === "edges") draft.emit({ case: "edgeRevoked", value: { cluster: each.cluster } });
+    else if (each.group === "edges")
+      draft.emit({ case: "edgeRevoked", value: { cluster: each.cluster, withheld: true } });
     else draft.emit({ case: "resourceDeleted", value: { key: each.name } });
   }
   return taken;

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { presented, type PlacedFinding } from "../../libs/analysis/diagnosis.ts";
-import { edgeFindings } from "../../libs/analysis/edges.ts";
+import { awaitedEdge, edgeFindings } from "../../libs/analysis/edges.ts";
 import { diagnosesOf, surveyFleet, type Survey } from "../../libs/analysis/fleet.ts";
 import { isSuppressedIn } from "../../libs/analysis/suppress.ts";
 import type { HubContext } from "../../libs/ledger/hub-context.ts";
@@ -31,8 +31,10 @@ export function analysisOperations({ ledger, coordination }: HubContext): Operat
         const { clusters } = progressOf(ledger, present, {
           clusters: declared.keys(),
           isVisible: access.readsEverything ? undefined : mayRead,
+          mayRead: (name) => mayRead(`Cluster/${name}`),
         });
         const ofEdges = [
+          ...[...state.vipIndex.awaited.keys()].map(awaitedEdge),
           ...[...state.edges.keys()].filter((name) => !declared.has(name)).map(undeclaredCluster),
           ...clusters.filter(({ name }) => declared.has(name)).flatMap((cluster) => [...edgeFindings(cluster)]),
         ];

@@ -9,6 +9,7 @@ import { overviewOperations } from "./overview.ts";
 import { planOperation } from "./plan.ts";
 import { readOperations } from "./reads.ts";
 import { resourceOperations } from "./resources.ts";
+import { acceptRestoreOperation } from "./restore.ts";
 import { rolloutOperations } from "./rollout.ts";
 import type { Guard } from "./rules/guard.ts";
 import { signInLinkOperation } from "./sign-in-links.ts";
@@ -40,6 +41,7 @@ export function apiOperations(context: HubContext, guard: Guard): Operation[] {
     ...rolloutOperations(context, writer),
     ...tokenOperations(context, writer),
     ...withheldOperations(context, writer),
+    acceptRestoreOperation(context, writer),
     signInLinkOperation(context),
     ...edgeOperations(context, writer),
     ...machineOperations(context, writer),

@@ -1,3 +1,4 @@
+import type { EdgeTrouble } from "../../libs/analysis/edges.ts";
 import { getOrCreate, sortedBy, sortedUnique } from "../../libs/base/collections.ts";
 import { isoTime } from "../../libs/base/time.ts";
 import { CATCH_ALL_UNIT } from "../../libs/istio/catch-all.ts";
@@ -5,11 +6,18 @@ import type { Hold } from "../../libs/rollout/holds.ts";
 import { confirmedPlan } from "../../libs/rollout/confirmations.ts";
 import { latestRoute } from "../../libs/rollout/history.ts";
 import { clusterOfSlot } from "../../libs/routing/route.ts";
-import { marksOf, type Deliveries, type EdgeRecord } from "../../libs/state/deliveries.ts";
+import {
+  describeProcess,
+  marksOf,
+  presenceOfTwin,
+  type Deliveries,
+  type EdgeRecord,
+} from "../../libs/state/deliveries.ts";
 import type { HubState } from "../../libs/state/hub-state.ts";
+import { whyAhead } from "../../libs/state/lineage.ts";
 import type { Releases } from "../../libs/state/releases.ts";
 
-export interface ClusterProgress {
+export interface ClusterProgress extends EdgeTrouble {
   readonly name: string;
   /** `unknown`: Redis, which knows who is connected, does not answer. */
   readonly edge: "connected" | "disconnected" | "not-joined" | "unknown";
@@ -37,6 +45,8 @@ export interface Scope {
   readonly clusters?: Iterable<string>;
   /** Only these services, for a reader who may not see them all. */
   readonly isVisible?: ((service: string) => boolean) | undefined;
+  /** The clusters of whose edges such a reader may know more than whether they are connected. */
+  readonly mayRead?: (cluster: string) => boolean;
 }
 
 interface Folds {
@@ -49,7 +59,7 @@ interface Folds {
 export function progressOf(
   folds: Folds,
   present: ReadonlySet<string> | undefined,
-  { revisions, clusters = [], isVisible }: Scope,
+  { revisions, clusters = [], isVisible, mayRead = () => !isVisible }: Scope,
 ): Progress {
   const { state, releases, deliveries } = folds;
   const tallies = new Map<string, { pending: number; stuck: boolean; waitsFor: Set<string> }>();
@@ -97,6 +107,8 @@ export function progressOf(
       refusedObjects: refused ? refusedObjects : 0,
       refusals: refused ? refusals : [],
       heldDeletion: refused && !isVisible ? record?.heldDeletion : undefined,
+      twins: [],
+      ...(record && edge !== "not-joined" && mayRead(name) && troubleOf(state, name, record, present)),
     };
   });
   const heldUpBy = sortedUnique(holds.map(({ on }) => on)).filter((cluster) => tally(cluster).pending > 0);
@@ -104,6 +116,19 @@ export function progressOf(
     clusters: listed,
     holds: sortedBy(holds, ({ service, on, reason }) => `${service} ${on} ${reason}`),
     heldUpBy,
+  };
+}
+
+function troubleOf(
+  { lineage }: HubState,
+  cluster: string,
+  { ahead, process, twin, inventoryProblem }: EdgeRecord,
+  present: ReadonlySet<string> | undefined,
+): EdgeTrouble {
+  return {
+    ahead: ahead && whyAhead(lineage, ahead),
+    twins: process && twin && present?.has(presenceOfTwin(cluster)) ? [process, twin].map(describeProcess) : [],
+    inventoryProblem,
   };
 }
 

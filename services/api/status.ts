@@ -1,5 +1,6 @@
 import { z } from "zod";
 import type { Access } from "../../libs/access/access.ts";
+import { awaitedEdge, troubleFindings } from "../../libs/analysis/edges.ts";
 import { VERSION } from "../../libs/base/version.ts";
 import { allFindings } from "../../libs/desired/desired.ts";
 import type { HubContext } from "../../libs/ledger/hub-context.ts";
@@ -65,7 +66,11 @@ export function statusOperations({ ledger, coordination }: HubContext): Operatio
         const { members } = topologyOf(state.fleet);
         const access = call.access();
         const clusters = [...members.keys(), ...state.edges.keys()].filter((name) => access.knowsCluster(name));
-        const progress = progressOf(ledger, present, { clusters, isVisible: filterOf(access) });
+        const progress = progressOf(ledger, present, {
+          clusters,
+          isVisible: filterOf(access),
+          mayRead: (name) => access.canRead(`Cluster/${name}`),
+        });
         if (known?.revision !== ledger.revision)
           known = { revision: ledger.revision, findings: allFindings(state.fleet) };
         // A review may name any team.
@@ -93,9 +98,13 @@ export function statusOperations({ ledger, coordination }: HubContext): Operatio
               confirmedPlan: record?.marks.at(-1)?.plan ?? 0,
             };
           }),
-          findings: [...undeclared.map(undeclaredCluster), ...known.findings, ...reviews].filter(
-            ({ object }) => access.readsEverything || access.canRead(object),
-          ),
+          findings: [
+            ...progress.clusters.flatMap((cluster) => [...troubleFindings(cluster)]),
+            ...[...state.vipIndex.awaited.keys()].sort().map(awaitedEdge),
+            ...undeclared.map(undeclaredCluster),
+            ...known.findings,
+            ...reviews,
+          ].filter(({ object }) => access.readsEverything || access.canRead(object)),
         };
       },
     ),

@@ -100,6 +100,10 @@ export function declareFleet(program: Command): void {
   add(program, "confirm <cluster>", "let an edge go ahead with a mass deletion that it holds back", hub())
     .option("--id <id>", "only if it is this deletion")
     .action(lazily(() => import("./commands/status.ts"), "confirm"));
+  add(program, "accept-restore", "have edges follow this hub, though they are ahead of it", output(), hub())
+    .option("--without <clusters>", "give out addresses without hearing which ones these edges hold", commaList)
+    .option("-m, --message <text>", "why, for the audit log")
+    .action(lazily(() => import("./commands/accept-restore.ts"), "run"));
 }
 
 export function declareUndoing(program: Command): void {

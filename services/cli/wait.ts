@@ -20,11 +20,12 @@ export function describeProgress({
   refusedObjects,
   refusals,
   heldDeletion,
+  ahead,
 }: ClusterProgress): string {
   const away = {
     connected: "",
     unknown: "",
-    disconnected: ": its edge is not connected",
+    disconnected: `: its edge ${ahead ?? "is not connected"}`,
     "not-joined": ": no edge has joined",
   }[edge];
   switch (state) {

@@ -1,7 +1,17 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import type { Answer, Hello, Inventory, SyncRequest, SyncResponseSchema } from "../../proto/gen/hopwise/v1/edge_pb.ts";
+import type {
+  Addresses,
+  Answer,
+  Hello,
+  Inventory,
+  SyncRequest,
+  SyncResponseSchema,
+} from "../../proto/gen/hopwise/v1/edge_pb.ts";
 import { sum } from "../../libs/base/arithmetic.ts";
 import { chunkBySize } from "../../libs/base/collections.ts";
+import { Failure } from "../../libs/base/errors.ts";
+import { positionFrom, wirePosition, type Position } from "../../libs/model/position.ts";
+import type { HeldVip } from "../../libs/model/vips.ts";
 import { Assembler, CHUNK_BYTES } from "../../libs/rpc/stream.ts";
 import { Holdings } from "./holdings.ts";
 import type { Difference } from "./picture.ts";
@@ -13,18 +23,27 @@ export interface Greeting {
   readonly canProbe: boolean;
   readonly declinesProbes: boolean;
   readonly held: Holdings;
+  /** Absent: it has applied nothing yet, or is too old to say. */
+  readonly position: Position | undefined;
+  readonly process: { readonly id: string; readonly name: string } | undefined;
 }
+
+const INVENTORY_MIB = 32;
 
 type Whole =
   | { readonly kind: "hello"; readonly greeting: Greeting }
   | { readonly kind: "answer"; readonly answer: Answer }
-  | { readonly kind: "inventory"; readonly chunks: readonly Inventory[] };
+  | { readonly kind: "inventory"; readonly chunks: readonly Inventory[] }
+  | { readonly kind: "oversized inventory"; readonly failure: Failure }
+  | { readonly kind: "addresses"; readonly vips: readonly HeldVip[] };
 
 /** Puts an edge's chunks together again, within a limit for each kind of message. */
 export class Inbox {
   readonly #hellos = new Assembler<Hello>("list of held objects", 64);
   readonly #answers = new Assembler<Answer>("answer", 64);
-  readonly #inventories = new Assembler<Inventory>("inventory", 32);
+  readonly #addresses = new Assembler<Addresses>("list of held addresses", 32);
+  /** Absent while the rest of one that is too large is passed over. */
+  #inventories: Assembler<Inventory> | undefined = new Assembler("inventory", INVENTORY_MIB);
 
   /** Gives a message once its last chunk has come. */
   add({ body }: SyncRequest): Whole | undefined {
@@ -36,7 +55,13 @@ export class Inbox {
         const held = new Holdings();
         for (const { key, digest } of objects) held.set(key, digest);
         const { version, canProbe, declinesProbes } = body.value;
-        return { kind: "hello", greeting: { version: version.slice(0, 64), canProbe, declinesProbes, held } };
+        const position = body.value.position && positionFrom(body.value.position);
+        const process = body.value.process && {
+          id: plain(body.value.process.id),
+          name: plain(body.value.process.name),
+        };
+        const greeting = { version: version.slice(0, 64), canProbe, declinesProbes, held, position, process };
+        return { kind: "hello", greeting };
       }
       case "answer": {
         const sizes = body.value.refusals.map(
@@ -45,21 +70,44 @@ export class Inbox {
         const refusals = this.#answers.add(body.value, sum(sizes))?.flatMap((chunk) => chunk.refusals);
         return refusals && { kind: "answer", answer: { ...body.value, refusals } };
       }
-      case "inventory": {
-        const size = body.value.clusterJson.length + sum(body.value.servicesJson.map(({ length }) => length + 16));
-        const chunks = this.#inventories.add(body.value, size);
-        return chunks && { kind: "inventory", chunks };
+      case "addresses": {
+        const size = sum(body.value.vips.map(({ host, address }) => host.length + address.length + 64));
+        const vips = this.#addresses.add(body.value, size)?.flatMap((chunk) => chunk.vips);
+        return vips && { kind: "addresses", vips };
       }
+      case "inventory":
+        return this.#addInventory(body.value);
       default:
         return undefined;
     }
   }
+
+  #addInventory(chunk: Inventory): Whole | undefined {
+    const size = chunk.clusterJson.length + sum(chunk.servicesJson.map(({ length }) => length + 16));
+    try {
+      const chunks = this.#inventories?.add(chunk, size);
+      return chunks && { kind: "inventory", chunks };
+    } catch (error) {
+      if (!(error instanceof Failure)) throw error;
+      this.#inventories = undefined;
+      const failure = new Failure("too-large", `The inventory is too large: the limit is ${INVENTORY_MIB} MiB.`);
+      return { kind: "oversized inventory", failure };
+    } finally {
+      if (chunk.last) this.#inventories ??= new Assembler("inventory", INVENTORY_MIB);
+    }
+  }
+}
+
+/** An edge's words reach terminals and the labels of metrics. */
+function plain(text: string): string {
+  return text.slice(0, 100).replace(/[^\w ./()-]/g, "?");
 }
 
 export function updateChunks(
   { id, plan, confirmedDeletion }: { readonly id: number; readonly plan: number; readonly confirmedDeletion: string },
   { puts, deletes, withheld }: Difference,
   traceparent: string,
+  position?: Position,
 ): Outgoing[] {
   const parts = [
     ...chunkBySize(puts, CHUNK_BYTES, ({ key, json }) => key.length + json.length).map((chunk) => ({ puts: chunk })),
@@ -67,7 +115,13 @@ export function updateChunks(
       chunk.length > 0 ? [{ deletes: chunk }] : [],
     ),
   ];
-  const closing = { confirmedDeletion, withheld: withheld.map(({ key }) => key), traceparent, last: true };
+  const closing = {
+    confirmedDeletion,
+    withheld: withheld.map(({ key }) => key),
+    traceparent,
+    position: position && wirePosition(position),
+    last: true,
+  };
   return parts.map((part, index) => ({
     body: {
       case: "update",

@@ -1,7 +1,13 @@
 import { sameData } from "../../libs/base/canonical.ts";
 import { sortedBy, sortedUnique } from "../../libs/base/collections.ts";
 import { Failure } from "../../libs/base/errors.ts";
-import { clusterFactsSchema, serviceFactsSchema, type Inventory } from "../../libs/model/inventory.ts";
+import type { Steps } from "../../libs/base/lane.ts";
+import {
+  clusterFactsSchema,
+  serviceFactsSchema,
+  type Inventory,
+  type ServiceFacts,
+} from "../../libs/model/inventory.ts";
 import { check, formatPath } from "../../libs/model/validate.ts";
 import type { EdgeRecord } from "../../libs/state/deliveries.ts";
 import { slotsIn, type Releases } from "../../libs/state/releases.ts";
@@ -68,8 +74,18 @@ export function isRecorded(report: Report, record: EdgeRecord | undefined): bool
   });
 }
 
+export type InventoryChunks = readonly { readonly clusterJson: string; readonly servicesJson: readonly string[] }[];
+
+export function parseInventory(chunks: InventoryChunks): Inventory {
+  const steps = readInventory(chunks);
+  for (;;) {
+    const step = steps.next();
+    if (step.done) return step.value;
+  }
+}
+
 /** All or nothing: a Service that was skipped would count as gone. */
-export function parseInventory(chunks: readonly { clusterJson: string; servicesJson: readonly string[] }[]): Inventory {
+export function* readInventory(chunks: InventoryChunks): Steps<Inventory> {
   const parse = <T>(schema: z.ZodType<T>, json: string): T => {
     let value: unknown;
     try {
@@ -82,8 +98,11 @@ export function parseInventory(chunks: readonly { clusterJson: string; servicesJ
     const [first] = result.mistakes;
     throw new Failure("invalid", `The inventory is refused at ${formatPath(first?.path ?? [])}: ${first?.message}.`);
   };
-  return {
-    cluster: parse(clusterFactsSchema, chunks.map(({ clusterJson }) => clusterJson).join("")),
-    services: chunks.flatMap(({ servicesJson }) => servicesJson.map((json) => parse(serviceFactsSchema, json))),
-  };
+  const cluster = parse(clusterFactsSchema, chunks.map(({ clusterJson }) => clusterJson).join(""));
+  const services: ServiceFacts[] = [];
+  for (const json of chunks.flatMap(({ servicesJson }) => servicesJson)) {
+    services.push(parse(serviceFactsSchema, json));
+    yield;
+  }
+  return { cluster, services };
 }

@@ -1,18 +1,20 @@
 import type { ServerDuplexStream } from "@grpc/grpc-js";
-import type { Inventory as InventoryChunk, SyncRequest } from "../../proto/gen/hopwise/v1/edge_pb.ts";
+import type { SyncRequest } from "../../proto/gen/hopwise/v1/edge_pb.ts";
 import { backoffMs, Bell, sleep } from "../../libs/base/async.ts";
 import { Failure } from "../../libs/base/errors.ts";
-import type { Inventory } from "../../libs/model/inventory.ts";
+import type { HeldVip } from "../../libs/model/vips.ts";
 import { newSessionId, type Order } from "../../libs/probe/mail.ts";
 import { toStatus } from "../../libs/rpc/status.ts";
 import { Pulse, writeAll } from "../../libs/rpc/stream.ts";
-import { recordInventory } from "../../libs/state/decide-fleet.ts";
+import { hasPosition } from "../../libs/state/lineage.ts";
 import type { Replacement } from "../../libs/state/releases.ts";
 import type { Logger } from "../../libs/telemetry/logger.ts";
+import { CATCH_UP_MS, type Admission } from "./admission.ts";
 import { Inbox, type Greeting, type Outgoing } from "./chunks.ts";
 import type { Peer } from "./enrolment.ts";
+import { Inventories } from "./inventories.ts";
 import { ProbeDesk } from "./probe-desk.ts";
-import { isRecorded, parseInventory, type Report } from "./report.ts";
+import { isRecorded, type Report } from "./report.ts";
 import { Updates, type UpdateHost } from "./updates.ts";
 
 export type SyncCall = ServerDuplexStream<SyncRequest, Outgoing>;
@@ -21,13 +23,11 @@ export interface SessionHost extends UpdateHost {
   /** Where other services leave orders for its sessions. */
   readonly box: string;
   readonly heartbeatMs: number;
+  readonly admission: Admission;
   signingAuthority(): string;
   markPresent(sessions: readonly Session[]): Promise<void>;
   onOpen(session: Session): void;
 }
-
-/** A distributor that is busy, and behind its log, must still let edges in: each try costs it more than the wait. */
-const CATCH_UP_MS = 60_000;
 
 /** One edge's stream: what comes in on it goes to the log, and updates go out. */
 export class Session {
@@ -41,9 +41,10 @@ export class Session {
   readonly #inbox = new Inbox();
   readonly #probes: ProbeDesk;
   readonly #updates: Updates;
+  readonly #inventories: Inventories;
   #hello: Greeting | undefined;
   #report: Report | undefined;
-  #inventory: Inventory | undefined;
+  #heldVips: readonly HeldVip[] | undefined;
 
   constructor(host: SessionHost, call: SyncCall, peer: Peer) {
     this.id = newSessionId(host.box);
@@ -53,6 +54,7 @@ export class Session {
     this.#call = call;
     this.peer = peer;
     this.#logger = host.context.logger.child({ cluster: peer.cluster });
+    this.#inventories = new Inventories(host, peer, this.id, this.#logger);
   }
 
   get awaitsFirstPicture(): boolean {
@@ -99,7 +101,11 @@ export class Session {
       const hello = await this.#next(() => this.#hello);
       if (!hello) return;
       await this.#open(hello);
-      await Promise.all([this.#sendUpdates(hello), this.#recordReports(), this.#recordInventories()]);
+      await Promise.all([
+        this.#sendUpdates(hello),
+        this.#recordReports(),
+        this.#inventories.record(this.#ending.signal),
+      ]);
     } catch (error) {
       this.end(error);
     } finally {
@@ -114,38 +120,42 @@ export class Session {
     if (!whole) return;
     if (whole.kind === "hello") this.#hello ??= whole.greeting;
     if (whole.kind === "answer") this.#report = this.#updates.takeAnswer(whole.answer) ?? this.#report;
-    if (whole.kind === "inventory") this.#takeInventory(whole.chunks);
+    if (whole.kind === "inventory") this.#inventories.take(whole.chunks);
+    if (whole.kind === "oversized inventory") this.#inventories.take(whole.failure);
+    if (whole.kind === "addresses") this.#heldVips = whole.vips;
     this.wake();
   }
 
-  /** A bad inventory must not cost the cluster its routes, so the stream stays up. */
-  #takeInventory(chunks: readonly InventoryChunk[]): void {
-    try {
-      this.#inventory = parseInventory(chunks);
-    } catch (error) {
-      if (!(error instanceof Failure)) throw error;
-      this.#logger.error({ reason: error.message }, "ignoring an inventory");
-    }
-  }
-
   /** The session's place in the log is its number: a later one supersedes it, on whichever distributor. */
-  async #open({ version, canProbe }: Greeting): Promise<void> {
+  async #open({ version, canProbe, position, ...hello }: Greeting): Promise<void> {
     const { ledger } = this.#host.context;
     const { cluster } = this.peer;
+    const process = hello.process && { ...hello.process, address: this.#call.getPeer().replace(/:\d+$/, "") };
+    await this.#host.admission.check({ cluster, position, process, heldVips: () => this.#askForVips() });
+    this.#ending.signal.throwIfAborted();
     // First, or an edge that replaces its stream would count as away from the record until this.
     await this.#host.markPresent([this]);
     await ledger.observer.record({
       cluster,
       session: this.id,
-      body: { case: "sessionOpened", value: { edgeVersion: version, noProbes: !canProbe } },
+      body: { case: "sessionOpened", value: { edgeVersion: version, noProbes: !canProbe, process } },
     });
     // A distributor that is behind would take the edge back to older routes.
     if (!(await ledger.sync(CATCH_UP_MS))) throw new Failure("unavailable", "The hub cannot read its log.");
     if (!this.#isCurrent()) throw superseded();
+    if (position && hasPosition(ledger.state.lineage, position)) this.#updates.notBefore = position.revision;
     this.#host.onOpen(this);
     const welcome = { heartbeatMs: this.#host.heartbeatMs, authorityFingerprint: this.#host.signingAuthority() };
     await writeAll<Outgoing>(this.#call, [{ body: { case: "welcome", value: welcome } }], this.#ending.signal);
     this.#logger.info({ revision: ledger.revision, version }, "edge connected");
+  }
+
+  async #askForVips(): Promise<readonly HeldVip[]> {
+    const { signal } = this.#ending;
+    await writeAll<Outgoing>(this.#call, [{ body: { case: "addressesWanted", value: {} } }], signal);
+    const vips = await this.#next(() => this.#heldVips);
+    if (!vips) throw new Failure("unavailable", "The edge did not say which addresses it holds.");
+    return vips;
   }
 
   async #sendUpdates({ held }: Greeting): Promise<void> {
@@ -166,30 +176,6 @@ export class Session {
           await ledger.observer.record({ cluster, session: this.id, body: { case: "delivery", value } });
         }
         if (this.#report === report) this.#report = undefined;
-      },
-    );
-  }
-
-  async #recordInventories(): Promise<void> {
-    const { ledger, vipRange, tracer } = this.#host.context;
-    const { cluster, keyDigest } = this.peer;
-    await this.#writeEach(
-      () => this.#inventory,
-      async (inventory) => {
-        const span = tracer.start("distributor.inventory", [], { "hopwise.cluster": cluster });
-        const { status, revision } = await ledger.committer
-          .commit({
-            author: `edge:${cluster}`,
-            message: "Report the inventory",
-            traceparent: span.traceparent,
-            decide: (draft) => {
-              if (this.#isCurrent() && draft.state.edges.get(cluster)?.keyDigest === keyDigest)
-                recordInventory(draft, cluster, inventory, vipRange);
-            },
-          })
-          .finally(() => span.end());
-        if (status === "committed") this.#logger.info({ revision }, "inventory changed");
-        if (this.#inventory === inventory) this.#inventory = undefined;
       },
     );
   }

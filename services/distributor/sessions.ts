@@ -7,6 +7,7 @@ import { Lane } from "../../libs/base/lane.ts";
 import { LATENCY_BUCKETS, type HubContext } from "../../libs/ledger/hub-context.ts";
 import { collectOrders, newBox, POLL_MS } from "../../libs/probe/mail.ts";
 import type { Replacement } from "../../libs/state/releases.ts";
+import { Admission } from "./admission.ts";
 import { refusalOf, type Peer } from "./enrolment.ts";
 import { Session, superseded, type SessionHost, type SyncCall } from "./session.ts";
 
@@ -21,6 +22,7 @@ export class Sessions implements SessionHost {
   readonly box = newBox();
   readonly lanes = { small: new Lane(SLICE_MS.small), large: new Lane(SLICE_MS.large) };
   readonly heartbeatMs: number;
+  readonly admission: Admission;
   readonly signingAuthority: () => string;
   readonly #running = new Map<Session, Promise<void>>();
   readonly #open = new Map<string, Session>();
@@ -32,6 +34,7 @@ export class Sessions implements SessionHost {
     this.context = context;
     this.heartbeatMs = heartbeatMs;
     this.signingAuthority = signingAuthority;
+    this.admission = new Admission(context);
     const registers = [context.metrics];
     const help = "From the release of a plan to an edge's answer.";
     this.#latency = new Histogram({ name: "hopwise_delivery_seconds", help, buckets: LATENCY_BUCKETS, registers });

@@ -1,12 +1,15 @@
 import type { Answer } from "../../proto/gen/hopwise/v1/edge_pb.ts";
+import { Failure } from "../../libs/base/errors.ts";
 import type { Lane } from "../../libs/base/lane.ts";
 import type { HubContext } from "../../libs/ledger/hub-context.ts";
 import { confirmedPlan } from "../../libs/rollout/confirmations.ts";
 import { marksOf } from "../../libs/state/deliveries.ts";
+import { positionAt } from "../../libs/state/lineage.ts";
 import type { Replacement } from "../../libs/state/releases.ts";
 import { lastRolloutStep } from "../../libs/state/rollouts.ts";
 import { awaitsFirstWave } from "../../libs/state/stages.ts";
 import type { Span } from "../../libs/telemetry/tracing.ts";
+import { CATCH_UP_MS } from "./admission.ts";
 import { updateChunks, type Outgoing } from "./chunks.ts";
 import type { Holdings } from "./holdings.ts";
 import { Picture, type Refused } from "./picture.ts";
@@ -31,6 +34,8 @@ interface Sent {
 
 /** The updates of one session. One is unanswered at a time, so a slow edge costs one picture of memory and no queue. */
 export class Updates {
+  /** The revision that the edge has applied. A copy of a log may have that commit, and not yet its plans. */
+  notBefore = 0;
   readonly #host: UpdateHost;
   readonly #cluster: string;
   #picture: Picture | undefined;
@@ -50,13 +55,14 @@ export class Updates {
   get isDue(): boolean {
     const { state, releases } = this.#host.context.ledger;
     const cluster = this.#cluster;
-    const plan = releases.planOfCluster.get(cluster)?.plan;
+    const { plan, revision = 0 } = releases.planOfCluster.get(cluster) ?? {};
     if (this.#sent) {
       const { waiting, plan: sentPlan, confirmedDeletion } = this.#sent;
       return (
         !waiting && ((plan ?? 0) !== sentPlan || (state.confirmedDeletions.get(cluster) ?? "") !== confirmedDeletion)
       );
     }
+    if (Math.max(revision, releases.plannedRevision) < this.notBefore) return false;
     // A cluster that no planner has looked at is unknown, not empty.
     if (plan !== undefined) return true;
     const since = Math.max(state.changedAt.get(`Cluster/${cluster}`) ?? Infinity, lastRolloutStep(state));
@@ -78,6 +84,9 @@ export class Updates {
     if (!change) return [];
 
     const { plan = 0, revision = 0, time } = change.released ?? {};
+    if (!(await ledger.changes.follower.waitUntil(() => ledger.revision >= revision, CATCH_UP_MS)))
+      throw new Failure("unavailable", "The hub cannot read its log.");
+    const position = positionAt(ledger.state.lineage, Math.max(revision, 1), time ?? 0);
     const span = tracer.start("distributor.deliver", [this.#traceparent], {
       "hopwise.cluster": cluster,
       "hopwise.plan": plan,
@@ -93,7 +102,7 @@ export class Updates {
     };
     const [puts, deletes] = [change.puts.length, change.deletes.length];
     logger.debug({ cluster, revision, plan, puts, deletes }, "sending an update");
-    return updateChunks(this.#sent, change, span.traceparent);
+    return updateChunks(this.#sent, change, span.traceparent, position);
   }
 
   /** Gives nothing for an answer to any update but the latest. */

@@ -3,6 +3,7 @@ import { Failure } from "../../libs/base/errors.ts";
 import type { Inventory } from "../../libs/model/inventory.ts";
 import type { Logger } from "../../libs/telemetry/logger.ts";
 import type { Tracer } from "../../libs/telemetry/tracing.ts";
+import { vipsIn } from "./held-vips.ts";
 import type { Holdings } from "./holdings.ts";
 import type { HubLink } from "../../libs/rpc/hub-link.ts";
 import type { Identity } from "./identity.ts";
@@ -27,6 +28,7 @@ export interface ConnectionOptions {
 export class Connection {
   readonly #options: ConnectionOptions;
   readonly #identity: Identity;
+  readonly #site: Site;
   readonly #holdings: Holdings;
   readonly #prober = new Prober();
   readonly #news = new Bell();
@@ -38,6 +40,7 @@ export class Connection {
   constructor(options: ConnectionOptions, identity: Identity, site: Site, holdings: Holdings) {
     this.#options = options;
     this.#identity = identity;
+    this.#site = site;
     this.#holdings = holdings;
     site.sink.onStanding((standing) => this.#stream?.sendStanding(standing));
     site.watchInventory((inventory) => {
@@ -61,6 +64,7 @@ export class Connection {
         { reason: failure.message, fix: failure.fix },
         "no connection to the hub: keeping the last configuration",
       );
+      if (failure.code === "conflict") this.#site.sink.standDown?.();
       if (failure.code === "unauthenticated") this.#mustRenew = true;
       if (performance.now() - began > STEADY_MS) failures = 0;
       if (this.#isRenewalDue()) await this.#renew(signal);
@@ -76,7 +80,12 @@ export class Connection {
     const endPredecessor = (): void => predecessor?.end(new Failure("conflict", "Its successor has taken over."));
     const stream = new Stream({
       client: link.dial(this.#identity.trust),
+      identity: this.#identity,
       holdings: this.#holdings,
+      heldVips: () => [
+        ...(this.#site.heldVips?.() ?? []),
+        ...this.#holdings.objects().flatMap(({ kind, spec }) => vipsIn(kind, spec)),
+      ],
       prober: mayProbe ? this.#prober : undefined,
       logger,
       tracer,

@@ -9,6 +9,8 @@ import { Holdings } from "./holdings.ts";
 import { Identity } from "./identity.ts";
 import type { Site, Store } from "./site.ts";
 
+const SAVE_AGAIN_MS = 2000;
+
 export interface EdgeOptions extends ConnectionOptions {
   readonly token: JoinToken | undefined;
   readonly dataFolder: string;
@@ -32,6 +34,7 @@ export async function runEdge(options: EdgeOptions, signal: AbortSignal): Promis
     const store = fileStore(joinPath(options.dataFolder, "roster.json"));
     await Promise.all([
       new Connection(options, identity, site, holdings).keep(signal),
+      keepSaved(identity, options.logger, signal),
       machines &&
         import("./machine-stream.ts").then(({ serveMachines }) =>
           serveMachines(options, { identity, site: machines, store }, signal),
@@ -40,6 +43,15 @@ export async function runEdge(options: EdgeOptions, signal: AbortSignal): Promis
   } finally {
     await holdings.idle();
     await site.close();
+  }
+}
+
+async function keepSaved(identity: Identity, logger: Logger, signal: AbortSignal): Promise<void> {
+  for (let before: string | undefined; !signal.aborted;) {
+    await sleep(SAVE_AGAIN_MS, signal);
+    const reason = await identity.flush();
+    if (reason && !before) logger.warn({ reason }, "cannot save how far this edge is: trying again");
+    before = reason;
   }
 }
 

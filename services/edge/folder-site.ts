@@ -49,6 +49,7 @@ export function folderSite(folder: string, cluster: string): Site {
         work = standing;
         return standing;
       },
+      standDown: () => void (work = work.then(() => (text = undefined))),
       onStanding: (next) => (listener = next),
     },
     watchInventory: () => undefined,

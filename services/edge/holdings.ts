@@ -62,10 +62,10 @@ export class Holdings {
     return Array.from(this.#held.values(), ({ object }) => object);
   }
 
-  /** Takes the chunks of a whole update. */
-  async update(chunks: readonly Update[]): Promise<Standing> {
+  /** Takes the chunks of a whole update. Nothing of it is saved or applied before `first` is done. */
+  async update(chunks: readonly Update[], first = Promise.resolve()): Promise<Standing> {
     const last = chunks.at(-1);
-    const saving = this.#save(chunks);
+    const saving = first.then(() => this.#save(chunks));
     this.#saving = saving.catch(() => undefined);
     await saving;
     const standing = this.#work.then(() => this.#apply(last?.confirmedDeletion));

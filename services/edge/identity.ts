@@ -1,7 +1,9 @@
 import { X509Certificate } from "node:crypto";
 import { z } from "zod";
 import { EdgeService, type Credentials } from "../../proto/gen/hopwise/v1/edge_pb.ts";
-import { Failure } from "../../libs/base/errors.ts";
+import { withDeadline } from "../../libs/base/async.ts";
+import { Failure, messageOf } from "../../libs/base/errors.ts";
+import { isFurther, positionSchema, type Position } from "../../libs/model/position.ts";
 import { certificateRequest, fingerprintOf, isSignedBy, newKey, renewalTime } from "../../libs/pki/certificates.ts";
 import type { JoinToken } from "../../libs/pki/tokens.ts";
 import { methodOf } from "../../libs/rpc/definition.ts";
@@ -20,15 +22,21 @@ const storedSchema = z.object({
   enrolled: enrolledSchema.optional(),
   /** Saved before the token is spent, so that a join whose answer is lost can be asked again. */
   joining: z.object({ tokenId: z.string(), key: z.string() }).optional(),
+  /** It is kept with the key, which outlives a pod's data folder. */
+  position: positionSchema.optional(),
 });
 
 type Stored = z.infer<typeof storedSchema>;
 
-/** The edge's key and certificate. */
+const SAVE_MS = 2000;
+
+/** The edge's key and certificate, and how far it has followed its hub. */
 export class Identity {
   readonly #store: Store;
   readonly #link: HubLink;
   #stored: Stored;
+  #saving: Promise<unknown> = Promise.resolve();
+  #isUnsaved = false;
 
   private constructor(store: Store, link: HubLink, stored: Stored) {
     this.#store = store;
@@ -61,6 +69,35 @@ export class Identity {
     return renewalTime(this.#enrolled.certificate);
   }
 
+  get position(): Position | undefined {
+    return this.#stored.position;
+  }
+
+  /** Never rejects: a store that is down must not hold routes up, and `flush` tries again. */
+  async advance(position: Position): Promise<void> {
+    if (!isFurther(position, this.position)) return;
+    this.#stored = { ...this.#stored, position };
+    this.#isUnsaved = true;
+    await withDeadline(this.flush(), SAVE_MS, () => new Error("late")).catch(() => undefined);
+  }
+
+  /** Saves what has changed, one write at a time. Gives why it could not. */
+  flush(): Promise<string | undefined> {
+    const saving = this.#saving.then(async () => {
+      if (!this.#isUnsaved) return undefined;
+      this.#isUnsaved = false;
+      try {
+        await this.#store.save(JSON.stringify(this.#stored));
+        return undefined;
+      } catch (error) {
+        this.#isUnsaved = true;
+        return messageOf(error);
+      }
+    });
+    this.#saving = saving;
+    return saving;
+  }
+
   hasJoinedWith(token: JoinToken): boolean {
     return this.#stored.enrolled?.tokenId === token.id;
   }
@@ -79,7 +116,8 @@ export class Identity {
     await this.#save({ ...this.#stored, joining });
     const request = { token: token.text, certificateRequest: await certificateRequest(joining.key) };
     const { credentials } = await this.#link.call(methodOf(EdgeService.method.join), request, signal, { authorities });
-    await this.#save({ format: 1, enrolled: { cluster: token.cluster, ...joining, ...checked(credentials) } });
+    const enrolled = { cluster: token.cluster, ...joining, ...checked(credentials) };
+    await this.#save({ format: 1, enrolled, position: this.position });
   }
 
   async renew(signal: AbortSignal): Promise<void> {
@@ -90,7 +128,8 @@ export class Identity {
     });
     this.#stored = { ...this.#stored, enrolled: { ...enrolled, ...checked(credentials) } };
     // The key is unchanged, so a certificate that cannot be saved is simply renewed again after a restart.
-    await this.#save(this.#stored).catch(() => undefined);
+    this.#isUnsaved = true;
+    await this.flush();
   }
 
   get #enrolled(): z.infer<typeof enrolledSchema> {

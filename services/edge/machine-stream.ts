@@ -7,10 +7,12 @@ import {
 import { backoffMs, sleep } from "../../libs/base/async.ts";
 import { messageOf, type Failure } from "../../libs/base/errors.ts";
 import type { Roster } from "../../libs/machines/roster.ts";
+import { positionFrom, wirePosition } from "../../libs/model/position.ts";
 import { methodOf } from "../../libs/rpc/definition.ts";
 import { callHub, type Line } from "../../libs/rpc/duplex.ts";
 import { MOST_BACKOFF_MS, type ConnectionOptions } from "./connection.ts";
 import type { Identity } from "./identity.ts";
+import { THIS_PROCESS } from "./process.ts";
 import type { MachineSite, Store } from "./site.ts";
 
 type Outgoing = MessageInitShape<typeof RegisterRequestSchema>;
@@ -32,12 +34,20 @@ export async function serveMachines(
   await saving;
 
   let failures = 0;
+  let lastJson: string | undefined;
   const receive = async (body: RegisterResponse["body"], line: Line<RegisterResponse, Outgoing>): Promise<void> => {
     if (body.case === "roster") {
+      const { heartbeatMs, json, provisional, position } = body.value;
+      line.beatEvery(heartbeatMs);
+      if (provisional) return;
       failures = 0;
-      line.beatEvery(body.value.heartbeatMs);
-      site.setRoster(JSON.parse(body.value.json) as Roster);
-      saving = saving.then(() => store.save(body.value.json)).catch(cannotKeep);
+      // The same roster at a later revision is nothing that an older hub could take back.
+      const advanced = position && json !== lastJson ? identity.advance(positionFrom(position)) : undefined;
+      site.setRoster(JSON.parse(json) as Roster);
+      lastJson = json;
+      saving = Promise.all([saving, advanced])
+        .then(() => store.save(json))
+        .catch(cannotKeep);
     } else if (body.case === "healthRequest") {
       await line.send({ case: "health", value: { id: body.value.id, problems: site.problems() } });
     } else if (body.case === "grantRequest") {
@@ -54,6 +64,8 @@ export async function serveMachines(
 
   while (!signal.aborted) {
     const line = callHub(link.dial(identity.trust), methodOf(OnboardingService.method.register), receive, signal);
+    const { position } = identity;
+    await line.send({ case: "hello", value: { position: position && wirePosition(position), process: THIS_PROCESS } });
     const failure = await reportVanished(line, site);
     if (failures === 0 && !signal.aborted)
       logger.warn({ reason: failure.message }, "no stream for machines: keeping the last roster");

@@ -1,6 +1,7 @@
 import type { IstioObject } from "../../libs/istio/object.ts";
 import type { Roster } from "../../libs/machines/roster.ts";
 import type { Inventory } from "../../libs/model/inventory.ts";
+import type { HeldVip } from "../../libs/model/vips.ts";
 
 /** All that the cluster should hold, by object key. It is never partial, and an unchanged object keeps its identity. */
 export interface Picture {
@@ -39,6 +40,8 @@ export interface Sink {
    * changes nothing; afterwards it keeps the latest picture in force by itself, with or without the hub.
    */
   apply(picture: Picture): Promise<Standing>;
+  /** Changes nothing more until the next `apply`: another edge may be writing newer objects to the same place. */
+  standDown?(): void;
   /** Tells of a change in the standing between calls of `apply`, such as a retry that succeeded. */
   onStanding(listener: (standing: Standing) => void): void;
 }
@@ -65,6 +68,8 @@ export interface Site {
   readonly sink: Sink;
   /** Absent: it takes no machines. */
   readonly machines?: MachineSite | undefined;
+  /** Those in its objects, where it can hold some that the edge has no picture of. Rejects while they are unknown. */
+  heldVips?(): HeldVip[];
   /** Calls back with the whole inventory once it is known, and after each change. A folder has none. */
   watchInventory(listener: (inventory: Inventory) => void): void;
   close(): Promise<void>;

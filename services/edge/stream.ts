@@ -13,24 +13,30 @@ import { chunkBySize } from "../../libs/base/collections.ts";
 import { Failure, messageOf } from "../../libs/base/errors.ts";
 import { VERSION } from "../../libs/base/version.ts";
 import type { Inventory } from "../../libs/model/inventory.ts";
+import { positionFrom, wirePosition } from "../../libs/model/position.ts";
+import type { HeldVip } from "../../libs/model/vips.ts";
 import { methodOf } from "../../libs/rpc/definition.ts";
 import { fromStatus } from "../../libs/rpc/status.ts";
 import { Assembler, CHUNK_BYTES, FIRST_HEARTBEAT_MS, Pulse, writeAll } from "../../libs/rpc/stream.ts";
 import type { Logger } from "../../libs/telemetry/logger.ts";
 import type { Tracer } from "../../libs/telemetry/tracing.ts";
 import type { Holdings } from "./holdings.ts";
+import type { Identity } from "./identity.ts";
 import type { Prober } from "./prober.ts";
+import { THIS_PROCESS } from "./process.ts";
 import type { Standing } from "./site.ts";
 
 type Outgoing = MessageInitShape<typeof SyncRequestSchema>;
 
 export interface StreamOptions {
   readonly client: Client;
+  readonly identity: Pick<Identity, "position" | "advance">;
   readonly holdings: Holdings;
   /** Absent: it dials no next hop, whatever the hub asks. */
   readonly prober: Prober | undefined;
   readonly logger: Logger;
   readonly tracer: Tracer;
+  heldVips(): HeldVip[];
   onWelcome(welcome: Welcome): void;
 }
 
@@ -108,13 +114,28 @@ export class Stream {
   async #greet(): Promise<void> {
     const chunks = chunkBySize(await this.#options.holdings.digests(), CHUNK_BYTES, ({ key }) => key.length + 40);
     const canProbe = this.#options.prober !== undefined;
+    const { position } = this.#options.identity;
+    const about = {
+      version: VERSION,
+      canProbe,
+      declinesProbes: !canProbe,
+      position: position && wirePosition(position),
+      process: THIS_PROCESS,
+    };
     this.#send(
       "hello",
       chunks.map((objects, index) => ({
-        body: {
-          case: "hello",
-          value: { version: VERSION, canProbe, declinesProbes: !canProbe, objects, last: index === chunks.length - 1 },
-        },
+        body: { case: "hello", value: { ...about, objects, last: index === chunks.length - 1 } },
+      })),
+    );
+  }
+
+  #sendAddresses(): void {
+    const chunks = chunkBySize(this.#options.heldVips(), CHUNK_BYTES, ({ host }) => host.length + 24);
+    this.#send(
+      "addresses",
+      chunks.map((vips, index) => ({
+        body: { case: "addresses", value: { vips, last: index === chunks.length - 1 } },
       })),
     );
   }
@@ -140,6 +161,8 @@ export class Stream {
     } else if (body.case === "update") {
       const chunks = this.#updates.add(body.value, sum(body.value.puts.map(({ json }) => json.length)));
       if (chunks) await this.#apply(body.value, chunks);
+    } else if (body.case === "addressesWanted") {
+      this.#sendAddresses();
     } else if (body.case === "probe" && this.#options.prober) {
       const { id, dials } = body.value;
       const results = await this.#options.prober.probe(dials, this.#options.holdings.objects(), this.#ending.signal);
@@ -147,11 +170,13 @@ export class Stream {
     }
   }
 
-  async #apply({ id, plan, traceparent }: Update, chunks: readonly Update[]): Promise<void> {
-    const { holdings, tracer, logger } = this.#options;
+  async #apply({ id, plan, traceparent, position }: Update, chunks: readonly Update[]): Promise<void> {
+    const { identity, holdings, tracer, logger } = this.#options;
     const span = tracer.start("edge.apply", [traceparent], { "hopwise.plan": Number(plan) });
     this.#answered = undefined;
-    const standing = await holdings.update(chunks).finally(() => span.end());
+    const standing = await holdings
+      .update(chunks, position && identity.advance(positionFrom(position)))
+      .finally(() => span.end());
     this.#answered = id;
     this.sendStanding(standing);
     const counts = {

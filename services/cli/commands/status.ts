@@ -49,11 +49,13 @@ function describe({ revision, plannedRevision, clusters, holds, heldUpBy, findin
     cluster.edge,
     cluster.lastSeen &&
       (cluster.edge === "connected" ? "now" : `${roughDuration(Date.now() - Date.parse(cluster.lastSeen))} ago`),
-    cluster.state === "in-sync"
-      ? (awaitedWave(cluster.name) ?? "in sync")
-      : cluster.state === "refused" && !cluster.heldDeletion
-        ? `refused ${counted(cluster.refusedObjects, "object")}`
-        : describeProgress(cluster),
+    cluster.ahead
+      ? "ahead of this hub"
+      : cluster.state === "in-sync"
+        ? (awaitedWave(cluster.name) ?? "in sync")
+        : cluster.state === "refused" && !cluster.heldDeletion
+          ? `refused ${counted(cluster.refusedObjects, "object")}`
+          : describeProgress(cluster),
   ];
   const sections = [
     lines([`Revision ${revision}${plannedRevision < revision ? `, planned up to ${plannedRevision}` : ""}`]),

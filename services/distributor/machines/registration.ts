@@ -1,12 +1,21 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { ServerDuplexStream } from "@grpc/grpc-js";
-import type { RegisterRequest, RegisterResponseSchema } from "../../../proto/gen/hopwise/v1/onboarding_pb.ts";
+import type {
+  RegisterHello,
+  RegisterRequest,
+  RegisterResponseSchema,
+} from "../../../proto/gen/hopwise/v1/onboarding_pb.ts";
 import { sleep } from "../../../libs/base/async.ts";
+import { Failure } from "../../../libs/base/errors.ts";
 import type { HubContext } from "../../../libs/ledger/hub-context.ts";
 import { removeMachine } from "../../../libs/machines/decide.ts";
 import { boxOf, QUESTION_MS, type Question } from "../../../libs/machines/mail.ts";
 import { rosterOf } from "../../../libs/machines/roster.ts";
+import { positionFrom, wirePosition } from "../../../libs/model/position.ts";
 import { Line } from "../../../libs/rpc/duplex.ts";
+import { describeProcess, isTwin } from "../../../libs/state/deliveries.ts";
+import { hasPosition, positionAt } from "../../../libs/state/lineage.ts";
+import { twinRefusal } from "../admission.ts";
 import { refusalOf, type Peer } from "../enrolment.ts";
 
 type Outgoing = MessageInitShape<typeof RegisterResponseSchema>;
@@ -23,6 +32,7 @@ export class Registration {
   readonly #peer: Peer;
   readonly #lapsesAt = new Map<string, number>();
   #isStale = true;
+  #hello: RegisterHello | undefined;
 
   constructor(context: HubContext, call: RegisterCall, peer: Peer, heartbeatMs: number) {
     this.#context = context;
@@ -39,7 +49,11 @@ export class Registration {
     const { ledger, coordination } = this.#context;
     const { signal } = this.line;
     const box = boxOf(this.#peer.cluster);
-    for (let round = 0, sent = ""; !signal.aborted; round++, await sleep(ROUND_MS, signal)) {
+    let sent: { readonly json: string; readonly provisional: boolean } | undefined;
+    for (let round = 0; !signal.aborted; round++, await sleep(ROUND_MS, signal)) {
+      const record = ledger.deliveries.get(this.#peer.cluster);
+      if (record?.process && isTwin(record, this.#hello?.process?.id))
+        throw twinRefusal(describeProcess(record.process));
       if (round % ROUNDS_PER_MARK === 0) await coordination.markPresent([box], PRESENCE_MS).catch(() => undefined);
       const questions = await coordination.collect(box).catch(() => []);
       const refusal = refusalOf(ledger.state, this.#peer, Date.now());
@@ -47,8 +61,11 @@ export class Registration {
       if (this.#isStale) {
         this.#isStale = false;
         const json = JSON.stringify(rosterOf(ledger.state, this.#peer.cluster));
-        if (json !== sent) await this.line.send({ case: "roster", value: { heartbeatMs, json } });
-        sent = json;
+        const position = positionAt(ledger.state.lineage, ledger.revision, Date.now());
+        const value = { heartbeatMs, json, provisional: !this.#hello, position: position && wirePosition(position) };
+        if (json !== sent?.json || value.provisional !== sent.provisional)
+          await this.line.send({ case: "roster", value });
+        sent = value;
       }
       const now = performance.now();
       for (const [id, lapsesAt] of this.#lapsesAt) if (lapsesAt <= now) this.#lapsesAt.delete(id);
@@ -65,11 +82,20 @@ export class Registration {
   }
 
   async #receive(body: RegisterRequest["body"]): Promise<void> {
+    if (body.case === "hello") return this.#greet(body.value);
     if (body.case === "vanished") return this.#forget(body.value.machine);
     if ((body.case !== "grant" && body.case !== "health") || !this.#lapsesAt.delete(body.value.id)) return;
     await this.#context.coordination
       .post(body.value.id, JSON.stringify(body.value), QUESTION_MS)
       .catch(() => undefined);
+  }
+
+  /** After a restore is accepted, the other stream goes first: there the edge says which addresses it holds. */
+  #greet(hello: RegisterHello): void {
+    if (hello.position && !hasPosition(this.#context.ledger.state.lineage, positionFrom(hello.position)))
+      throw new Failure("unavailable", "This edge has applied a commit that this hub has not read.");
+    this.#hello = hello;
+    this.wake();
   }
 
   async #forget(key: string): Promise<void> {

@@ -44,6 +44,10 @@ export class Chore<Wanted> {
     await this.#round();
   }
 
+  standDown(): void {
+    this.#wanted = undefined;
+  }
+
   async run(signal: AbortSignal, everyMs = CHORE_MS): Promise<void> {
     for (await sleep(everyMs, signal); !signal.aborted; await sleep(everyMs, signal)) await this.#round();
   }

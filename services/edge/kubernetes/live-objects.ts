@@ -7,6 +7,8 @@ import { hasLabel } from "../../../libs/kube/labels.ts";
 import type { Source } from "../../../libs/kube/mirror.ts";
 import type { KubeObject, ManagedFields, Resource } from "../../../libs/kube/resources.ts";
 import type { Labels } from "../../../libs/model/fields.ts";
+import type { HeldVip } from "../../../libs/model/vips.ts";
+import { vipsIn } from "../held-vips.ts";
 
 /** An Istio object in the cluster, without its spec. */
 export interface LiveObject {
@@ -30,6 +32,7 @@ export interface OwnDetails {
   /** Another manager holds fields that matter, and an apply would leave them there. */
   readonly shared: boolean;
   readonly terminating: boolean;
+  readonly vips: readonly HeldVip[];
 }
 
 export type OwnObject = LiveObject & { readonly own: OwnDetails };
@@ -63,6 +66,7 @@ export function liveObject(kind: string, { metadata, spec = {} }: KubeObject & {
     annotations: without(metadata.annotations, (key) => key === KUBECTL_COPY),
     shared: isShared(metadata.managedFields ?? []),
     terminating: metadata.deletionTimestamp !== undefined,
+    vips: vipsIn(kind, spec),
   };
   return { ...live, claim: claimOf(kind, spec), own };
 }

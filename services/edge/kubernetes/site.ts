@@ -89,9 +89,18 @@ export function openKubernetesSite(client: KubeClient, options: KubernetesSiteOp
         await Promise.all(chores.map((chore) => chore.follow(picture)));
         return sink.apply(picture);
       },
+      standDown() {
+        for (const chore of chores) chore.standDown();
+        sink.standDown();
+      },
       onStanding: (listener) => sink.onStanding(listener),
     },
     machines,
+    heldVips() {
+      const entries = shelves.find(({ resource }) => resource.kind === "ServiceEntry")?.mirror.items;
+      if (!entries) throw new Failure("unavailable", "The cluster's ServiceEntries are not known yet.");
+      return [...entries.values()].flatMap(({ own }) => own?.vips ?? []);
+    },
     watchInventory: (listener) => discovery.watch(listener),
     async close() {
       closing.abort();

@@ -4,7 +4,9 @@
 
 import type { GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
 import { fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
-import type { HeldDeletion, Refusal } from "./plan_pb.ts";
+import type { HeldVip } from "./log_pb.ts";
+import { file_hopwise_v1_log } from "./log_pb.ts";
+import type { EdgeProcess, HeldDeletion, Position, Refusal } from "./plan_pb.ts";
 import { file_hopwise_v1_plan } from "./plan_pb.ts";
 import type { Message } from "@bufbuild/protobuf";
 
@@ -12,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file hopwise/v1/edge.proto.
  */
 export const file_hopwise_v1_edge: GenFile = /*@__PURE__*/
-  fileDesc("ChVob3B3aXNlL3YxL2VkZ2UucHJvdG8SCmhvcHdpc2UudjEiFwoVR2V0QXV0aG9yaXRpZXNSZXF1ZXN0Ii0KFkdldEF1dGhvcml0aWVzUmVzcG9uc2USEwoLYXV0aG9yaXRpZXMYASADKAkiOQoLSm9pblJlcXVlc3QSDQoFdG9rZW4YASABKAkSGwoTY2VydGlmaWNhdGVfcmVxdWVzdBgCIAEoCSI8CgxKb2luUmVzcG9uc2USLAoLY3JlZGVudGlhbHMYASABKAsyFy5ob3B3aXNlLnYxLkNyZWRlbnRpYWxzIjwKDFJlbmV3UmVxdWVzdBIPCgdjbHVzdGVyGAEgASgJEhsKE2NlcnRpZmljYXRlX3JlcXVlc3QYAiABKAkiPQoNUmVuZXdSZXNwb25zZRIsCgtjcmVkZW50aWFscxgBIAEoCzIXLmhvcHdpc2UudjEuQ3JlZGVudGlhbHMiNwoLQ3JlZGVudGlhbHMSEwoLY2VydGlmaWNhdGUYASABKAkSEwoLYXV0aG9yaXRpZXMYAiADKAki6AEKC1N5bmNSZXF1ZXN0EiIKBWhlbGxvGAEgASgLMhEuaG9wd2lzZS52MS5IZWxsb0gAEiQKBmFuc3dlchgCIAEoCzISLmhvcHdpc2UudjEuQW5zd2VySAASKgoJaW52ZW50b3J5GAMgASgLMhUuaG9wd2lzZS52MS5JbnZlbnRvcnlIABIqCgloZWFydGJlYXQYBCABKAsyFS5ob3B3aXNlLnYxLkhlYXJ0YmVhdEgAEi8KDHByb2JlX3JlcG9ydBgFIAEoCzIXLmhvcHdpc2UudjEuUHJvYmVSZXBvcnRIAEIGCgRib2R5IrQBCgxTeW5jUmVzcG9uc2USJgoHd2VsY29tZRgBIAEoCzITLmhvcHdpc2UudjEuV2VsY29tZUgAEiQKBnVwZGF0ZRgCIAEoCzISLmhvcHdpc2UudjEuVXBkYXRlSAASKgoJaGVhcnRiZWF0GAMgASgLMhUuaG9wd2lzZS52MS5IZWFydGJlYXRIABIiCgVwcm9iZRgEIAEoCzIRLmhvcHdpc2UudjEuUHJvYmVIAEIGCgRib2R5InsKBUhlbGxvEg8KB3ZlcnNpb24YASABKAkSJwoHb2JqZWN0cxgCIAMoCzIWLmhvcHdpc2UudjEuSGVsZE9iamVjdBIMCgRsYXN0GAMgASgIEhEKCWNhbl9wcm9iZRgEIAEoCBIXCg9kZWNsaW5lc19wcm9iZXMYBSABKAgiKQoKSGVsZE9iamVjdBILCgNrZXkYASABKAkSDgoGZGlnZXN0GAIgASgJIj4KB1dlbGNvbWUSFAoMaGVhcnRiZWF0X21zGAEgASgNEh0KFWF1dGhvcml0eV9maW5nZXJwcmludBgCIAEoCSKqAQoGVXBkYXRlEgoKAmlkGAEgASgEEgwKBHBsYW4YAiABKAQSJAoEcHV0cxgDIAMoCzIWLmhvcHdpc2UudjEuU2VudE9iamVjdBIPCgdkZWxldGVzGAQgAygJEhAKCHdpdGhoZWxkGAUgAygJEhoKEmNvbmZpcm1lZF9kZWxldGlvbhgGIAEoCRITCgt0cmFjZXBhcmVudBgHIAEoCRIMCgRsYXN0GAggASgIIjcKClNlbnRPYmplY3QSCwoDa2V5GAEgASgJEg4KBmRpZ2VzdBgCIAEoCRIMCgRqc29uGAMgASgJIn4KBkFuc3dlchIOCgZ1cGRhdGUYASABKAQSJQoIcmVmdXNhbHMYAiADKAsyEy5ob3B3aXNlLnYxLlJlZnVzYWwSLwoNaGVsZF9kZWxldGlvbhgDIAEoCzIYLmhvcHdpc2UudjEuSGVsZERlbGV0aW9uEgwKBGxhc3QYBCABKAgiRgoJSW52ZW50b3J5EhQKDGNsdXN0ZXJfanNvbhgBIAEoCRIVCg1zZXJ2aWNlc19qc29uGAIgAygJEgwKBGxhc3QYAyABKAgiCwoJSGVhcnRiZWF0IjkKBVByb2JlEgoKAmlkGAEgASgJEiQKBWRpYWxzGAIgAygLMhUuaG9wd2lzZS52MS5Qcm9iZURpYWwiNwoJUHJvYmVEaWFsEg8KB2FkZHJlc3MYASABKAkSDAoEcG9ydBgCIAEoDRILCgNzbmkYAyABKAkiQgoLUHJvYmVSZXBvcnQSCgoCaWQYASABKAkSJwoHcmVzdWx0cxgCIAMoCzIWLmhvcHdpc2UudjEuRGlhbFJlc3VsdCJBCgpEaWFsUmVzdWx0Eg8KB291dGNvbWUYASABKAkSEgoKaWRlbnRpdGllcxgCIAMoCRIOCgZkZXRhaWwYAyABKAkyngIKC0VkZ2VTZXJ2aWNlElcKDkdldEF1dGhvcml0aWVzEiEuaG9wd2lzZS52MS5HZXRBdXRob3JpdGllc1JlcXVlc3QaIi5ob3B3aXNlLnYxLkdldEF1dGhvcml0aWVzUmVzcG9uc2USOQoESm9pbhIXLmhvcHdpc2UudjEuSm9pblJlcXVlc3QaGC5ob3B3aXNlLnYxLkpvaW5SZXNwb25zZRI8CgVSZW5ldxIYLmhvcHdpc2UudjEuUmVuZXdSZXF1ZXN0GhkuaG9wd2lzZS52MS5SZW5ld1Jlc3BvbnNlEj0KBFN5bmMSFy5ob3B3aXNlLnYxLlN5bmNSZXF1ZXN0GhguaG9wd2lzZS52MS5TeW5jUmVzcG9uc2UoATABYgZwcm90bzM", [file_hopwise_v1_plan]);
+  fileDesc("ChVob3B3aXNlL3YxL2VkZ2UucHJvdG8SCmhvcHdpc2UudjEiFwoVR2V0QXV0aG9yaXRpZXNSZXF1ZXN0Ii0KFkdldEF1dGhvcml0aWVzUmVzcG9uc2USEwoLYXV0aG9yaXRpZXMYASADKAkiOQoLSm9pblJlcXVlc3QSDQoFdG9rZW4YASABKAkSGwoTY2VydGlmaWNhdGVfcmVxdWVzdBgCIAEoCSI8CgxKb2luUmVzcG9uc2USLAoLY3JlZGVudGlhbHMYASABKAsyFy5ob3B3aXNlLnYxLkNyZWRlbnRpYWxzIjwKDFJlbmV3UmVxdWVzdBIPCgdjbHVzdGVyGAEgASgJEhsKE2NlcnRpZmljYXRlX3JlcXVlc3QYAiABKAkiPQoNUmVuZXdSZXNwb25zZRIsCgtjcmVkZW50aWFscxgBIAEoCzIXLmhvcHdpc2UudjEuQ3JlZGVudGlhbHMiNwoLQ3JlZGVudGlhbHMSEwoLY2VydGlmaWNhdGUYASABKAkSEwoLYXV0aG9yaXRpZXMYAiADKAkilAIKC1N5bmNSZXF1ZXN0EiIKBWhlbGxvGAEgASgLMhEuaG9wd2lzZS52MS5IZWxsb0gAEiQKBmFuc3dlchgCIAEoCzISLmhvcHdpc2UudjEuQW5zd2VySAASKgoJaW52ZW50b3J5GAMgASgLMhUuaG9wd2lzZS52MS5JbnZlbnRvcnlIABIqCgloZWFydGJlYXQYBCABKAsyFS5ob3B3aXNlLnYxLkhlYXJ0YmVhdEgAEi8KDHByb2JlX3JlcG9ydBgFIAEoCzIXLmhvcHdpc2UudjEuUHJvYmVSZXBvcnRIABIqCglhZGRyZXNzZXMYBiABKAsyFS5ob3B3aXNlLnYxLkFkZHJlc3Nlc0gAQgYKBGJvZHki7QEKDFN5bmNSZXNwb25zZRImCgd3ZWxjb21lGAEgASgLMhMuaG9wd2lzZS52MS5XZWxjb21lSAASJAoGdXBkYXRlGAIgASgLMhIuaG9wd2lzZS52MS5VcGRhdGVIABIqCgloZWFydGJlYXQYAyABKAsyFS5ob3B3aXNlLnYxLkhlYXJ0YmVhdEgAEiIKBXByb2JlGAQgASgLMhEuaG9wd2lzZS52MS5Qcm9iZUgAEjcKEGFkZHJlc3Nlc193YW50ZWQYBSABKAsyGy5ob3B3aXNlLnYxLkFkZHJlc3Nlc1dhbnRlZEgAQgYKBGJvZHkizQEKBUhlbGxvEg8KB3ZlcnNpb24YASABKAkSJwoHb2JqZWN0cxgCIAMoCzIWLmhvcHdpc2UudjEuSGVsZE9iamVjdBIMCgRsYXN0GAMgASgIEhEKCWNhbl9wcm9iZRgEIAEoCBIXCg9kZWNsaW5lc19wcm9iZXMYBSABKAgSJgoIcG9zaXRpb24YBiABKAsyFC5ob3B3aXNlLnYxLlBvc2l0aW9uEigKB3Byb2Nlc3MYByABKAsyFy5ob3B3aXNlLnYxLkVkZ2VQcm9jZXNzIhEKD0FkZHJlc3Nlc1dhbnRlZCI8CglBZGRyZXNzZXMSIQoEdmlwcxgBIAMoCzITLmhvcHdpc2UudjEuSGVsZFZpcBIMCgRsYXN0GAIgASgIIikKCkhlbGRPYmplY3QSCwoDa2V5GAEgASgJEg4KBmRpZ2VzdBgCIAEoCSI+CgdXZWxjb21lEhQKDGhlYXJ0YmVhdF9tcxgBIAEoDRIdChVhdXRob3JpdHlfZmluZ2VycHJpbnQYAiABKAki0gEKBlVwZGF0ZRIKCgJpZBgBIAEoBBIMCgRwbGFuGAIgASgEEiQKBHB1dHMYAyADKAsyFi5ob3B3aXNlLnYxLlNlbnRPYmplY3QSDwoHZGVsZXRlcxgEIAMoCRIQCgh3aXRoaGVsZBgFIAMoCRIaChJjb25maXJtZWRfZGVsZXRpb24YBiABKAkSEwoLdHJhY2VwYXJlbnQYByABKAkSDAoEbGFzdBgIIAEoCBImCghwb3NpdGlvbhgJIAEoCzIULmhvcHdpc2UudjEuUG9zaXRpb24iNwoKU2VudE9iamVjdBILCgNrZXkYASABKAkSDgoGZGlnZXN0GAIgASgJEgwKBGpzb24YAyABKAkifgoGQW5zd2VyEg4KBnVwZGF0ZRgBIAEoBBIlCghyZWZ1c2FscxgCIAMoCzITLmhvcHdpc2UudjEuUmVmdXNhbBIvCg1oZWxkX2RlbGV0aW9uGAMgASgLMhguaG9wd2lzZS52MS5IZWxkRGVsZXRpb24SDAoEbGFzdBgEIAEoCCJGCglJbnZlbnRvcnkSFAoMY2x1c3Rlcl9qc29uGAEgASgJEhUKDXNlcnZpY2VzX2pzb24YAiADKAkSDAoEbGFzdBgDIAEoCCILCglIZWFydGJlYXQiOQoFUHJvYmUSCgoCaWQYASABKAkSJAoFZGlhbHMYAiADKAsyFS5ob3B3aXNlLnYxLlByb2JlRGlhbCI3CglQcm9iZURpYWwSDwoHYWRkcmVzcxgBIAEoCRIMCgRwb3J0GAIgASgNEgsKA3NuaRgDIAEoCSJCCgtQcm9iZVJlcG9ydBIKCgJpZBgBIAEoCRInCgdyZXN1bHRzGAIgAygLMhYuaG9wd2lzZS52MS5EaWFsUmVzdWx0IkEKCkRpYWxSZXN1bHQSDwoHb3V0Y29tZRgBIAEoCRISCgppZGVudGl0aWVzGAIgAygJEg4KBmRldGFpbBgDIAEoCTKeAgoLRWRnZVNlcnZpY2USVwoOR2V0QXV0aG9yaXRpZXMSIS5ob3B3aXNlLnYxLkdldEF1dGhvcml0aWVzUmVxdWVzdBoiLmhvcHdpc2UudjEuR2V0QXV0aG9yaXRpZXNSZXNwb25zZRI5CgRKb2luEhcuaG9wd2lzZS52MS5Kb2luUmVxdWVzdBoYLmhvcHdpc2UudjEuSm9pblJlc3BvbnNlEjwKBVJlbmV3EhguaG9wd2lzZS52MS5SZW5ld1JlcXVlc3QaGS5ob3B3aXNlLnYxLlJlbmV3UmVzcG9uc2USPQoEU3luYxIXLmhvcHdpc2UudjEuU3luY1JlcXVlc3QaGC5ob3B3aXNlLnYxLlN5bmNSZXNwb25zZSgBMAFiBnByb3RvMw", [file_hopwise_v1_log, file_hopwise_v1_plan]);
 
 /**
  * @generated from message hopwise.v1.GetAuthoritiesRequest
@@ -151,7 +153,7 @@ export const CredentialsSchema: GenMessage<Credentials> = /*@__PURE__*/
   messageDesc(file_hopwise_v1_edge, 6);
 
 /**
- * Hello, Answer, Inventory and Update come in chunks, and count once the chunk with `last` has come.
+ * Hello, Answer, Inventory, Addresses and Update come in chunks, and count once the chunk with `last` has come.
  *
  * @generated from message hopwise.v1.SyncRequest
  */
@@ -189,6 +191,12 @@ export type SyncRequest = Message<"hopwise.v1.SyncRequest"> & {
      */
     value: ProbeReport;
     case: "probeReport";
+  } | {
+    /**
+     * @generated from field: hopwise.v1.Addresses addresses = 6;
+     */
+    value: Addresses;
+    case: "addresses";
   } | { case: undefined; value?: undefined };
 };
 
@@ -230,6 +238,12 @@ export type SyncResponse = Message<"hopwise.v1.SyncResponse"> & {
      */
     value: Probe;
     case: "probe";
+  } | {
+    /**
+     * @generated from field: hopwise.v1.AddressesWanted addresses_wanted = 5;
+     */
+    value: AddressesWanted;
+    case: "addressesWanted";
   } | { case: undefined; value?: undefined };
 };
 
@@ -272,6 +286,18 @@ export type Hello = Message<"hopwise.v1.Hello"> & {
    * @generated from field: bool declines_probes = 5;
    */
   declinesProbes: boolean;
+
+  /**
+   * The furthest that it has applied. An edge that gives one answers AddressesWanted.
+   *
+   * @generated from field: hopwise.v1.Position position = 6;
+   */
+  position?: Position | undefined;
+
+  /**
+   * @generated from field: hopwise.v1.EdgeProcess process = 7;
+   */
+  process?: EdgeProcess | undefined;
 };
 
 /**
@@ -280,6 +306,45 @@ export type Hello = Message<"hopwise.v1.Hello"> & {
  */
 export const HelloSchema: GenMessage<Hello> = /*@__PURE__*/
   messageDesc(file_hopwise_v1_edge, 9);
+
+/**
+ * Comes before any Welcome, where the hub's log lacks the edge's position.
+ *
+ * @generated from message hopwise.v1.AddressesWanted
+ */
+export type AddressesWanted = Message<"hopwise.v1.AddressesWanted"> & {
+};
+
+/**
+ * Describes the message hopwise.v1.AddressesWanted.
+ * Use `create(AddressesWantedSchema)` to create a new message.
+ */
+export const AddressesWantedSchema: GenMessage<AddressesWanted> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_edge, 10);
+
+/**
+ * The VIPs in the edge's objects.
+ *
+ * @generated from message hopwise.v1.Addresses
+ */
+export type Addresses = Message<"hopwise.v1.Addresses"> & {
+  /**
+   * @generated from field: repeated hopwise.v1.HeldVip vips = 1;
+   */
+  vips: HeldVip[];
+
+  /**
+   * @generated from field: bool last = 2;
+   */
+  last: boolean;
+};
+
+/**
+ * Describes the message hopwise.v1.Addresses.
+ * Use `create(AddressesSchema)` to create a new message.
+ */
+export const AddressesSchema: GenMessage<Addresses> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_edge, 11);
 
 /**
  * @generated from message hopwise.v1.HeldObject
@@ -303,7 +368,7 @@ export type HeldObject = Message<"hopwise.v1.HeldObject"> & {
  * Use `create(HeldObjectSchema)` to create a new message.
  */
 export const HeldObjectSchema: GenMessage<HeldObject> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 10);
+  messageDesc(file_hopwise_v1_edge, 12);
 
 /**
  * @generated from message hopwise.v1.Welcome
@@ -329,7 +394,7 @@ export type Welcome = Message<"hopwise.v1.Welcome"> & {
  * Use `create(WelcomeSchema)` to create a new message.
  */
 export const WelcomeSchema: GenMessage<Welcome> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 11);
+  messageDesc(file_hopwise_v1_edge, 13);
 
 /**
  * The difference between the edge's picture and the whole picture at a plan. One is unanswered at a time.
@@ -382,6 +447,13 @@ export type Update = Message<"hopwise.v1.Update"> & {
    * @generated from field: bool last = 8;
    */
   last: boolean;
+
+  /**
+   * The edge saves it before it applies the update.
+   *
+   * @generated from field: hopwise.v1.Position position = 9;
+   */
+  position?: Position | undefined;
 };
 
 /**
@@ -389,7 +461,7 @@ export type Update = Message<"hopwise.v1.Update"> & {
  * Use `create(UpdateSchema)` to create a new message.
  */
 export const UpdateSchema: GenMessage<Update> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 12);
+  messageDesc(file_hopwise_v1_edge, 14);
 
 /**
  * @generated from message hopwise.v1.SentObject
@@ -418,7 +490,7 @@ export type SentObject = Message<"hopwise.v1.SentObject"> & {
  * Use `create(SentObjectSchema)` to create a new message.
  */
 export const SentObjectSchema: GenMessage<SentObject> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 13);
+  messageDesc(file_hopwise_v1_edge, 15);
 
 /**
  * How the cluster stands against an update's picture: each object is applied, unless it is refused here.
@@ -453,7 +525,7 @@ export type Answer = Message<"hopwise.v1.Answer"> & {
  * Use `create(AnswerSchema)` to create a new message.
  */
 export const AnswerSchema: GenMessage<Answer> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 14);
+  messageDesc(file_hopwise_v1_edge, 16);
 
 /**
  * All that the edge found. A Service that is not listed is gone.
@@ -482,7 +554,7 @@ export type Inventory = Message<"hopwise.v1.Inventory"> & {
  * Use `create(InventorySchema)` to create a new message.
  */
 export const InventorySchema: GenMessage<Inventory> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 15);
+  messageDesc(file_hopwise_v1_edge, 17);
 
 /**
  * @generated from message hopwise.v1.Heartbeat
@@ -495,7 +567,7 @@ export type Heartbeat = Message<"hopwise.v1.Heartbeat"> & {
  * Use `create(HeartbeatSchema)` to create a new message.
  */
 export const HeartbeatSchema: GenMessage<Heartbeat> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 16);
+  messageDesc(file_hopwise_v1_edge, 18);
 
 /**
  * Asks the edge to open TLS to next hops. It dials only what the objects that it holds would make a proxy dial.
@@ -519,7 +591,7 @@ export type Probe = Message<"hopwise.v1.Probe"> & {
  * Use `create(ProbeSchema)` to create a new message.
  */
 export const ProbeSchema: GenMessage<Probe> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 17);
+  messageDesc(file_hopwise_v1_edge, 19);
 
 /**
  * @generated from message hopwise.v1.ProbeDial
@@ -546,7 +618,7 @@ export type ProbeDial = Message<"hopwise.v1.ProbeDial"> & {
  * Use `create(ProbeDialSchema)` to create a new message.
  */
 export const ProbeDialSchema: GenMessage<ProbeDial> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 18);
+  messageDesc(file_hopwise_v1_edge, 20);
 
 /**
  * @generated from message hopwise.v1.ProbeReport
@@ -570,7 +642,7 @@ export type ProbeReport = Message<"hopwise.v1.ProbeReport"> & {
  * Use `create(ProbeReportSchema)` to create a new message.
  */
 export const ProbeReportSchema: GenMessage<ProbeReport> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 19);
+  messageDesc(file_hopwise_v1_edge, 21);
 
 /**
  * @generated from message hopwise.v1.DialResult
@@ -601,7 +673,7 @@ export type DialResult = Message<"hopwise.v1.DialResult"> & {
  * Use `create(DialResultSchema)` to create a new message.
  */
 export const DialResultSchema: GenMessage<DialResult> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 20);
+  messageDesc(file_hopwise_v1_edge, 22);
 
 /**
  * Only Sync needs a client certificate. The others are how an edge gets one.

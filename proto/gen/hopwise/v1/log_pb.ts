@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file hopwise/v1/log.proto.
  */
 export const file_hopwise_v1_log: GenFile = /*@__PURE__*/
-  fileDesc("ChRob3B3aXNlL3YxL2xvZy5wcm90bxIKaG9wd2lzZS52MSJpCgtDaGFpblJlY29yZBIOCgZmb3JtYXQYASABKA0SDQoFZmlyc3QYAiABKAQSEAoIYmF0Y2hfaWQYAyABKAwSDAoEcGFydBgEIAEoDRINCgVwYXJ0cxgFIAEoDRIMCgRkYXRhGAYgASgMIigKBUJhdGNoEh8KBWxpbmtzGAEgAygLMhAuaG9wd2lzZS52MS5MaW5rIkIKBExpbmsSDgoGbnVtYmVyGAEgASgEEg4KBnBhcmVudBgCIAEoDBIMCgRib2R5GAMgASgMEgwKBGhhc2gYBCABKAwitAEKBkNvbW1pdBIPCgd0aW1lX21zGAEgASgDEg4KBmF1dGhvchgCIAEoCRIPCgdtZXNzYWdlGAMgASgJEhcKD2lkZW1wb3RlbmN5X2tleRgEIAEoCRIWCg5yZXF1ZXN0X2RpZ2VzdBgFIAEoCRIhCgZldmVudHMYBiADKAsyES5ob3B3aXNlLnYxLkV2ZW50EhMKC3RyYWNlcGFyZW50GAcgASgJEg8KB2VkaXRpb24YDyABKA0irQ0KBUV2ZW50Ei8KDHJlc291cmNlX3B1dBgBIAEoCzIXLmhvcHdpc2UudjEuUmVzb3VyY2VQdXRIABI3ChByZXNvdXJjZV9kZWxldGVkGAIgASgLMhsuaG9wd2lzZS52MS5SZXNvdXJjZURlbGV0ZWRIABIxCg12aXBfYWxsb2NhdGVkGAMgASgLMhguaG9wd2lzZS52MS5WaXBBbGxvY2F0ZWRIABIvCgx2aXBfcmVsZWFzZWQYBCABKAsyFy5ob3B3aXNlLnYxLlZpcFJlbGVhc2VkSAASLwoMdG9rZW5faXNzdWVkGAUgASgLMhcuaG9wd2lzZS52MS5Ub2tlbklzc3VlZEgAEjEKDXRva2VuX3Jldm9rZWQYBiABKAsyGC5ob3B3aXNlLnYxLlRva2VuUmV2b2tlZEgAEi0KC2VkZ2Vfam9pbmVkGAcgASgLMhYuaG9wd2lzZS52MS5FZGdlSm9pbmVkSAASLwoMZWRnZV9yZXZva2VkGAggASgLMhcuaG9wd2lzZS52MS5FZGdlUmV2b2tlZEgAEjkKEWF1dGhvcml0eV90cnVzdGVkGAkgASgLMhwuaG9wd2lzZS52MS5BdXRob3JpdHlUcnVzdGVkSAASOQoRYXV0aG9yaXR5X3JldGlyZWQYCiABKAsyHC5ob3B3aXNlLnYxLkF1dGhvcml0eVJldGlyZWRIABI3ChBjbHVzdGVyX3JlcG9ydGVkGAsgASgLMhsuaG9wd2lzZS52MS5DbHVzdGVyUmVwb3J0ZWRIABI3ChBzZXJ2aWNlX3JlcG9ydGVkGAwgASgLMhsuaG9wd2lzZS52MS5TZXJ2aWNlUmVwb3J0ZWRIABI1Cg9jbHVzdGVyX2V4cGlyZWQYDSABKAsyGi5ob3B3aXNlLnYxLkNsdXN0ZXJFeHBpcmVkSAASNwoQY2x1c3Rlcl9yZXR1cm5lZBgOIAEoCzIbLmhvcHdpc2UudjEuQ2x1c3RlclJldHVybmVkSAASOwoSZGVsZXRpb25fY29uZmlybWVkGA8gASgLMh0uaG9wd2lzZS52MS5EZWxldGlvbkNvbmZpcm1lZEgAEjUKD3JvbGxvdXRfc3RhcnRlZBgQIAEoCzIaLmhvcHdpc2UudjEuUm9sbG91dFN0YXJ0ZWRIABIzCg53YXZlX2NvbmZpcm1lZBgRIAEoCzIZLmhvcHdpc2UudjEuV2F2ZUNvbmZpcm1lZEgAEi8KDHdhdmVfc2tpcHBlZBgSIAEoCzIXLmhvcHdpc2UudjEuV2F2ZVNraXBwZWRIABItCgt3YXZlX29wZW5lZBgTIAEoCzIWLmhvcHdpc2UudjEuV2F2ZU9wZW5lZEgAEjMKDnJvbGxvdXRfcGF1c2VkGBQgASgLMhkuaG9wd2lzZS52MS5Sb2xsb3V0UGF1c2VkSAASMwoOcm9sbG91dF9oYWx0ZWQYFSABKAsyGS5ob3B3aXNlLnYxLlJvbGxvdXRIYWx0ZWRIABI1Cg9yb2xsb3V0X3Jlc3VtZWQYFiABKAsyGi5ob3B3aXNlLnYxLlJvbGxvdXRSZXN1bWVkSAASMQoNcm9sbG91dF9lbmRlZBgXIAEoCzIYLmhvcHdpc2UudjEuUm9sbG91dEVuZGVkSAASMwoObWFjaGluZV9qb2luZWQYGCABKAsyGS5ob3B3aXNlLnYxLk1hY2hpbmVKb2luZWRIABI1Cg9tYWNoaW5lX3JlbW92ZWQYGSABKAsyGi5ob3B3aXNlLnYxLk1hY2hpbmVSZW1vdmVkSAASNQoPbWFjaGluZV9yZWZ1c2VkGBogASgLMhouaG9wd2lzZS52MS5NYWNoaW5lUmVmdXNlZEgAEjUKD3JvbGxvdXRfYXdhaXRlZBgbIAEoCzIaLmhvcHdpc2UudjEuUm9sbG91dEF3YWl0ZWRIABIzCg5jYWxsZXJfc2tpcHBlZBgcIAEoCzIZLmhvcHdpc2UudjEuQ2FsbGVyU2tpcHBlZEgAEigKCHVwZ3JhZGVkGCggASgLMhQuaG9wd2lzZS52MS5VcGdyYWRlZEgAEj0KE3Jldmlld19hY2tub3dsZWRnZWQYKSABKAsyHi5ob3B3aXNlLnYxLlJldmlld0Fja25vd2xlZGdlZEgAEisKCnZpcHNfZnJlZWQYKiABKAsyFS5ob3B3aXNlLnYxLlZpcHNGcmVlZEgAEjAKDXZpcF9yYW5nZV9zZXQYKyABKAsyFy5ob3B3aXNlLnYxLlZpcFJhbmdlU2V0SABCBgoEYm9keSIoCgtSZXNvdXJjZVB1dBILCgNrZXkYASABKAkSDAoEanNvbhgCIAEoCSIeCg9SZXNvdXJjZURlbGV0ZWQSCwoDa2V5GAEgASgJIl4KDFZpcEFsbG9jYXRlZBIMCgRob3N0GAEgASgJEg8KB2FkZHJlc3MYAiABKAkSDwoHc2VydmljZRgDIAEoCRINCgVmaXhlZBgEIAEoCBIPCgdob2xkZXJzGAUgAygJIiwKC1ZpcFJlbGVhc2VkEgwKBGhvc3QYASABKAkSDwoHc2VydmljZRgCIAEoCSIeCglWaXBzRnJlZWQSEQoJYWRkcmVzc2VzGAEgAygJIhwKC1ZpcFJhbmdlU2V0Eg0KBXJhbmdlGAEgASgJIogBCghVcGdyYWRlZBIPCgdlZGl0aW9uGAEgASgNEg8KB3ZlcnNpb24YAiABKAkSKgoHcmV2aWV3cxgDIAMoCzIZLmhvcHdpc2UudjEuVXBncmFkZVJldmlldxIuCghyZXN0YXRlZBgEIAMoCzIcLmhvcHdpc2UudjEuUmVzdGF0ZWRSZXNvdXJjZSI9Cg1VcGdyYWRlUmV2aWV3Eg4KBm9iamVjdBgBIAEoCRIPCgdtZXNzYWdlGAIgASgJEgsKA2ZpeBgDIAEoCSI/ChBSZXN0YXRlZFJlc291cmNlEhAKCHJldmlzaW9uGAEgASgEEgsKA2tleRgCIAEoCRIMCgRqc29uGAMgASgJIiQKElJldmlld0Fja25vd2xlZGdlZBIOCgZvYmplY3QYASABKAki6QEKC1Rva2VuSXNzdWVkEgoKAmlkGAEgASgJEgwKBGhhc2gYAiABKAkSEgoKZXhwaXJlc19tcxgDIAEoAxISCghvcGVyYXRvchgEIAEoCUgAEhEKB2NsdXN0ZXIYBSABKAlIABIOCgR1c2VyGAYgASgJSAASGQoPc2VydmljZV9hY2NvdW50GAcgASgJSAASFwoNbWFjaGluZV9ncm91cBgJIAEoCUgAEiUKBWxpbWl0GAggASgLMhYuaG9wd2lzZS52MS5Ub2tlbkxpbWl0Eg8KB21hZGVfYnkYCiABKAlCCQoHc3ViamVjdCIpCgpUb2tlbkxpbWl0Eg0KBXNjb3BlGAEgASgJEgwKBHJvbGUYAiABKAkiGgoMVG9rZW5SZXZva2VkEgoKAmlkGAEgASgJIkMKCkVkZ2VKb2luZWQSDwoHY2x1c3RlchgBIAEoCRIQCgh0b2tlbl9pZBgCIAEoCRISCgprZXlfZGlnZXN0GAMgASgJIh4KC0VkZ2VSZXZva2VkEg8KB2NsdXN0ZXIYASABKAkiPAoQQXV0aG9yaXR5VHJ1c3RlZBITCgtmaW5nZXJwcmludBgBIAEoCRITCgtjZXJ0aWZpY2F0ZRgCIAEoCSInChBBdXRob3JpdHlSZXRpcmVkEhMKC2ZpbmdlcnByaW50GAEgASgJIjAKD0NsdXN0ZXJSZXBvcnRlZBIPCgdjbHVzdGVyGAEgASgJEgwKBGpzb24YAiABKAkiQQoPU2VydmljZVJlcG9ydGVkEg8KB2NsdXN0ZXIYASABKAkSDwoHc2VydmljZRgCIAEoCRIMCgRqc29uGAMgASgJIiEKDkNsdXN0ZXJFeHBpcmVkEg8KB2NsdXN0ZXIYASABKAkiIgoPQ2x1c3RlclJldHVybmVkEg8KB2NsdXN0ZXIYASABKAkiOQoRRGVsZXRpb25Db25maXJtZWQSDwoHY2x1c3RlchgBIAEoCRITCgtkZWxldGlvbl9pZBgCIAEoCSKEAQoOUm9sbG91dFN0YXJ0ZWQSEAoIcmV2aXNpb24YASABKAQSDAoEYmFzZRgCIAEoBBIfCgV3YXZlcxgDIAMoCzIQLmhvcHdpc2UudjEuV2F2ZRIRCglyb2xsX2JhY2sYBCABKAgSDQoFcHJvYmUYBSABKAgSDwoHY2FycmllcxgGIAMoBCI3CgRXYXZlEgwKBG5hbWUYASABKAkSEAoIY2x1c3RlcnMYAiADKAkSDwoHc29ha19tcxgDIAEoAyIvCg1XYXZlQ29uZmlybWVkEhAKCHJldmlzaW9uGAEgASgEEgwKBHdhdmUYAiABKAkiLQoLV2F2ZVNraXBwZWQSEAoIcmV2aXNpb24YASABKAQSDAoEd2F2ZRgCIAEoCSIsCgpXYXZlT3BlbmVkEhAKCHJldmlzaW9uGAEgASgEEgwKBHdhdmUYAiABKAkiIQoNUm9sbG91dFBhdXNlZBIQCghyZXZpc2lvbhgBIAEoBCJxCg1Sb2xsb3V0SGFsdGVkEhAKCHJldmlzaW9uGAEgASgEEgwKBHdhdmUYAiABKAkSDwoHY2x1c3RlchgDIAEoCRIPCgdzZXJ2aWNlGAQgASgJEg4KBnJlYXNvbhgFIAEoCRIOCgZjYXVzZXMYBiADKAQiMgoOUm9sbG91dFJlc3VtZWQSEAoIcmV2aXNpb24YASABKAQSDgoGcXVldWVkGAIgASgIIi4KDlJvbGxvdXRBd2FpdGVkEhAKCHJldmlzaW9uGAEgASgEEgoKAmJ5GAIgASgEIi4KDUNhbGxlclNraXBwZWQSDwoHY2x1c3RlchgBIAEoCRIMCgRwbGFuGAIgASgEIjEKDFJvbGxvdXRFbmRlZBIQCghyZXZpc2lvbhgBIAEoBBIPCgdhYm9ydGVkGAIgASgIIq0BCg1NYWNoaW5lSm9pbmVkEg8KB21hY2hpbmUYASABKAkSDwoHY2x1c3RlchgCIAEoCRIPCgdhZGRyZXNzGAMgASgJEhMKC3NlY3JldF9oYXNoGAQgASgJEg4KBnBvbGljeRgFIAEoCRIOCgZtZXRob2QYBiABKAkSDgoGaXNzdWVyGAcgASgJEg8KB3N1YmplY3QYCCABKAkSEwoLY2xhaW1zX2pzb24YCSABKAkiQgoOTWFjaGluZVJlbW92ZWQSDwoHbWFjaGluZRgBIAEoCRIPCgdjbHVzdGVyGAIgASgJEg4KBmJhcnJlZBgDIAEoCCJTCg5NYWNoaW5lUmVmdXNlZBIPCgdtYWNoaW5lGAEgASgJEg8KB2NsdXN0ZXIYAiABKAkSDgoGcmVhc29uGAMgASgJEg8KB3N1YmplY3QYBCABKAliBnByb3RvMw");
+  fileDesc("ChRob3B3aXNlL3YxL2xvZy5wcm90bxIKaG9wd2lzZS52MSJpCgtDaGFpblJlY29yZBIOCgZmb3JtYXQYASABKA0SDQoFZmlyc3QYAiABKAQSEAoIYmF0Y2hfaWQYAyABKAwSDAoEcGFydBgEIAEoDRINCgVwYXJ0cxgFIAEoDRIMCgRkYXRhGAYgASgMIigKBUJhdGNoEh8KBWxpbmtzGAEgAygLMhAuaG9wd2lzZS52MS5MaW5rIkIKBExpbmsSDgoGbnVtYmVyGAEgASgEEg4KBnBhcmVudBgCIAEoDBIMCgRib2R5GAMgASgMEgwKBGhhc2gYBCABKAwitAEKBkNvbW1pdBIPCgd0aW1lX21zGAEgASgDEg4KBmF1dGhvchgCIAEoCRIPCgdtZXNzYWdlGAMgASgJEhcKD2lkZW1wb3RlbmN5X2tleRgEIAEoCRIWCg5yZXF1ZXN0X2RpZ2VzdBgFIAEoCRIhCgZldmVudHMYBiADKAsyES5ob3B3aXNlLnYxLkV2ZW50EhMKC3RyYWNlcGFyZW50GAcgASgJEg8KB2VkaXRpb24YDyABKA0ikQ4KBUV2ZW50Ei8KDHJlc291cmNlX3B1dBgBIAEoCzIXLmhvcHdpc2UudjEuUmVzb3VyY2VQdXRIABI3ChByZXNvdXJjZV9kZWxldGVkGAIgASgLMhsuaG9wd2lzZS52MS5SZXNvdXJjZURlbGV0ZWRIABIxCg12aXBfYWxsb2NhdGVkGAMgASgLMhguaG9wd2lzZS52MS5WaXBBbGxvY2F0ZWRIABIvCgx2aXBfcmVsZWFzZWQYBCABKAsyFy5ob3B3aXNlLnYxLlZpcFJlbGVhc2VkSAASLwoMdG9rZW5faXNzdWVkGAUgASgLMhcuaG9wd2lzZS52MS5Ub2tlbklzc3VlZEgAEjEKDXRva2VuX3Jldm9rZWQYBiABKAsyGC5ob3B3aXNlLnYxLlRva2VuUmV2b2tlZEgAEi0KC2VkZ2Vfam9pbmVkGAcgASgLMhYuaG9wd2lzZS52MS5FZGdlSm9pbmVkSAASLwoMZWRnZV9yZXZva2VkGAggASgLMhcuaG9wd2lzZS52MS5FZGdlUmV2b2tlZEgAEjkKEWF1dGhvcml0eV90cnVzdGVkGAkgASgLMhwuaG9wd2lzZS52MS5BdXRob3JpdHlUcnVzdGVkSAASOQoRYXV0aG9yaXR5X3JldGlyZWQYCiABKAsyHC5ob3B3aXNlLnYxLkF1dGhvcml0eVJldGlyZWRIABI3ChBjbHVzdGVyX3JlcG9ydGVkGAsgASgLMhsuaG9wd2lzZS52MS5DbHVzdGVyUmVwb3J0ZWRIABI3ChBzZXJ2aWNlX3JlcG9ydGVkGAwgASgLMhsuaG9wd2lzZS52MS5TZXJ2aWNlUmVwb3J0ZWRIABI1Cg9jbHVzdGVyX2V4cGlyZWQYDSABKAsyGi5ob3B3aXNlLnYxLkNsdXN0ZXJFeHBpcmVkSAASNwoQY2x1c3Rlcl9yZXR1cm5lZBgOIAEoCzIbLmhvcHdpc2UudjEuQ2x1c3RlclJldHVybmVkSAASOwoSZGVsZXRpb25fY29uZmlybWVkGA8gASgLMh0uaG9wd2lzZS52MS5EZWxldGlvbkNvbmZpcm1lZEgAEjUKD3JvbGxvdXRfc3RhcnRlZBgQIAEoCzIaLmhvcHdpc2UudjEuUm9sbG91dFN0YXJ0ZWRIABIzCg53YXZlX2NvbmZpcm1lZBgRIAEoCzIZLmhvcHdpc2UudjEuV2F2ZUNvbmZpcm1lZEgAEi8KDHdhdmVfc2tpcHBlZBgSIAEoCzIXLmhvcHdpc2UudjEuV2F2ZVNraXBwZWRIABItCgt3YXZlX29wZW5lZBgTIAEoCzIWLmhvcHdpc2UudjEuV2F2ZU9wZW5lZEgAEjMKDnJvbGxvdXRfcGF1c2VkGBQgASgLMhkuaG9wd2lzZS52MS5Sb2xsb3V0UGF1c2VkSAASMwoOcm9sbG91dF9oYWx0ZWQYFSABKAsyGS5ob3B3aXNlLnYxLlJvbGxvdXRIYWx0ZWRIABI1Cg9yb2xsb3V0X3Jlc3VtZWQYFiABKAsyGi5ob3B3aXNlLnYxLlJvbGxvdXRSZXN1bWVkSAASMQoNcm9sbG91dF9lbmRlZBgXIAEoCzIYLmhvcHdpc2UudjEuUm9sbG91dEVuZGVkSAASMwoObWFjaGluZV9qb2luZWQYGCABKAsyGS5ob3B3aXNlLnYxLk1hY2hpbmVKb2luZWRIABI1Cg9tYWNoaW5lX3JlbW92ZWQYGSABKAsyGi5ob3B3aXNlLnYxLk1hY2hpbmVSZW1vdmVkSAASNQoPbWFjaGluZV9yZWZ1c2VkGBogASgLMhouaG9wd2lzZS52MS5NYWNoaW5lUmVmdXNlZEgAEjUKD3JvbGxvdXRfYXdhaXRlZBgbIAEoCzIaLmhvcHdpc2UudjEuUm9sbG91dEF3YWl0ZWRIABIzCg5jYWxsZXJfc2tpcHBlZBgcIAEoCzIZLmhvcHdpc2UudjEuQ2FsbGVyU2tpcHBlZEgAEigKCHVwZ3JhZGVkGCggASgLMhQuaG9wd2lzZS52MS5VcGdyYWRlZEgAEj0KE3Jldmlld19hY2tub3dsZWRnZWQYKSABKAsyHi5ob3B3aXNlLnYxLlJldmlld0Fja25vd2xlZGdlZEgAEisKCnZpcHNfZnJlZWQYKiABKAsyFS5ob3B3aXNlLnYxLlZpcHNGcmVlZEgAEjAKDXZpcF9yYW5nZV9zZXQYKyABKAsyFy5ob3B3aXNlLnYxLlZpcFJhbmdlU2V0SAASKQoJdmlwc19oZWxkGCwgASgLMhQuaG9wd2lzZS52MS5WaXBzSGVsZEgAEjcKEHJlc3RvcmVfYWNjZXB0ZWQYLSABKAsyGy5ob3B3aXNlLnYxLlJlc3RvcmVBY2NlcHRlZEgAQgYKBGJvZHkiKAoLUmVzb3VyY2VQdXQSCwoDa2V5GAEgASgJEgwKBGpzb24YAiABKAkiHgoPUmVzb3VyY2VEZWxldGVkEgsKA2tleRgBIAEoCSJeCgxWaXBBbGxvY2F0ZWQSDAoEaG9zdBgBIAEoCRIPCgdhZGRyZXNzGAIgASgJEg8KB3NlcnZpY2UYAyABKAkSDQoFZml4ZWQYBCABKAgSDwoHaG9sZGVycxgFIAMoCSIsCgtWaXBSZWxlYXNlZBIMCgRob3N0GAEgASgJEg8KB3NlcnZpY2UYAiABKAkiHgoJVmlwc0ZyZWVkEhEKCWFkZHJlc3NlcxgBIAMoCSJWCghWaXBzSGVsZBIPCgdjbHVzdGVyGAEgASgJEiEKBHZpcHMYAiADKAsyEy5ob3B3aXNlLnYxLkhlbGRWaXASFgoOdW50aWxfYWNjZXB0ZWQYAyABKAgiKAoHSGVsZFZpcBIMCgRob3N0GAEgASgJEg8KB2FkZHJlc3MYAiABKAkiNAoPUmVzdG9yZUFjY2VwdGVkEhAKCHVudGlsX21zGAEgASgDEg8KB3dpdGhvdXQYAiADKAkiHAoLVmlwUmFuZ2VTZXQSDQoFcmFuZ2UYASABKAkiiAEKCFVwZ3JhZGVkEg8KB2VkaXRpb24YASABKA0SDwoHdmVyc2lvbhgCIAEoCRIqCgdyZXZpZXdzGAMgAygLMhkuaG9wd2lzZS52MS5VcGdyYWRlUmV2aWV3Ei4KCHJlc3RhdGVkGAQgAygLMhwuaG9wd2lzZS52MS5SZXN0YXRlZFJlc291cmNlIj0KDVVwZ3JhZGVSZXZpZXcSDgoGb2JqZWN0GAEgASgJEg8KB21lc3NhZ2UYAiABKAkSCwoDZml4GAMgASgJIj8KEFJlc3RhdGVkUmVzb3VyY2USEAoIcmV2aXNpb24YASABKAQSCwoDa2V5GAIgASgJEgwKBGpzb24YAyABKAkiJAoSUmV2aWV3QWNrbm93bGVkZ2VkEg4KBm9iamVjdBgBIAEoCSLpAQoLVG9rZW5Jc3N1ZWQSCgoCaWQYASABKAkSDAoEaGFzaBgCIAEoCRISCgpleHBpcmVzX21zGAMgASgDEhIKCG9wZXJhdG9yGAQgASgJSAASEQoHY2x1c3RlchgFIAEoCUgAEg4KBHVzZXIYBiABKAlIABIZCg9zZXJ2aWNlX2FjY291bnQYByABKAlIABIXCg1tYWNoaW5lX2dyb3VwGAkgASgJSAASJQoFbGltaXQYCCABKAsyFi5ob3B3aXNlLnYxLlRva2VuTGltaXQSDwoHbWFkZV9ieRgKIAEoCUIJCgdzdWJqZWN0IikKClRva2VuTGltaXQSDQoFc2NvcGUYASABKAkSDAoEcm9sZRgCIAEoCSIaCgxUb2tlblJldm9rZWQSCgoCaWQYASABKAkiQwoKRWRnZUpvaW5lZBIPCgdjbHVzdGVyGAEgASgJEhAKCHRva2VuX2lkGAIgASgJEhIKCmtleV9kaWdlc3QYAyABKAkiMAoLRWRnZVJldm9rZWQSDwoHY2x1c3RlchgBIAEoCRIQCgh3aXRoaGVsZBgCIAEoCCI8ChBBdXRob3JpdHlUcnVzdGVkEhMKC2ZpbmdlcnByaW50GAEgASgJEhMKC2NlcnRpZmljYXRlGAIgASgJIicKEEF1dGhvcml0eVJldGlyZWQSEwoLZmluZ2VycHJpbnQYASABKAkiMAoPQ2x1c3RlclJlcG9ydGVkEg8KB2NsdXN0ZXIYASABKAkSDAoEanNvbhgCIAEoCSJBCg9TZXJ2aWNlUmVwb3J0ZWQSDwoHY2x1c3RlchgBIAEoCRIPCgdzZXJ2aWNlGAIgASgJEgwKBGpzb24YAyABKAkiIQoOQ2x1c3RlckV4cGlyZWQSDwoHY2x1c3RlchgBIAEoCSIiCg9DbHVzdGVyUmV0dXJuZWQSDwoHY2x1c3RlchgBIAEoCSI5ChFEZWxldGlvbkNvbmZpcm1lZBIPCgdjbHVzdGVyGAEgASgJEhMKC2RlbGV0aW9uX2lkGAIgASgJIoQBCg5Sb2xsb3V0U3RhcnRlZBIQCghyZXZpc2lvbhgBIAEoBBIMCgRiYXNlGAIgASgEEh8KBXdhdmVzGAMgAygLMhAuaG9wd2lzZS52MS5XYXZlEhEKCXJvbGxfYmFjaxgEIAEoCBINCgVwcm9iZRgFIAEoCBIPCgdjYXJyaWVzGAYgAygEIjcKBFdhdmUSDAoEbmFtZRgBIAEoCRIQCghjbHVzdGVycxgCIAMoCRIPCgdzb2FrX21zGAMgASgDIi8KDVdhdmVDb25maXJtZWQSEAoIcmV2aXNpb24YASABKAQSDAoEd2F2ZRgCIAEoCSItCgtXYXZlU2tpcHBlZBIQCghyZXZpc2lvbhgBIAEoBBIMCgR3YXZlGAIgASgJIiwKCldhdmVPcGVuZWQSEAoIcmV2aXNpb24YASABKAQSDAoEd2F2ZRgCIAEoCSIhCg1Sb2xsb3V0UGF1c2VkEhAKCHJldmlzaW9uGAEgASgEInEKDVJvbGxvdXRIYWx0ZWQSEAoIcmV2aXNpb24YASABKAQSDAoEd2F2ZRgCIAEoCRIPCgdjbHVzdGVyGAMgASgJEg8KB3NlcnZpY2UYBCABKAkSDgoGcmVhc29uGAUgASgJEg4KBmNhdXNlcxgGIAMoBCIyCg5Sb2xsb3V0UmVzdW1lZBIQCghyZXZpc2lvbhgBIAEoBBIOCgZxdWV1ZWQYAiABKAgiLgoOUm9sbG91dEF3YWl0ZWQSEAoIcmV2aXNpb24YASABKAQSCgoCYnkYAiABKAQiLgoNQ2FsbGVyU2tpcHBlZBIPCgdjbHVzdGVyGAEgASgJEgwKBHBsYW4YAiABKAQiMQoMUm9sbG91dEVuZGVkEhAKCHJldmlzaW9uGAEgASgEEg8KB2Fib3J0ZWQYAiABKAgirQEKDU1hY2hpbmVKb2luZWQSDwoHbWFjaGluZRgBIAEoCRIPCgdjbHVzdGVyGAIgASgJEg8KB2FkZHJlc3MYAyABKAkSEwoLc2VjcmV0X2hhc2gYBCABKAkSDgoGcG9saWN5GAUgASgJEg4KBm1ldGhvZBgGIAEoCRIOCgZpc3N1ZXIYByABKAkSDwoHc3ViamVjdBgIIAEoCRITCgtjbGFpbXNfanNvbhgJIAEoCSJCCg5NYWNoaW5lUmVtb3ZlZBIPCgdtYWNoaW5lGAEgASgJEg8KB2NsdXN0ZXIYAiABKAkSDgoGYmFycmVkGAMgASgIIlMKDk1hY2hpbmVSZWZ1c2VkEg8KB21hY2hpbmUYASABKAkSDwoHY2x1c3RlchgCIAEoCRIOCgZyZWFzb24YAyABKAkSDwoHc3ViamVjdBgEIAEoCWIGcHJvdG8z");
 
 /**
  * A record of the topics `changes` and `plans`: a Batch, or one part of a large one.
@@ -378,6 +378,18 @@ export type Event = Message<"hopwise.v1.Event"> & {
      */
     value: VipRangeSet;
     case: "vipRangeSet";
+  } | {
+    /**
+     * @generated from field: hopwise.v1.VipsHeld vips_held = 44;
+     */
+    value: VipsHeld;
+    case: "vipsHeld";
+  } | {
+    /**
+     * @generated from field: hopwise.v1.RestoreAccepted restore_accepted = 45;
+     */
+    value: RestoreAccepted;
+    case: "restoreAccepted";
   } | { case: undefined; value?: undefined };
 };
 
@@ -516,6 +528,87 @@ export const VipsFreedSchema: GenMessage<VipsFreed> = /*@__PURE__*/
   messageDesc(file_hopwise_v1_log, 9);
 
 /**
+ * An edge has said which addresses it holds that this log has not given out. A restore waits for it no longer.
+ *
+ * @generated from message hopwise.v1.VipsHeld
+ */
+export type VipsHeld = Message<"hopwise.v1.VipsHeld"> & {
+  /**
+   * @generated from field: string cluster = 1;
+   */
+  cluster: string;
+
+  /**
+   * @generated from field: repeated hopwise.v1.HeldVip vips = 2;
+   */
+  vips: HeldVip[];
+
+  /**
+   * The edge does not follow this log yet, so their rest begins only once the restore is accepted.
+   *
+   * @generated from field: bool until_accepted = 3;
+   */
+  untilAccepted: boolean;
+};
+
+/**
+ * Describes the message hopwise.v1.VipsHeld.
+ * Use `create(VipsHeldSchema)` to create a new message.
+ */
+export const VipsHeldSchema: GenMessage<VipsHeld> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_log, 10);
+
+/**
+ * @generated from message hopwise.v1.HeldVip
+ */
+export type HeldVip = Message<"hopwise.v1.HeldVip"> & {
+  /**
+   * @generated from field: string host = 1;
+   */
+  host: string;
+
+  /**
+   * @generated from field: string address = 2;
+   */
+  address: string;
+};
+
+/**
+ * Describes the message hopwise.v1.HeldVip.
+ * Use `create(HeldVipSchema)` to create a new message.
+ */
+export const HeldVipSchema: GenMessage<HeldVip> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_log, 11);
+
+/**
+ * Edges follow this log, though they have applied commits that it lacks.
+ *
+ * @generated from message hopwise.v1.RestoreAccepted
+ */
+export type RestoreAccepted = Message<"hopwise.v1.RestoreAccepted"> & {
+  /**
+   * It covers the positions from before this time, and so none that an edge reaches under it.
+   *
+   * @generated from field: int64 until_ms = 1;
+   */
+  untilMs: bigint;
+
+  /**
+   * Clusters whose edges are no longer waited for.
+   *
+   * @generated from field: repeated string without = 2;
+   */
+  without: string[];
+};
+
+/**
+ * Describes the message hopwise.v1.RestoreAccepted.
+ * Use `create(RestoreAcceptedSchema)` to create a new message.
+ */
+export const RestoreAcceptedSchema: GenMessage<RestoreAccepted> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_log, 12);
+
+/**
  * Every replica allocates from it.
  *
  * @generated from message hopwise.v1.VipRangeSet
@@ -532,7 +625,7 @@ export type VipRangeSet = Message<"hopwise.v1.VipRangeSet"> & {
  * Use `create(VipRangeSetSchema)` to create a new message.
  */
 export const VipRangeSetSchema: GenMessage<VipRangeSet> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 10);
+  messageDesc(file_hopwise_v1_log, 13);
 
 /**
  * The log's resources are read by another edition's rules from here on. It is its commit's first event, so that an
@@ -569,7 +662,7 @@ export type Upgraded = Message<"hopwise.v1.Upgraded"> & {
  * Use `create(UpgradedSchema)` to create a new message.
  */
 export const UpgradedSchema: GenMessage<Upgraded> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 11);
+  messageDesc(file_hopwise_v1_log, 14);
 
 /**
  * @generated from message hopwise.v1.UpgradeReview
@@ -596,7 +689,7 @@ export type UpgradeReview = Message<"hopwise.v1.UpgradeReview"> & {
  * Use `create(UpgradeReviewSchema)` to create a new message.
  */
 export const UpgradeReviewSchema: GenMessage<UpgradeReview> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 12);
+  messageDesc(file_hopwise_v1_log, 15);
 
 /**
  * The upgraded form of what a revision replaced, which the later waves of a rollout still go by.
@@ -627,7 +720,7 @@ export type RestatedResource = Message<"hopwise.v1.RestatedResource"> & {
  * Use `create(RestatedResourceSchema)` to create a new message.
  */
 export const RestatedResourceSchema: GenMessage<RestatedResource> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 13);
+  messageDesc(file_hopwise_v1_log, 16);
 
 /**
  * @generated from message hopwise.v1.ReviewAcknowledged
@@ -644,7 +737,7 @@ export type ReviewAcknowledged = Message<"hopwise.v1.ReviewAcknowledged"> & {
  * Use `create(ReviewAcknowledgedSchema)` to create a new message.
  */
 export const ReviewAcknowledgedSchema: GenMessage<ReviewAcknowledged> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 14);
+  messageDesc(file_hopwise_v1_log, 17);
 
 /**
  * @generated from message hopwise.v1.TokenIssued
@@ -730,7 +823,7 @@ export type TokenIssued = Message<"hopwise.v1.TokenIssued"> & {
  * Use `create(TokenIssuedSchema)` to create a new message.
  */
 export const TokenIssuedSchema: GenMessage<TokenIssued> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 15);
+  messageDesc(file_hopwise_v1_log, 18);
 
 /**
  * A token gives no more than this role on this node of the hierarchy.
@@ -756,7 +849,7 @@ export type TokenLimit = Message<"hopwise.v1.TokenLimit"> & {
  * Use `create(TokenLimitSchema)` to create a new message.
  */
 export const TokenLimitSchema: GenMessage<TokenLimit> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 16);
+  messageDesc(file_hopwise_v1_log, 19);
 
 /**
  * @generated from message hopwise.v1.TokenRevoked
@@ -773,7 +866,7 @@ export type TokenRevoked = Message<"hopwise.v1.TokenRevoked"> & {
  * Use `create(TokenRevokedSchema)` to create a new message.
  */
 export const TokenRevokedSchema: GenMessage<TokenRevoked> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 17);
+  messageDesc(file_hopwise_v1_log, 20);
 
 /**
  * Uses up the token, and replaces the cluster's earlier edge.
@@ -804,7 +897,7 @@ export type EdgeJoined = Message<"hopwise.v1.EdgeJoined"> & {
  * Use `create(EdgeJoinedSchema)` to create a new message.
  */
 export const EdgeJoinedSchema: GenMessage<EdgeJoined> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 18);
+  messageDesc(file_hopwise_v1_log, 21);
 
 /**
  * @generated from message hopwise.v1.EdgeRevoked
@@ -814,6 +907,13 @@ export type EdgeRevoked = Message<"hopwise.v1.EdgeRevoked"> & {
    * @generated from field: string cluster = 1;
    */
   cluster: string;
+
+  /**
+   * By a restore. No address is given out until the edge has said which it holds.
+   *
+   * @generated from field: bool withheld = 2;
+   */
+  withheld: boolean;
 };
 
 /**
@@ -821,7 +921,7 @@ export type EdgeRevoked = Message<"hopwise.v1.EdgeRevoked"> & {
  * Use `create(EdgeRevokedSchema)` to create a new message.
  */
 export const EdgeRevokedSchema: GenMessage<EdgeRevoked> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 19);
+  messageDesc(file_hopwise_v1_log, 22);
 
 /**
  * @generated from message hopwise.v1.AuthorityTrusted
@@ -845,7 +945,7 @@ export type AuthorityTrusted = Message<"hopwise.v1.AuthorityTrusted"> & {
  * Use `create(AuthorityTrustedSchema)` to create a new message.
  */
 export const AuthorityTrustedSchema: GenMessage<AuthorityTrusted> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 20);
+  messageDesc(file_hopwise_v1_log, 23);
 
 /**
  * @generated from message hopwise.v1.AuthorityRetired
@@ -862,7 +962,7 @@ export type AuthorityRetired = Message<"hopwise.v1.AuthorityRetired"> & {
  * Use `create(AuthorityRetiredSchema)` to create a new message.
  */
 export const AuthorityRetiredSchema: GenMessage<AuthorityRetired> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 21);
+  messageDesc(file_hopwise_v1_log, 24);
 
 /**
  * @generated from message hopwise.v1.ClusterReported
@@ -886,7 +986,7 @@ export type ClusterReported = Message<"hopwise.v1.ClusterReported"> & {
  * Use `create(ClusterReportedSchema)` to create a new message.
  */
 export const ClusterReportedSchema: GenMessage<ClusterReported> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 22);
+  messageDesc(file_hopwise_v1_log, 25);
 
 /**
  * @generated from message hopwise.v1.ServiceReported
@@ -915,7 +1015,7 @@ export type ServiceReported = Message<"hopwise.v1.ServiceReported"> & {
  * Use `create(ServiceReportedSchema)` to create a new message.
  */
 export const ServiceReportedSchema: GenMessage<ServiceReported> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 23);
+  messageDesc(file_hopwise_v1_log, 26);
 
 /**
  * The cluster's edge has been away for longer than its `expireAfter`.
@@ -934,7 +1034,7 @@ export type ClusterExpired = Message<"hopwise.v1.ClusterExpired"> & {
  * Use `create(ClusterExpiredSchema)` to create a new message.
  */
 export const ClusterExpiredSchema: GenMessage<ClusterExpired> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 24);
+  messageDesc(file_hopwise_v1_log, 27);
 
 /**
  * @generated from message hopwise.v1.ClusterReturned
@@ -951,7 +1051,7 @@ export type ClusterReturned = Message<"hopwise.v1.ClusterReturned"> & {
  * Use `create(ClusterReturnedSchema)` to create a new message.
  */
 export const ClusterReturnedSchema: GenMessage<ClusterReturned> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 25);
+  messageDesc(file_hopwise_v1_log, 28);
 
 /**
  * @generated from message hopwise.v1.DeletionConfirmed
@@ -975,7 +1075,7 @@ export type DeletionConfirmed = Message<"hopwise.v1.DeletionConfirmed"> & {
  * Use `create(DeletionConfirmedSchema)` to create a new message.
  */
 export const DeletionConfirmedSchema: GenMessage<DeletionConfirmed> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 26);
+  messageDesc(file_hopwise_v1_log, 29);
 
 /**
  * The changes after `base`, up to `revision`, go out in waves, and the first is open. It stands before the events of
@@ -1028,7 +1128,7 @@ export type RolloutStarted = Message<"hopwise.v1.RolloutStarted"> & {
  * Use `create(RolloutStartedSchema)` to create a new message.
  */
 export const RolloutStartedSchema: GenMessage<RolloutStarted> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 27);
+  messageDesc(file_hopwise_v1_log, 30);
 
 /**
  * @generated from message hopwise.v1.Wave
@@ -1055,7 +1155,7 @@ export type Wave = Message<"hopwise.v1.Wave"> & {
  * Use `create(WaveSchema)` to create a new message.
  */
 export const WaveSchema: GenMessage<Wave> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 28);
+  messageDesc(file_hopwise_v1_log, 31);
 
 /**
  * Its soak time begins.
@@ -1079,7 +1179,7 @@ export type WaveConfirmed = Message<"hopwise.v1.WaveConfirmed"> & {
  * Use `create(WaveConfirmedSchema)` to create a new message.
  */
 export const WaveConfirmedSchema: GenMessage<WaveConfirmed> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 29);
+  messageDesc(file_hopwise_v1_log, 32);
 
 /**
  * @generated from message hopwise.v1.WaveSkipped
@@ -1101,7 +1201,7 @@ export type WaveSkipped = Message<"hopwise.v1.WaveSkipped"> & {
  * Use `create(WaveSkippedSchema)` to create a new message.
  */
 export const WaveSkippedSchema: GenMessage<WaveSkipped> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 30);
+  messageDesc(file_hopwise_v1_log, 33);
 
 /**
  * @generated from message hopwise.v1.WaveOpened
@@ -1123,7 +1223,7 @@ export type WaveOpened = Message<"hopwise.v1.WaveOpened"> & {
  * Use `create(WaveOpenedSchema)` to create a new message.
  */
 export const WaveOpenedSchema: GenMessage<WaveOpened> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 31);
+  messageDesc(file_hopwise_v1_log, 34);
 
 /**
  * @generated from message hopwise.v1.RolloutPaused
@@ -1140,7 +1240,7 @@ export type RolloutPaused = Message<"hopwise.v1.RolloutPaused"> & {
  * Use `create(RolloutPausedSchema)` to create a new message.
  */
 export const RolloutPausedSchema: GenMessage<RolloutPaused> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 32);
+  messageDesc(file_hopwise_v1_log, 35);
 
 /**
  * @generated from message hopwise.v1.RolloutHalted
@@ -1184,7 +1284,7 @@ export type RolloutHalted = Message<"hopwise.v1.RolloutHalted"> & {
  * Use `create(RolloutHaltedSchema)` to create a new message.
  */
 export const RolloutHaltedSchema: GenMessage<RolloutHalted> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 33);
+  messageDesc(file_hopwise_v1_log, 36);
 
 /**
  * @generated from message hopwise.v1.RolloutResumed
@@ -1208,7 +1308,7 @@ export type RolloutResumed = Message<"hopwise.v1.RolloutResumed"> & {
  * Use `create(RolloutResumedSchema)` to create a new message.
  */
 export const RolloutResumedSchema: GenMessage<RolloutResumed> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 34);
+  messageDesc(file_hopwise_v1_log, 37);
 
 /**
  * A commit depends on a halted rollout, and waits for it.
@@ -1232,7 +1332,7 @@ export type RolloutAwaited = Message<"hopwise.v1.RolloutAwaited"> & {
  * Use `create(RolloutAwaitedSchema)` to create a new message.
  */
 export const RolloutAwaitedSchema: GenMessage<RolloutAwaited> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 35);
+  messageDesc(file_hopwise_v1_log, 38);
 
 /**
  * Nobody waits any longer for the cluster to confirm the identities that it was sent up to this plan.
@@ -1256,7 +1356,7 @@ export type CallerSkipped = Message<"hopwise.v1.CallerSkipped"> & {
  * Use `create(CallerSkippedSchema)` to create a new message.
  */
 export const CallerSkippedSchema: GenMessage<CallerSkipped> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 36);
+  messageDesc(file_hopwise_v1_log, 39);
 
 /**
  * @generated from message hopwise.v1.RolloutEnded
@@ -1280,7 +1380,7 @@ export type RolloutEnded = Message<"hopwise.v1.RolloutEnded"> & {
  * Use `create(RolloutEndedSchema)` to create a new message.
  */
 export const RolloutEndedSchema: GenMessage<RolloutEnded> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 37);
+  messageDesc(file_hopwise_v1_log, 40);
 
 /**
  * It replaces what was known of the machine. A join token is used up by it.
@@ -1353,7 +1453,7 @@ export type MachineJoined = Message<"hopwise.v1.MachineJoined"> & {
  * Use `create(MachineJoinedSchema)` to create a new message.
  */
 export const MachineJoinedSchema: GenMessage<MachineJoined> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 38);
+  messageDesc(file_hopwise_v1_log, 41);
 
 /**
  * @generated from message hopwise.v1.MachineRemoved
@@ -1382,7 +1482,7 @@ export type MachineRemoved = Message<"hopwise.v1.MachineRemoved"> & {
  * Use `create(MachineRemovedSchema)` to create a new message.
  */
 export const MachineRemovedSchema: GenMessage<MachineRemoved> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 39);
+  messageDesc(file_hopwise_v1_log, 42);
 
 /**
  * It changes no state, and is there to be audited.
@@ -1418,5 +1518,5 @@ export type MachineRefused = Message<"hopwise.v1.MachineRefused"> & {
  * Use `create(MachineRefusedSchema)` to create a new message.
  */
 export const MachineRefusedSchema: GenMessage<MachineRefused> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_log, 40);
+  messageDesc(file_hopwise_v1_log, 43);
 

@@ -6,13 +6,15 @@ import type { GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegen
 import { fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
 import type { Heartbeat } from "./edge_pb.ts";
 import { file_hopwise_v1_edge } from "./edge_pb.ts";
+import type { EdgeProcess, Position } from "./plan_pb.ts";
+import { file_hopwise_v1_plan } from "./plan_pb.ts";
 import type { Message } from "@bufbuild/protobuf";
 
 /**
  * Describes the file hopwise/v1/onboarding.proto.
  */
 export const file_hopwise_v1_onboarding: GenFile = /*@__PURE__*/
-  fileDesc("Chtob3B3aXNlL3YxL29uYm9hcmRpbmcucHJvdG8SCmhvcHdpc2UudjEibwoNQXR0ZW5kUmVxdWVzdBIqCgljYW5kaWRhdGUYASABKAsyFS5ob3B3aXNlLnYxLkNhbmRpZGF0ZUgAEioKCWhlYXJ0YmVhdBgCIAEoCzIVLmhvcHdpc2UudjEuSGVhcnRiZWF0SABCBgoEYm9keSLCAQoJQ2FuZGlkYXRlEg8KB21hY2hpbmUYASABKAkSDwoHY2x1c3RlchgCIAEoCRIOCgZzZWNyZXQYAyABKAkSDQoDand0GAQgASgJSAASJgoDZWMyGAUgASgLMhcuaG9wd2lzZS52MS5FYzJJZGVudGl0eUgAEhQKCmpvaW5fdG9rZW4YBiABKAlIABIoCgdzaWRlY2FyGAcgASgLMhcuaG9wd2lzZS52MS5TaWRlY2FyV2lzaEIMCgpjcmVkZW50aWFsIjIKC0VjMklkZW50aXR5EhAKCGRvY3VtZW50GAEgASgJEhEKCXNpZ25hdHVyZRgCIAEoCSJECgtTaWRlY2FyV2lzaBIPCgdhZGRyZXNzGAEgASgJEhAKCHJldmlzaW9uGAIgASgJEhIKCnB1YmxpY19rZXkYAyABKAkiyAEKDkF0dGVuZFJlc3BvbnNlEioKCWFkbWlzc2lvbhgBIAEoCzIVLmhvcHdpc2UudjEuQWRtaXNzaW9uSAASKgoJaGVhcnRiZWF0GAIgASgLMhUuaG9wd2lzZS52MS5IZWFydGJlYXRIABIsCgphc3NpZ25tZW50GAMgASgLMhYuaG9wd2lzZS52MS5Bc3NpZ25tZW50SAASKAoFZ3JhbnQYBCABKAsyFy5ob3B3aXNlLnYxLlNlYWxlZEdyYW50SABCBgoEYm9keSJHCglBZG1pc3Npb24SFAoMaGVhcnRiZWF0X21zGAEgASgNEhMKC2F1dGhvcml0aWVzGAIgAygJEg8KB2NsdXN0ZXIYAyABKAkiUAoKQXNzaWdubWVudBIWCg5pbnN0YW5jZXNfanNvbhgBIAEoCRIRCgl2aXBfcmFuZ2UYAiABKAkSFwoPZml4ZWRfYWRkcmVzc2VzGAMgAygJIjoKC1NlYWxlZEdyYW50EgoKAmlkGAEgASgJEg4KBnNlYWxlZBgCIAEoCRIPCgdwcm9ibGVtGAMgASgJIsUBCg9SZWdpc3RlclJlcXVlc3QSKgoJaGVhcnRiZWF0GAEgASgLMhUuaG9wd2lzZS52MS5IZWFydGJlYXRIABIoCgVncmFudBgCIAEoCzIXLmhvcHdpc2UudjEuU2VhbGVkR3JhbnRIABIqCgZoZWFsdGgYAyABKAsyGC5ob3B3aXNlLnYxLkhlYWx0aFJlcG9ydEgAEigKCHZhbmlzaGVkGAQgASgLMhQuaG9wd2lzZS52MS5WYW5pc2hlZEgAQgYKBGJvZHki1AEKEFJlZ2lzdGVyUmVzcG9uc2USJAoGcm9zdGVyGAEgASgLMhIuaG9wd2lzZS52MS5Sb3N0ZXJIABIqCgloZWFydGJlYXQYAiABKAsyFS5ob3B3aXNlLnYxLkhlYXJ0YmVhdEgAEjEKDWdyYW50X3JlcXVlc3QYAyABKAsyGC5ob3B3aXNlLnYxLkdyYW50UmVxdWVzdEgAEjMKDmhlYWx0aF9yZXF1ZXN0GAQgASgLMhkuaG9wd2lzZS52MS5IZWFsdGhSZXF1ZXN0SABCBgoEYm9keSIsCgZSb3N0ZXISFAoMaGVhcnRiZWF0X21zGAEgASgNEgwKBGpzb24YAiABKAkiUQoMR3JhbnRSZXF1ZXN0EgoKAmlkGAEgASgJEg8KB21hY2hpbmUYAiABKAkSEAoIcmV2aXNpb24YAyABKAkSEgoKcHVibGljX2tleRgEIAEoCSIbCg1IZWFsdGhSZXF1ZXN0EgoKAmlkGAEgASgJIoUBCgxIZWFsdGhSZXBvcnQSCgoCaWQYASABKAkSOAoIcHJvYmxlbXMYAiADKAsyJi5ob3B3aXNlLnYxLkhlYWx0aFJlcG9ydC5Qcm9ibGVtc0VudHJ5Gi8KDVByb2JsZW1zRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASIbCghWYW5pc2hlZBIPCgdtYWNoaW5lGAEgASgJMqMBChFPbmJvYXJkaW5nU2VydmljZRJDCgZBdHRlbmQSGS5ob3B3aXNlLnYxLkF0dGVuZFJlcXVlc3QaGi5ob3B3aXNlLnYxLkF0dGVuZFJlc3BvbnNlKAEwARJJCghSZWdpc3RlchIbLmhvcHdpc2UudjEuUmVnaXN0ZXJSZXF1ZXN0GhwuaG9wd2lzZS52MS5SZWdpc3RlclJlc3BvbnNlKAEwAWIGcHJvdG8z", [file_hopwise_v1_edge]);
+  fileDesc("Chtob3B3aXNlL3YxL29uYm9hcmRpbmcucHJvdG8SCmhvcHdpc2UudjEibwoNQXR0ZW5kUmVxdWVzdBIqCgljYW5kaWRhdGUYASABKAsyFS5ob3B3aXNlLnYxLkNhbmRpZGF0ZUgAEioKCWhlYXJ0YmVhdBgCIAEoCzIVLmhvcHdpc2UudjEuSGVhcnRiZWF0SABCBgoEYm9keSLCAQoJQ2FuZGlkYXRlEg8KB21hY2hpbmUYASABKAkSDwoHY2x1c3RlchgCIAEoCRIOCgZzZWNyZXQYAyABKAkSDQoDand0GAQgASgJSAASJgoDZWMyGAUgASgLMhcuaG9wd2lzZS52MS5FYzJJZGVudGl0eUgAEhQKCmpvaW5fdG9rZW4YBiABKAlIABIoCgdzaWRlY2FyGAcgASgLMhcuaG9wd2lzZS52MS5TaWRlY2FyV2lzaEIMCgpjcmVkZW50aWFsIjIKC0VjMklkZW50aXR5EhAKCGRvY3VtZW50GAEgASgJEhEKCXNpZ25hdHVyZRgCIAEoCSJECgtTaWRlY2FyV2lzaBIPCgdhZGRyZXNzGAEgASgJEhAKCHJldmlzaW9uGAIgASgJEhIKCnB1YmxpY19rZXkYAyABKAkiyAEKDkF0dGVuZFJlc3BvbnNlEioKCWFkbWlzc2lvbhgBIAEoCzIVLmhvcHdpc2UudjEuQWRtaXNzaW9uSAASKgoJaGVhcnRiZWF0GAIgASgLMhUuaG9wd2lzZS52MS5IZWFydGJlYXRIABIsCgphc3NpZ25tZW50GAMgASgLMhYuaG9wd2lzZS52MS5Bc3NpZ25tZW50SAASKAoFZ3JhbnQYBCABKAsyFy5ob3B3aXNlLnYxLlNlYWxlZEdyYW50SABCBgoEYm9keSJHCglBZG1pc3Npb24SFAoMaGVhcnRiZWF0X21zGAEgASgNEhMKC2F1dGhvcml0aWVzGAIgAygJEg8KB2NsdXN0ZXIYAyABKAkiUAoKQXNzaWdubWVudBIWCg5pbnN0YW5jZXNfanNvbhgBIAEoCRIRCgl2aXBfcmFuZ2UYAiABKAkSFwoPZml4ZWRfYWRkcmVzc2VzGAMgAygJIjoKC1NlYWxlZEdyYW50EgoKAmlkGAEgASgJEg4KBnNlYWxlZBgCIAEoCRIPCgdwcm9ibGVtGAMgASgJIvEBCg9SZWdpc3RlclJlcXVlc3QSKgoJaGVhcnRiZWF0GAEgASgLMhUuaG9wd2lzZS52MS5IZWFydGJlYXRIABIoCgVncmFudBgCIAEoCzIXLmhvcHdpc2UudjEuU2VhbGVkR3JhbnRIABIqCgZoZWFsdGgYAyABKAsyGC5ob3B3aXNlLnYxLkhlYWx0aFJlcG9ydEgAEigKCHZhbmlzaGVkGAQgASgLMhQuaG9wd2lzZS52MS5WYW5pc2hlZEgAEioKBWhlbGxvGAUgASgLMhkuaG9wd2lzZS52MS5SZWdpc3RlckhlbGxvSABCBgoEYm9keSJhCg1SZWdpc3RlckhlbGxvEiYKCHBvc2l0aW9uGAEgASgLMhQuaG9wd2lzZS52MS5Qb3NpdGlvbhIoCgdwcm9jZXNzGAIgASgLMhcuaG9wd2lzZS52MS5FZGdlUHJvY2VzcyLUAQoQUmVnaXN0ZXJSZXNwb25zZRIkCgZyb3N0ZXIYASABKAsyEi5ob3B3aXNlLnYxLlJvc3RlckgAEioKCWhlYXJ0YmVhdBgCIAEoCzIVLmhvcHdpc2UudjEuSGVhcnRiZWF0SAASMQoNZ3JhbnRfcmVxdWVzdBgDIAEoCzIYLmhvcHdpc2UudjEuR3JhbnRSZXF1ZXN0SAASMwoOaGVhbHRoX3JlcXVlc3QYBCABKAsyGS5ob3B3aXNlLnYxLkhlYWx0aFJlcXVlc3RIAEIGCgRib2R5ImkKBlJvc3RlchIUCgxoZWFydGJlYXRfbXMYASABKA0SDAoEanNvbhgCIAEoCRITCgtwcm92aXNpb25hbBgDIAEoCBImCghwb3NpdGlvbhgEIAEoCzIULmhvcHdpc2UudjEuUG9zaXRpb24iUQoMR3JhbnRSZXF1ZXN0EgoKAmlkGAEgASgJEg8KB21hY2hpbmUYAiABKAkSEAoIcmV2aXNpb24YAyABKAkSEgoKcHVibGljX2tleRgEIAEoCSIbCg1IZWFsdGhSZXF1ZXN0EgoKAmlkGAEgASgJIoUBCgxIZWFsdGhSZXBvcnQSCgoCaWQYASABKAkSOAoIcHJvYmxlbXMYAiADKAsyJi5ob3B3aXNlLnYxLkhlYWx0aFJlcG9ydC5Qcm9ibGVtc0VudHJ5Gi8KDVByb2JsZW1zRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASIbCghWYW5pc2hlZBIPCgdtYWNoaW5lGAEgASgJMqMBChFPbmJvYXJkaW5nU2VydmljZRJDCgZBdHRlbmQSGS5ob3B3aXNlLnYxLkF0dGVuZFJlcXVlc3QaGi5ob3B3aXNlLnYxLkF0dGVuZFJlc3BvbnNlKAEwARJJCghSZWdpc3RlchIbLmhvcHdpc2UudjEuUmVnaXN0ZXJSZXF1ZXN0GhwuaG9wd2lzZS52MS5SZWdpc3RlclJlc3BvbnNlKAEwAWIGcHJvdG8z", [file_hopwise_v1_edge, file_hopwise_v1_plan]);
 
 /**
  * @generated from message hopwise.v1.AttendRequest
@@ -326,6 +328,12 @@ export type RegisterRequest = Message<"hopwise.v1.RegisterRequest"> & {
      */
     value: Vanished;
     case: "vanished";
+  } | {
+    /**
+     * @generated from field: hopwise.v1.RegisterHello hello = 5;
+     */
+    value: RegisterHello;
+    case: "hello";
   } | { case: undefined; value?: undefined };
 };
 
@@ -335,6 +343,30 @@ export type RegisterRequest = Message<"hopwise.v1.RegisterRequest"> & {
  */
 export const RegisterRequestSchema: GenMessage<RegisterRequest> = /*@__PURE__*/
   messageDesc(file_hopwise_v1_onboarding, 8);
+
+/**
+ * As in the edge's Hello. A hub that would give it no session there ends this stream too.
+ *
+ * @generated from message hopwise.v1.RegisterHello
+ */
+export type RegisterHello = Message<"hopwise.v1.RegisterHello"> & {
+  /**
+   * @generated from field: hopwise.v1.Position position = 1;
+   */
+  position?: Position | undefined;
+
+  /**
+   * @generated from field: hopwise.v1.EdgeProcess process = 2;
+   */
+  process?: EdgeProcess | undefined;
+};
+
+/**
+ * Describes the message hopwise.v1.RegisterHello.
+ * Use `create(RegisterHelloSchema)` to create a new message.
+ */
+export const RegisterHelloSchema: GenMessage<RegisterHello> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_onboarding, 9);
 
 /**
  * @generated from message hopwise.v1.RegisterResponse
@@ -375,7 +407,7 @@ export type RegisterResponse = Message<"hopwise.v1.RegisterResponse"> & {
  * Use `create(RegisterResponseSchema)` to create a new message.
  */
 export const RegisterResponseSchema: GenMessage<RegisterResponse> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_onboarding, 9);
+  messageDesc(file_hopwise_v1_onboarding, 10);
 
 /**
  * All the machines that may serve in the cluster. It is sent again when that changes.
@@ -392,6 +424,18 @@ export type Roster = Message<"hopwise.v1.Roster"> & {
    * @generated from field: string json = 2;
    */
   json: string;
+
+  /**
+   * The hub has had no RegisterHello yet. An edge that sends one waits for the next roster.
+   *
+   * @generated from field: bool provisional = 3;
+   */
+  provisional: boolean;
+
+  /**
+   * @generated from field: hopwise.v1.Position position = 4;
+   */
+  position?: Position | undefined;
 };
 
 /**
@@ -399,7 +443,7 @@ export type Roster = Message<"hopwise.v1.Roster"> & {
  * Use `create(RosterSchema)` to create a new message.
  */
 export const RosterSchema: GenMessage<Roster> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_onboarding, 10);
+  messageDesc(file_hopwise_v1_onboarding, 11);
 
 /**
  * @generated from message hopwise.v1.GrantRequest
@@ -431,7 +475,7 @@ export type GrantRequest = Message<"hopwise.v1.GrantRequest"> & {
  * Use `create(GrantRequestSchema)` to create a new message.
  */
 export const GrantRequestSchema: GenMessage<GrantRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_onboarding, 11);
+  messageDesc(file_hopwise_v1_onboarding, 12);
 
 /**
  * @generated from message hopwise.v1.HealthRequest
@@ -448,7 +492,7 @@ export type HealthRequest = Message<"hopwise.v1.HealthRequest"> & {
  * Use `create(HealthRequestSchema)` to create a new message.
  */
 export const HealthRequestSchema: GenMessage<HealthRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_onboarding, 12);
+  messageDesc(file_hopwise_v1_onboarding, 13);
 
 /**
  * @generated from message hopwise.v1.HealthReport
@@ -472,7 +516,7 @@ export type HealthReport = Message<"hopwise.v1.HealthReport"> & {
  * Use `create(HealthReportSchema)` to create a new message.
  */
 export const HealthReportSchema: GenMessage<HealthReport> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_onboarding, 13);
+  messageDesc(file_hopwise_v1_onboarding, 14);
 
 /**
  * Its agent has not answered the edge for its group's `forgetAfter`.
@@ -491,7 +535,7 @@ export type Vanished = Message<"hopwise.v1.Vanished"> & {
  * Use `create(VanishedSchema)` to create a new message.
  */
 export const VanishedSchema: GenMessage<Vanished> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_onboarding, 14);
+  messageDesc(file_hopwise_v1_onboarding, 15);
 
 /**
  * Machines outside Kubernetes. It is served on the edges' port.

@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file hopwise/v1/plan.proto.
  */
 export const file_hopwise_v1_plan: GenFile = /*@__PURE__*/
-  fileDesc("ChVob3B3aXNlL3YxL3BsYW4ucHJvdG8SCmhvcHdpc2UudjEirAEKBFBsYW4SDwoHdGltZV9tcxgBIAEoAxIQCghyZXZpc2lvbhgCIAEoBBIQCghjb21wbGV0ZRgDIAEoCBINCgVlcG9jaBgEIAEoBBIPCgdwbGFubmVyGAUgASgJEg8KB3ZlcnNpb24YBiABKAkSKQoIc2VydmljZXMYByADKAsyFy5ob3B3aXNlLnYxLlNlcnZpY2VQbGFuEhMKC3RyYWNlcGFyZW50GAggASgJIoEBCgtTZXJ2aWNlUGxhbhIPCgdzZXJ2aWNlGAEgASgJEhQKDGdvYWxfY2hhbmdlZBgCIAEoCBIqCghyZWxlYXNlcxgDIAMoCzIYLmhvcHdpc2UudjEuUm91dGVSZWxlYXNlEh8KBWhvbGRzGAQgAygLMhAuaG9wd2lzZS52MS5Ib2xkIisKDFJvdXRlUmVsZWFzZRINCgVzbG90cxgBIAMoCRIMCgRqc29uGAIgASgJIjMKBEhvbGQSCgoCb24YASABKAkSDgoGcmVhc29uGAIgASgJEg8KB3dhaXRpbmcYAyADKAkiTwoORGVsaXZlcnlSZWNvcmQSDgoGZm9ybWF0GAEgASgNEi0KDG9ic2VydmF0aW9ucxgCIAMoCzIXLmhvcHdpc2UudjEuT2JzZXJ2YXRpb24iwgIKC09ic2VydmF0aW9uEg8KB3RpbWVfbXMYASABKAMSDwoHY2x1c3RlchgCIAEoCRIPCgdzZXNzaW9uGAMgASgJEjMKDnNlc3Npb25fb3BlbmVkGAQgASgLMhkuaG9wd2lzZS52MS5TZXNzaW9uT3BlbmVkSAASMwoOc2Vzc2lvbl9jbG9zZWQYBSABKAsyGS5ob3B3aXNlLnYxLlNlc3Npb25DbG9zZWRIABIoCghkZWxpdmVyeRgGIAEoCzIULmhvcHdpc2UudjEuRGVsaXZlcnlIABIzCg5zbmFwc2hvdF90YWtlbhgHIAEoCzIZLmhvcHdpc2UudjEuU25hcHNob3RUYWtlbkgAEi8KDHJlcG9ydHNfc2VudBgIIAEoCzIXLmhvcHdpc2UudjEuUmVwb3J0c1NlbnRIAEIGCgRib2R5IjgKDVNlc3Npb25PcGVuZWQSFAoMZWRnZV92ZXJzaW9uGAEgASgJEhEKCW5vX3Byb2JlcxgCIAEoCCIPCg1TZXNzaW9uQ2xvc2VkIsYBCghEZWxpdmVyeRIQCghzZXF1ZW5jZRgBIAEoBBIMCgRwbGFuGAIgASgEEhgKEHJlZnVzZWRfc2VydmljZXMYAyADKAkSFwoPcmVmdXNlZF9vYmplY3RzGAQgASgNEiUKCHJlZnVzYWxzGAUgAygLMhMuaG9wd2lzZS52MS5SZWZ1c2FsEi8KDWhlbGRfZGVsZXRpb24YBiABKAsyGC5ob3B3aXNlLnYxLkhlbGREZWxldGlvbhIPCgdwaWN0dXJlGAcgASgJIjcKB1JlZnVzYWwSCwoDa2V5GAEgASgJEg8KB3NlcnZpY2UYAiABKAkSDgoGcmVhc29uGAMgASgJIisKDEhlbGREZWxldGlvbhIKCgJpZBgBIAEoCRIPCgdvYmplY3RzGAIgASgNIh8KDVNuYXBzaG90VGFrZW4SDgoGZGlnZXN0GAEgASgJIpQBCgtSZXBvcnRzU2VudBIPCgdoYW5kbGVyGAEgASgJEiUKB2NoYW5nZXMYAiABKAsyFC5ob3B3aXNlLnYxLkxvZ1BsYWNlEiMKBXBsYW5zGAMgASgLMhQuaG9wd2lzZS52MS5Mb2dQbGFjZRIoCgpkZWxpdmVyaWVzGAQgASgLMhQuaG9wd2lzZS52MS5Mb2dQbGFjZSI4CghMb2dQbGFjZRIOCgZvZmZzZXQYASABKAQSDgoGbnVtYmVyGAIgASgEEgwKBGhhc2gYAyABKAliBnByb3RvMw");
+  fileDesc("ChVob3B3aXNlL3YxL3BsYW4ucHJvdG8SCmhvcHdpc2UudjEirAEKBFBsYW4SDwoHdGltZV9tcxgBIAEoAxIQCghyZXZpc2lvbhgCIAEoBBIQCghjb21wbGV0ZRgDIAEoCBINCgVlcG9jaBgEIAEoBBIPCgdwbGFubmVyGAUgASgJEg8KB3ZlcnNpb24YBiABKAkSKQoIc2VydmljZXMYByADKAsyFy5ob3B3aXNlLnYxLlNlcnZpY2VQbGFuEhMKC3RyYWNlcGFyZW50GAggASgJIoEBCgtTZXJ2aWNlUGxhbhIPCgdzZXJ2aWNlGAEgASgJEhQKDGdvYWxfY2hhbmdlZBgCIAEoCBIqCghyZWxlYXNlcxgDIAMoCzIYLmhvcHdpc2UudjEuUm91dGVSZWxlYXNlEh8KBWhvbGRzGAQgAygLMhAuaG9wd2lzZS52MS5Ib2xkIisKDFJvdXRlUmVsZWFzZRINCgVzbG90cxgBIAMoCRIMCgRqc29uGAIgASgJIjMKBEhvbGQSCgoCb24YASABKAkSDgoGcmVhc29uGAIgASgJEg8KB3dhaXRpbmcYAyADKAkiTwoORGVsaXZlcnlSZWNvcmQSDgoGZm9ybWF0GAEgASgNEi0KDG9ic2VydmF0aW9ucxgCIAMoCzIXLmhvcHdpc2UudjEuT2JzZXJ2YXRpb24i0wMKC09ic2VydmF0aW9uEg8KB3RpbWVfbXMYASABKAMSDwoHY2x1c3RlchgCIAEoCRIPCgdzZXNzaW9uGAMgASgJEjMKDnNlc3Npb25fb3BlbmVkGAQgASgLMhkuaG9wd2lzZS52MS5TZXNzaW9uT3BlbmVkSAASMwoOc2Vzc2lvbl9jbG9zZWQYBSABKAsyGS5ob3B3aXNlLnYxLlNlc3Npb25DbG9zZWRIABIoCghkZWxpdmVyeRgGIAEoCzIULmhvcHdpc2UudjEuRGVsaXZlcnlIABIzCg5zbmFwc2hvdF90YWtlbhgHIAEoCzIZLmhvcHdpc2UudjEuU25hcHNob3RUYWtlbkgAEi8KDHJlcG9ydHNfc2VudBgIIAEoCzIXLmhvcHdpc2UudjEuUmVwb3J0c1NlbnRIABIrCgplZGdlX2FoZWFkGAkgASgLMhUuaG9wd2lzZS52MS5FZGdlQWhlYWRIABIpCgl0d2luX3NlZW4YCiABKAsyFC5ob3B3aXNlLnYxLlR3aW5TZWVuSAASNwoQaW52ZW50b3J5X2p1ZGdlZBgLIAEoCzIbLmhvcHdpc2UudjEuSW52ZW50b3J5SnVkZ2VkSABCBgoEYm9keSJiCg1TZXNzaW9uT3BlbmVkEhQKDGVkZ2VfdmVyc2lvbhgBIAEoCRIRCglub19wcm9iZXMYAiABKAgSKAoHcHJvY2VzcxgDIAEoCzIXLmhvcHdpc2UudjEuRWRnZVByb2Nlc3MiOAoLRWRnZVByb2Nlc3MSCgoCaWQYASABKAkSDAoEbmFtZRgCIAEoCRIPCgdhZGRyZXNzGAMgASgJIl0KCFBvc2l0aW9uEgsKA2xvZxgBIAEoCRIQCghyZXZpc2lvbhgCIAEoBBIMCgRoYXNoGAMgASgJEg8KB3RpbWVfbXMYBCABKAMSEwoLYWNjZXB0ZWRfbXMYBSABKAMiMwoJRWRnZUFoZWFkEiYKCHBvc2l0aW9uGAEgASgLMhQuaG9wd2lzZS52MS5Qb3NpdGlvbiI0CghUd2luU2VlbhIoCgdwcm9jZXNzGAEgASgLMhcuaG9wd2lzZS52MS5FZGdlUHJvY2VzcyIiCg9JbnZlbnRvcnlKdWRnZWQSDwoHcHJvYmxlbRgBIAEoCSIPCg1TZXNzaW9uQ2xvc2VkIsYBCghEZWxpdmVyeRIQCghzZXF1ZW5jZRgBIAEoBBIMCgRwbGFuGAIgASgEEhgKEHJlZnVzZWRfc2VydmljZXMYAyADKAkSFwoPcmVmdXNlZF9vYmplY3RzGAQgASgNEiUKCHJlZnVzYWxzGAUgAygLMhMuaG9wd2lzZS52MS5SZWZ1c2FsEi8KDWhlbGRfZGVsZXRpb24YBiABKAsyGC5ob3B3aXNlLnYxLkhlbGREZWxldGlvbhIPCgdwaWN0dXJlGAcgASgJIjcKB1JlZnVzYWwSCwoDa2V5GAEgASgJEg8KB3NlcnZpY2UYAiABKAkSDgoGcmVhc29uGAMgASgJIisKDEhlbGREZWxldGlvbhIKCgJpZBgBIAEoCRIPCgdvYmplY3RzGAIgASgNIh8KDVNuYXBzaG90VGFrZW4SDgoGZGlnZXN0GAEgASgJIpQBCgtSZXBvcnRzU2VudBIPCgdoYW5kbGVyGAEgASgJEiUKB2NoYW5nZXMYAiABKAsyFC5ob3B3aXNlLnYxLkxvZ1BsYWNlEiMKBXBsYW5zGAMgASgLMhQuaG9wd2lzZS52MS5Mb2dQbGFjZRIoCgpkZWxpdmVyaWVzGAQgASgLMhQuaG9wd2lzZS52MS5Mb2dQbGFjZSI4CghMb2dQbGFjZRIOCgZvZmZzZXQYASABKAQSDgoGbnVtYmVyGAIgASgEEgwKBGhhc2gYAyABKAliBnByb3RvMw");
 
 /**
  * One step of the release of routes. Only what changes is in it.
@@ -249,6 +249,24 @@ export type Observation = Message<"hopwise.v1.Observation"> & {
      */
     value: ReportsSent;
     case: "reportsSent";
+  } | {
+    /**
+     * @generated from field: hopwise.v1.EdgeAhead edge_ahead = 9;
+     */
+    value: EdgeAhead;
+    case: "edgeAhead";
+  } | {
+    /**
+     * @generated from field: hopwise.v1.TwinSeen twin_seen = 10;
+     */
+    value: TwinSeen;
+    case: "twinSeen";
+  } | {
+    /**
+     * @generated from field: hopwise.v1.InventoryJudged inventory_judged = 11;
+     */
+    value: InventoryJudged;
+    case: "inventoryJudged";
   } | { case: undefined; value?: undefined };
 };
 
@@ -274,6 +292,11 @@ export type SessionOpened = Message<"hopwise.v1.SessionOpened"> & {
    * @generated from field: bool no_probes = 2;
    */
   noProbes: boolean;
+
+  /**
+   * @generated from field: hopwise.v1.EdgeProcess process = 3;
+   */
+  process?: EdgeProcess | undefined;
 };
 
 /**
@@ -282,6 +305,143 @@ export type SessionOpened = Message<"hopwise.v1.SessionOpened"> & {
  */
 export const SessionOpenedSchema: GenMessage<SessionOpened> = /*@__PURE__*/
   messageDesc(file_hopwise_v1_plan, 6);
+
+/**
+ * One run of an edge.
+ *
+ * @generated from message hopwise.v1.EdgeProcess
+ */
+export type EdgeProcess = Message<"hopwise.v1.EdgeProcess"> & {
+  /**
+   * Random, and new at each start.
+   *
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * For people: its host's name and its pid.
+   *
+   * @generated from field: string name = 2;
+   */
+  name: string;
+
+  /**
+   * Where the hub saw it dial from.
+   *
+   * @generated from field: string address = 3;
+   */
+  address: string;
+};
+
+/**
+ * Describes the message hopwise.v1.EdgeProcess.
+ * Use `create(EdgeProcessSchema)` to create a new message.
+ */
+export const EdgeProcessSchema: GenMessage<EdgeProcess> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_plan, 7);
+
+/**
+ * How far an edge has followed a log. Hashes are the first 12 hex digits of a commit's.
+ *
+ * @generated from message hopwise.v1.Position
+ */
+export type Position = Message<"hopwise.v1.Position"> & {
+  /**
+   * The hash of revision 1.
+   *
+   * @generated from field: string log = 1;
+   */
+  log: string;
+
+  /**
+   * @generated from field: uint64 revision = 2;
+   */
+  revision: bigint;
+
+  /**
+   * @generated from field: string hash = 3;
+   */
+  hash: string;
+
+  /**
+   * When the hub released it, and never before `accepted_ms`.
+   *
+   * @generated from field: int64 time_ms = 4;
+   */
+  timeMs: bigint;
+
+  /**
+   * The `until_ms` of that hub's latest RestoreAccepted.
+   *
+   * @generated from field: int64 accepted_ms = 5;
+   */
+  acceptedMs: bigint;
+};
+
+/**
+ * Describes the message hopwise.v1.Position.
+ * Use `create(PositionSchema)` to create a new message.
+ */
+export const PositionSchema: GenMessage<Position> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_plan, 8);
+
+/**
+ * The edge got no session, since it has applied a commit that this log lacks.
+ *
+ * @generated from message hopwise.v1.EdgeAhead
+ */
+export type EdgeAhead = Message<"hopwise.v1.EdgeAhead"> & {
+  /**
+   * @generated from field: hopwise.v1.Position position = 1;
+   */
+  position?: Position | undefined;
+};
+
+/**
+ * Describes the message hopwise.v1.EdgeAhead.
+ * Use `create(EdgeAheadSchema)` to create a new message.
+ */
+export const EdgeAheadSchema: GenMessage<EdgeAhead> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_plan, 9);
+
+/**
+ * A process with the edge's identity got no session, since another holds the stream.
+ *
+ * @generated from message hopwise.v1.TwinSeen
+ */
+export type TwinSeen = Message<"hopwise.v1.TwinSeen"> & {
+  /**
+   * @generated from field: hopwise.v1.EdgeProcess process = 1;
+   */
+  process?: EdgeProcess | undefined;
+};
+
+/**
+ * Describes the message hopwise.v1.TwinSeen.
+ * Use `create(TwinSeenSchema)` to create a new message.
+ */
+export const TwinSeenSchema: GenMessage<TwinSeen> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_plan, 10);
+
+/**
+ * @generated from message hopwise.v1.InventoryJudged
+ */
+export type InventoryJudged = Message<"hopwise.v1.InventoryJudged"> & {
+  /**
+   * Why the edge's latest report is not recorded whole. Empty: it is.
+   *
+   * @generated from field: string problem = 1;
+   */
+  problem: string;
+};
+
+/**
+ * Describes the message hopwise.v1.InventoryJudged.
+ * Use `create(InventoryJudgedSchema)` to create a new message.
+ */
+export const InventoryJudgedSchema: GenMessage<InventoryJudged> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_plan, 11);
 
 /**
  * @generated from message hopwise.v1.SessionClosed
@@ -294,7 +454,7 @@ export type SessionClosed = Message<"hopwise.v1.SessionClosed"> & {
  * Use `create(SessionClosedSchema)` to create a new message.
  */
 export const SessionClosedSchema: GenMessage<SessionClosed> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_plan, 7);
+  messageDesc(file_hopwise_v1_plan, 12);
 
 /**
  * The edge holds every route up to this plan, except those of the refused services.
@@ -350,7 +510,7 @@ export type Delivery = Message<"hopwise.v1.Delivery"> & {
  * Use `create(DeliverySchema)` to create a new message.
  */
 export const DeliverySchema: GenMessage<Delivery> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_plan, 8);
+  messageDesc(file_hopwise_v1_plan, 13);
 
 /**
  * @generated from message hopwise.v1.Refusal
@@ -381,7 +541,7 @@ export type Refusal = Message<"hopwise.v1.Refusal"> & {
  * Use `create(RefusalSchema)` to create a new message.
  */
 export const RefusalSchema: GenMessage<Refusal> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_plan, 9);
+  messageDesc(file_hopwise_v1_plan, 14);
 
 /**
  * A mass deletion that waits for an operator.
@@ -405,7 +565,7 @@ export type HeldDeletion = Message<"hopwise.v1.HeldDeletion"> & {
  * Use `create(HeldDeletionSchema)` to create a new message.
  */
 export const HeldDeletionSchema: GenMessage<HeldDeletion> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_plan, 10);
+  messageDesc(file_hopwise_v1_plan, 15);
 
 /**
  * Vouches for a snapshot, so that no reader has to trust the store that keeps it.
@@ -424,7 +584,7 @@ export type SnapshotTaken = Message<"hopwise.v1.SnapshotTaken"> & {
  * Use `create(SnapshotTakenSchema)` to create a new message.
  */
 export const SnapshotTakenSchema: GenMessage<SnapshotTaken> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_plan, 11);
+  messageDesc(file_hopwise_v1_plan, 16);
 
 /**
  * A handler has had its reports of all that stands before these places.
@@ -460,7 +620,7 @@ export type ReportsSent = Message<"hopwise.v1.ReportsSent"> & {
  * Use `create(ReportsSentSchema)` to create a new message.
  */
 export const ReportsSentSchema: GenMessage<ReportsSent> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_plan, 12);
+  messageDesc(file_hopwise_v1_plan, 17);
 
 /**
  * @generated from message hopwise.v1.LogPlace
@@ -491,5 +651,5 @@ export type LogPlace = Message<"hopwise.v1.LogPlace"> & {
  * Use `create(LogPlaceSchema)` to create a new message.
  */
 export const LogPlaceSchema: GenMessage<LogPlace> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_plan, 13);
+  messageDesc(file_hopwise_v1_plan, 18);
 

@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file hopwise/v1/upkeep.proto.
  */
 export const file_hopwise_v1_upkeep: GenFile = /*@__PURE__*/
-  fileDesc("Chdob3B3aXNlL3YxL3Vwa2VlcC5wcm90bxIKaG9wd2lzZS52MSJKChlBY2tub3dsZWRnZVJldmlld3NSZXF1ZXN0Eg8KB29iamVjdHMYASADKAkSCwoDYWxsGAIgASgIEg8KB21lc3NhZ2UYAyABKAkiPwoaQWNrbm93bGVkZ2VSZXZpZXdzUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQSDwoHb2JqZWN0cxgCIAMoCSIQCg5HZXRWaXBzUmVxdWVzdCKJAQoPR2V0Vmlwc1Jlc3BvbnNlEhAKCHJldmlzaW9uGAEgASgEEg0KBXJhbmdlGAIgASgJEgwKBHNpemUYAyABKA0SDgoGaW5fdXNlGAQgASgNEg8KB3Jlc3RpbmcYBSABKA0SJgoHaG9sZGVycxgGIAMoCzIVLmhvcHdpc2UudjEuVmlwSG9sZGVyIkkKCVZpcEhvbGRlchIOCgZob2xkZXIYASABKAkSDgoGaW5fdXNlGAIgASgNEg8KB3Jlc3RpbmcYAyABKA0SCwoDY2FwGAQgASgNIlMKD0ZyZWVWaXBzUmVxdWVzdBIRCglhZGRyZXNzZXMYASADKAkSDwoHaG9sZGVycxgCIAMoCRILCgNhbGwYAyABKAgSDwoHbWVzc2FnZRgEIAEoCSIzChBGcmVlVmlwc1Jlc3BvbnNlEhAKCHJldmlzaW9uGAEgASgEEg0KBWZyZWVkGAIgASgNIjQKElNldFZpcFJhbmdlUmVxdWVzdBINCgVyYW5nZRgBIAEoCRIPCgdtZXNzYWdlGAIgASgJIicKE1NldFZpcFJhbmdlUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQyzwIKDVVwa2VlcFNlcnZpY2USYwoSQWNrbm93bGVkZ2VSZXZpZXdzEiUuaG9wd2lzZS52MS5BY2tub3dsZWRnZVJldmlld3NSZXF1ZXN0GiYuaG9wd2lzZS52MS5BY2tub3dsZWRnZVJldmlld3NSZXNwb25zZRJCCgdHZXRWaXBzEhouaG9wd2lzZS52MS5HZXRWaXBzUmVxdWVzdBobLmhvcHdpc2UudjEuR2V0Vmlwc1Jlc3BvbnNlEkUKCEZyZWVWaXBzEhsuaG9wd2lzZS52MS5GcmVlVmlwc1JlcXVlc3QaHC5ob3B3aXNlLnYxLkZyZWVWaXBzUmVzcG9uc2USTgoLU2V0VmlwUmFuZ2USHi5ob3B3aXNlLnYxLlNldFZpcFJhbmdlUmVxdWVzdBofLmhvcHdpc2UudjEuU2V0VmlwUmFuZ2VSZXNwb25zZWIGcHJvdG8z");
+  fileDesc("Chdob3B3aXNlL3YxL3Vwa2VlcC5wcm90bxIKaG9wd2lzZS52MSJKChlBY2tub3dsZWRnZVJldmlld3NSZXF1ZXN0Eg8KB29iamVjdHMYASADKAkSCwoDYWxsGAIgASgIEg8KB21lc3NhZ2UYAyABKAkiPwoaQWNrbm93bGVkZ2VSZXZpZXdzUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQSDwoHb2JqZWN0cxgCIAMoCSIQCg5HZXRWaXBzUmVxdWVzdCKJAQoPR2V0Vmlwc1Jlc3BvbnNlEhAKCHJldmlzaW9uGAEgASgEEg0KBXJhbmdlGAIgASgJEgwKBHNpemUYAyABKA0SDgoGaW5fdXNlGAQgASgNEg8KB3Jlc3RpbmcYBSABKA0SJgoHaG9sZGVycxgGIAMoCzIVLmhvcHdpc2UudjEuVmlwSG9sZGVyIkkKCVZpcEhvbGRlchIOCgZob2xkZXIYASABKAkSDgoGaW5fdXNlGAIgASgNEg8KB3Jlc3RpbmcYAyABKA0SCwoDY2FwGAQgASgNIlMKD0ZyZWVWaXBzUmVxdWVzdBIRCglhZGRyZXNzZXMYASADKAkSDwoHaG9sZGVycxgCIAMoCRILCgNhbGwYAyABKAgSDwoHbWVzc2FnZRgEIAEoCSIzChBGcmVlVmlwc1Jlc3BvbnNlEhAKCHJldmlzaW9uGAEgASgEEg0KBWZyZWVkGAIgASgNIjQKElNldFZpcFJhbmdlUmVxdWVzdBINCgVyYW5nZRgBIAEoCRIPCgdtZXNzYWdlGAIgASgJIicKE1NldFZpcFJhbmdlUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQiOAoUQWNjZXB0UmVzdG9yZVJlcXVlc3QSDwoHd2l0aG91dBgBIAMoCRIPCgdtZXNzYWdlGAIgASgJIkwKFUFjY2VwdFJlc3RvcmVSZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBBIQCghjbHVzdGVycxgCIAMoCRIPCgdhd2FpdGVkGAMgAygJMqUDCg1VcGtlZXBTZXJ2aWNlEmMKEkFja25vd2xlZGdlUmV2aWV3cxIlLmhvcHdpc2UudjEuQWNrbm93bGVkZ2VSZXZpZXdzUmVxdWVzdBomLmhvcHdpc2UudjEuQWNrbm93bGVkZ2VSZXZpZXdzUmVzcG9uc2USQgoHR2V0VmlwcxIaLmhvcHdpc2UudjEuR2V0Vmlwc1JlcXVlc3QaGy5ob3B3aXNlLnYxLkdldFZpcHNSZXNwb25zZRJFCghGcmVlVmlwcxIbLmhvcHdpc2UudjEuRnJlZVZpcHNSZXF1ZXN0GhwuaG9wd2lzZS52MS5GcmVlVmlwc1Jlc3BvbnNlEk4KC1NldFZpcFJhbmdlEh4uaG9wd2lzZS52MS5TZXRWaXBSYW5nZVJlcXVlc3QaHy5ob3B3aXNlLnYxLlNldFZpcFJhbmdlUmVzcG9uc2USVAoNQWNjZXB0UmVzdG9yZRIgLmhvcHdpc2UudjEuQWNjZXB0UmVzdG9yZVJlcXVlc3QaIS5ob3B3aXNlLnYxLkFjY2VwdFJlc3RvcmVSZXNwb25zZWIGcHJvdG8z");
 
 /**
  * @generated from message hopwise.v1.AcknowledgeReviewsRequest
@@ -250,7 +250,62 @@ export const SetVipRangeResponseSchema: GenMessage<SetVipRangeResponse> = /*@__P
   messageDesc(file_hopwise_v1_upkeep, 8);
 
 /**
- * What operators do to the hub's own records: the reviews of an upgrade, and the range of addresses.
+ * @generated from message hopwise.v1.AcceptRestoreRequest
+ */
+export type AcceptRestoreRequest = Message<"hopwise.v1.AcceptRestoreRequest"> & {
+  /**
+   * Clusters whose edges are not to be waited for.
+   *
+   * @generated from field: repeated string without = 1;
+   */
+  without: string[];
+
+  /**
+   * @generated from field: string message = 2;
+   */
+  message: string;
+};
+
+/**
+ * Describes the message hopwise.v1.AcceptRestoreRequest.
+ * Use `create(AcceptRestoreRequestSchema)` to create a new message.
+ */
+export const AcceptRestoreRequestSchema: GenMessage<AcceptRestoreRequest> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_upkeep, 9);
+
+/**
+ * @generated from message hopwise.v1.AcceptRestoreResponse
+ */
+export type AcceptRestoreResponse = Message<"hopwise.v1.AcceptRestoreResponse"> & {
+  /**
+   * @generated from field: uint64 revision = 1;
+   */
+  revision: bigint;
+
+  /**
+   * Those whose edges were known to be ahead.
+   *
+   * @generated from field: repeated string clusters = 2;
+   */
+  clusters: string[];
+
+  /**
+   * Those whose edges have yet to say which addresses they hold.
+   *
+   * @generated from field: repeated string awaited = 3;
+   */
+  awaited: string[];
+};
+
+/**
+ * Describes the message hopwise.v1.AcceptRestoreResponse.
+ * Use `create(AcceptRestoreResponseSchema)` to create a new message.
+ */
+export const AcceptRestoreResponseSchema: GenMessage<AcceptRestoreResponse> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_upkeep, 10);
+
+/**
+ * What operators do to the hub's own records: the reviews of an upgrade, the range of addresses, and a restore.
  *
  * @generated from service hopwise.v1.UpkeepService
  */
@@ -286,6 +341,14 @@ export const UpkeepService: GenService<{
     methodKind: "unary";
     input: typeof SetVipRangeRequestSchema;
     output: typeof SetVipRangeResponseSchema;
+  },
+  /**
+   * @generated from rpc hopwise.v1.UpkeepService.AcceptRestore
+   */
+  acceptRestore: {
+    methodKind: "unary";
+    input: typeof AcceptRestoreRequestSchema;
+    output: typeof AcceptRestoreResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_hopwise_v1_upkeep, 0);

@@ -139,6 +139,9 @@ function Edge({ name }: { readonly name: string }): ReactNode {
           Unconfirmed: status?.pendingRoutes && amount(status.pendingRoutes, "route"),
           "Waits for": status?.waitsFor.length && awaitedBy(name, status.waitsFor),
           "Holds back": status?.heldDeletion && `a mass deletion. See: hopwise confirm ${name}`,
+          "Ahead of the hub": status?.ahead && `It ${status.ahead}. See: hopwise accept-restore`,
+          "Two edges": status?.twins?.join(" and "),
+          Inventory: status?.inventoryProblem,
         };
         return (
           <>

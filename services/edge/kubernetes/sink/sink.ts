@@ -60,6 +60,11 @@ export class KubernetesSink implements Sink {
     return this.#standing;
   }
 
+  standDown(): void {
+    this.#picture = undefined;
+    this.#stirred.ring();
+  }
+
   onStanding(listener: (standing: Standing) => void): void {
     this.#listeners.push(listener);
   }

@@ -1,0 +1,56 @@
+import { isIPv4 } from "node:net";
+import { sortedBy, sortedUnique } from "../base/collections.ts";
+import { Failure } from "../base/errors.ts";
+import { quoted } from "../model/fields.ts";
+import type { Position } from "../model/position.ts";
+import { Caps } from "../model/vip-caps.ts";
+import { isInRange, type VipRange } from "../model/vip-range.ts";
+import { takenAddresses, UNTIL_ACCEPTED, type HeldVip } from "../model/vips.ts";
+import { serveWaiting, vipRangeOf } from "./decide-vips.ts";
+import type { Draft } from "./draft.ts";
+import { acceptedUntil, isAccepted } from "./lineage.ts";
+
+/** Keeps the addresses that an edge got from a history that this log lacks from every other host. */
+export function reserveHeldVips(
+  draft: Draft,
+  edge: { readonly cluster: string; readonly position: Position | undefined; readonly vips: readonly HeldVip[] },
+  own: VipRange,
+): void {
+  const { vipIndex, lineage } = draft.state;
+  const { cluster, position } = edge;
+  const range = vipRangeOf(draft.state, own);
+  const isAwaited = vipIndex.awaited.has(cluster);
+  const untilAccepted = position !== undefined && !isAccepted(lineage, position);
+  const caps = new Caps(range, vipIndex.addresses.size + edge.vips.length, () =>
+    takenAddresses(vipIndex, draft.stamp.time),
+  );
+  const distinct = new Map(edge.vips.map((vip) => [vip.address, vip]));
+  const vips = sortedBy(distinct.values(), ({ address }) => address).filter(({ host, address }) => {
+    const use = vipIndex.addresses.get(address);
+    if (!isIPv4(address) || host.length > 253) return false;
+    if (use && (use.releasedAt === undefined || use.releasedAt === UNTIL_ACCEPTED)) return false;
+    // Any edge can say that it is ahead. Only one that a restore waits for is believed beyond its cap.
+    return isAwaited || (isInRange(range, address) && !caps.take(address, [`Edge/${cluster}`]));
+  });
+  if (vips.length === 0 && !isAwaited) return;
+  draft.emit({ case: "vipsHeld", value: { cluster, vips, untilAccepted } });
+  if (isAwaited && vipIndex.awaited.size === 0) serveWaiting(draft, range);
+}
+
+/** `ahead`: the positions that edges are known to have, which a clock that ran fast may have put in the future. */
+export function acceptRestore(
+  draft: Draft,
+  { ahead, without }: { readonly ahead: readonly Position[]; readonly without: readonly string[] },
+  own: VipRange,
+): void {
+  const { vipIndex, lineage } = draft.state;
+  const unknown = without.find((cluster) => !vipIndex.awaited.has(cluster));
+  if (unknown !== undefined)
+    throw new Failure("not-found", `The hub does not wait for an edge of ${quoted(unknown)}.`, {
+      fix: "See those that it waits for with: hopwise status",
+    });
+  const latest = ahead.reduce((most, { time }) => Math.max(most, time), acceptedUntil(lineage));
+  const untilMs = BigInt(Math.max(draft.stamp.time, latest + 1));
+  draft.emit({ case: "restoreAccepted", value: { untilMs, without: sortedUnique(without) } });
+  if (without.length > 0 && vipIndex.awaited.size === 0) serveWaiting(draft, vipRangeOf(draft.state, own));
+}

@@ -1,0 +1,111 @@
+import { backoffMs, Bell, sleep } from "../../libs/base/async.ts";
+import { Failure, problemText } from "../../libs/base/errors.ts";
+import type { Inventory } from "../../libs/model/inventory.ts";
+import { recordInventory } from "../../libs/state/decide-fleet.ts";
+import { capInventory } from "../../libs/state/inventory-caps.ts";
+import type { Logger } from "../../libs/telemetry/logger.ts";
+import type { Peer } from "./enrolment.ts";
+import { readInventory, type InventoryChunks } from "./report.ts";
+import type { UpdateHost } from "./updates.ts";
+
+/** What stood in a report's way may be mended at the hub, and the edge would not send it again. */
+const RETRY_MS = { first: 1000, most: 60_000 };
+
+/** Records one session's inventories. A bad one must not cost the cluster its routes, so none ends the stream. */
+export class Inventories {
+  readonly #host: UpdateHost;
+  readonly #peer: Peer;
+  readonly #session: string;
+  readonly #logger: Logger;
+  readonly #news = new Bell();
+  /** Only the latest matters. */
+  #arrived: InventoryChunks | Failure | undefined;
+
+  constructor(host: UpdateHost, peer: Peer, session: string, logger: Logger) {
+    this.#host = host;
+    this.#peer = peer;
+    this.#session = session;
+    this.#logger = logger;
+  }
+
+  take(report: InventoryChunks | Failure): void {
+    this.#arrived = report;
+    this.#news.ring();
+  }
+
+  async record(signal: AbortSignal): Promise<void> {
+    let inventory: Inventory | Failure | undefined;
+    let told = this.#host.context.ledger.deliveries.get(this.#peer.cluster)?.inventoryProblem;
+    for (let tries = 0; !signal.aborted;) {
+      if (this.#arrived) [inventory, tries] = [await this.#read(this.#arrived, signal), 0];
+      try {
+        if (inventory) {
+          const problem = inventory instanceof Failure ? refusalText(inventory) : await this.#commit(inventory);
+          if (problem !== told) await this.#tell(problem);
+          told = problem;
+          if (!problem || inventory instanceof Failure) inventory = undefined;
+        }
+      } catch (error) {
+        if (!(error instanceof Failure) || error.code !== "unavailable") throw error;
+        await sleep(backoffMs(tries++, 100, 2000), signal);
+        continue;
+      }
+      const pause = inventory ? backoffMs(tries++, RETRY_MS.first, RETRY_MS.most) : Infinity;
+      if (!this.#arrived) await this.#news.wait(pause, signal);
+    }
+  }
+
+  async #read(report: InventoryChunks | Failure, signal: AbortSignal): Promise<Inventory | Failure | undefined> {
+    this.#arrived = undefined;
+    if (report instanceof Failure) return report;
+    try {
+      const isLarge = report.length > 2 || report.some(({ servicesJson }) => servicesJson.length > 500);
+      return await this.#host.lanes[isLarge ? "large" : "small"].run(readInventory(report), signal);
+    } catch (error) {
+      if (error instanceof Failure) return error;
+      throw error;
+    }
+  }
+
+  /** Gives why it is not recorded whole. */
+  async #commit(whole: Inventory): Promise<string | undefined> {
+    const { ledger, vipRange, tracer } = this.#host.context;
+    const { cluster, keyDigest } = this.#peer;
+    const span = tracer.start("distributor.inventory", [], { "hopwise.cluster": cluster });
+    try {
+      const committed = await ledger.committer.commit({
+        author: `edge:${cluster}`,
+        message: "Report the inventory",
+        traceparent: span.traceparent,
+        decide: (draft) => {
+          const isCurrent = ledger.deliveries.get(cluster)?.session === this.#session;
+          if (!isCurrent || draft.state.edges.get(cluster)?.keyDigest !== keyDigest) return undefined;
+          const { inventory, problem } = capInventory(draft.state, cluster, whole);
+          recordInventory(draft, cluster, inventory, vipRange);
+          return problem;
+        },
+      });
+      if (committed.status === "committed") this.#logger.info({ revision: committed.revision }, "inventory changed");
+      return committed.status === "repeated" ? undefined : committed.result;
+    } catch (error) {
+      if (!(error instanceof Failure) || error.code === "unavailable") throw error;
+      return refusalText(error);
+    } finally {
+      span.end();
+    }
+  }
+
+  async #tell(problem: string | undefined): Promise<void> {
+    if (problem) this.#logger.error({ reason: problem }, "ignoring an inventory");
+    await this.#host.context.ledger.observer.record({
+      cluster: this.#peer.cluster,
+      session: this.#session,
+      body: { case: "inventoryJudged", value: { problem } },
+    });
+  }
+}
+
+function refusalText({ message, problems: [first] }: Failure): string {
+  const cause = first ? `The inventory is refused for ${problemText(first)}.` : message;
+  return `${cause.slice(0, 1000)} The hub keeps the last good one.`;
+}
