@@ -12,6 +12,8 @@ tests:
       - { series: "hopwise_log_lag_records", values: 3x80 }
       - { series: "hopwise_held_services", values: 0x60 1x20 }
       - { series: "hopwise_connected_edges", values: 10x50 9x30 }
+      - { series: "hopwise_edges_ahead", values: 0x80 }
+      - { series: "hopwise_refused_inventories", values: 0x80 }
       - { series: 'hopwise_commit_seconds_bucket{le="1"}', values: 0+9x80 }
       - { series: 'hopwise_commit_seconds_bucket{le="5"}', values: 0+9x80 }
       - { series: 'hopwise_commit_seconds_bucket{le="+Inf"}', values: 0+9x80 }
@@ -33,6 +35,9 @@ tests:
       - { series: "hopwise_log_lag_records", values: 5000x80 }
       - { series: "hopwise_held_services", values: 1x80 }
       - { series: "hopwise_connected_edges", values: 10x50 5x30 }
+      - { series: "hopwise_edges_ahead", values: 2x80 }
+      - { series: 'hopwise_twin_edges{keeper="one (pid 1)",twin="two (pid 1)"}', values: 1x80 }
+      - { series: "hopwise_refused_inventories", values: 1x80 }
       - { series: 'hopwise_commit_seconds_bucket{le="1"}', values: 0x80 }
       - { series: 'hopwise_commit_seconds_bucket{le="5"}', values: 0+9x80 }
       - { series: 'hopwise_commit_seconds_bucket{le="+Inf"}', values: 0+9x80 }
@@ -50,10 +55,21 @@ tests:
           - { labels: '{alertname="HopwiseProcessBehind"}', value: 1 }
           - { labels: '{alertname="HopwiseRoutesHeld"}', value: 1 }
           - { labels: '{alertname="HopwiseEdgesLost"}', value: 1 }
+          - { labels: '{alertname="HopwiseEdgesAhead"}', value: 1 }
+          - { labels: '{alertname="HopwiseTwinEdges"}', value: 1 }
+          - { labels: '{alertname="HopwiseInventoryRefused"}', value: 1 }
           - { labels: '{alertname="HopwiseCommitsSlow"}', value: 1 }
           - { labels: '{alertname="HopwiseHandlerFailing"}', value: 1 }
           - { labels: '{alertname="HopwiseRuleErrors"}', value: 1 }
           - { labels: '{alertname="HopwiseReportsLate"}', value: 1 }
+    alert_rule_test:
+      - alertname: HopwiseTwinEdges
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: { severity: warning, keeper: one (pid 1), twin: two (pid 1) }
+            exp_annotations:
+              summary: one (pid 1) and two (pid 1) run as the edge of one cluster.
+              description: The first has the stream. hopwise status names the cluster. Stop one of them.
   - name: no planner process
     interval: 1m
     input_series:

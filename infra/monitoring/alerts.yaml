@@ -57,6 +57,27 @@ groups:
         annotations:
           summary: "Over a fifth of the edges of an hour ago are not connected."
           description: "hopwise status names them. Their clusters keep their configuration."
+      - alert: HopwiseEdgesAhead
+        expr: max(hopwise_edges_ahead) > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "Edges have applied commits that this hub lacks, and take nothing from it."
+          description: "Stop the hub if it is a stale copy. If it was restored on purpose, run hopwise accept-restore."
+      - alert: HopwiseTwinEdges
+        expr: max by (keeper, twin) (hopwise_twin_edges) > 0
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.keeper }} and {{ $labels.twin }} run as the edge of one cluster."
+          description: "The first has the stream. hopwise status names the cluster. Stop one of them."
+      - alert: HopwiseInventoryRefused
+        expr: max(hopwise_refused_inventories) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The hub does not take all that a cluster reports."
+          description: "hopwise status names the cluster and the cause."
       - alert: HopwiseCommitsSlow
         expr: histogram_quantile(0.99, sum by (le) (rate(hopwise_commit_seconds_bucket[10m]))) > 2.5
         for: 15m

@@ -128,8 +128,8 @@ describeOnEachLog((setup) => {
 
     it("names the kind and the size of a message that is too large", async () => {
       const stream = await (await scriptedEdge(hub, "flood")).open().welcomed();
-      for (let n = 0; n < 33; n++) stream.send("inventory", { servicesJson: ["x".repeat(2 ** 20)] });
-      expect((await stream.ended()).details).toMatch(/^The inventory has passed \d+ bytes, and the limit is \d+/);
+      for (let n = 0; n < 65; n++) stream.send("answer", { refusals: [{ reason: "x".repeat(2 ** 20) }] });
+      expect((await stream.ended()).details).toMatch(/^The answer has passed \d+ bytes, and the limit is \d+/);
     });
   });
 

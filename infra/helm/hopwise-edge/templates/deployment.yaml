@@ -6,7 +6,7 @@ metadata:
   namespace: {{ .Release.Namespace }}
   labels: {{- $labels | nindent 4 }}
 spec:
-  # Two edges would supersede each other at the hub. Calls do not pass through the edge, so a gap costs none.
+  # The hub would turn a second edge away. Calls do not pass through the edge, so a gap costs none.
   replicas: 1
   strategy: { type: Recreate }
   selector:
