@@ -120,7 +120,7 @@ it("a Kubernetes edge that has lost its data folder still keeps its objects, and
   const token = await old.joinToken("east");
   const startPod = (name) =>
     startEdgeOn(api, old.sandbox, "--hub", old.grpc, "--join-token", token, "--data", old.sandbox.path(name));
-  const entryOf = (name) => api.get("ServiceEntry", "hopwise-system", `call.${name}.shop.global`);
+  const entryOf = (name) => api.get("ServiceEntry", "shop", `pods.${name}.shop.global`);
   const first = startPod("first");
   await old.apply([cluster("east"), local("base")]);
   await until(() => entryOf("base") !== undefined);
