@@ -204,10 +204,8 @@ describeOnKafka("with two distributors", (brokers) => {
 
   it("one that lags raises no alarm", async () => {
     const { hub, edge } = await hubWithEdge(setup());
-    const connected = await Promise.all(hub.running("distributor").map(({ url }) => metricsOf(url)));
-    const [serving, lagging] = hub
-      .running("distributor")
-      [connected[0].hopwise_connected_edges ? "slice" : "toReversed"]();
+    const [one, other] = hub.running("distributor");
+    const [serving, lagging] = (await metricsOf(one.url)).hopwise_connected_edges ? [one, other] : [other, one];
     lagging.daemon.signal("SIGSTOP");
     for (const each of several("ahead", 3)) await hub.apply([each], "--wait");
     await serving.daemon.stop("SIGKILL");
