@@ -8,6 +8,7 @@ import { Failure, messageOf } from "../base/errors.ts";
 import type { Log, LogRecord, TopicName } from "../log/log.ts";
 import { applyObservation, type Deliveries } from "../state/deliveries.ts";
 import { applyCommit, emptyHubState, type HubState } from "../state/hub-state.ts";
+import { noteHash } from "../state/lineage.ts";
 import {
   applyPlan,
   emptyReleases,
@@ -198,6 +199,7 @@ export class Ledger extends EventEmitter<LedgerEvents> {
   #foldCommit(body: Uint8Array, revision: number): void {
     const commit = decode(CommitSchema, body, `revision ${revision}`);
     folding(`revision ${revision}`, () => applyCommit(this.state, commit, revision));
+    noteHash(this.state.lineage, this.changes.head);
     this.emit("commit", commit, revision);
   }
 

@@ -49,7 +49,8 @@ export class HubLink {
 
   /** An address serves until it fails. Were each call to take the next, a join's two would never both miss a dead one. */
   noteFailure(failure: Failure): Failure {
-    if (failure.code === "unavailable") this.#turn++;
+    // A restored copy of the hub refuses every edge, and the hub itself may be at the next address.
+    if (failure.code === "unavailable" || failure.code === "forbidden") this.#turn++;
     return failure;
   }
 

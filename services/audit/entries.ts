@@ -104,6 +104,12 @@ function viewOf({ body }: Event): EventView {
       return { action: "review acknowledged", object: `Upgrade/${body.value.object}` };
     case "vipsFreed":
       return { action: "freed", object: "Addresses/resting", detail: String(body.value.addresses.length) };
+    case "vipsHeld": {
+      const { cluster, vips } = body.value;
+      return { action: "held", object: `Edge/${cluster}`, cluster, detail: `${vips.length} addresses` };
+    }
+    case "restoreAccepted":
+      return { action: "accepted", object: "Restore/edges" };
     case "vipRangeSet":
       return { action: "set", object: "Addresses/range", detail: body.value.range };
     case undefined:

@@ -83,6 +83,7 @@ const TABLE = {
   Revert: [OWNER, async (name, { put }) => ({ revision: (await put(route(name))).revision })],
   GetVips: [ADMIN, () => ({})],
   FreeVips: [ADMIN, () => ({ all: true })],
+  AcceptRestore: [ADMIN, () => ({})],
   SetVipRange: [ADMIN, () => ({ range: "240.1.0.0/16" })],
   AcknowledgeReviews: [ADMIN, () => ({ all: true })],
   SkipCaller: [[401, 403, 403, 403, 404], () => ({ cluster: "c1" })],

@@ -3,6 +3,7 @@ import { metricsOf } from "../support/monitoring.ts";
 import { until, type Daemon } from "../support/processes.ts";
 import { Random } from "../support/random.ts";
 import { DAMAGE_FAULTS } from "./damage-faults.ts";
+import { EDGE_FAULTS } from "./edges-faults.ts";
 import type { Writers } from "./writers.ts";
 
 export interface Scene extends Brokers {
@@ -103,6 +104,7 @@ export const FAULTS: Fault[] = [
     },
   },
   ...DAMAGE_FAULTS,
+  ...EDGE_FAULTS,
 ];
 
 /** Every kind comes once before any comes again, and some come in pairs. */
