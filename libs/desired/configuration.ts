@@ -18,10 +18,16 @@ import { accessObjects } from "./access.ts";
 import { configureGateway } from "./gateways.ts";
 import { intrudes, isCommonGround } from "./intrusions.ts";
 import { configureNamespaces } from "./namespaces.ts";
+import type { Weigh } from "./scales.ts";
 
 /** A unit of release that is not routed has the key of its resource, which starts with a capital. */
 export function isConfiguration(unit: string): boolean {
   return /^[A-Z]/.test(unit);
+}
+
+/** What an operator knows a unit as. A gateway's host has no one resource, and keeps its own key. */
+export function resourceOfUnit(unit: string): string {
+  return workspaceOfUnit(unit) ?? (isConfiguration(unit) || !unit.includes("/") ? unit : `GlobalService/${unit}`);
 }
 
 export function configurationUnits(fleet: Fleet): string[] {
@@ -40,7 +46,7 @@ export function configurationUnits(fleet: Fleet): string[] {
 }
 
 /** The objects that a resource puts in each cluster. They point at no other cluster, so they need no order. */
-export function configure(fleet: Fleet, topology: Topology, key: string): ServiceRoutes {
+export function configure(fleet: Fleet, topology: Topology, key: string, weigh?: Weigh): ServiceRoutes {
   const guarded = workspaceOfUnit(key);
   const access = guarded === undefined ? undefined : accessObjects(fleet, topology, guarded);
   const resource = resourceAt(fleet, key);
@@ -60,8 +66,10 @@ export function configure(fleet: Fleet, topology: Topology, key: string): Servic
     const objects = found.map((each) =>
       isRootNamespace(fleet, cluster, each.metadata.namespace) ? markMeshWide(each) : each,
     );
-    if (objects.length > 0)
-      routes.set(slotOf(cluster, "set", key), { role: "configure", service: key, target: key, objects });
+    if (objects.length === 0) continue;
+    const route: Route = { role: "configure", service: key, target: key, objects };
+    weigh?.(route);
+    routes.set(slotOf(cluster, "set", key), route);
   }
   return routes;
 }

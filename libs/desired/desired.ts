@@ -4,6 +4,7 @@ import type { Finding } from "../model/finding.ts";
 import { allResources, resourceAt, resourcesOf, type Fleet } from "../model/fleet.ts";
 import { hostOfGatewayKey } from "../model/hosts.ts";
 import { waveFindings } from "../rollout/waves.ts";
+import { Budget, unlessSetAside } from "../routing/budget.ts";
 import { findingsOf } from "../routing/findings.ts";
 import { clusterOfSlot, type Route, type ServiceRoutes } from "../routing/route.ts";
 import { routeServices } from "../routing/routes.ts";
@@ -11,11 +12,14 @@ import { resolveServices } from "../routing/service.ts";
 import { topologyOf, type Topology } from "../routing/topology.ts";
 import { ruleFindings } from "../rules/rulebook.ts";
 import { teamFindings } from "../teams/findings.ts";
+import { workspaceOfUnit } from "../teams/guarded.ts";
 import { unitsOf } from "../traffic/units.ts";
 import { accessFindings } from "./access-findings.ts";
 import { configurationUnits, configure, isConfiguration } from "./configuration.ts";
+import { stepsOfSelectors } from "./estimate.ts";
 import { intrusionFindings } from "./intrusions.ts";
 import { spreadOver } from "./onward.ts";
+import { scalesFor } from "./scales.ts";
 import { steer } from "./steering.ts";
 import { trafficFindings } from "./traffic-findings.ts";
 
@@ -23,15 +27,30 @@ export interface Goal {
   readonly routes: ServiceRoutes;
   /** The providers that have no ready pod, or may no longer be called. */
   readonly dead: ReadonlySet<string>;
+  /** The largest part of a limit that it takes. */
+  readonly effort: number;
 }
 
 export function allUnits(fleet: Fleet): string[] {
   return [...unitsOf(fleet), ...configurationUnits(fleet)];
 }
 
-/** What every cluster should end up with for one unit. */
-export function goalOf(fleet: Fleet, topology: Topology, unit: string): Goal {
-  if (isConfiguration(unit)) return { routes: configure(fleet, topology, unit), dead: new Set() };
+/**
+ * What every cluster should end up with for one unit. It throws TooCostly at a limit. Access policy meets the limits
+ * only when a change is decided: a denial that is in the log must go out, whatever it costs.
+ */
+export function goalOf(
+  fleet: Fleet,
+  topology: Topology,
+  unit: string,
+  budget = workspaceOfUnit(unit) === undefined ? Budget.of(fleet) : new Budget(false),
+): Goal {
+  const weigh = scalesFor(budget);
+  if (isConfiguration(unit)) {
+    budget.spend("steps", 5 * topology.members.size);
+    return { routes: configure(fleet, topology, unit, weigh), dead: new Set(), effort: budget.effort };
+  }
+  budget.spend("steps", stepsOfSelectors(fleet, unit));
   const services = resolveServices(fleet, topology, unit);
   const dead = new Set(
     services
@@ -39,14 +58,18 @@ export function goalOf(fleet: Fleet, topology: Topology, unit: string): Goal {
       .filter(({ ready, withheldBy }) => !ready || withheldBy !== undefined)
       .map(({ member }) => member.name),
   );
-  const routed = routeServices(fleet, services);
+  const routed = routeServices(fleet, services, budget);
+  for (const route of routed.values()) weigh(route);
   if (resourcesOf(fleet, "Workspace").size + resourcesOf(fleet, "ReleaseGroup").size === 0)
-    return { routes: routed, dead };
+    return { routes: routed, dead, effort: budget.effort };
   const host = hostOfGatewayKey(unit);
-  return {
-    routes: new Map([...steer(fleet, unit, routed), ...(host === undefined ? [] : spreadOver(fleet, topology, host))]),
-    dead,
-  };
+  const onward = host === undefined ? [] : spreadOver(fleet, topology, host, weigh);
+  return { routes: new Map([...steer(fleet, unit, routed, budget), ...onward]), dead, effort: budget.effort };
+}
+
+/** None for a unit that the planner sets aside. */
+export function routesOfUnit(fleet: Fleet, topology: Topology, unit: string): ServiceRoutes {
+  return unlessSetAside(fleet, () => goalOf(fleet, topology, unit).routes) ?? new Map();
 }
 
 /** All that each cluster should end up with, or each of those named. A cluster with nothing to do has an empty list. */
@@ -59,7 +82,7 @@ export function routesOfUnits(fleet: Fleet, units: readonly string[], only?: rea
   const topology = topologyOf(fleet);
   const byCluster = new Map<string, Route[]>([...(only ?? topology.members.keys())].map((name) => [name, []]));
   for (const unit of units) {
-    for (const [slot, route] of goalOf(fleet, topology, unit).routes) byCluster.get(clusterOfSlot(slot))?.push(route);
+    for (const [slot, route] of routesOfUnit(fleet, topology, unit)) byCluster.get(clusterOfSlot(slot))?.push(route);
   }
   return byCluster;
 }

@@ -9,6 +9,7 @@ import { TENANT_HEADER } from "../model/kinds/release-group.ts";
 import { EAST_WEST_PORT } from "../model/ports.ts";
 import { ANY, selects } from "../model/selector.ts";
 import { gapsInAdmission } from "../routing/admission.ts";
+import { whyUnplanned } from "../routing/budget.ts";
 import { whyUnrouted } from "../routing/findings.ts";
 import { findGap } from "../routing/gap.ts";
 import { tracePaths, type Path } from "../routing/paths.ts";
@@ -23,6 +24,7 @@ import { failoverClusters } from "../traffic/failover.ts";
 import { hostnamesOf } from "../traffic/hostnames.ts";
 import { serviceRouteIn } from "../traffic/steerers.ts";
 import { planPorts, releasesOf, type Branch } from "../traffic/versions.ts";
+import { goalOf } from "./desired.ts";
 import { explainAccess, type AccessAnswer } from "./explain-access.ts";
 
 export interface Explanation {
@@ -52,6 +54,25 @@ export interface Question {
 type Found = Pick<Explanation, "paths" | "reason" | "releaseGroup">;
 
 export function explain(fleet: Fleet, host: string, from: string, question: Question): Explanation {
+  const setAside = whySetAside(fleet, host, question);
+  if (setAside === undefined) return explainPlanned(fleet, host, from, question);
+  const reason = `It is set aside, so its paths are not known: clusters keep the routes that they have. ${setAside}`;
+  return { host, from, reachable: false, paths: [], reason };
+}
+
+/** One caller's paths might be found, but they would not be the ones in force. */
+function whySetAside(fleet: Fleet, host: string, { isVisible = () => true }: Question): string | undefined {
+  const unit = unitWith(fleet, host.toLowerCase().replace(/\.$/, ""));
+  if (fleet.isOffline || unit === undefined || !isVisible(unit)) return undefined;
+  try {
+    goalOf(fleet, topologyOf(fleet), unit);
+    return undefined;
+  } catch (error) {
+    return whyUnplanned(error);
+  }
+}
+
+function explainPlanned(fleet: Fleet, host: string, from: string, question: Question): Explanation {
   const found = explainPaths(fleet, host, from, question);
   const [{ as, isVisible = () => true }, unit] = [question, unitWith(fleet, found.host)];
   if (as === undefined || unit === undefined || !found.reachable) return found;

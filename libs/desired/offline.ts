@@ -8,7 +8,7 @@ import { addressedUnits, allClaimsOf } from "../traffic/claims.ts";
 
 /** The fleet that these resources make with no hub: no inventory, and VIPs derived from the hosts' names. */
 export function offlineFleet(resources: Iterable<Resource>, range: VipRange): { fleet: Fleet; problems: Problem[] } {
-  const fleet = emptyFleet();
+  const fleet: Fleet = { ...emptyFleet(), isOffline: true };
   for (const resource of resources) {
     const { kind, name } = parseResourceKey(resourceKey(resource));
     getOrCreate(fleet.resources, kind, () => new Map()).set(name, resource);

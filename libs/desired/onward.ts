@@ -14,6 +14,7 @@ import { hostnamesOf, selectionsOf, spreadsOf, upstreamHost } from "../traffic/h
 import { clustersWith } from "../traffic/presence.ts";
 import { isHttp } from "../traffic/versions.ts";
 import { Dispatch } from "./dispatch.ts";
+import type { Weigh } from "./scales.ts";
 
 /** Where the rules of one gateway lead in one cluster. */
 export class Onwards {
@@ -102,7 +103,7 @@ export class Onwards {
 }
 
 /** The routes of the tier-1 servers that spread traffic over a host. They go out once the targets that they point at are in place. */
-export function spreadOver(fleet: Fleet, topology: Topology, host: string): Map<Slot, Route> {
+export function spreadOver(fleet: Fleet, topology: Topology, host: string, weigh: Weigh): Map<Slot, Route> {
   const unit = gatewayKey(host);
   const routes = new Map<Slot, Route>();
   for (const { gateway, server } of hostnamesOf(fleet).spread.get(host) ?? []) {
@@ -110,14 +111,16 @@ export function spreadOver(fleet: Fleet, topology: Topology, host: string): Map<
     for (const cluster of clustersWith(fleet, gateway.patterns, gateway.namespace)) {
       const [onwards, target] = [new Onwards(fleet, topology, gateway, cluster), serverName(gateway, server)];
       const objects = renderRoutes({ gateway, unit }, server, onwards.of(server));
-      routes.set(slotOf(cluster, "set", target), {
+      const route: Route = {
         role: "configure",
         service: unit,
         source: gateway.key,
         target,
         objects,
         needs: onwards.needsOf(host),
-      });
+      };
+      weigh(route);
+      routes.set(slotOf(cluster, "set", target), route);
     }
   }
   return routes;

@@ -5,6 +5,7 @@ import { connectingPolicy, overlaid, stickyPolicy, type Policy } from "../istio/
 import { meshRoutes, type MeshBranch } from "../istio/routes.ts";
 import { resourcesOf, type Fleet } from "../model/fleet.ts";
 import { parseServiceKey, SHARE_SUFFIX, targetName, variantOf } from "../model/hosts.ts";
+import type { Budget } from "../routing/budget.ts";
 import {
   clusterOfSlot,
   slotOf,
@@ -17,13 +18,21 @@ import type { Tuning } from "../traffic/clients.ts";
 import { serviceRoutesOf } from "../traffic/steerers.ts";
 import { stickinessOf, subsetsOf } from "../traffic/versions.ts";
 import { Dispatch, subsetName } from "./dispatch.ts";
+import { scalesFor } from "./scales.ts";
+
+/** Finding what teams ask of one port of a host, in one cluster. */
+const STEPS_OF_A_HOST = 10;
 
 /**
  * Adds what teams ask of a unit to its routes: versions, failover of the local name, and callers' settings. All that
  * bears on one host in a cluster goes into one VirtualService and one DestinationRule.
  */
-export function steer(fleet: Fleet, unit: string, routes: ServiceRoutes): Map<Slot, Route> {
-  const steered = new Map(routes);
+export function steer(fleet: Fleet, unit: string, routes: ServiceRoutes, budget: Budget): Map<Slot, Route> {
+  const [steered, weigh] = [new Map(routes), scalesFor(budget)];
+  const put = (slot: Slot, route: Route): void => {
+    weigh(route);
+    steered.set(slot, route);
+  };
   const calls = groupBy(
     [...routes].filter((entry): entry is [Slot, ConsumeRoute] => entry[1].role === "consume"),
     ([slot]) => clusterOfSlot(slot),
@@ -36,6 +45,7 @@ export function steer(fleet: Fleet, unit: string, routes: ServiceRoutes): Map<Sl
     const here = calls.get(cluster) ?? [];
     const main = here.find(([, { target }]) => target === targetName(unit))?.[1];
     const named = (main?.hosts ?? []).filter(({ name }) => !name.endsWith(`.${SHARE_SUFFIX}`));
+    budget.spend("steps", STEPS_OF_A_HOST * (1 + named.length) * (main?.ports.length ?? 1));
     const shared = named.map(({ name }) => Dispatch.shared(fleet, unit, cluster, routes, name));
     const local = Dispatch.local(fleet, unit, cluster, routes);
     const across = [...shared, ...(local?.isAcross ? [local] : [])];
@@ -44,7 +54,7 @@ export function steer(fleet: Fleet, unit: string, routes: ServiceRoutes): Map<Sl
     for (const [slot, call] of here) {
       const connections = connectionsOf(call, across);
       if (connections || (isSteered && call === main))
-        steered.set(slot, sortKeys({ ...call, connections, isSteered: (isSteered && call === main) || undefined }));
+        put(slot, sortKeys({ ...call, connections, isSteered: (isSteered && call === main) || undefined }));
     }
     // Each host has a place of its own, so that one which waits for a target holds up no other.
     for (const dispatch of [...(isSteered ? shared : []), ...(local && !local.isPlain ? [local] : [])]) {
@@ -61,7 +71,7 @@ export function steer(fleet: Fleet, unit: string, routes: ServiceRoutes): Map<Sl
           ? [istio("VirtualService", place, { hosts: [dispatch.host], exportTo, ...rules })]
           : []),
       ];
-      steered.set(slotOf(cluster, "set", dispatch.host), {
+      put(slotOf(cluster, "set", dispatch.host), {
         role: "configure",
         service: unit,
         target: dispatch.host,

@@ -13,6 +13,7 @@ import { namespacesIn } from "../model/selector.ts";
 import { NO_ADDRESS_FIX } from "../routing/findings.ts";
 import { resolveGatewayHost } from "../routing/gateway-host.ts";
 import { slotOf } from "../routing/route.ts";
+import { unlessSetAside } from "../routing/budget.ts";
 import { routeFrom } from "../routing/routes.ts";
 import { serviceFrom } from "../routing/service.ts";
 import { topologyOf, type Topology } from "../routing/topology.ts";
@@ -193,7 +194,11 @@ function* clusterFindings(fleet: Fleet, topology: Topology, gateway: GatewayNode
       );
       const isCutOff = ({ name }: { name: string }): boolean => {
         const service = serviceFrom(fleet, topology, gatewayKey(host), name);
-        return wanted.some((target) => !service || !routeFrom(fleet, service, name).has(slotOf(name, "call", target)));
+        return wanted.some(
+          (target) =>
+            !service ||
+            unlessSetAside(fleet, () => routeFrom(fleet, service, name))?.has(slotOf(name, "call", target)) === false,
+        );
       };
       yield* where(
         isCutOff,

@@ -28,6 +28,8 @@ export interface Fleet {
   readonly versions: Map<Aspect, object>;
   /** Only in the fleet of an earlier revision, which the later waves of a rollout go by. */
   readonly overrule?: Overrule;
+  /** It was read from files, and is no hub's. */
+  readonly isOffline?: boolean;
 }
 
 /** What the newest commit denies. It holds in every wave. */
@@ -103,6 +105,7 @@ export function copyOfFleet(fleet: Fleet): Fleet {
     formerAccounts: nested(fleet.formerAccounts),
     vips: new Map(fleet.vips),
     expired: new Map(fleet.expired),
+    ...(fleet.isOffline && { isOffline: true }),
     // What was derived from the original may still refer to it.
     versions: new Map([
       ["teams", {}],

@@ -2,6 +2,7 @@ import { goalOf } from "../desired/desired.ts";
 import { explain, unitWith, type Explanation, type Question } from "../desired/explain.ts";
 import type { Fleet } from "../model/fleet.ts";
 import { targetName } from "../model/hosts.ts";
+import { unlessSetAside } from "../routing/budget.ts";
 import { slotOf } from "../routing/route.ts";
 import { topologyOf } from "../routing/topology.ts";
 import { canDial, describeOutage, during, failsOver, outageIn, type Outage, type Supposition } from "./outage.ts";
@@ -30,7 +31,7 @@ export function explainSupposing(
 
 function isInstalled(fleet: Fleet, outage: Outage, { host, from, paths }: Explanation): boolean {
   const unit = unitWith(fleet, host);
-  const goal = unit === undefined ? undefined : goalOf(fleet, topologyOf(fleet), unit);
+  const goal = unit === undefined ? undefined : unlessSetAside(fleet, () => goalOf(fleet, topologyOf(fleet), unit));
   const start = slotOf(from, "call", targetName(unit ?? ""));
   if (goal?.routes.has(start) && !failsOver(fleet, outage, goal.routes, start, [...goal.dead])) return false;
   // Offline there may be paths that have no routes yet, and a version has paths of its own.

@@ -1,5 +1,5 @@
 import { getOrCreate } from "../base/collections.ts";
-import { allUnits, desiredRoutes, goalOf, routesOfUnits } from "../desired/desired.ts";
+import { allUnits, desiredRoutes, routesOfUnit, routesOfUnits } from "../desired/desired.ts";
 import { hasTrafficKinds, type Fleet } from "../model/fleet.ts";
 import { involvesAny } from "../routing/bearing.ts";
 import { clusterOfSlot, type Route } from "../routing/route.ts";
@@ -41,7 +41,7 @@ function oneAtEachGateway(fleet: Fleet, units: readonly string[], clusters: read
   for (const unit of units) {
     if (sought.length === 0) break;
     if (!sought.some(({ transit }) => transit) && !involvesAny(fleet, unit, sought)) continue;
-    for (const [slot, route] of goalOf(fleet, topology, unit).routes)
+    for (const [slot, route] of routesOfUnit(fleet, topology, unit))
       if (isAtGateway(route) && wanted.has(clusterOfSlot(slot))) found.set(clusterOfSlot(slot), route);
     sought = sought.filter(({ name }) => !found.has(name));
   }

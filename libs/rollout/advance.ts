@@ -37,11 +37,22 @@ function admitsAll(admits: ProvideRoute["admits"], wanted: ProvideRoute["admits"
   return wanted?.every((each) => known.has(each) || known.has(each.split("/")[0] ?? "")) ?? false;
 }
 
+interface Served {
+  readonly cluster: string;
+  readonly identity: string;
+}
+
 class Stepper {
   readonly #situation: Situation;
   readonly #inForce: InForce;
   readonly #holds = new Holds();
-  readonly #servedIdentities = new Map<string, { cluster: string; identity: string }[]>();
+  /** By target. Callers get their routes after the gateways, so it holds for all of them. */
+  #served: Map<string, Served[]> | undefined;
+  /** By the identities that a caller pins, and then by target. Most callers have the same. */
+  readonly #unpinned = new Map<readonly string[], Map<string, Served[]>>();
+  readonly #pins = new Map<readonly string[], Set<string>>();
+  /** By gateway, the callers whose traffic may pass it. Any release empties it. */
+  readonly #upstream = new Map<Slot, Slot[]>();
   /** Of the gateways' slots. A release to any of them empties it. */
   readonly #readiness = new Map<Slot, boolean>();
   /** The slots that were not ready to be pointed at. */
@@ -81,6 +92,7 @@ class Stepper {
   #release(slot: Slot, route: Route | undefined): void {
     if (sameRoute(route, this.#inForce.latest(slot))) return;
     this.#inForce.release(slot, route);
+    if (this.#upstream.size > 0) this.#upstream.clear();
     // Nothing that a gateway's readiness depends on lies in a caller's slot, and there may be thousands of those.
     if (route?.role !== "consume") this.#readiness.clear();
   }
@@ -120,19 +132,20 @@ class Stepper {
     const latest = this.#inForce.latest(slot);
     if (goal.role === "relay" && latest?.role === "relay" && sameRoute(goal, latest)) return latest;
     const [current, wanted] = [this.#inForce.pointersOf(slot, latest), this.#inForce.pointersOf(slot, goal)];
-    const added = wanted.filter((to) => !current.includes(to));
+    const added = without(wanted, current);
     const awaitsPins = goal.role === "consume" && this.#awaitsOwnPins(slot, goal, added);
     const blocked = added.filter((to) => !this.#mayPoint(slot, goal, to) || awaitsPins);
     if (blocked.length === 0 && !awaitsPins) return goal;
 
     const old = this.#stillValid(slot);
     if (old && !("hops" in old)) return old;
-    const ready = goal.hops.filter((_, index) => !blocked.includes(wanted[index] ?? ""));
+    const barred = new Set(blocked);
+    const ready = goal.hops.filter((_, index) => !barred.has(wanted[index] ?? ""));
     if (old === undefined) {
       // A first route waits for all that will carry traffic, but not for its fallbacks.
       const first = goal.role === "consume" && goal.local ? [] : goal.hops.filter(({ tier }) => tier === 0);
       const sharesReady = blocked.every((to) => to.includes(" serve "));
-      return sharesReady && first.every((hop) => ready.includes(hop)) ? { ...goal, hops: ready } : undefined;
+      return sharesReady && without(first, ready).length === 0 ? { ...goal, hops: ready } : undefined;
     }
     // A route that has lost all its hops takes whichever new ones are ready.
     const hops = old.hops.length > 0 ? old.hops : ready;
@@ -207,20 +220,25 @@ class Stepper {
   #callersAccept(gateway: Slot, identitiesOf: () => readonly string[]): boolean {
     // Callers get their routes after the gateways, so the answer holds for all of these.
     if (!(this.#hasCallers ??= this.#inForce.hasCallers())) return true;
-    const upstream = [...this.#inForce.upstreamOf(gateway)].filter((slot) => slot.includes(" call "));
+    const upstream = getOrCreate(this.#upstream, gateway, () =>
+      [...this.#inForce.upstreamOf(gateway)].filter((slot) => slot.includes(" call ")),
+    );
     const identities = upstream.length > 0 ? identitiesOf() : [];
-    const holdouts = upstream.filter((caller) => this.#hasYetToPin(caller, identities));
+    const answers = new Map<readonly string[], boolean>();
+    const holdouts = upstream.filter((caller) => this.#hasYetToPin(caller, identities, answers));
     for (const caller of holdouts) this.#hold(gateway, "new-identity", clusterOfSlot(caller));
     return holdouts.length === 0;
   }
 
   /** False too for a caller that an operator has skipped. */
-  #hasYetToPin(caller: Slot, identities: readonly string[]): boolean {
+  #hasYetToPin(caller: Slot, identities: readonly string[], answers = new Map<readonly string[], boolean>()): boolean {
     const { slots, isAwaited, skippedPlanOf } = this.#situation;
     const accepts = (route: Route | undefined): boolean =>
       route?.role !== "consume" ||
-      route.identities.includes(ANY_IDENTITY) ||
-      identities.every((each) => route.identities.includes(each));
+      getOrCreate(answers, route.identities, () => {
+        const pins = this.#pinsOf(route);
+        return pins.has(ANY_IDENTITY) || identities.every((each) => pins.has(each));
+      });
     if (!isAwaited(clusterOfSlot(caller)) || this.#inForce.routesAt(caller).every(accepts)) return false;
     const versions = slots.get(caller)?.versions ?? [];
     const offered = versions[versions.findLastIndex(({ route }) => !accepts(route)) + 1];
@@ -233,9 +251,9 @@ class Stepper {
     if (route === undefined || !("hops" in route)) return route;
     const { dial, isDead, goal } = this.#situation;
     const here = clusterOfSlot(slot);
-    const wanted = this.#inForce.pointersOf(slot, goal.get(slot));
+    const wanted = new Set(this.#inForce.pointersOf(slot, goal.get(slot)));
     const isOfUse = (to: Slot): boolean =>
-      wanted.includes(to) || this.#inForce.endsAtProvider(to, (cluster) => !isDead(cluster));
+      wanted.has(to) || this.#inForce.endsAtProvider(to, (cluster) => !isDead(cluster));
     const hops = hopsOf(route).flatMap((hop): Hop[] => {
       const addresses = dial(here, hop.cluster);
       return addresses && isOfUse(slotOf(hop.cluster, "serve", wireTargetOf(route))) ? [{ ...hop, addresses }] : [];
@@ -248,8 +266,11 @@ class Stepper {
   /** A caller loses an identity last: only when no gateway serves under it any more. */
   #withPins(slot: Slot, route: ConsumeRoute): ConsumeRoute {
     const target = wireTargetOf(route);
-    const served = getOrCreate(this.#servedIdentities, target, () => this.#identitiesServing(target));
-    const others = served.filter(({ identity }) => !route.identities.includes(identity));
+    const byTarget = getOrCreate(this.#unpinned, route.identities, () => new Map());
+    const others = getOrCreate(byTarget, target, () => {
+      const served = (this.#served ??= this.#identitiesServed()).get(target) ?? [];
+      return served.filter(({ identity }) => !this.#pinsOf(route).has(identity));
+    });
     const inReach = this.#situation.hasWaves && others.length > 0 ? this.#identitiesInReach(slot, route) : undefined;
     const leaving = others.filter(({ identity }) => inReach?.has(identity) ?? true);
     for (const { cluster } of leaving) this.#hold(slot, "old-identity", cluster);
@@ -270,15 +291,26 @@ class Stepper {
     );
   }
 
-  #identitiesServing(target: string): { cluster: string; identity: string }[] {
-    const served: { cluster: string; identity: string }[] = [];
-    const ending = ` serve ${target}`;
+  #pinsOf({ identities }: ConsumeRoute): ReadonlySet<string> {
+    return getOrCreate(this.#pins, identities, () => new Set(identities));
+  }
+
+  #identitiesServed(): Map<string, Served[]> {
+    const served = new Map<string, Served[]>();
     for (const slot of this.#situation.slots.keys()) {
-      if (!slot.endsWith(ending) || !this.#inForce.latest(slot)) continue;
+      if (!slot.includes(" serve ") || !this.#inForce.latest(slot)) continue;
+      const ofTarget = getOrCreate(served, slot.slice(slot.lastIndexOf(" ") + 1), () => []);
       for (const route of this.#inForce.routesAt(slot))
         for (const identity of route?.role === "provide" ? route.identities : [])
-          served.push({ cluster: clusterOfSlot(slot), identity });
+          ofTarget.push({ cluster: clusterOfSlot(slot), identity });
     }
     return served;
   }
+}
+
+/** Most lists are short, and a set would cost more than it saves. */
+function without<T>(all: readonly T[], others: readonly T[]): T[] {
+  if (others.length <= 8) return all.filter((each) => !others.includes(each));
+  const known = new Set(others);
+  return all.filter((each) => !known.has(each));
 }

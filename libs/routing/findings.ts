@@ -8,6 +8,7 @@ import { namespacesIn } from "../model/selector.ts";
 import { hostsOf } from "../model/vips.ts";
 import { hierarchyOf } from "../teams/hierarchy.ts";
 import { gapsInAdmission } from "./admission.ts";
+import { unlessSetAside } from "./budget.ts";
 import { isServing, routedConsumers } from "./routes.ts";
 import { consumersOf, providersOf, resolveServices } from "./service.ts";
 import type { Service } from "./routable.ts";
@@ -27,7 +28,7 @@ export function findingsOf(fleet: Fleet, only?: ReadonlySet<string>): Finding[] 
   const keys = only
     ? [...only].map(parseResourceKey).flatMap(({ kind, name }) => (kind === "GlobalService" ? [name] : []))
     : sharedServices(fleet);
-  const services = keys.flatMap((key) => resolveServices(fleet, topology, key));
+  const services = keys.flatMap((key) => unlessSetAside(fleet, () => resolveServices(fleet, topology, key)) ?? []);
   const guesses = { left: MOST_GUESSES };
   const findings = [
     // Each of these goes through the whole fleet, which a change to a few services must not.
@@ -35,7 +36,7 @@ export function findingsOf(fleet: Fleet, only?: ReadonlySet<string>): Finding[] 
     ...(only ? keys : [...fleet.serviceFacts.keys()]).flatMap((key) => [...exportFindings(fleet, topology, key)]),
     ...services.flatMap((service) => [
       ...serviceFindings(fleet, topology, service, guesses),
-      ...routeFindings(fleet, service),
+      ...(unlessSetAside(fleet, () => [...routeFindings(fleet, service)]) ?? []),
     ]),
     ...Array.from(
       groupBy(services, ({ key }) => key),

@@ -1,4 +1,5 @@
-import { compareText, getOrCreate } from "../base/collections.ts";
+import { compareText, getOrCreate, groupBy } from "../base/collections.ts";
+import { Budget } from "./budget.ts";
 import { LAST_TIER, type Hop } from "./route.ts";
 import type { Provider } from "./routable.ts";
 import { mayForward, type Link, type Member, type Topology } from "./topology.ts";
@@ -15,7 +16,7 @@ export interface Way extends Rank {
   readonly weight?: number;
 }
 
-function compareRanks(a: Rank, b: Rank): number {
+export function compareRanks(a: Rank, b: Rank): number {
   return a.priority - b.priority || a.cost - b.cost;
 }
 
@@ -37,34 +38,64 @@ export class Graph {
   readonly providers: ReadonlyMap<Member, Provider>;
   readonly hasWeights: boolean;
   readonly #topology: Topology;
+  readonly #budget: Budget;
   readonly #distances: readonly { priority: number; from: ReadonlyMap<Member, number> }[];
+  readonly #ranks = new Map<Member, Rank | undefined>();
+  /** By network. */
+  readonly #ways = new Map<string | undefined, readonly Way[]>();
   readonly #relayWays = new Map<Member, Way[]>();
   readonly #ends = new Map<Member, ReadonlySet<Provider>>();
+  #byPriority: ReadonlyMap<number, readonly Provider[]> | undefined;
 
-  constructor(topology: Topology, providers: readonly Provider[]) {
+  /** `searched` has the clusters whose search, which the topology remembers, the budget has paid for. */
+  constructor(
+    topology: Topology,
+    providers: readonly Provider[],
+    budget = new Budget(false),
+    searched = new Set<Member>(),
+  ) {
     this.#topology = topology;
+    this.#budget = budget;
     this.providers = new Map(providers.map((provider) => [provider.member, provider]));
     this.hasWeights = providers.some(({ weight }) => weight !== undefined);
-    const cannotRelay = [...this.providers.keys()].filter((member) => member.transit);
-    this.#distances = providers.map(({ member, priority }) => ({
-      priority,
-      from: topology.distancesTo(
-        member,
-        cannotRelay.filter((other) => other !== member),
-      ),
-    }));
+    const cannotRelay = new Set([...this.providers.keys()].filter((member) => member.transit));
+    budget.spend("steps", providers.length * (1 + topology.transits.length / 8));
+    const priorities = new Map<Member, number>();
+    for (const { member, priority } of providers) {
+      const likeness = topology.likenessOf(member);
+      priorities.set(likeness, Math.min(priority, priorities.get(likeness) ?? priority));
+    }
+    this.#distances = Array.from(priorities, ([member, priority]) => {
+      const avoidsAny = cannotRelay.size > (cannotRelay.has(member) ? 1 : 0);
+      if (avoidsAny || !searched.has(member)) budget.spend("steps", topology.searchSteps);
+      if (!avoidsAny) searched.add(member);
+      return { priority, from: topology.distancesTo(member, avoidsAny ? cannotRelay : undefined) };
+    });
+  }
+
+  providersWith(priority: number): readonly Provider[] {
+    this.#byPriority ??= groupBy(this.providers.values(), (each) => each.priority);
+    const providers = this.#byPriority.get(priority) ?? [];
+    this.#budget.spend("steps", providers.length);
+    return providers;
   }
 
   /** A caller's sidecars are no part of any loop, so they may use every way that leads somewhere else. */
   callerWays(caller: Member): Way[] {
     // A tier-1 gateway opens a way only to providers that the caller cannot dial itself.
     const isNeeded = (to: Member): boolean =>
-      !to.opened || [...this.endsOf(to)].some(({ member }) => !this.#topology.link(caller.network, member));
+      !to.opened || this.listEnds(to).some(({ member }) => !this.#topology.link(caller.network, member));
     const ways = this.#waysFrom(caller).filter(({ link }) => isNeeded(link.to));
-    if (this.providers.has(caller)) {
-      return ways.filter(({ link }) => [...this.endsOf(link.to)].some(({ member }) => member !== caller));
-    }
-    return caller.transit ? ways.filter(({ link }) => !this.#leadsTo(link.to, caller, new Set())) : ways;
+    if (this.providers.has(caller)) return ways.filter((way) => this.leadsPast(way, caller));
+    if (!caller.transit) return ways;
+    const known = new Map([[caller, true]]);
+    return ways.filter(({ link }) => !this.#leadsBack(link.to, known));
+  }
+
+  /** Whether a way ends at any provider but this one. */
+  leadsPast({ link }: Way, provider: Member): boolean {
+    for (const { member } of this.endsOf(link.to)) if (member !== provider) return true;
+    return false;
   }
 
   relayWays(relay: Member): readonly Way[] {
@@ -74,8 +105,7 @@ export class Graph {
         const isCloser =
           this.providers.has(link.to) || (own && compareRanks({ priority, cost: cost - link.cost }, own) < 0);
         return (
-          isCloser &&
-          (!relay.opened || [...this.endsOf(link.to)].some(({ member }) => mayForward(relay, link.to, member)))
+          isCloser && (!relay.opened || this.listEnds(link.to).some(({ member }) => mayForward(relay, link.to, member)))
         );
       });
     });
@@ -90,18 +120,32 @@ export class Graph {
       const ways = this.relayWays(member);
       const cheapest = ways.filter((way) => own && compareRanks(way, own) === 0);
       const best = cheapest.length > 0 ? cheapest : ways;
-      return new Set(best.flatMap(({ link }) => [...this.endsOf(link.to)]));
+      return new Set(best.flatMap(({ link }) => this.listEnds(link.to)));
     });
   }
 
+  /** The same, for whoever goes through them all. */
+  listEnds(member: Member): Provider[] {
+    const ends = this.endsOf(member);
+    this.#budget.spend("steps", ends.size);
+    return [...ends];
+  }
+
   #waysFrom(from: Member): Way[] {
+    const ways = getOrCreate(this.#ways, from.network, () => this.#waysOn(from.network));
+    this.#budget.spend("steps", 1 + ways.length);
+    return ways.filter(({ link }) => link.to !== from);
+  }
+
+  #waysOn(network: string | undefined): Way[] {
+    this.#budget.spend("steps", this.providers.size + this.#topology.transits.length / 8);
     const ways: Way[] = [];
     for (const { member, priority } of this.providers.values()) {
-      const link = member === from ? undefined : this.#topology.link(from.network, member);
+      const link = this.#topology.link(network, member);
       if (link) ways.push({ link, priority, cost: link.cost });
     }
-    for (const link of this.#topology.transitLinks(from.network)) {
-      const rank = link.to === from ? undefined : this.#rankOf(link.to);
+    for (const link of this.#topology.transitLinks(network)) {
+      const rank = this.#rankOf(link.to);
       if (rank) ways.push({ link, priority: rank.priority, cost: rank.cost + link.cost });
     }
     return ways;
@@ -109,18 +153,22 @@ export class Graph {
 
   /** A relay's best (priority, cost). Providers, and clusters with no path, have none. */
   #rankOf(relay: Member): Rank | undefined {
+    if (this.#ranks.has(relay)) return this.#ranks.get(relay);
     let best: Rank | undefined;
     for (const { priority, from } of this.#distances) {
       const cost = from.get(relay);
       if (cost !== undefined && (!best || compareRanks({ priority, cost }, best) < 0)) best = { priority, cost };
     }
+    this.#ranks.set(relay, best);
     return best;
   }
 
-  #leadsTo(from: Member, to: Member, seen: Set<Member>): boolean {
-    if (from === to) return true;
-    if (seen.has(from) || this.providers.has(from)) return false;
-    seen.add(from);
-    return this.relayWays(from).some(({ link }) => this.#leadsTo(link.to, to, seen));
+  /** `known` starts with the caller, and keeps each answer. */
+  #leadsBack(from: Member, known: Map<Member, boolean>): boolean {
+    return getOrCreate(known, from, () => {
+      const ways = this.providers.has(from) ? [] : this.relayWays(from);
+      this.#budget.spend("steps", ways.length);
+      return ways.some(({ link }) => this.#leadsBack(link.to, known));
+    });
   }
 }

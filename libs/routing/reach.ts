@@ -1,4 +1,7 @@
+import { getOrCreate } from "../base/collections.ts";
 import type { Fleet } from "../model/fleet.ts";
+import { LIMITS } from "./budget.ts";
+import type { Provider } from "./routable.ts";
 import { isServing } from "./routes.ts";
 import { consumersOf, resolveServices } from "./service.ts";
 import type { Member, Topology } from "./topology.ts";
@@ -20,15 +23,16 @@ export function reachOfUnit(fleet: Fleet, usual: Topology, unit: string): Reach 
   for (const service of services) {
     const serving = service.providers.filter(isServing);
     unready.push(...serving.filter(({ ready }) => !ready).map(({ member }) => member.name));
+    const [local, ready] = [new Map(serving.map((each) => [each.member, each])), serving.filter((each) => each.ready)];
+    const byNetwork = new Map<string | undefined, Provider | false>();
     for (const caller of consumersOf(service)) {
-      const reached = serving.filter(
-        ({ member }) => caller === member || reaches(service.topology, caller.network, member),
-      );
-      if (reached.length > 0)
-        callers.set(
-          caller.name,
-          reached.some(({ ready }) => ready),
-        );
+      const isReached = ({ member }: Provider): boolean => reaches(service.topology, caller.network, member);
+      const own = local.get(caller);
+      const best = own?.ready
+        ? own
+        : getOrCreate(byNetwork, caller.network, () => ready.find(isReached) ?? serving.find(isReached) ?? false) ||
+          own;
+      if (best) callers.set(caller.name, best.ready);
     }
   }
   return { callers, unready };
@@ -40,11 +44,21 @@ function reaches(topology: Topology, network: string | undefined, provider: Memb
   return topology.transitLinks(network).some(({ to }) => relays.has(to));
 }
 
-/** Whether each cluster but the changed ones can still be reached from every network that reached it. */
+/**
+ * Whether each cluster but the changed ones can still be reached from every network that reached it. False too where
+ * that would take long to find out.
+ */
 export function keepsPaths(before: Topology, after: Topology, changed: ReadonlySet<string>): boolean {
   const networks = [...new Set(Array.from(before.members.values(), ({ network }) => network))];
-  return [...before.members.values()].every((was) => {
-    const is = changed.has(was.name) ? undefined : after.members.get(was.name);
+  // The same networks dial the clusters of one network whose addresses are meant for the same.
+  const samples = new Map<string, Member>();
+  for (const was of before.members.values()) {
+    const kind = JSON.stringify([was.network, was.transit && was.name, was.addresses.map(({ from }) => from)]);
+    if (!changed.has(was.name)) samples.set(kind, was);
+  }
+  if (samples.size * (networks.length + before.searchSteps + after.searchSteps) > 10 * LIMITS.steps.most) return false;
+  return [...samples.values()].every((was) => {
+    const is = after.members.get(was.name);
     return !is || networks.every((network) => reaches(after, network, is) || !reaches(before, network, was));
   });
 }

@@ -1,22 +1,26 @@
+import { sum } from "../base/arithmetic.ts";
 import { getOrCreate, sortedUnique } from "../base/collections.ts";
 import type { Fleet } from "../model/fleet.ts";
 import { inSet, shareHost, shareOf } from "../model/hosts.ts";
 import { admittedBy, canRefuse } from "./admission.ts";
+import { Budget } from "./budget.ts";
+import { Fallbacks, MOST_FALLBACKS } from "./fallbacks.ts";
 import { Graph, toHops, type Way } from "./graph.ts";
 import type { Provider, Service } from "./routable.ts";
 import { sameRoute } from "./same-route.ts";
 import { slotOf, type ConsumeRoute, type Route, type ServiceRoutes, type Share, type Slot } from "./route.ts";
 import { consumersOf } from "./service.ts";
 import type { Member, Topology } from "./topology.ts";
-import { byRegion, weighRelayWays, weighWays } from "./weights.ts";
+import { byRegion, weighRelayWays, weighWays, type Weighed } from "./weights.ts";
 
 /** Each consumer's route, and the relay and provider routes behind those. A gateway that nobody points at has none. */
-export function routeServices(fleet: Fleet, services: readonly Service[]): ServiceRoutes {
+export function routeServices(fleet: Fleet, services: readonly Service[], budget = Budget.of(fleet)): ServiceRoutes {
   const routes = new Map<Slot, Route>();
   for (const each of services.flatMap((service) => [service, ...service.variants])) {
     if (each.hosts.length === 0) continue;
     const consumers = consumersOf(each);
-    const router = new ServiceRouter(fleet, each, routes, admittedBy(each, consumers));
+    budget.spend("steps", consumers.length);
+    const router = new ServiceRouter(fleet, each, routes, budget, admittedBy(each, consumers));
     for (const consumer of consumers) router.addConsumer(consumer);
   }
   return routes;
@@ -34,7 +38,7 @@ export function routeFrom(fleet: Fleet, service: Service, cluster: string): Serv
 
 /** The consumers that get a route, for a small part of the cost of the routes. */
 export function routedConsumers(fleet: Fleet, service: Service): Member[] {
-  const router = new ServiceRouter(fleet, service, new Map());
+  const router = new ServiceRouter(fleet, service, new Map(), Budget.of(fleet));
   return service.hosts.length > 0 ? consumersOf(service).filter((each) => router.hasRouteFor(each)) : [];
 }
 
@@ -42,6 +46,9 @@ export function routedConsumers(fleet: Fleet, service: Service): Member[] {
 export function isServing(provider: Provider): boolean {
   return provider.backing !== undefined && provider.weight !== 0;
 }
+
+/** A step of the safe order takes longer than one of a search. */
+const STEPS_OF_A_WALK = 2;
 
 class ServiceRouter {
   readonly routes: Map<Slot, Route>;
@@ -63,23 +70,31 @@ class ServiceRouter {
   readonly #commonCalls = new Map<string, readonly ConsumeRoute[]>();
   /** By target and next hops. */
   readonly #relays = new Map<string, Route>();
+  readonly #budget: Budget;
+  readonly #searched = new Set<Member>();
+  /** By network and region. False where there are few ways, so that a provider gets them all. */
+  readonly #fallbacks = new Map<string, Fallbacks | false>();
+  /** For each relay's slot, at most how many next hops lie behind it. */
+  readonly #behind = new Map<Slot, number>();
+  /** By target. */
+  readonly #relayHops = new Map<string, number>();
 
-  constructor(fleet: Fleet, service: Service, routes: Map<Slot, Route>, admits?: readonly string[]) {
+  constructor(fleet: Fleet, service: Service, routes: Map<Slot, Route>, budget: Budget, admits?: readonly string[]) {
     const { topology, hasTunnels } = service;
     this.#admits = admits;
+    this.#budget = budget;
     this.routes = routes;
     this.#tunnels = hasTunnels ? { hasTunnels } : undefined;
     this.#fleet = fleet;
     this.#topology = topology;
     this.#service = service;
     // Drained and unready providers stay pinned, so that their return need not wait for every caller.
-    this.#identities = sortedUnique(service.providers.flatMap(({ identities }) => identities));
+    const pinned = [...new Set(service.providers.map(({ identities }) => identities))].flat();
+    budget.spend("steps", service.providers.length + 20 * pinned.length);
+    this.#identities = sortedUnique(pinned);
     const serving = service.providers.filter(isServing);
-    this.#ready = new Graph(
-      topology,
-      serving.filter(({ ready }) => ready),
-    );
-    this.#all = serving.every(({ ready }) => ready) ? this.#ready : new Graph(topology, serving);
+    this.#ready = this.#graphOf(serving.filter(({ ready }) => ready));
+    this.#all = serving.every(({ ready }) => ready) ? this.#ready : this.#graphOf(serving);
   }
 
   hasRouteFor(caller: Member): boolean {
@@ -90,25 +105,51 @@ class ServiceRouter {
   addConsumer(caller: Member): void {
     const isCommon = !caller.transit && !this.#all.providers.has(caller) && !this.#service.audienceIn(caller.name);
     const calls = isCommon
-      ? getOrCreate(this.#commonCalls, `${caller.network ?? ""} ${caller.region ?? "?"}`, () => this.#callsOf(caller))
+      ? getOrCreate(this.#commonCalls, placeOf(caller), () => this.#callsOf(caller))
       : this.#callsOf(caller);
-    for (const call of calls) this.routes.set(slotOf(caller.name, "call", call.target), call);
+    for (const call of calls) {
+      this.#budget.spend("hops", 1 + call.hops.length + (call.split?.length ?? 0));
+      this.#budget.spend("steps", call.identities.length / 2);
+      this.routes.set(slotOf(caller.name, "call", call.target), call);
+    }
+  }
+
+  #graphOf(providers: readonly Provider[]): Graph {
+    return new Graph(this.#topology, providers, this.#budget, this.#searched);
+  }
+
+  #waysOf(graph: Graph, caller: Member): Weighed {
+    const { ways, split } = weighWays(graph, caller, (provider) => this.#graphTo(provider));
+    return { ways: byRegion(graph, caller, ways, this.#service.regionalFailover), split };
+  }
+
+  /** For a ready provider, where it has more ways to the others than it needs. */
+  #fallbacksOf(caller: Member): Weighed | undefined {
+    const graph = this.#ready;
+    if (graph.providers.size <= MOST_FALLBACKS + 1) return undefined;
+    const fallbacks = getOrCreate(this.#fallbacks, placeOf(caller), () => {
+      const neighbour = { ...caller, transit: false };
+      return (
+        graph.callerWays(neighbour).length > MOST_FALLBACKS + 1 && new Fallbacks(this.#waysOf(graph, neighbour).ways)
+      );
+    });
+    return fallbacks ? { ways: fallbacks.for(caller.name, (way) => graph.leadsPast(way, caller)) } : undefined;
   }
 
   /** It adds the gateways' routes behind them. */
   #callsOf(caller: Member): ConsumeRoute[] {
     // Local pods stay listed while none is ready: the sidecars skip them, and return to them without the hub.
-    const { isAlwaysRemote, variant, regionalFailover } = this.#service;
+    const { isAlwaysRemote, variant } = this.#service;
     let local = isAlwaysRemote ? undefined : this.#all.providers.get(caller);
     const stranded = this.#all !== this.#ready && !local?.ready && this.#ready.callerWays(caller).length === 0;
     const graph = stranded ? this.#all : this.#ready;
-    const { ways, split } = weighWays(graph, caller, (provider) => this.#graphTo(provider));
+    const { ways, split } = (local?.ready ? this.#fallbacksOf(caller) : undefined) ?? this.#waysOf(graph, caller);
     // Not so for a subset, which a cluster may never have: its first route must wait for the hops.
     if (variant !== undefined && !local?.ready && ways.length > 0) local = undefined;
     if (ways.length === 0 && !local) return [];
 
     const shares = split && !local?.ready ? split.flatMap((provider) => this.#shareOf(caller, provider)) : [];
-    const main = this.#call(caller, graph, byRegion(graph, caller, ways, regionalFailover), {
+    const main = this.#call(caller, graph, ways, {
       target: this.#service.target,
       hosts: this.#service.hosts,
       identities: this.#identities,
@@ -119,7 +160,7 @@ class ServiceRouter {
   }
 
   #graphTo(provider: Provider): Graph {
-    return getOrCreate(this.#graphsToOne, provider, () => new Graph(this.#topology, [provider]));
+    return getOrCreate(this.#graphsToOne, provider, () => this.#graphOf([provider]));
   }
 
   #shareOf(caller: Member, provider: Provider): { share: Share; call: ConsumeRoute }[] {
@@ -157,9 +198,11 @@ class ServiceRouter {
     return wire === call.target ? route : { ...route, wire };
   }
 
-  #addGateway(member: Member, graph: Graph, target: string): void {
+  /** Gives at most how many next hops lie behind it. */
+  #addGateway(member: Member, graph: Graph, target: string): number {
     const slot = slotOf(member.name, "serve", target);
-    if (this.routes.has(slot)) return;
+    if (this.routes.has(slot)) return this.#behind.get(slot) ?? 0;
+    this.#budget.spend("hops", 1);
     const [{ gateway }, { key: service, ports }] = [member, this.#service];
     const provider = graph.providers.get(member);
     if (provider?.backing) {
@@ -175,13 +218,25 @@ class ServiceRouter {
         ...(this.#admits && canRefuse(service, backing) && { admits: this.#admits }),
         ...this.#tunnels,
       });
-      return;
+      return 0;
     }
     const ways = weighRelayWays(graph, member);
     const route: Route = { role: "relay", service, ports, target, gateway, hops: toHops(ways, 0), ...this.#tunnels };
     // Equal routes are one object, which is then encoded once.
     const twin = getOrCreate(this.#relays, `${target} ${ways.map(({ link }) => link.to.name).join()}`, () => route);
     this.routes.set(slot, sameRoute(twin, route) ? twin : route);
-    for (const { link } of ways) this.#addGateway(link.to, graph, target);
+    this.#budget.spend("hops", ways.length);
+    const below = sum(ways.map(({ link }) => this.#addGateway(link.to, graph, target)));
+    // The safe order walks all that lies behind each new hop.
+    this.#budget.spend("steps", STEPS_OF_A_WALK * below);
+    const all = (this.#relayHops.get(target) ?? 0) + ways.length;
+    const behind = Math.min(all, ways.length + below);
+    this.#relayHops.set(target, all);
+    this.#behind.set(slot, behind);
+    return behind;
   }
+}
+
+function placeOf({ network, region }: Member): string {
+  return `${network ?? ""} ${region ?? "?"}`;
 }

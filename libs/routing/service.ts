@@ -1,4 +1,4 @@
-import { sortedUnique } from "../base/collections.ts";
+import { getOrCreate, sortedUnique } from "../base/collections.ts";
 import type { Labels } from "../model/fields.ts";
 import { accountsAt, hostSuffixOf, isShared, resourcesOf, type Fleet } from "../model/fleet.ts";
 import { defaultHost, hostOfGatewayKey, parseServiceKey, shareHost, targetName } from "../model/hosts.ts";
@@ -14,7 +14,7 @@ import { hasLabels, hasReadyPods } from "../traffic/presence.ts";
 import { subsetsOf } from "../traffic/versions.ts";
 import { resolveGatewayHost } from "./gateway-host.ts";
 import { addressedHosts, variantService, type Provider, type Service } from "./routable.ts";
-import { exportersOf, matches, selected, sharingsOf, type Sharing } from "./sets.ts";
+import { exportersOf, selected, selectorFor, sharingsOf, type Sharing } from "./sets.ts";
 import { topologyFor } from "./transit.ts";
 import { ANY_IDENTITY, type Backing } from "./route.ts";
 import type { Member, Topology } from "./topology.ts";
@@ -87,16 +87,27 @@ function serviceOf(
     present.flatMap(({ facts }) => facts ?? []),
   );
   const declaredAccounts = spec?.serviceAccounts?.length ? spec.serviceAccounts : undefined;
-  const knownAccounts = declaredAccounts ?? offers.flatMap(({ member }) => accountsAt(fleet, key, member.name));
+  const knownAccounts =
+    declaredAccounts ?? sortedUnique(offers.flatMap(({ member }) => accountsAt(fleet, key, member.name)));
   const { namespace } = parseServiceKey(key);
+  const identitiesIn = (trustDomain: string, accounts: readonly string[]): string[] =>
+    accounts.length > 0
+      ? sortedUnique(accounts).map((account) => `spiffe://${trustDomain}/ns/${namespace}/sa/${account}`)
+      : [ANY_IDENTITY];
+  const usualIdentities = new Map<string, string[]>();
+  let usualBacking: Backing | undefined;
 
   const providers = present.map(({ entry, member, facts }): Provider => {
-    const own = declaredAccounts ?? accountsAt(fleet, key, member.name);
+    const [own, { trustDomain }] = [declaredAccounts ? [] : accountsAt(fleet, key, member.name), member];
     // A provider with no pod yet will most likely run under the accounts that the others use.
-    const accounts = own.length > 0 ? own : knownAccounts;
-    const identities = accounts.map((account) => `spiffe://${member.trustDomain}/ns/${namespace}/sa/${account}`);
+    const identities =
+      own.length > 0
+        ? identitiesIn(trustDomain, own)
+        : getOrCreate(usualIdentities, trustDomain, () => identitiesIn(trustDomain, knownAccounts));
     const withheldBy = withholderOf(fleet, member.name, key);
-    const backing = withheldBy === undefined ? backingOf(spec, entry, facts, ports) : undefined;
+    const backed = (): Backing | undefined => backingOf(spec, entry, facts, ports);
+    const isUsual = facts === undefined && entry.backend === undefined;
+    const backing = withheldBy !== undefined ? undefined : isUsual ? (usualBacking ??= backed()) : backed();
     return {
       member,
       priority: entry.priority ?? 0,
@@ -104,7 +115,7 @@ function serviceOf(
       ready: facts === undefined || facts.ready || !isAbout(facts, backing),
       backing,
       withheldBy,
-      identities: identities.length > 0 ? sortedUnique(identities) : [ANY_IDENTITY],
+      identities,
       facts,
     };
   });
@@ -164,7 +175,7 @@ export function audienceOfService(fleet: Fleet, key: string): Service["audienceI
 
 export function mayConsume(service: Pick<Service, "consumers" | "audienceIn" | "isFor">, member: Member): boolean {
   if (service.isFor?.(member) === false || service.audienceIn(member.name)?.length === 0) return false;
-  return service.consumers?.some((each) => matches(each, member)) ?? true;
+  return !service.consumers || selectorFor(service.consumers, member) !== undefined;
 }
 
 export function consumersOf({ topology, consumers, audienceIn, isFor }: Service): Member[] {
@@ -200,9 +211,11 @@ function backingOf(
   ports: readonly Port[],
 ): Backing | undefined {
   const targetPorts: Record<string, number> = {};
+  const byNumber = <T extends { number: number }>(all: readonly T[] = []): Map<number, T> =>
+    new Map(all.toReversed().map((each) => [each.number, each]));
+  const [declaredPorts, foundPorts] = [byNumber(spec?.ports), byNumber(facts?.ports)];
   for (const { name, number } of ports) {
-    const declared = spec?.ports?.find((each) => each.number === number);
-    const found = facts?.ports.find((each) => each.number === number);
+    const [declared, found] = [declaredPorts.get(number), foundPorts.get(number)];
     if (!declared && facts && !found) continue;
     // A backend is a Service, which listens on its own port and not on its pods'.
     targetPorts[name] = declared?.targetPort ?? (backend === undefined ? found?.targetPort : undefined) ?? number;

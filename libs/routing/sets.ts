@@ -39,10 +39,30 @@ function isByName({ cluster, clusterSet }: ClusterSelector): boolean {
   return cluster !== undefined || clusterSet !== undefined;
 }
 
-/** The entry of `providers` that holds for a cluster: the one with its name, or else the first that selects it. */
+interface Index<T> {
+  readonly named: ReadonlyMap<string | undefined, readonly T[]>;
+  readonly others: readonly T[];
+}
+
+const indexes = new WeakMap<readonly ClusterSelector[], Index<ClusterSelector>>();
+const FEW_SELECTORS = 16;
+
+/** The one with the cluster's name, or else the first that selects it. A list may name thousands of clusters. */
+export function selectorFor<T extends ClusterSelector>(selectors: readonly T[], member: Member): T | undefined {
+  const fits = (each: T): boolean => matches(each, member);
+  if (selectors.length <= FEW_SELECTORS)
+    return selectors.find((each) => each.cluster === member.name && fits(each)) ?? selectors.find(fits);
+  if (!indexes.has(selectors)) {
+    const named = groupBy(selectors, ({ cluster }) => cluster);
+    indexes.set(selectors, { named, others: named.get(undefined) ?? [] });
+  }
+  const { named, others } = indexes.get(selectors) as Index<T>;
+  return named.get(member.name)?.find(fits) ?? others.find(fits);
+}
+
+/** The entry of `providers` that holds for a cluster. */
 export function providerEntryFor(spec: Spec | undefined, member: Member): ProviderEntry | undefined {
-  const fitting = spec?.providers?.filter((entry) => matches(entry, member)) ?? [];
-  return fitting.find(({ cluster }) => cluster !== undefined) ?? fitting[0];
+  return spec?.providers && selectorFor(spec.providers, member);
 }
 
 export function providerEntryAt(fleet: Fleet, service: string, cluster: string): ProviderEntry | undefined {
@@ -60,7 +80,7 @@ export function selected(topology: Topology, selectors: readonly ClusterSelector
   const candidates = names.every((name) => name !== undefined)
     ? sortedUnique(names).flatMap((name) => topology.members.get(name) ?? [])
     : [...topology.members.values()];
-  return candidates.filter((member) => selectors.some((each) => matches(each, member)));
+  return candidates.filter((member) => selectorFor(selectors, member));
 }
 
 export function exportersOf(fleet: Fleet, key: string): string[] {
@@ -122,9 +142,7 @@ export function sharingsOf(fleet: Fleet, topology: Topology, key: string, volunt
   const guests = spec?.consumers?.filter(isByName) ?? [];
   const setOf = (member: Member): string => {
     const own = ownSetOf(member);
-    return hosting !== undefined && !declaredBySet.has(own) && guests.some((each) => matches(each, member))
-      ? hosting
-      : own;
+    return hosting !== undefined && !declaredBySet.has(own) && selectorFor(guests, member) ? hosting : own;
   };
   const sharing = (set: string, governing: Spec | undefined, offers: readonly Offer[]): Sharing => ({
     set,

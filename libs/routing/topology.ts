@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { sameData } from "../base/canonical.ts";
-import { getOrCreate, sortedBy } from "../base/collections.ts";
+import { getOrCreate, groupBy, sortedBy } from "../base/collections.ts";
 import type { Labels } from "../model/fields.ts";
 import { derived, resourcesOf, type Fleet } from "../model/fleet.ts";
 import { DEFAULT_SET } from "../model/hosts.ts";
@@ -97,18 +97,20 @@ export class Topology {
   /** Some cluster is outside the default set. */
   readonly hasSets: boolean;
   readonly hasOneTrustDomain: boolean;
-  readonly #transits: readonly Member[];
+  readonly transits: readonly Member[];
   readonly #reach: ReadonlyMap<string, ReadonlyMap<string, number>>;
   readonly #transitLinks = new Map<string | undefined, Link[]>();
   readonly #links = new Map<Member, Map<string | undefined, Link>>();
   readonly #dialers = new Map<Member, { from: Member; cost: number }[]>();
+  readonly #likenesses = new Map<Member, Member>();
+  /** By the transit clusters that dial them. */
+  readonly #firstDialledBy = new Map<string, Member>();
   readonly #distances = new Map<Member, ReadonlyMap<Member, number>>();
-  /** By the transit clusters that dial a provider. Providers on one network mostly have the same, and share a search. */
-  readonly #searches = new Map<string, ReadonlyMap<Member, number>>();
+  #searchSteps: number | undefined;
 
   constructor(members: readonly Member[], reach: ReadonlyMap<string, ReadonlyMap<string, number>>) {
     this.members = new Map(sortedBy(members, ({ name }) => name).map((member) => [member.name, member]));
-    this.#transits = [...this.members.values()].filter((member) => member.transit);
+    this.transits = [...this.members.values()].filter((member) => member.transit);
     this.#reach = reach;
     this.hasSets = members.some(({ clusterSet }) => clusterSet !== DEFAULT_SET);
     this.hasOneTrustDomain = members.every(({ trustDomain }) => trustDomain === members[0]?.trustDomain);
@@ -160,21 +162,39 @@ export class Topology {
   }
 
   transitLinks(network: string | undefined): readonly Link[] {
-    return getOrCreate(this.#transitLinks, network, () => this.#transits.flatMap((to) => this.link(network, to) ?? []));
+    return getOrCreate(this.#transitLinks, network, () => this.transits.flatMap((to) => this.link(network, to) ?? []));
   }
 
-  /** The cost of the cheapest path from each transit cluster to a provider, through none of `avoided`. */
-  distancesTo(provider: Member, avoided: readonly Member[] = []): ReadonlyMap<Member, number> {
-    if (avoided.length > 0) return this.#search(provider, avoided);
-    return getOrCreate(this.#distances, provider, () => {
-      if (provider.transit || this.#transits.some(({ opened }) => opened)) return this.#search(provider, []);
+  /** A cluster to which the same paths lead. Providers on one network mostly have the same, and share a search. */
+  likenessOf(provider: Member): Member {
+    return getOrCreate(this.#likenesses, provider, () => {
+      if (provider.transit || this.transits.some(({ opened }) => opened)) return provider;
       const dialers = this.#dialersOf(provider).map(({ from, cost }) => `${from.name} ${cost}`);
-      return getOrCreate(this.#searches, dialers.join(), () => this.#search(provider, []));
+      return getOrCreate(this.#firstDialledBy, dialers.join(), () => provider);
     });
   }
 
+  /** What one search may take, known before any is made: it follows each link between transit clusters. */
+  get searchSteps(): number {
+    if (this.#searchSteps !== undefined) return this.#searchSteps;
+    const onNetwork = groupBy(this.transits, ({ network }) => network);
+    let links = 0;
+    for (const [from, { length }] of onNetwork) {
+      const reached = new Set([from, undefined, ...((from !== undefined && this.#reach.get(from)?.keys()) || [])]);
+      for (const to of reached) links += length * (onNetwork.get(to)?.length ?? 0);
+    }
+    return (this.#searchSteps = links + this.transits.length ** 2 / 8);
+  }
+
+  /** The cost of the cheapest path from each transit cluster to a provider, through none of `avoided`. */
+  distancesTo(provider: Member, avoided?: ReadonlySet<Member>): ReadonlyMap<Member, number> {
+    if (avoided) return this.#search(provider, avoided);
+    const likeness = this.likenessOf(provider);
+    return getOrCreate(this.#distances, likeness, () => this.#search(likeness, new Set()));
+  }
+
   /** Dijkstra's search, backwards from the provider. */
-  #search(provider: Member, avoided: readonly Member[]): Map<Member, number> {
+  #search(provider: Member, avoided: ReadonlySet<Member>): Map<Member, number> {
     const settled = new Map<Member, number>();
     const frontier = new Map([[provider, 0]]);
     while (frontier.size > 0) {
@@ -183,7 +203,7 @@ export class Topology {
       frontier.delete(nearest);
       settled.set(nearest, distance);
       for (const { from, cost } of this.#dialersOf(nearest)) {
-        if (settled.has(from) || avoided.includes(from) || !mayForward(from, nearest, provider)) continue;
+        if (settled.has(from) || avoided.has(from) || !mayForward(from, nearest, provider)) continue;
         frontier.set(from, Math.min(distance + cost, frontier.get(from) ?? Infinity));
       }
     }
@@ -193,7 +213,7 @@ export class Topology {
 
   #dialersOf(to: Member): { from: Member; cost: number }[] {
     return getOrCreate(this.#dialers, to, () =>
-      this.#transits.flatMap((from) => {
+      this.transits.flatMap((from) => {
         const link = this.link(from.network, to);
         return link ? [{ from, cost: link.cost }] : [];
       }),

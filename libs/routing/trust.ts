@@ -1,4 +1,4 @@
-import { sortedUnique } from "../base/collections.ts";
+import { getOrCreate, groupBy, sortedUnique } from "../base/collections.ts";
 import { listed } from "../base/words.ts";
 import type { Finding } from "../model/finding.ts";
 import type { Fleet } from "../model/fleet.ts";
@@ -13,14 +13,19 @@ export function* trustFindings(
   callers: readonly Member[],
   providers: readonly Member[],
 ): Generator<Finding> {
+  // Most providers have the same roots and trusted domains, and a service may have thousands of them and of callers.
+  const strangersTo = new Map<string, Member[]>();
+  const byDomain = groupBy(callers, ({ trustDomain }) => trustDomain);
   for (const provider of providers) {
     const facts = fleet.clusterFacts.get(provider.name);
     if (!facts) continue;
     const roots = facts.rootFingerprints ?? [];
-    const strangers = callers.filter(({ name }) => {
-      const theirs = fleet.clusterFacts.get(name)?.rootFingerprints ?? [];
-      return roots.length > 0 && theirs.length > 0 && !theirs.some((root) => roots.includes(root));
-    });
+    const strangers = getOrCreate(strangersTo, roots.join(), () =>
+      callers.filter(({ name }) => {
+        const theirs = fleet.clusterFacts.get(name)?.rootFingerprints ?? [];
+        return roots.length > 0 && theirs.length > 0 && !theirs.some((root) => roots.includes(root));
+      }),
+    );
     if (strangers.length > 0) {
       yield {
         code: "roots-differ",
@@ -31,8 +36,9 @@ export function* trustFindings(
       };
     }
     if (facts.trustDomain === undefined) continue;
-    const accepted = [provider.trustDomain, ...(facts.trustedDomains ?? [])];
-    const refused = callers.filter(({ trustDomain }) => !accepted.includes(trustDomain));
+    const accepted = new Set([provider.trustDomain, ...(facts.trustedDomains ?? [])]);
+    if ([...accepted].filter((domain) => byDomain.has(domain)).length === byDomain.size) continue;
+    const refused = callers.filter(({ trustDomain }) => !accepted.has(trustDomain));
     if (refused.length > 0) {
       yield {
         code: "trust-domain-refused",

@@ -23,19 +23,18 @@ export function weighWays(graph: Graph, caller: Member, graphTo: (provider: Prov
   const byPriority = [...groupBy(all, (way) => way.priority)].sort(([a], [b]) => a - b);
   let split: Provider[] | undefined;
   const ways = byPriority.flatMap(([priority, group], index) => {
-    const peers = [...graph.providers.values()].filter((each) => each.priority === priority && each.member !== caller);
+    const peers = graph.providersWith(priority).filter(({ member }) => member !== caller);
     if (peers.every(({ weight }) => weight === undefined)) return group;
 
+    const bySoleEnd = groupBy(group, ({ link }) => {
+      const ends = graph.endsOf(link.to);
+      return ends.size === 1 ? [...ends][0] : undefined;
+    });
     const reached = peers.flatMap((provider) => {
-      const cheapest = Math.min(
-        ...graphTo(provider)
-          .callerWays(caller)
-          .map(({ cost }) => cost),
-      );
-      const own = group.filter(({ link, cost }) => {
-        const ends = graph.endsOf(link.to);
-        return cost === cheapest && ends.size === 1 && ends.has(provider);
-      });
+      const cheapest = graphTo(provider)
+        .callerWays(caller)
+        .reduce((least, { cost }) => Math.min(least, cost), Infinity);
+      const own = bySoleEnd.get(provider)?.filter(({ cost }) => cost === cheapest) ?? [];
       return cheapest === Infinity ? [] : [{ provider, own }];
     });
     if (reached.length < 2) return group;
@@ -62,8 +61,7 @@ export function weighRelayWays(graph: Graph, relay: Member): readonly Way[] {
   if (!choices?.length) return ways;
   const choiceOf = ({ link }: Way): (typeof choices)[number] | undefined =>
     choices.find(
-      (choice) =>
-        isChosen(choice, link.to) || [...graph.endsOf(link.to)].some(({ member }) => isChosen(choice, member)),
+      (choice) => isChosen(choice, link.to) || graph.listEnds(link.to).some(({ member }) => isChosen(choice, member)),
     );
   const chosen = [...groupBy(ways, choiceOf)].filter(([choice]) => choice);
   const weights = weightPerPart(
@@ -90,6 +88,6 @@ export function byRegion(
     order.includes(member.region ?? "") ? order.indexOf(member.region ?? "") : order.length;
   return ways.map((way) => ({
     ...way,
-    cost: way.cost + REGION_STEP * Math.max(0, ...Array.from(graph.endsOf(way.link.to), rankOf)),
+    cost: way.cost + REGION_STEP * Math.max(0, ...graph.listEnds(way.link.to).map(rankOf)),
   }));
 }

@@ -10,6 +10,7 @@ import { isWithin, parentScope } from "../model/scope.ts";
 import type { VipRange } from "../model/vip-range.ts";
 import { refuseBrokenRules } from "../rules/decide.ts";
 import { descendantsOf, organizationOf } from "../teams/family.ts";
+import { refuseCostly, refuseTooManyHosts } from "./costs.ts";
 import { refuseOpenedCanaries } from "./decide-canaries.ts";
 import { changeResources, type ResourceChange } from "./decide-fleet.ts";
 import { endAccess } from "./decide-subjects.ts";
@@ -54,7 +55,9 @@ export function decideChange(draft: Draft, access: Access, request: Request, ran
       refuseBrokenRules(draft);
       refuseConflicts(draft);
       refuseOpenedCanaries(draft);
+      refuseTooManyHosts(draft);
     });
+    refuseCostly(draft);
     refuseUndeliverable(draft);
     const unbound = endAccess(draft);
     return [...changes.filter(({ object }) => !unbound.some((each) => each.object === object)), ...unbound];

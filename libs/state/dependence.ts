@@ -2,7 +2,7 @@ import { create } from "@bufbuild/protobuf";
 import { EventSchema } from "../../proto/gen/hopwise/v1/log_pb.ts";
 import { sameData } from "../base/canonical.ts";
 import { conflictsIn } from "../desired/conflicts.ts";
-import { allUnits, goalOf } from "../desired/desired.ts";
+import { allUnits, routesOfUnit } from "../desired/desired.ts";
 import { resourceAt } from "../model/fleet.ts";
 import { scopeOfKey } from "../model/resource.ts";
 import { isWithin } from "../model/scope.ts";
@@ -122,7 +122,7 @@ function serves(route: Route | undefined): boolean {
 }
 
 export function routesIn({ fleet, topology }: Pick<Stage, "fleet" | "topology">, unit: string): ServiceRoutes {
-  return goalOf(fleet, topology, unit).routes;
+  return routesOfUnit(fleet, topology, unit);
 }
 
 export function sameRoutes(a: ServiceRoutes, b: ServiceRoutes): boolean {

@@ -15,6 +15,8 @@ export interface ServiceRelease {
   holds: readonly Hold[];
   /** The last few revisions at which its goal was found changed. */
   revisions: readonly number[];
+  /** Why the planner cannot plan it. Its routes stay as they are. */
+  setAside?: string | undefined;
 }
 
 export interface PlanStamp {
@@ -92,13 +94,14 @@ export function applyPlan(releases: Releases, plan: Plan, number: number): Repla
   releases.planner = plan.planner;
   releases.namedRevision = Math.max(releases.namedRevision, revision);
   if (plan.complete) releases.plannedRevision = revision;
-  for (const { service, goalChanged, releases: routes, holds } of plan.services) {
+  for (const { service, goalChanged, releases: routes, holds, setAside } of plan.services) {
     const record = getOrCreate(releases.services, service, () => ({ slots: new Map(), holds: [], revisions: [] }));
     record.holds = holds.map(({ on, reason, waiting }) => ({
       on: shared(on),
       reason: shared(reason) as HoldReason,
       waiting: waiting.map(shared),
     }));
+    if (setAside || record.setAside) record.setAside = setAside || undefined;
     if (goalChanged) record.revisions = record.revisions.slice(-15).concat(revision);
     let sibling: Route | undefined;
     for (const { slots, json } of routes) {
@@ -147,7 +150,7 @@ export function forgetReplaced(
     if (!kept && releases.slotsOfCluster.get(clusterOfSlot(slot))?.get(slot) === service)
       setNested(directly, releases.slotsOfCluster, clusterOfSlot(slot), slot, undefined);
   }
-  if (record.slots.size === 0 && record.holds.length === 0) releases.services.delete(service);
+  if (record.slots.size === 0 && record.holds.length === 0 && !record.setAside) releases.services.delete(service);
 }
 
 export function historyAt(releases: Releases, slot: Slot): SlotHistory | undefined {

@@ -1,4 +1,5 @@
 import type { Commit } from "../../proto/gen/hopwise/v1/log_pb.ts";
+import { sum } from "../base/arithmetic.ts";
 import { sameData } from "../base/canonical.ts";
 import { allUnits, goalOf, type Goal } from "../desired/desired.ts";
 import { blend } from "../rollout/blend.ts";
@@ -89,6 +90,7 @@ export class StagedGoals {
     return {
       routes: blend(versions, this.#stages.placeOf, (from, to) => this.dial(from, to)),
       dead: new Set(goals.flatMap(({ dead }) => [...dead])),
+      effort: sum(goals.map(({ effort }) => effort)),
       staged,
     };
   }

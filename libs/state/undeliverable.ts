@@ -1,21 +1,17 @@
 import { sum } from "../base/arithmetic.ts";
 import { invalidInput, type Problem } from "../base/errors.ts";
-import { configurationUnits } from "../desired/configuration.ts";
-import { goalOf } from "../desired/desired.ts";
+import { routesOfUnit } from "../desired/desired.ts";
 import { renderDirect } from "../istio/direct/render.ts";
 import { excessOf, MOST_ENDPOINTS, MOST_STORED_BYTES, type Excess } from "../istio/excess.ts";
 import { renderRoute } from "../istio/render.ts";
+import { sizeOfRoute } from "../istio/size.ts";
 import { hostSuffixOf, isTrafficKind, resourceAt, type Fleet } from "../model/fleet.ts";
-import { isOwn, parseResourceKey, placeOfKey } from "../model/resource.ts";
-import { involvesAny, MOST_INVOLVED } from "../routing/bearing.ts";
+import { isOwn, parseResourceKey } from "../model/resource.ts";
+import type { Route } from "../routing/route.ts";
 import { resolveServices } from "../routing/service.ts";
 import { topologyOf, type Member, type Topology } from "../routing/topology.ts";
-import { workspaceOfUnit } from "../teams/guarded.ts";
-import { serviceRoutesOf } from "../traffic/steerers.ts";
-import { gatewayHostUnits, unitsOf } from "../traffic/units.ts";
-import { releasesOf } from "../traffic/versions.ts";
+import { configuredUnits, routedUnits } from "./at-risk.ts";
 import type { Draft } from "./draft.ts";
-import { impactOf } from "./goals.ts";
 
 /** Upper bounds on what an endpoint, and each of its ports, add to a ServiceEntry. */
 const ENDPOINT_BYTES = 600;
@@ -52,13 +48,19 @@ export function refuseUndeliverable(draft: Draft): void {
 }
 
 function excessIn(fleet: Fleet, topology: Topology, unit: string): Excess | undefined {
-  for (const route of new Set(goalOf(fleet, topology, unit).routes.values())) {
+  for (const route of new Set(routesOfUnit(fleet, topology, unit).values())) {
+    if (route.role !== "configure" && !mayBeTooLarge(route)) continue;
     for (const object of renderRoute(route)) {
       const excess = excessOf(object);
       if (excess) return { ...excess, what: `an Istio ${object.kind} with ${excess.what}` };
     }
   }
   return undefined;
+}
+
+/** Sizes are estimates, hence the margin. An endpoint takes over a hundred bytes, so this covers their number too. */
+function mayBeTooLarge(route: Route): boolean {
+  return sizeOfRoute(route).bytes / (route.role === "consume" ? route.hosts.length : 1) > MOST_STORED_BYTES / 4;
 }
 
 /** Rendering a whole fleet would cost more than the rest of the decision, and few objects can be large. */
@@ -76,38 +78,4 @@ function unitsAtRisk(draft: Draft, topology: Topology, keys: readonly string[]):
 
 function addressesOf(members: readonly Member[]): number {
   return sum(members.map(({ addresses }) => addresses.length));
-}
-
-/** Those that the change may give more next hops. */
-function routedUnits(draft: Draft, topology: Topology): string[] {
-  const { fleet } = draft.state;
-  const { services, clusters, topology: isWide } = impactOf(draft);
-  if (!isWide) return [...new Set(services)];
-  const members = clusters.flatMap((name) => topology.members.get(name) ?? []);
-  const isLocal = members.length > 0 && members.length <= MOST_INVOLVED && members.every(({ transit }) => !transit);
-  return isLocal
-    ? [...services, ...unitsOf(fleet).filter((unit) => involvesAny(fleet, unit, members))]
-    : unitsOf(fleet);
-}
-
-/** Those whose objects hold rules that the changed resources' tenants wrote. */
-function configuredUnits(fleet: Fleet, keys: readonly string[]): string[] {
-  const ofTeams = keys.filter((key) => isTrafficKind(parseResourceKey(key).kind));
-  const steered = (unit: string): boolean => serviceRoutesOf(fleet).has(unit) || releasesOf(fleet).has(unit);
-  const services = keys.flatMap((key) => (key.startsWith("GlobalService/") ? [parseResourceKey(key).name] : []));
-  if (ofTeams.length === 0) return services.filter(steered);
-  const tenants = new Set(ofTeams.map((key) => placeOfKey(key).tenant));
-  const isTheirs = (key: string): boolean => tenants.has(undefined) || tenants.has(placeOfKey(key).tenant);
-  const isDirect = (unit: string): boolean => {
-    const resource = resourceAt(fleet, unit);
-    return resource !== undefined && !isOwn(resource);
-  };
-  const routed = [...serviceRoutesOf(fleet)].filter(([, routes]) => routes.some(({ key }) => isTheirs(key)));
-  return [
-    ...services.filter(steered),
-    ...routed.map(([unit]) => unit),
-    ...(ofTeams.some((key) => key.startsWith("ReleaseGroup/")) ? releasesOf(fleet).keys() : []),
-    ...(ofTeams.some((key) => /^\w*Gateway\//.test(key)) ? gatewayHostUnits(fleet) : []),
-    ...configurationUnits(fleet).filter((unit) => !isDirect(unit) && isTheirs(workspaceOfUnit(unit) ?? unit)),
-  ];
 }

@@ -4,6 +4,7 @@ import type { Goal } from "../../libs/desired/desired.ts";
 import { advance } from "../../libs/rollout/advance.ts";
 import type { Timing } from "../../libs/rollout/confirmations.ts";
 import type { Hold } from "../../libs/rollout/holds.ts";
+import { whyUnplanned } from "../../libs/routing/budget.ts";
 import type { Slot } from "../../libs/routing/route.ts";
 import { marksOf } from "../../libs/state/deliveries.ts";
 import { impactOf } from "../../libs/state/goals.ts";
@@ -14,6 +15,8 @@ import { isAwaited, judge, type Folds, type Verdict } from "./verdict.ts";
 
 /** A plan of this size takes some tens of milliseconds, so leases and heartbeats get their turn in between. */
 const MOST_ROUTES_PER_PLAN = 4000;
+/** A service at one of its limits counts for this many, however few routes it has. */
+const ROUTES_AT_A_LIMIT = 2 * MOST_ROUTES_PER_PLAN;
 /** Of each plan, on average, so that no flood of changes stops those that are underway. */
 const ROUTES_FOR_LATER_STEPS = 200;
 
@@ -23,6 +26,7 @@ export interface ServicePlan {
   goalChanged: boolean;
   releases: ReturnType<typeof toReleases>;
   holds: Hold[];
+  setAside?: string;
 }
 
 export interface Proposal {
@@ -92,10 +96,10 @@ export class Agenda {
         if (routes >= mostRoutes) return;
         // A service that is due again at once waits for the next plan.
         if (looked.has(service)) continue;
-        const { goal, plan } = this.#lookAt(service, now);
+        const { work, plan } = this.#lookAt(service, now);
         if (plan) services.push(plan);
         looked.add(service);
-        routes += goal.routes.size + (plan ? slotsReleasedBy(plan).length : 0) + 1;
+        routes += work + (plan ? slotsReleasedBy(plan).length : 0) + 1;
       }
     };
     const allowance = Math.min(this.#allowance, 0) + ROUTES_FOR_LATER_STEPS;
@@ -121,11 +125,22 @@ export class Agenda {
     yield* due;
   }
 
-  #lookAt(service: string, now: number): { goal: Goal; plan: ServicePlan | undefined } {
+  /** `work` is in routes. A service that fails is looked at again when a commit bears on it, and stops no other. */
+  #lookAt(service: string, now: number): { work: number; plan: ServicePlan | undefined } {
     const [former, isStale] = [this.#underway.goalOf(service), this.#goals.stale.delete(service)];
-    const goal = isStale || !former ? this.#goalOf(service) : former;
-    const goalChanged = isStale && !(former && sameData([...former.routes], [...goal.routes]));
-    return { goal, plan: this.#step(service, goal, goalChanged, now) };
+    try {
+      const goal = isStale || !former ? this.#goalOf(service) : former;
+      const goalChanged = isStale && !(former && sameData([...former.routes], [...goal.routes]));
+      const work = Math.max(goal.routes.size, goal.effort * ROUTES_AT_A_LIMIT);
+      return { work, plan: this.#step(service, goal, goalChanged, now) };
+    } catch (error) {
+      this.#underway.delete(service);
+      this.#staged.delete(service);
+      const setAside = whyUnplanned(error);
+      const isNews = this.#folds.releases.services.get(service)?.setAside !== setAside;
+      const plan = { service, goalChanged: isStale, releases: [], holds: [], setAside };
+      return { work: ROUTES_AT_A_LIMIT, plan: isNews ? plan : undefined };
+    }
   }
 
   #servicesIn(cluster: string): Iterable<string> {
@@ -160,7 +175,10 @@ export class Agenda {
     else this.#underway.delete(service);
 
     const isNews =
-      step.releases.size > 0 || !sameData(step.holds, record?.holds ?? []) || (goalChanged && step.holds.length > 0);
+      step.releases.size > 0 ||
+      record?.setAside !== undefined ||
+      !sameData(step.holds, record?.holds ?? []) ||
+      (goalChanged && step.holds.length > 0);
     if (!isNews) return undefined;
     return { service, goalChanged, releases: toReleases(step.releases), holds: step.holds };
   }

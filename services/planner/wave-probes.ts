@@ -1,4 +1,5 @@
 import { groupBy } from "../../libs/base/collections.ts";
+import { unlessSetAside } from "../../libs/routing/budget.ts";
 import { goalOf } from "../../libs/desired/desired.ts";
 import type { HubContext } from "../../libs/ledger/hub-context.ts";
 import { hasFailed, questionsFor, type HopProbe, type Question } from "../../libs/probe/hops.ts";
@@ -23,7 +24,8 @@ function questionsAbout({ state, releases, deliveries }: Folds, { rollout, chang
     isAwaited(state, cluster) && !skipped.has(cluster) && !deliveries.get(cluster)?.noProbes;
   return [...changed].flatMap(([service, slots]) => {
     const routes = releasedRoutesOf(releases, service);
-    const goal = goalOf(fleet, topology, service);
+    const goal = unlessSetAside(fleet, () => goalOf(fleet, topology, service));
+    if (!goal) return [];
     const providers = [...routes].filter(([, { role }]) => role === "provide").map(([slot]) => clusterOfSlot(slot));
     if (providers.every((cluster) => goal.dead.has(cluster))) return [];
     const askable = [...routes.keys()].filter((slot) => canProbe(clusterOfSlot(slot))).sort();

@@ -25,6 +25,10 @@ export class Simulation extends Bench {
   onProxyChange = () => undefined;
   /** Called after each plan, with the slots that it has released. */
   onPlan = () => undefined;
+  /** Otherwise a bug in the planner would pass for a service that has no routes. */
+  onSetAside = (reason): void => {
+    throw new Error(reason);
+  };
   #agenda;
 
   decide(decision) {
@@ -74,6 +78,7 @@ export class Simulation extends Bench {
       if (rounds > 50) throw new Error("The planner does not come to rest.");
       const { services, complete } = agenda.propose(this.time);
       if (services.length === 0) continue;
+      for (const { setAside } of services) if (setAside) this.onSetAside(setAside);
       const plan = create(PlanSchema, {
         services,
         complete,

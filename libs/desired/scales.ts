@@ -1,0 +1,19 @@
+import { sizeOfRoute, type Size } from "../istio/size.ts";
+import type { Budget } from "../routing/budget.ts";
+import type { Route } from "../routing/route.ts";
+
+export type Weigh = (route: Route) => void;
+
+/** Charges the objects of each route that a cluster gets. Clusters that share a route have it rendered once. */
+export function scalesFor(budget: Budget): Weigh {
+  const known = new Map<Route, Size>();
+  return (route) => {
+    let size = known.get(route);
+    if (!size) {
+      known.set(route, (size = sizeOfRoute(route)));
+      budget.spend("bytes", size.bytes);
+    }
+    budget.spend("objects", size.objects);
+    budget.spend("sent", size.bytes);
+  };
+}

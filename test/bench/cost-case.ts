@@ -1,0 +1,93 @@
+// Takes changes through all that a hub does for them in one piece, and times each piece by the CPU.
+import { create } from "@bufbuild/protobuf";
+import { CommitSchema } from "../../proto/gen/hopwise/v1/log_pb.ts";
+import { PlanSchema } from "../../proto/gen/hopwise/v1/plan_pb.ts";
+import { sha256 } from "../../libs/base/canonical.ts";
+import { Failure } from "../../libs/base/errors.ts";
+import { allFindings } from "../../libs/desired/desired.ts";
+import { readValues } from "../../libs/input/read.ts";
+import { renderRoute } from "../../libs/istio/render.ts";
+import { resourceKey } from "../../libs/model/resource.ts";
+import { latestRoute } from "../../libs/rollout/history.ts";
+import { recordInventory } from "../../libs/state/decide-fleet.ts";
+import { decideChange } from "../../libs/state/decide-resources.ts";
+import { guardLosses } from "../../libs/state/loss-guard.ts";
+import { applyPlan, emptyReleases } from "../../libs/state/releases.ts";
+import { quickDecode } from "../../libs/wire/decode.ts";
+import { quickEncode } from "../../libs/wire/encode.ts";
+import { Agenda } from "../../services/planner/agenda.ts";
+import { RANGE } from "../support/fleets.ts";
+import { PaperHub } from "../support/teams.ts";
+
+/** A long chain takes a plan for each relay, and they are all alike. */
+const MOST_PLANS = 12;
+
+export function runCase(changes, mostPlans = MOST_PLANS) {
+  const hub = new PaperHub();
+  const folds = { state: hub.state, releases: emptyReleases(), deliveries: new Map() };
+  const agenda = new Agenda(folds, { settleMs: 0, lingerMs: 0 });
+  const outcome = { longest: { accepted: 0, refused: 0, planned: 0, rendered: 0 }, total: 0, refusal: "", setAside: 0 };
+  const timed = (work: () => keyof typeof outcome.longest) => {
+    const began = process.cpuUsage();
+    const piece = work();
+    const { user, system } = process.cpuUsage(began);
+    outcome.total += (user + system) / 1000;
+    outcome.longest[piece] = Math.max(outcome.longest[piece], (user + system) / 1000);
+  };
+  const decide = (draft, { apply, report }) => {
+    if (report) return recordInventory(draft, "c0", { cluster: { namespaces: ["shop"] }, services: report }, RANGE);
+    const { resources: puts, problems } = readValues(apply);
+    if (problems.length > 0) throw new Error(`The input is not valid: ${JSON.stringify(problems[0])}`);
+    decideChange(draft, hub.access(), { puts }, RANGE);
+    guardLosses(draft, hub.access(), { puts });
+    allFindings(hub.fleet, new Set(puts.map(resourceKey)));
+  };
+  let number = 0;
+  const rendered = new WeakSet();
+
+  for (const change of JSON.parse(JSON.stringify(changes))) {
+    timed(() => {
+      try {
+        hub.decide((draft) => {
+          decide(draft, change);
+          agenda.noteCommit(create(CommitSchema, { events: draft.events }));
+        });
+        return "accepted";
+      } catch (error) {
+        if (!(error instanceof Failure)) throw error;
+        outcome.refusal = error.problems[0]?.message ?? error.message;
+        return "refused";
+      }
+    });
+    if (outcome.refusal) break;
+    for (let plans = 0; plans < mostPlans && agenda.wakeAt <= number; plans++) {
+      let plan;
+      timed(() => {
+        const { services } = agenda.propose(++number);
+        plan = quickDecode(PlanSchema, quickEncode(PlanSchema, { services, timeMs: BigInt(number) }));
+        applyPlan(folds.releases, plan, number);
+        return "planned";
+      });
+      // A distributor renders in slices, so a service's routes in one piece are an upper bound.
+      for (const { service, setAside } of plan.services) {
+        if (setAside) outcome.setAside++;
+        timed(() => {
+          for (const history of folds.releases.services.get(service).slots.values()) {
+            const route = latestRoute(history);
+            if (!route || rendered.has(route)) continue;
+            rendered.add(route);
+            for (const object of renderRoute(route)) sha256(JSON.stringify(object));
+          }
+          return "rendered";
+        });
+      }
+      // Every edge confirms at once.
+      const marks = [{ at: number, plan: number, stuck: new Map() }];
+      for (const cluster of folds.releases.planOfCluster.keys()) {
+        folds.deliveries.set(cluster, { marks });
+        agenda.noteAnswer(cluster);
+      }
+    }
+  }
+  return outcome;
+}
