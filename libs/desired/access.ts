@@ -20,7 +20,12 @@ import { intrudes } from "./intrusions.ts";
  * A workspace's access policy in each cluster: at its pods, and at its gateways. It is a unit of its own, so that nothing
  * holds it up. With the key of the organization's setting, that of the services with no workspace.
  */
-export function accessObjects(fleet: Fleet, topology: Topology, key: string): (cluster: string) => IstioObject[] {
+export function accessObjects(
+  fleet: Fleet,
+  topology: Topology,
+  key: string,
+  note?: (object: IstioObject) => void,
+): (cluster: string) => IstioObject[] {
   if (!hasSecurity(fleet) || !resourceAt(fleet, key)) return () => [];
   const unit = accessUnitOf(key);
   const atPods = (home: Home, posts: readonly Post[]): IstioObject[] => {
@@ -36,7 +41,9 @@ export function accessObjects(fleet: Fleet, topology: Topology, key: string): (c
       tlsModes: tlsModesIn(fleet, topology, home),
       bystanders: () => bystandersIn(fleet, home, guards),
     };
-    return renderAccess(site, guards);
+    const objects = renderAccess(site, guards);
+    if (note) objects.forEach(note);
+    return objects;
   };
 
   const workspace = hierarchyOf(fleet).workspaces.get(scopeOfKey(key));

@@ -7,6 +7,7 @@ import { directObjects, hostSuffixOf, resourceAt, resourcesOf, type Fleet } from
 import { isOwn, placeOf, scopeOfKey, type Resource } from "../model/resource.ts";
 import { namespacesIn, selects, type Pattern } from "../model/selector.ts";
 import { isRootNamespace } from "../policy/root-namespace.ts";
+import { Budget } from "../routing/budget.ts";
 import { slotOf, type Route, type ServiceRoutes, type Slot } from "../routing/route.ts";
 import type { Topology } from "../routing/topology.ts";
 import { gatewaysOf } from "../teams/gateways.ts";
@@ -18,7 +19,10 @@ import { accessObjects } from "./access.ts";
 import { configureGateway } from "./gateways.ts";
 import { intrudes, isCommonGround } from "./intrusions.ts";
 import { configureNamespaces } from "./namespaces.ts";
-import type { Weigh } from "./scales.ts";
+import { scalesFor } from "./scales.ts";
+
+const STEPS_OF_AN_OBJECT = 10;
+const BYTES_OF_A_STEP = 12;
 
 /** A unit of release that is not routed has the key of its resource, which starts with a capital. */
 export function isConfiguration(unit: string): boolean {
@@ -46,9 +50,13 @@ export function configurationUnits(fleet: Fleet): string[] {
 }
 
 /** The objects that a resource puts in each cluster. They point at no other cluster, so they need no order. */
-export function configure(fleet: Fleet, topology: Topology, key: string, weigh?: Weigh): ServiceRoutes {
+export function configure(fleet: Fleet, topology: Topology, key: string, budget = new Budget(false)): ServiceRoutes {
+  const weigh = scalesFor(budget);
+  // A workspace's objects for one cluster can be too many by themselves, so they are charged as they are made.
+  const note = ({ spec }: IstioObject): void =>
+    budget.spend("steps", STEPS_OF_AN_OBJECT + JSON.stringify(spec).length / BYTES_OF_A_STEP);
   const guarded = workspaceOfUnit(key);
-  const access = guarded === undefined ? undefined : accessObjects(fleet, topology, guarded);
+  const access = guarded === undefined ? undefined : accessObjects(fleet, topology, guarded, note);
   const resource = resourceAt(fleet, key);
   if (key === CATCH_ALL_UNIT) {
     const route: Route = {
@@ -61,20 +69,27 @@ export function configure(fleet: Fleet, topology: Topology, key: string, weigh?:
   }
   const routes = new Map<Slot, Route>();
   for (const cluster of topology.members.keys()) {
-    const found = access?.(cluster) ?? (resource ? objectsOf(fleet, topology, key, resource, cluster) : []);
+    const found = access?.(cluster) ?? (resource ? objectsOf(fleet, topology, key, resource, cluster, note) : []);
     // What is still in a root namespace here is the organization's, or a privileged workspace's.
     const objects = found.map((each) =>
       isRootNamespace(fleet, cluster, each.metadata.namespace) ? markMeshWide(each) : each,
     );
     if (objects.length === 0) continue;
     const route: Route = { role: "configure", service: key, target: key, objects };
-    weigh?.(route);
+    weigh(route);
     routes.set(slotOf(cluster, "set", key), route);
   }
   return routes;
 }
 
-function objectsOf(fleet: Fleet, topology: Topology, key: string, resource: Resource, cluster: string): IstioObject[] {
+function objectsOf(
+  fleet: Fleet,
+  topology: Topology,
+  key: string,
+  resource: Resource,
+  cluster: string,
+  note: (object: IstioObject) => void,
+): IstioObject[] {
   const hierarchy = hierarchyOf(fleet);
   const isIn = (patterns: readonly Pattern[], namespace: string): boolean =>
     selects(patterns, cluster, namespace) && hasNamespace(fleet, cluster, namespace);
@@ -100,7 +115,7 @@ function objectsOf(fleet: Fleet, topology: Topology, key: string, resource: Reso
     case "Workspace": {
       const workspace = hierarchy.workspaces.get(scopeOfKey(key));
       return workspace
-        ? configureNamespaces(fleet, workspace, member).filter(
+        ? configureNamespaces(fleet, workspace, member, note).filter(
             ({ metadata }) => !isCommonGround(workspace, member, metadata.namespace),
           )
         : [];

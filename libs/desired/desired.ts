@@ -45,10 +45,9 @@ export function goalOf(
   unit: string,
   budget = workspaceOfUnit(unit) === undefined ? Budget.of(fleet) : new Budget(false),
 ): Goal {
-  const weigh = scalesFor(budget);
   if (isConfiguration(unit)) {
     budget.spend("steps", 5 * topology.members.size);
-    return { routes: configure(fleet, topology, unit, weigh), dead: new Set(), effort: budget.effort };
+    return { routes: configure(fleet, topology, unit, budget), dead: new Set(), effort: budget.effort };
   }
   budget.spend("steps", stepsOfSelectors(fleet, unit));
   const services = resolveServices(fleet, topology, unit);
@@ -59,6 +58,7 @@ export function goalOf(
       .map(({ member }) => member.name),
   );
   const routed = routeServices(fleet, services, budget);
+  const weigh = scalesFor(budget);
   for (const route of routed.values()) weigh(route);
   if (resourcesOf(fleet, "Workspace").size + resourcesOf(fleet, "ReleaseGroup").size === 0)
     return { routes: routed, dead, effort: budget.effort };
@@ -87,6 +87,11 @@ export function routesOfUnits(fleet: Fleet, units: readonly string[], only?: rea
   return byCluster;
 }
 
+/** Finding them takes a look at every namespace of every cluster. */
+function hasNoAccessFindings(key: string): boolean {
+  return /^(GlobalService|Network)\//.test(key);
+}
+
 /** About the whole fleet, or about the resources with these keys. */
 export function allFindings(fleet: Fleet, only?: ReadonlySet<string>): Finding[] {
   const resources = only ? [...only].flatMap((key) => resourceAt(fleet, key) ?? []) : allResources(fleet);
@@ -98,7 +103,9 @@ export function allFindings(fleet: Fleet, only?: ReadonlySet<string>): Finding[]
     ...waveFindings(fleet, only),
     ...ruleFindings(fleet, only),
     ...machineFindings(fleet, only),
-    ...[...accessFindings(fleet)].filter(({ object }) => only?.has(object) ?? true),
+    ...[...(only && [...only].every(hasNoAccessFindings) ? [] : accessFindings(fleet))].filter(
+      ({ object }) => only?.has(object) ?? true,
+    ),
   ];
   return sortedBy(found, ({ object, code, message }) => `${object} ${code} ${message}`);
 }

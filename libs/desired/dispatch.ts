@@ -50,13 +50,15 @@ export function subsetName(version: string | undefined, settings: string | undef
 export class Dispatch {
   readonly host: string;
   readonly route: RouteNode | undefined;
-  readonly plans: readonly PortPlan[];
+  readonly ports: readonly Port[];
   readonly callers: readonly Callers[];
   /** Calls go to the unit's targets, which span clusters. Otherwise they stay with the cluster's own Service. */
   readonly isAcross: boolean;
   /** The targets that `forwards` has led to. */
   readonly needs = new Set<string>();
+  readonly #fleet: Fleet;
   readonly #unit: string;
+  #plans: readonly PortPlan[] | undefined;
   readonly #callAt: (target: string) => ConsumeRoute | undefined;
 
   private constructor(
@@ -68,12 +70,13 @@ export class Dispatch {
     isAcross: boolean,
     ports: readonly Port[],
   ) {
+    this.#fleet = fleet;
     this.#unit = unit;
     this.#callAt = (target) => routes.get(slotOf(cluster, "call", target)) as ConsumeRoute | undefined;
     this.host = host;
     this.isAcross = isAcross;
     this.route = serviceRouteIn(fleet, unit, cluster, isAcross);
-    this.plans = planPorts(fleet, unit, this.route?.resource.spec, ports);
+    this.ports = ports;
     this.callers = callersOf(fleet, cluster, host);
   }
 
@@ -108,6 +111,10 @@ export class Dispatch {
       !isGateway;
     if (!route && !(failsOver && !facts?.headless) && !releasesOf(fleet).has(unit) && !isBridged) return undefined;
     return new Dispatch(fleet, unit, cluster, routes, host, failsOver && !facts?.headless, facts?.ports ?? []);
+  }
+
+  get plans(): readonly PortPlan[] {
+    return (this.#plans ??= planPorts(this.#fleet, this.#unit, this.route?.resource.spec, this.ports));
   }
 
   /** Whether Istio would send every call the same way without a VirtualService. */

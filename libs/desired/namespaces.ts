@@ -17,17 +17,25 @@ import { trafficAt } from "../traffic/clients.ts";
 import { namespacesOf } from "../traffic/presence.ts";
 
 /** What a workspace's settings put in each of its namespaces in a cluster. */
-export function configureNamespaces(fleet: Fleet, workspace: WorkspaceNode, member: Member): IstioObject[] {
-  const namespaces = namespacesOf(fleet, workspace.patterns, member.name).filter(
-    (each) => !isRootNamespace(fleet, member.name, each),
-  );
-  return namespaces.flatMap((namespace) => {
+export function configureNamespaces(
+  fleet: Fleet,
+  workspace: WorkspaceNode,
+  member: Member,
+  note?: (object: IstioObject) => void,
+): IstioObject[] {
+  return namespacesToConfigure(fleet, workspace, member).flatMap((namespace) => {
     const tracing = tracingOf(fleet, workspace, namespace);
-    return [
+    const objects = [
       ...sidecarOf(fleet, workspace, member, namespace),
       ...(tracing ? [renderTelemetry(workspace.key, namespace, tracing)] : []),
     ];
+    if (note) objects.forEach(note);
+    return objects;
   });
+}
+
+function namespacesToConfigure(fleet: Fleet, { patterns }: WorkspaceNode, { name }: Member): string[] {
+  return namespacesOf(fleet, patterns, name).filter((each) => !isRootNamespace(fleet, name, each));
 }
 
 /** Whether the cluster's mesh-wide Sidecar has REGISTRY_ONLY. Absent: nobody has said. */
@@ -52,7 +60,9 @@ export function clustersAssumedClosed(fleet: Fleet, topology: Topology): Member[
     (member) =>
       registryOnlyIn(fleet, member) === undefined &&
       workspaces.some((workspace) =>
-        configureNamespaces(fleet, workspace, member).some(({ spec }) => isRegistryOnly(spec)),
+        namespacesToConfigure(fleet, workspace, member).some((namespace) =>
+          sidecarOf(fleet, workspace, member, namespace).some(({ spec }) => isRegistryOnly(spec)),
+        ),
       ),
   );
 }

@@ -2,6 +2,9 @@ import { sizeOfRoute, type Size } from "../istio/size.ts";
 import type { Budget } from "../routing/budget.ts";
 import type { Route } from "../routing/route.ts";
 
+/** Teams' objects are made by the planner itself, and go into its plans whole. */
+const BYTES_OF_A_STEP = 6;
+
 export type Weigh = (route: Route) => void;
 
 /** Charges the objects of each route that a cluster gets. Clusters that share a route have it rendered once. */
@@ -12,6 +15,7 @@ export function scalesFor(budget: Budget): Weigh {
     if (!size) {
       known.set(route, (size = sizeOfRoute(route)));
       budget.spend("bytes", size.bytes);
+      if (route.role === "configure") budget.spend("steps", size.bytes / BYTES_OF_A_STEP);
     }
     budget.spend("objects", size.objects);
     budget.spend("sent", size.bytes);

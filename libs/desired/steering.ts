@@ -1,5 +1,5 @@
 import { sortKeys } from "../base/canonical.ts";
-import { groupBy } from "../base/collections.ts";
+import { getOrCreate, groupBy } from "../base/collections.ts";
 import { istio, OWN_NAMESPACE, type IstioObject } from "../istio/object.ts";
 import { connectingPolicy, overlaid, stickyPolicy, type Policy } from "../istio/policy.ts";
 import { meshRoutes, type MeshBranch } from "../istio/routes.ts";
@@ -20,8 +20,13 @@ import { stickinessOf, subsetsOf } from "../traffic/versions.ts";
 import { Dispatch, subsetName } from "./dispatch.ts";
 import { scalesFor } from "./scales.ts";
 
-/** Finding what teams ask of one port of a host, in one cluster. */
+/** Finding what teams ask of one host, in one cluster. */
 const STEPS_OF_A_HOST = 10;
+const BYTES_OF_A_STEP = 50;
+/** One match or destination of a rule. Their number is a product, so it is charged before the objects are made. */
+const STEPS_OF_A_PART = 4;
+
+type Subsets = ReturnType<typeof subsetsOf>;
 
 /**
  * Adds what teams ask of a unit to its routes: versions, failover of the local name, and callers' settings. All that
@@ -33,6 +38,8 @@ export function steer(fleet: Fleet, unit: string, routes: ServiceRoutes, budget:
     weigh(route);
     steered.set(slot, route);
   };
+  /** By all that they are made from. Most clusters get the same. */
+  const rules = new Map<string, Map<string, Route>>();
   const calls = groupBy(
     [...routes].filter((entry): entry is [Slot, ConsumeRoute] => entry[1].role === "consume"),
     ([slot]) => clusterOfSlot(slot),
@@ -45,7 +52,7 @@ export function steer(fleet: Fleet, unit: string, routes: ServiceRoutes, budget:
     const here = calls.get(cluster) ?? [];
     const main = here.find(([, { target }]) => target === targetName(unit))?.[1];
     const named = (main?.hosts ?? []).filter(({ name }) => !name.endsWith(`.${SHARE_SUFFIX}`));
-    budget.spend("steps", STEPS_OF_A_HOST * (1 + named.length) * (main?.ports.length ?? 1));
+    budget.spend("steps", STEPS_OF_A_HOST * (1 + named.length));
     const shared = named.map(({ name }) => Dispatch.shared(fleet, unit, cluster, routes, name));
     const local = Dispatch.local(fleet, unit, cluster, routes);
     const across = [...shared, ...(local?.isAcross ? [local] : [])];
@@ -56,49 +63,66 @@ export function steer(fleet: Fleet, unit: string, routes: ServiceRoutes, budget:
       if (connections || (isSteered && call === main))
         put(slot, sortKeys({ ...call, connections, isSteered: (isSteered && call === main) || undefined }));
     }
+    const dispatches = [...(isSteered ? shared : []), ...(local && !local.isPlain ? [local] : [])];
+    if (dispatches.length === 0) continue;
+    const targets = here.map(([, { target, hosts, split }]) => [target, hosts.map(({ name }) => name), split]);
+    const alike = getOrCreate(rules, JSON.stringify([targets, main?.visibleTo]), () => new Map());
     // Each host has a place of its own, so that one which waits for a target holds up no other.
-    for (const dispatch of [...(isSteered ? shared : []), ...(local && !local.isPlain ? [local] : [])]) {
-      const namespace = dispatch === local ? parseServiceKey(unit).namespace : OWN_NAMESPACE;
-      const place = { name: `hopwise.${dispatch.host}`, namespace, service: unit };
-      const exportTo = dispatch === local ? ["*"] : (main?.visibleTo ?? ["*"]);
-      const rules = meshRoutes(dispatch.host, branchesOf(dispatch));
-      const objects: IstioObject[] = [
-        // Another service's route may name a subset of a local name that fails over.
-        ...(dispatch.isAcross && (dispatch !== local || subsetsOf(fleet, unit, cluster).length === 0)
-          ? []
-          : localRule(fleet, unit, cluster, dispatch).map((spec) => istio("DestinationRule", place, spec))),
-        ...(Object.keys(rules).length > 0
-          ? [istio("VirtualService", place, { hosts: [dispatch.host], exportTo, ...rules })]
-          : []),
-      ];
-      put(slotOf(cluster, "set", dispatch.host), {
-        role: "configure",
-        service: unit,
-        target: dispatch.host,
-        objects,
-        needs: [...dispatch.needs].sort(),
-      });
+    for (const dispatch of dispatches) {
+      const { host, isAcross, route, ports, callers } = dispatch;
+      const subsets = dispatch === local ? subsetsOf(fleet, unit, cluster) : undefined;
+      const key = JSON.stringify([host, isAcross, route?.key, ports, callers, subsets]);
+      budget.spend("steps", key.length / BYTES_OF_A_STEP);
+      const made = getOrCreate(alike, key, () => rulesOf(unit, dispatch, subsets, main?.visibleTo, budget));
+      put(slotOf(cluster, "set", host), made);
     }
   }
   return steered;
 }
 
+/** `subsets` are given for a Service's local name. */
+function rulesOf(
+  unit: string,
+  dispatch: Dispatch,
+  subsets: Subsets | undefined,
+  visibleTo: readonly string[] | undefined,
+  budget: Budget,
+): Route {
+  const { host, isAcross } = dispatch;
+  const place = {
+    name: `hopwise.${host}`,
+    namespace: subsets ? parseServiceKey(unit).namespace : OWN_NAMESPACE,
+    service: unit,
+  };
+  const exportTo = subsets ? ["*"] : (visibleTo ?? ["*"]);
+  const rules = meshRoutes(host, branchesOf(dispatch, budget));
+  const objects: IstioObject[] = [
+    // Another service's route may name a subset of a local name that fails over.
+    ...(isAcross && !subsets?.length
+      ? []
+      : localRule(subsets ?? [], dispatch).map((spec) => istio("DestinationRule", place, spec))),
+    ...(Object.keys(rules).length > 0 ? [istio("VirtualService", place, { hosts: [host], exportTo, ...rules })] : []),
+  ];
+  return { role: "configure", service: unit, target: host, objects, needs: [...dispatch.needs].sort() };
+}
+
 /** Istio refuses settings for a port that set nothing. */
 const USUAL_BALANCING = { loadBalancer: { simple: "LEAST_REQUEST" } };
 
-function branchesOf(dispatch: Dispatch): MeshBranch[] {
+function branchesOf(dispatch: Dispatch, budget: Budget): MeshBranch[] {
   const callers: (Tuning & { namespaces?: readonly string[] })[] = [...dispatch.callers, {}];
   return dispatch.plans.flatMap((plan) =>
     plan.branches.flatMap((branch) =>
       callers
         .filter(({ namespaces, connecting }) => plan.type === "HTTP" || !namespaces || connecting)
-        .map(({ namespaces, ...tuning }) => ({
-          plan,
-          branch,
-          namespaces,
-          tuning,
-          forwards: dispatch.forwards(branch.choices, tuning.connecting?.name),
-        })),
+        .map(({ namespaces, ...tuning }) => {
+          const forwards = dispatch.forwards(branch.choices, tuning.connecting?.name);
+          budget.spend(
+            "steps",
+            STEPS_OF_A_PART * (forwards.length + (branch.match?.length ?? 1) * (namespaces?.length ?? 1)),
+          );
+          return { plan, branch, namespaces, tuning, forwards };
+        }),
     ),
   );
 }
@@ -125,7 +149,7 @@ function connectionsOf(
 }
 
 /** Callers' settings are subsets that select nothing, since a host has one rule. The service's own stickiness wins over them. */
-function localRule(fleet: Fleet, unit: string, cluster: string, dispatch: Dispatch): IstioObject["spec"][] {
+function localRule(versions: Subsets, dispatch: Dispatch): IstioObject["spec"][] {
   const spec = dispatch.route?.resource.spec;
   const policyOf = (base: Policy, subset: string | undefined): Policy | undefined => {
     const withSticky = (port: number | undefined): Policy =>
@@ -142,7 +166,7 @@ function localRule(fleet: Fleet, unit: string, cluster: string, dispatch: Dispat
     return JSON.stringify(policy) === "{}" ? undefined : policy;
   };
   const settings: [string | undefined, Policy][] = [[undefined, {}], ...Object.entries(namedPolicies([dispatch]))];
-  const subsets = [undefined, ...subsetsOf(fleet, unit, cluster)].flatMap((version) =>
+  const subsets = [undefined, ...versions].flatMap((version) =>
     settings.flatMap(([name, base]) => {
       const subset = subsetName(version?.name, name);
       return subset === undefined

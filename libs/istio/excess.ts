@@ -21,13 +21,14 @@ export function excessOf(object: Pick<IstioObject, "kind" | "spec">): Excess | u
       what: `${endpoints.length} endpoints, and Istio takes at most ${MOST_ENDPOINTS}`,
       fix: "Give it fewer endpoints. Those of a shared service are its next hops' gateway addresses, fallbacks included.",
     };
-  const bytes = Buffer.byteLength(JSON.stringify(object));
+  const json = JSON.stringify(object);
+  const bytes = Buffer.byteLength(json);
   if (bytes > MOST_STORED_BYTES)
     return {
       what: `${bytes} bytes, and Kubernetes stores at most ${MOST_STORED_BYTES}`,
       fix: "Give it fewer or shorter routes, rules, ports or endpoints, or split it among several hosts.",
     };
-  const regexBytes = object.kind === "VirtualService" ? longestRegexIn(object.spec) : 0;
+  const regexBytes = object.kind === "VirtualService" && json.includes('"regex":') ? longestRegexIn(object.spec) : 0;
   if (regexBytes > MOST_REGEX_BYTES)
     return {
       what: `a regular expression of ${regexBytes} bytes, and Istio takes at most ${MOST_REGEX_BYTES}`,

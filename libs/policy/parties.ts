@@ -45,6 +45,8 @@ export interface Identified {
   readonly blurred: readonly string[];
 }
 
+/** Each namespace of a workspace asks the same, in each cluster. */
+const identified = new WeakMap<readonly Pattern[], { topology: Topology; doubt: string; answer: Identified }>();
 const sharers = new WeakMap<Topology, Map<string, { name: string }[]>>();
 
 /**
@@ -52,6 +54,14 @@ const sharers = new WeakMap<Topology, Map<string, { name: string }[]>>();
  * `doubt` says whether all of them count or none.
  */
 export function identify(topology: Topology, patterns: readonly Pattern[], doubt: "include" | "exclude"): Identified {
+  const known = identified.get(patterns);
+  if (known?.topology === topology && known.doubt === doubt) return known.answer;
+  const answer = certificatesOf(topology, patterns, doubt);
+  identified.set(patterns, { topology, doubt, answer });
+  return answer;
+}
+
+function certificatesOf(topology: Topology, patterns: readonly Pattern[], doubt: "include" | "exclude"): Identified {
   const byDomain = sharers.get(topology) ?? groupBy(topology.members.values(), ({ trustDomain }) => trustDomain);
   sharers.set(topology, byDomain);
   const found = patterns.flatMap(({ cluster, namespace }) => {

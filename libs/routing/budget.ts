@@ -8,8 +8,8 @@ const FEWER_OBJECTS = "Give it fewer hosts, ports, subsets, rules, service accou
 export const LIMITS = {
   steps: {
     most: 1_000_000,
-    what: "1,000,000 steps of path search",
-    fix: "Give it fewer providers, weights or subsets, or have fewer links between transit clusters.",
+    what: "1,000,000 steps of planning",
+    fix: "Give it fewer providers, weights, subsets, rules or namespaces, or have fewer links between transit clusters.",
   },
   hops: {
     most: 100_000,

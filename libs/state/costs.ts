@@ -8,6 +8,7 @@ import { hasTrafficKinds, isTrafficKind, resourcesOf, type Fleet } from "../mode
 import type { ServiceFacts } from "../model/inventory.ts";
 import { parseResourceKey } from "../model/resource.ts";
 import { Budget, LIMITS, TooCostly, unlessSetAside } from "../routing/budget.ts";
+import type { ServiceRoutes } from "../routing/route.ts";
 import { topologyOf } from "../routing/topology.ts";
 import { serviceRoutesOf } from "../traffic/steerers.ts";
 import { claimsByClusters, claimsOf, unitsOf } from "../traffic/units.ts";
@@ -18,6 +19,9 @@ import { impactOf } from "./goals.ts";
 
 type Limit = TooCostly["limit"];
 
+/** By unit, the routes that a decision has computed. */
+export type WorkedOut = ReadonlyMap<string, ServiceRoutes>;
+
 const SPLIT = "Apply it in several changes.";
 const HOSTS = {
   most: 4096,
@@ -27,7 +31,7 @@ const HOSTS = {
 const NEW_HOSTS = { most: 10_000, what: "10,000 new hosts in one change, beyond four for each service", fix: SPLIT };
 const FREE_HOSTS = 4;
 /** In units at a limit: how much one change has worked out, of its heavy services and of any. */
-const EFFORT = { most: 1.5, what: "heavy services in one change, which is one and a half at their limits", fix: SPLIT };
+const EFFORT = { most: 1, what: "heavy services in one change, which may cost together what one may", fix: SPLIT };
 const EFFORT_ON_ANY = 0.5;
 const EFFORT_OF_A_UNIT = 0.002;
 const HEAVY = 0.25;
@@ -66,13 +70,13 @@ export function refuseTooManyHosts(draft: Draft): void {
  * Refuses a change that takes a unit past a limit. Call it once hosts have their addresses, and before anything else
  * computes routes. A deletion alone is never refused: it may take a permission away.
  */
-export function refuseCostly(draft: Draft): void {
+export function refuseCostly(draft: Draft): WorkedOut {
   const { fleet } = draft.state;
   const keys = putKeys(draft);
   const { services, topology: isWide } = impactOf(draft);
-  if (keys.size === 0 || (services.length === 0 && !isWide)) return;
+  if (keys.size === 0 || (services.length === 0 && !isWide)) return new Map();
   const hasCluster = [...keys].some((key) => key.startsWith("Cluster/"));
-  refuseAmong(draft, keys, [
+  return refuseAmong(draft, keys, [
     ...configuredUnits(fleet, [...keys]),
     ...(hasCluster && hasTrafficKinds(fleet) ? configurationUnits(fleet) : []),
     ...routedUnits(draft, topologyOf(fleet)),
@@ -115,7 +119,7 @@ function putKeys({ events }: Draft): Set<string> {
 }
 
 /** Estimates all the units, and works out the heaviest. One that was past a limit already blocks no change but its own. */
-function refuseAmong(draft: Draft, keys: ReadonlySet<string>, units: readonly string[]): void {
+function refuseAmong(draft: Draft, keys: ReadonlySet<string>, units: readonly string[]): WorkedOut {
   const { fleet } = draft.state;
   const isOwn = (unit: string): boolean => keys.has(unit) || keys.has(`GlobalService/${unit}`);
   const guesses = new Map(Array.from(new Set(units), (unit) => [unit, guessAt(fleet, unit)]));
@@ -125,24 +129,33 @@ function refuseAmong(draft: Draft, keys: ReadonlySet<string>, units: readonly st
     return { unit, rank, isOwed: isOwn(unit) && effort > HEAVY };
   }).sort((a, b) => Number(b.isOwed) - Number(a.isOwed) || b.rank - a.rank);
 
+  const worked = new Map<string, ServiceRoutes>();
   let spent = 0;
   for (const { unit, rank, isOwed } of ranked) {
     if (isOwed && spent > EFFORT.most) throw refusal(keys, unit, EFFORT);
     if (spent > (rank >= HEAVY ? EFFORT.most : EFFORT_ON_ANY)) break;
-    const { limit, effort } = workOut(fleet, unit, isOwn(unit));
+    const { limit, effort, routes = new Map() } = workOut(fleet, unit, isOwn(unit));
     if (limit && (isOwn(unit) || !draft.lookBack(() => workOut(fleet, unit, false).limit)))
       throw refusal(keys, unit, limit);
+    worked.set(unit, routes);
     // One that is set aside has been worked out twice, but must not use up the turn of all the others.
     spent += limit ? EFFORT_ON_ANY : Math.max(effort, EFFORT_OF_A_UNIT);
   }
+  refuseTooManyLarge(draft, keys, guesses);
+  return worked;
+}
 
+/** Each service may be within its limits, and a hundred of them still take all of a hub's memory. */
+function refuseTooManyLarge(draft: Draft, keys: ReadonlySet<string>, guesses: ReadonlyMap<string, Estimate>): void {
+  const { fleet } = draft.state;
   const large = [...guesses].filter(([, { bytes }]) => bytes > LARGE_BYTES);
   if (large.length === 0) return;
   const [grown] = draft.lookBack(() => large.find(([unit, { bytes }]) => bytes > guessAt(fleet, unit).bytes)) ?? [];
   if (grown === undefined) return;
   const sizes = unitsOf(fleet).map((unit) => (guesses.get(unit) ?? guessAt(fleet, unit)).bytes);
   const all = sum(sizes.map((bytes) => (bytes > LARGE_BYTES ? Math.min(bytes, LIMITS.bytes.most) : 0)));
-  if (all > ALL_LARGE.most) throw refusal(keys, large.find(([unit]) => isOwn(unit))?.[0] ?? grown, ALL_LARGE);
+  if (all > ALL_LARGE.most)
+    throw refusal(keys, large.find(([unit]) => keys.has(resourceOfUnit(unit)))?.[0] ?? grown, ALL_LARGE);
 }
 
 function guessAt(fleet: Fleet, unit: string): Estimate {
@@ -151,7 +164,11 @@ function guessAt(fleet: Fleet, unit: string): Estimate {
   return unlessSetAside(fleet, () => estimate(fleet, topologyOf(fleet), unit)) ?? { bytes: 0, effort: 1 };
 }
 
-function workOut(fleet: Fleet, unit: string, isOwn: boolean): { limit?: Limit; effort: number } {
+function workOut(
+  fleet: Fleet,
+  unit: string,
+  isOwn: boolean,
+): { limit?: Limit; effort: number; routes?: ServiceRoutes } {
   const budget = new Budget();
   try {
     return goalOf(fleet, topologyOf(fleet), unit, budget);

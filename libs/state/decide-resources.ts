@@ -57,8 +57,7 @@ export function decideChange(draft: Draft, access: Access, request: Request, ran
       refuseOpenedCanaries(draft);
       refuseTooManyHosts(draft);
     });
-    refuseCostly(draft);
-    refuseUndeliverable(draft);
+    refuseUndeliverable(draft, refuseCostly(draft));
     const unbound = endAccess(draft);
     return [...changes.filter(({ object }) => !unbound.some((each) => each.object === object)), ...unbound];
   } catch (error) {

@@ -5,12 +5,13 @@ import { renderDirect } from "../istio/direct/render.ts";
 import { excessOf, MOST_ENDPOINTS, MOST_STORED_BYTES, type Excess } from "../istio/excess.ts";
 import { renderRoute } from "../istio/render.ts";
 import { sizeOfRoute } from "../istio/size.ts";
-import { hostSuffixOf, isTrafficKind, resourceAt, type Fleet } from "../model/fleet.ts";
+import { hostSuffixOf, isTrafficKind, resourceAt } from "../model/fleet.ts";
 import { isOwn, parseResourceKey } from "../model/resource.ts";
-import type { Route } from "../routing/route.ts";
+import type { Route, ServiceRoutes } from "../routing/route.ts";
 import { resolveServices } from "../routing/service.ts";
 import { topologyOf, type Member, type Topology } from "../routing/topology.ts";
 import { configuredUnits, routedUnits } from "./at-risk.ts";
+import type { WorkedOut } from "./costs.ts";
 import type { Draft } from "./draft.ts";
 
 /** Upper bounds on what an endpoint, and each of its ports, add to a ServiceEntry. */
@@ -21,7 +22,7 @@ const PORT_BYTES = 80;
  * Refuses a change that makes an object which no cluster would take. One that was too large already blocks no change
  * but its own. Call it once hosts have their addresses.
  */
-export function refuseUndeliverable(draft: Draft): void {
+export function refuseUndeliverable(draft: Draft, known: WorkedOut = new Map()): void {
   const { fleet } = draft.state;
   const keys = draft.events.flatMap(({ body }) => (body.case === "resourcePut" ? [body.value.key] : []));
   const problems: Problem[] = [];
@@ -36,10 +37,10 @@ export function refuseUndeliverable(draft: Draft): void {
   }
   const topology = others.length > 0 ? topologyOf(fleet) : undefined;
   for (const unit of topology ? unitsAtRisk(draft, topology, others) : []) {
-    const excess = topology && excessIn(fleet, topology, unit);
+    const excess = topology && excessIn(known.get(unit) ?? routesOfUnit(fleet, topology, unit));
     if (!excess) continue;
     const own = others.find((key) => key === unit || key === `GlobalService/${unit}`);
-    if (!own && draft.lookBack(() => excessIn(fleet, topologyOf(fleet), unit))) continue;
+    if (!own && draft.lookBack(() => excessIn(routesOfUnit(fleet, topologyOf(fleet), unit)))) continue;
     // The object may be another team's, so the problem names what the author wrote.
     const object = own ?? others.find((key) => isTrafficKind(parseResourceKey(key).kind)) ?? others[0];
     problems.push({ object, message: `it would give a cluster ${excess.what}`, fix: excess.fix });
@@ -47,8 +48,8 @@ export function refuseUndeliverable(draft: Draft): void {
   if (problems.length > 0) throw invalidInput(problems);
 }
 
-function excessIn(fleet: Fleet, topology: Topology, unit: string): Excess | undefined {
-  for (const route of new Set(routesOfUnit(fleet, topology, unit).values())) {
+function excessIn(routes: ServiceRoutes): Excess | undefined {
+  for (const route of new Set(routes.values())) {
     if (route.role !== "configure" && !mayBeTooLarge(route)) continue;
     for (const object of renderRoute(route)) {
       const excess = excessOf(object);

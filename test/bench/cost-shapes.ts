@@ -55,6 +55,8 @@ export function shapeOf(seed: number) {
     rules: upTo(1000, 0.5) - 1,
     /** What comes last, and so has to be refused. */
     last: random.pick(["services", "services", "clusters", "report"]),
+    /** Of a workspace that has settings for its callers and for access. */
+    namespaces: upTo(1000, 0.25) - 1,
   };
 }
 
@@ -111,6 +113,15 @@ export function changesOf(shape: Shape) {
     own("TrafficGroup", "t/w/g", selecting("*/shop")),
     route,
   ];
+  const namespaces = selecting(...names("*/ns", shape.namespaces));
+  const settings = [
+    own("Tenant", "u"),
+    own("Workspace", "u/w", namespaces),
+    own("WorkspaceSetting", "u/w/s", {
+      defaultSecuritySetting: { authorization: { mode: "WORKSPACE" } },
+      defaultTrafficSetting: { reachability: { mode: "WORKSPACE" }, resilience: { httpRequestTimeout: "2s" } },
+    }),
+  ];
   const report = names("s", shape.services).map((name) => ({
     namespace: "shop",
     name,
@@ -122,7 +133,11 @@ export function changesOf(shape: Shape) {
   }));
   const [fleet, shared] = [
     { apply: [...links, ...clusters] },
-    [{ apply: services }, ...(shape.subsets ? [{ apply: team }] : [])],
+    [
+      { apply: services },
+      ...(shape.subsets ? [{ apply: team }] : []),
+      ...(shape.namespaces ? [{ apply: settings }] : []),
+    ],
   ];
   return shape.last === "clusters" ? [...shared, fleet] : [fleet, ...shared, ...(isReported ? [{ report }] : [])];
 }
@@ -143,6 +158,7 @@ const PLAIN = {
   accounts: 1,
   longNames: false,
   subsets: 0,
+  namespaces: 0,
   last: "services",
 };
 

@@ -1,6 +1,9 @@
 // A seeded search for valid input that blocks a hub: npm run bench:cost [-- --seconds 180 --seed 1 | --only SEED | --growth]
 // It exits with 1 where a piece of work takes over a second, the heap runs out, or an accepted service is set aside.
 import { spawnSync } from "node:child_process";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { runCase } from "./cost-case.ts";
 import { changesOf, GROWTH, shapeOf } from "./cost-shapes.ts";
@@ -21,17 +24,33 @@ const cpuSeconds = () => (process.cpuUsage().user + process.cpuUsage().system) /
 const say = (value: unknown) => console.log(JSON.stringify(value));
 const shown = (number: number) => Math.round(number).toLocaleString("en");
 
+/** As the hub is built. Under tsx, each closure that is made costs a call more. */
+async function bundled() {
+  const folder = mkdtempSync(join(tmpdir(), "hopwise-cost-"));
+  process.on("exit", () => rmSync(folder, { recursive: true, force: true }));
+  const { build } = await import("esbuild");
+  const outfile = join(folder, "cost.mjs");
+  const js = 'import { createRequire } from "node:module"; const require = createRequire(import.meta.url);';
+  await build({
+    entryPoints: [process.argv[1]],
+    outfile,
+    bundle: true,
+    platform: "node",
+    format: "esm",
+    external: ["esbuild"],
+    banner: { js },
+  });
+  return outfile;
+}
+const program = options.child ? "" : await bundled();
+
 /** Gives the lines that it printed, also where it ran out of heap or time. */
 function inChild(job: object) {
-  const flags = [`--max-old-space-size=${HEAP_MIB}`, "--expose-gc", "--single-threaded-gc", ...process.execArgv];
-  const { stdout, stderr, status } = spawnSync(
-    process.execPath,
-    [...flags, process.argv[1], "--child", JSON.stringify(job)],
-    {
-      encoding: "utf8",
-      timeout: WALL_MS,
-    },
-  );
+  const flags = [`--max-old-space-size=${HEAP_MIB}`, "--expose-gc", "--single-threaded-gc"];
+  const { stdout, stderr, status } = spawnSync(process.execPath, [...flags, program, "--child", JSON.stringify(job)], {
+    encoding: "utf8",
+    timeout: WALL_MS,
+  });
   const lines = stdout
     .split("\n")
     .filter(Boolean)
