@@ -36,14 +36,21 @@ export interface Check {
 
 export const CERTIFICATE: Check = { permits: [{ "source.principal": [ANY] }], refusals: [] };
 
+/** Each namespace of a workspace mostly has the same list, which may name thousands. */
+const knownPermits = new WeakMap<readonly Party[], Permit[]>();
+
+function permitsOf(entries: readonly { readonly parties: readonly Party[] }[]): Permit[] {
+  const [only, second] = entries;
+  if (!only || second) return partyPermits(entries.flatMap(({ parties }) => parties));
+  const permits = knownPermits.get(only.parties) ?? partyPermits(only.parties);
+  knownPermits.set(only.parties, permits);
+  return permits;
+}
+
 export function checkOf({ allow, deny, needsCertificate }: Gate): Check {
   return {
-    permits: allow
-      ? partyPermits(allow.flatMap(({ parties }) => parties))
-      : needsCertificate
-        ? CERTIFICATE.permits
-        : undefined,
-    refusals: partyPermits(deny.flatMap(({ parties }) => parties)),
+    permits: allow ? permitsOf(allow) : needsCertificate ? CERTIFICATE.permits : undefined,
+    refusals: permitsOf(deny),
   };
 }
 

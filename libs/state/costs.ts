@@ -30,7 +30,7 @@ const HOSTS = {
 };
 const NEW_HOSTS = { most: 10_000, what: "10,000 new hosts in one change, beyond four for each service", fix: SPLIT };
 const FREE_HOSTS = 4;
-/** In units at a limit: how much one change has worked out, of its heavy services and of any. */
+/** In units at a limit: how much one change has worked out, of its own heavy services and teams' objects, and of any. */
 const EFFORT = { most: 1, what: "heavy services in one change, which may cost together what one may", fix: SPLIT };
 const EFFORT_ON_ANY = 0.5;
 const EFFORT_OF_A_UNIT = 0.002;
@@ -131,9 +131,9 @@ function refuseAmong(draft: Draft, keys: ReadonlySet<string>, units: readonly st
 
   const worked = new Map<string, ServiceRoutes>();
   let spent = 0;
-  for (const { unit, rank, isOwed } of ranked) {
+  for (const { unit, isOwed } of ranked) {
     if (isOwed && spent > EFFORT.most) throw refusal(keys, unit, EFFORT);
-    if (spent > (rank >= HEAVY ? EFFORT.most : EFFORT_ON_ANY)) break;
+    if (spent > (isOwed || isConfiguration(unit) ? EFFORT.most : EFFORT_ON_ANY)) continue;
     const { limit, effort, routes = new Map() } = workOut(fleet, unit, isOwn(unit));
     if (limit && (isOwn(unit) || !draft.lookBack(() => workOut(fleet, unit, false).limit)))
       throw refusal(keys, unit, limit);

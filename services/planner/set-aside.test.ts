@@ -1,0 +1,68 @@
+import { expect, it, vi } from "vitest";
+import { surveyFleet } from "../../libs/analysis/fleet.ts";
+import { explain } from "../../libs/desired/explain.ts";
+import { releasedRoutes } from "../../libs/state/releases.ts";
+import { setAsideFindings } from "../../libs/state/set-aside.ts";
+import { StagedGoals } from "../../libs/state/staged-goals.ts";
+import { Simulation } from "../../test/properties/simulation.ts";
+import { linked, service } from "../../test/support/fleets.ts";
+
+const times = (make) => Array.from({ length: 100 }, (_, index) => make(index));
+const web = (spec = {}) => service("web", { providers: ["p", "q"], ...spec });
+const COSTLY = {
+  hosts: times((index) => (index === 0 ? "web.shop.global" : `web${index}.shop.global`)),
+  serviceAccounts: times((index) => `${"a".repeat(60)}.`.repeat(4) + index),
+};
+const routesOf = (world, unit) => releasedRoutes(world.releases, "a").filter(({ service }) => service === unit);
+
+function atRest() {
+  const world = new Simulation();
+  world.onSetAside = () => undefined;
+  world.apply(...linked("a>p a>q"), web());
+  world.join("a", "p", "q");
+  world.runToRest();
+  return world;
+}
+
+it("sets aside a service that was stored past a limit, keeps its routes, and takes it up once it is smaller", () => {
+  const world = atRest();
+  const before = routesOf(world, "shop/web");
+  world.apply(web(COSTLY), service("other", { providers: ["p"] }));
+  world.runToRest();
+  expect(before).toHaveLength(1);
+  expect(routesOf(world, "shop/web")).toEqual(before);
+  expect(routesOf(world, "shop/other")).toHaveLength(1);
+  expect(setAsideFindings(world.releases)).toMatchObject([
+    { object: "GlobalService/shop/web", message: expect.stringContaining("16 MiB") },
+  ]);
+  expect(setAsideFindings(world.releases, () => false)).toEqual([]);
+  expect(explain(world.fleet, "web.shop.global", "a", { offline: false }).reason).toContain("set aside");
+  expect(surveyFleet(world.fleet).dependences).toEqual([]);
+
+  const plans = world.plans.length;
+  world.restartPlanner();
+  world.runToRest();
+  expect(world.plans).toHaveLength(plans);
+
+  world.apply(web());
+  world.runToRest();
+  expect(setAsideFindings(world.releases)).toEqual([]);
+  expect(world.offGoal()).toEqual([]);
+});
+
+it("goes on past a service on which the planner throws, and forgets it once it is deleted", () => {
+  const world = atRest();
+  const { goalOf } = StagedGoals.prototype;
+  const spy = vi.spyOn(StagedGoals.prototype, "goalOf").mockImplementation(function (unit) {
+    if (unit === "shop/bad") throw new TypeError("no such thing");
+    return goalOf.call(this, unit);
+  });
+  world.apply(service("bad", { providers: ["p"] }), service("other", { providers: ["p"] }));
+  world.runToRest();
+  spy.mockRestore();
+  expect(routesOf(world, "shop/other")).toHaveLength(1);
+  expect(setAsideFindings(world.releases)).toMatchObject([{ message: expect.stringContaining("no such thing") }]);
+  world.delete("GlobalService/shop/bad");
+  world.runToRest();
+  expect(world.releases.services.has("shop/bad")).toBe(false);
+});
