@@ -5,6 +5,7 @@ import type { Fleet } from "../model/fleet.ts";
 import { gatewayKey, serviceKey, targetName, variantOf } from "../model/hosts.ts";
 import type { ClusterChoice } from "../model/kinds/servers.ts";
 import { slotOf, type ConsumeRoute, type Route, type ServiceRoutes, type Slot } from "../routing/route.ts";
+import { Budget } from "../routing/budget.ts";
 import { routeFrom } from "../routing/routes.ts";
 import { serviceFrom } from "../routing/service.ts";
 import type { Topology } from "../routing/topology.ts";
@@ -49,7 +50,8 @@ export class Onwards {
   #routesOf(unit: string): ServiceRoutes {
     return getOrCreate(this.#routes, unit, () => {
       const service = serviceFrom(this.#fleet, this.#topology, unit, this.#cluster);
-      return service ? routeFrom(this.#fleet, service, this.#cluster) : new Map();
+      // With no limit, or a service that is set aside would take the gateways that lead to it along.
+      return service ? routeFrom(this.#fleet, service, this.#cluster, new Budget(false)) : new Map();
     });
   }
 

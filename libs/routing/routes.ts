@@ -27,13 +27,13 @@ export function routeServices(fleet: Fleet, services: readonly Service[], budget
 }
 
 /** The same, as if only one cluster called it. */
-export function routeFrom(fleet: Fleet, service: Service, cluster: string): ServiceRoutes {
+export function routeFrom(fleet: Fleet, service: Service, cluster: string, budget?: Budget): ServiceRoutes {
   const narrow = (each: Service): Service => ({
     ...each,
     consumers: consumersOf(each).some(({ name }) => name === cluster) ? [{ cluster }] : [],
     variants: each.variants.map(narrow),
   });
-  return routeServices(fleet, [narrow(service)]);
+  return routeServices(fleet, [narrow(service)], budget);
 }
 
 /** The consumers that get a route, for a small part of the cost of the routes. */
