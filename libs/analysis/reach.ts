@@ -1,14 +1,15 @@
-import { getOrCreate, groupBy, sortedUnique } from "../base/collections.ts";
+import { getOrCreate, groupBy } from "../base/collections.ts";
 import { listed } from "../base/words.ts";
 import { warning, type Finding } from "../model/finding.ts";
 import { resourcesOf, type Fleet } from "../model/fleet.ts";
 import { hostOfGatewayKey } from "../model/hosts.ts";
+import { unlessSetAside } from "../routing/budget.ts";
 import { Graph } from "../routing/graph.ts";
 import type { Service } from "../routing/routable.ts";
-import { clusterOfSlot, slotOf, type ServiceRoutes } from "../routing/route.ts";
+import { hopsOf, slotOf, wireTargetOf, type ServiceRoutes } from "../routing/route.ts";
 import { isServing, routeServices } from "../routing/routes.ts";
 import { consumersOf, resolveServices } from "../routing/service.ts";
-import { topologyOf, type Topology } from "../routing/topology.ts";
+import { topologyOf, type Member, type Topology } from "../routing/topology.ts";
 import { unitsOf } from "../traffic/units.ts";
 
 /** Callers that would have no path to a service without one transit cluster, even once the hub had routed anew. */
@@ -30,16 +31,18 @@ export function surveyReach(fleet: Fleet): { dependences: Dependence[]; findings
     );
 
   const [dependences, findings]: [Dependence[], Finding[]] = [[], []];
-  for (const service of unitsOf(fleet).flatMap((unit) => resolveServices(fleet, usual, unit))) {
+  for (const service of unitsOf(fleet).flatMap(
+    (unit) => unlessSetAside(fleet, () => resolveServices(fleet, usual, unit)) ?? [],
+  )) {
     const [unit, host] = [service.key, service.hosts[0]?.name];
     if (host === undefined) continue;
-    const routes = routeServices(fleet, [service]);
+    const routes = unlessSetAside(fleet, () => routeServices(fleet, [service]));
+    if (!routes) continue;
     const callers = consumersOf(service).filter(({ name }) => {
       const route = routes.get(slotOf(name, "call", service.target));
       return route?.role === "consume" && !route.local;
     });
-    const relays = [...routes].flatMap(([slot, { role }]) => (role === "relay" ? [clusterOfSlot(slot)] : []));
-    for (const transit of sortedUnique(relays)) {
+    for (const transit of relaysOnBestPaths(routes, service, callers)) {
       const providers = service.providers.filter((each) => isServing(each) && each.member.name !== transit);
       const graph = new Graph(without(service.topology, transit), providers);
       const cut = callers.filter((caller) => caller.name !== transit && graph.callerWays(caller).length === 0);
@@ -49,6 +52,20 @@ export function surveyReach(fleet: Fleet): { dependences: Dependence[]; findings
       findings.push(...unnamedCallers(service, host, routes), ...differingProtocols(fleet, service));
   }
   return { dependences, findings };
+}
+
+/** A cluster that all of a caller's paths cross is on any one of them. */
+function relaysOnBestPaths(routes: ServiceRoutes, { target }: Service, callers: readonly Member[]): string[] {
+  const relays = new Set<string>();
+  for (const { name } of callers) {
+    for (let route = routes.get(slotOf(name, "call", target)); route;) {
+      const next: string = hopsOf(route)[0]?.cluster ?? "";
+      route = routes.get(slotOf(next, "serve", wireTargetOf(route)));
+      if (route?.role !== "relay" || relays.has(next)) break;
+      relays.add(next);
+    }
+  }
+  return [...relays].sort();
 }
 
 /** One for each transit cluster. */

@@ -1,8 +1,9 @@
-import { create } from "@bufbuild/protobuf";
+import { create, type MessageInitShape } from "@bufbuild/protobuf";
 import type { Link } from "../../proto/gen/hopwise/v1/log_pb.ts";
 import { PlanSchema, RouteReleaseSchema, ServicePlanSchema, type Plan } from "../../proto/gen/hopwise/v1/plan_pb.ts";
 import { VERSION } from "../base/version.ts";
 import { latestRoute } from "../rollout/history.ts";
+import { whyUnplanned } from "../routing/budget.ts";
 import type { HubState } from "../state/hub-state.ts";
 import { slotsReleasedBy, toReleases, type Releases } from "../state/releases.ts";
 import { StagedGoals } from "../state/staged-goals.ts";
@@ -38,13 +39,12 @@ export function wholePlan(state: HubState, { revision, after, time }: Occasion):
   return linkAfter({ number: number - 1, hash: "" }, body);
 }
 
-function entryOf(goals: StagedGoals, service: string): { service: string; releases: ReturnType<typeof toReleases> }[] {
+function entryOf(goals: StagedGoals, service: string): MessageInitShape<typeof ServicePlanSchema>[] {
   try {
     const { routes } = goals.goalOf(service);
     return routes.size > 0 ? [{ service, releases: toReleases(routes) }] : [];
-  } catch {
-    // The planner comes to it next, and says why.
-    return [{ service, releases: [] }];
+  } catch (error) {
+    return [{ service, releases: [], setAside: whyUnplanned(error) }];
   }
 }
 

@@ -6,6 +6,7 @@ import type { Inventory } from "../model/inventory.ts";
 import { parseResourceKey, resourceKey, type Resource } from "../model/resource.ts";
 import type { VipRange } from "../model/vip-range.ts";
 import { claimsByClusters } from "../traffic/units.ts";
+import { refuseCostlyReport } from "./costs.ts";
 import { endIfReverted, startRollout } from "./decide-rollout.ts";
 import { allClaimants, allocate } from "./decide-vips.ts";
 import type { Draft } from "./draft.ts";
@@ -80,6 +81,7 @@ export function recordInventory(draft: Draft, cluster: string, inventory: Invent
     draft.emit({ case: "serviceReported", value: { cluster, service, json: facts ? canonicalJson(facts) : "" } });
   }
   allocate(draft, changed, range);
+  refuseCostlyReport(draft, cluster);
 }
 
 export function markReturned(draft: Draft, cluster: string): void {

@@ -4,6 +4,7 @@ import { isConfiguration } from "../desired/configuration.ts";
 import { allUnits } from "../desired/desired.ts";
 import { hostOfGatewayKey, targetName } from "../model/hosts.ts";
 import { latestRoute } from "../rollout/history.ts";
+import { unlessSetAside } from "../routing/budget.ts";
 import { clusterOfSlot, type Route, type Slot } from "../routing/route.ts";
 import type { HubState } from "../state/hub-state.ts";
 import type { Releases } from "../state/releases.ts";
@@ -37,7 +38,7 @@ export function roleChanges(releases: Releases, state: HubState): RoleChange[] {
     .flatMap((service) => {
       const { slots = [], holds = [] } = releases.services.get(service) ?? {};
       const before: Routes = Array.from(slots, ([slot, history]) => [slot, latestRoute(history)]);
-      const after = [...goals.goalOf(service).routes];
+      const after = unlessSetAside(state.fleet, () => [...goals.goalOf(service).routes]) ?? before;
       return (["provider", "caller"] as const).flatMap((role) => {
         const [was, is] = [clustersAs(role, service, before), clustersAs(role, service, after)];
         const lost = [...was].filter((each) => !is.has(each));

@@ -6,6 +6,7 @@ import { isSuppressedIn } from "../../libs/analysis/suppress.ts";
 import type { HubContext } from "../../libs/ledger/hub-context.ts";
 import { resourcesOf } from "../../libs/model/fleet.ts";
 import { operation, type Operation } from "../../libs/operation/operation.ts";
+import { setAsideFindings } from "../../libs/state/set-aside.ts";
 import { reviewFindings } from "../../libs/upgrade/upgrade.ts";
 import { progressOf } from "./progress.ts";
 import { undeclaredCluster } from "./status.ts";
@@ -41,6 +42,7 @@ export function analysisOperations({ ledger, coordination }: HubContext): Operat
         const all = presented([
           ...diagnosesOf(known.survey, mayRead),
           ...ofEdges.filter(({ object }) => mayRead(object)),
+          ...setAsideFindings(ledger.releases, mayRead),
           ...(access.readsEverything ? reviewFindings(state) : []),
         ]);
         const findings = all.filter((each) => !isSuppressedIn(state.fleet, each));

@@ -9,6 +9,7 @@ import type { Finding } from "../../libs/model/finding.ts";
 import { operation, type Operation } from "../../libs/operation/operation.ts";
 import { topologyOf } from "../../libs/routing/topology.ts";
 import { lastRolloutStep } from "../../libs/state/rollouts.ts";
+import { setAsideFindings } from "../../libs/state/set-aside.ts";
 import { reviewFindings } from "../../libs/upgrade/upgrade.ts";
 import { progressOf, type ClusterProgress, type Progress } from "./progress.ts";
 import { currentView, rolloutHolding, viewOfRollout, type RolloutView } from "./rollout-view.ts";
@@ -104,7 +105,9 @@ export function statusOperations({ ledger, coordination }: HubContext): Operatio
             ...undeclared.map(undeclaredCluster),
             ...known.findings,
             ...reviews,
-          ].filter(({ object }) => access.readsEverything || access.canRead(object)),
+          ]
+            .filter(({ object }) => access.readsEverything || access.canRead(object))
+            .concat(setAsideFindings(releases, filterOf(access))),
         };
       },
     ),

@@ -1,6 +1,7 @@
 import { sameData } from "../../libs/base/canonical.ts";
 import type { Revision } from "../../libs/history/history.ts";
 import type { Fleet } from "../../libs/model/fleet.ts";
+import { unlessSetAside } from "../../libs/routing/budget.ts";
 import { clusterOfSlot, type Route } from "../../libs/routing/route.ts";
 import { Goals } from "../../libs/state/goals.ts";
 import { applyCommit, emptyHubState } from "../../libs/state/hub-state.ts";
@@ -27,9 +28,9 @@ export class ClusterWatch {
     this.#goals.stale.clear();
     return stale.filter((service) => {
       if (!this.routes.has(service) && !this.#matters(service, this.#state.fleet)) return false;
-      const here = [...this.#goals.goalOf(service).routes]
-        .filter(([slot]) => clusterOfSlot(slot) === this.#cluster)
-        .map(([, route]) => route);
+      const goal = unlessSetAside(this.#state.fleet, () => this.#goals.goalOf(service));
+      if (!goal) return false;
+      const here = [...goal.routes].filter(([slot]) => clusterOfSlot(slot) === this.#cluster).map(([, route]) => route);
       const changed = !sameData(here, this.routes.get(service) ?? []);
       if (here.length > 0) this.routes.set(service, here);
       else this.routes.delete(service);

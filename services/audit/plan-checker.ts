@@ -5,6 +5,7 @@ import { VERSION } from "../../libs/base/version.ts";
 import type { Revision } from "../../libs/history/history.ts";
 import { leftAloneBy } from "../../libs/ledger/whole-plan.ts";
 import { isStepToward } from "../../libs/rollout/follows.ts";
+import { unlessSetAside } from "../../libs/routing/budget.ts";
 import { clusterOfSlot, type Route, type Slot } from "../../libs/routing/route.ts";
 import { applyCommit, emptyHubState } from "../../libs/state/hub-state.ts";
 import { directly } from "../../libs/state/journal.ts";
@@ -57,22 +58,21 @@ export class PlanChecker {
     }
     if (!plan.complete || !isOurs) return undefined;
     for (const service of this.#goals.stale) {
-      const fault = this.#released.get(service)?.isHeld
-        ? undefined
-        : this.#missedGoal(service, this.#goals.goalOf(service).routes);
+      const fault = this.#released.get(service)?.isHeld ? undefined : this.#missedGoal(service, this.#goalOf(service));
       if (fault) return fault;
     }
     this.#goals.stale.clear();
     return undefined;
   }
 
-  #takeService({ service, releases, holds }: ServicePlan, isOurs: boolean): string | undefined {
+  #takeService({ service, releases, holds, setAside }: ServicePlan, isOurs: boolean): string | undefined {
     const record = getOrCreate(this.#released, service, () => ({
       routes: new Map(),
       served: new Set<string>(),
       isHeld: false,
     }));
-    const goal = isOurs ? this.#goals.goalOf(service).routes : undefined;
+    if (setAside && releases.length > 0) return `it changes routes of ${service}, which it sets aside`;
+    const goal = isOurs && !setAside ? this.#goalOf(service) : undefined;
     const changes = Array.from(releasesIn({ releases }), ({ slot, route }) => ({
       slot,
       previous: record.routes.get(slot),
@@ -83,7 +83,7 @@ export class PlanChecker {
       directly.set(record.routes, slot, released);
       if (released?.role === "provide") for (const identity of released.identities) record.served.add(identity);
     }
-    record.isHeld = holds.length > 0;
+    record.isHeld = holds.length > 0 || setAside !== "";
     if (!goal) return undefined;
 
     this.#goals.stale.delete(service);
@@ -96,7 +96,13 @@ export class PlanChecker {
     return this.#missedGoal(service, goal);
   }
 
-  #missedGoal(service: string, goal: ReadonlyMap<Slot, Route>): string | undefined {
+  /** Absent past the limits: a planner from before them has planned what cannot be computed again. */
+  #goalOf(service: string): ReadonlyMap<Slot, Route> | undefined {
+    return unlessSetAside(this.#state.fleet, () => this.#goals.goalOf(service).routes);
+  }
+
+  #missedGoal(service: string, goal: ReadonlyMap<Slot, Route> | undefined): string | undefined {
+    if (!goal) return undefined;
     const routes = this.#released.get(service)?.routes ?? new Map<Slot, Route>();
     const wrong = [...goal.keys(), ...routes.keys()].find(
       (slot) => !sameData(goal.get(slot) ?? null, routes.get(slot) ?? null),
