@@ -23,10 +23,11 @@ export function configureNamespaces(
   member: Member,
   note?: (object: IstioObject) => void,
 ): IstioObject[] {
+  let provided: string[] | undefined;
   return namespacesToConfigure(fleet, workspace, member).flatMap((namespace) => {
     const tracing = tracingOf(fleet, workspace, namespace);
     const objects = [
-      ...sidecarOf(fleet, workspace, member, namespace),
+      ...sidecarOf(fleet, workspace, member, namespace, () => (provided ??= providedHosts(fleet, member.name))),
       ...(tracing ? [renderTelemetry(workspace.key, namespace, tracing)] : []),
     ];
     if (note) objects.forEach(note);
@@ -61,13 +62,29 @@ export function clustersAssumedClosed(fleet: Fleet, topology: Topology): Member[
       registryOnlyIn(fleet, member) === undefined &&
       workspaces.some((workspace) =>
         namespacesToConfigure(fleet, workspace, member).some((namespace) =>
-          sidecarOf(fleet, workspace, member, namespace).some(({ spec }) => isRegistryOnly(spec)),
+          sidecarOf(fleet, workspace, member, namespace, () => []).some(({ spec }) => isRegistryOnly(spec)),
         ),
       ),
   );
 }
 
-function sidecarOf(fleet: Fleet, workspace: WorkspaceNode, member: Member, namespace: string): IstioObject[] {
+/** The hosts outside the suffix of the services that a cluster provides. Each Sidecar there lists them. */
+function providedHosts(fleet: Fleet, cluster: string): string[] {
+  const suffix = hostSuffixOf(fleet);
+  return [...resourcesOf(fleet, "GlobalService")].flatMap(([key, { metadata, spec }]) =>
+    (fleet.serviceFacts.get(key)?.has(cluster) ?? false) || providerEntryAt(fleet, key, cluster)
+      ? (spec.hosts ?? []).filter((host) => !host.endsWith(`.${suffix}`)).map((host) => `${metadata.namespace}/${host}`)
+      : [],
+  );
+}
+
+function sidecarOf(
+  fleet: Fleet,
+  workspace: WorkspaceNode,
+  member: Member,
+  namespace: string,
+  provided: () => string[],
+): IstioObject[] {
   const cluster = member.name;
   const { reachability: { mode = "CLUSTER", hosts = [] } = {}, egress } = trafficAt(fleet, cluster, namespace);
   if (mode === "CLUSTER" && !egress) return [];
@@ -91,18 +108,13 @@ function sidecarOf(fleet: Fleet, workspace: WorkspaceNode, member: Member, names
           : namespacesIn(node.patterns, cluster).map((each) => `${each}/*`);
   const suffix = hostSuffixOf(fleet);
   const zones = SHARE_SUFFIX.endsWith(`.${suffix}`) ? [suffix] : [suffix, SHARE_SUFFIX];
-  const shared = [...resourcesOf(fleet, "GlobalService")].flatMap(([key, { metadata, spec }]) =>
-    (fleet.serviceFacts.get(key)?.has(cluster) ?? false) || providerEntryAt(fleet, key, cluster)
-      ? (spec.hosts ?? []).filter((host) => !host.endsWith(`.${suffix}`)).map((host) => `${metadata.namespace}/${host}`)
-      : [],
-  );
   const gateway = egress && parseServiceReference(egress.host);
   return [
     renderSidecar(
       workspace.key,
       namespace,
       visible,
-      [...zones.map((zone) => `*/*.${zone}`), ...shared],
+      [...zones.map((zone) => `*/*.${zone}`), ...provided()],
       gateway && { host: gateway.host, namespace: gateway.namespace ?? "*" },
       { rootNamespace: member.rootNamespace, registryOnly: registryOnlyIn(fleet, member) ?? true },
     ),

@@ -129,11 +129,12 @@ function refuseAmong(draft: Draft, keys: ReadonlySet<string>, units: readonly st
     return { unit, rank, isOwed: isOwn(unit) && effort > HEAVY };
   }).sort((a, b) => Number(b.isOwed) - Number(a.isOwed) || b.rank - a.rank);
 
+  const heaviest = ranked.find(({ unit }) => !isConfiguration(unit))?.unit;
   const worked = new Map<string, ServiceRoutes>();
   let spent = 0;
   for (const { unit, isOwed } of ranked) {
     if (isOwed && spent > EFFORT.most) throw refusal(keys, unit, EFFORT);
-    if (spent > (isOwed || isConfiguration(unit) ? EFFORT.most : EFFORT_ON_ANY)) continue;
+    if (unit !== heaviest && spent > (isOwed || isConfiguration(unit) ? EFFORT.most : EFFORT_ON_ANY)) continue;
     const { limit, effort, routes = new Map() } = workOut(fleet, unit, isOwn(unit));
     if (limit && (isOwn(unit) || !draft.lookBack(() => workOut(fleet, unit, false).limit)))
       throw refusal(keys, unit, limit);

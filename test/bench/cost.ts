@@ -14,7 +14,8 @@ const HEAP_MIB = 512;
 const MOST_REQUEST_BYTES = 2 ** 19;
 /** Ten is linear, and a hundred quadratic. */
 const MOST_GROWTH = 15;
-const WALL_MS = 300_000;
+/** For a child that hangs. It has a minute of CPU, which takes far longer on a busy machine. */
+const WALL_MS = 1_200_000;
 
 const text = { type: "string" } as const;
 const { values: options } = parseArgs({
