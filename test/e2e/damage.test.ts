@@ -13,7 +13,7 @@ import { metricsOf } from "../support/monitoring.ts";
 import { until } from "../support/processes.ts";
 import { runInTerminal } from "../support/terminal.ts";
 
-const RUNBOOK = "docs/runbook-damage.md";
+const RUNBOOK = "docs/operation.md";
 const CLUSTERS = ["a", "b", "c"];
 
 async function follow(hub: TestHub, title: string, before = "") {
