@@ -4,6 +4,7 @@ import { VERSION } from "../base/version.ts";
 import { mistake, quoted } from "../model/fields.ts";
 import { applyCommit, emptyHubState, type HubState } from "../state/hub-state.ts";
 import { commitsOf, plansOf, type History, type Revision } from "./history.ts";
+import { trueTimes, type Reading } from "./true-times.ts";
 
 export type Moment = { readonly revision: number } | { readonly time: number };
 
@@ -34,20 +35,38 @@ export interface PastState {
 }
 
 export async function stateAt(history: History, moment: Moment): Promise<PastState> {
+  if ("revision" in moment) return stateAtRevision(history, moment);
+  // Any later commit may show that a stamp was wrong, so all are read. Nearly always the first guess is right.
+  const [state, readings] = [emptyHubState(), [] as Reading[]];
+  let revision = 0;
+  try {
+    for await (const each of commitsOf(history)) {
+      if (revision === readings.length && !isAfter(each, moment))
+        applyCommit(state, each.commit, (revision = each.revision));
+      readings.push({ time: Number(each.commit.timeMs), steady: Number(each.commit.steadyMs) || undefined });
+    }
+  } catch (error) {
+    if (!history.damage?.breaks.changes || revision === readings.length) throw error;
+  }
+  const wanted = trueTimes(readings, Date.now()).findLastIndex((time) => time <= moment.time) + 1;
+  const past = wanted === revision ? { state, revision } : await stateAtRevision(history, { revision: wanted });
+  return { ...past, until: moment.time };
+}
+
+async function stateAtRevision(history: History, moment: { readonly revision: number }): Promise<PastState> {
   const state = emptyHubState();
   let revision = 0;
   try {
     for await (const each of commitsOf(history)) {
-      if (isAfter(each, moment))
-        return { state, revision, until: "time" in moment ? moment.time : Number(each.commit.timeMs) };
+      if (isAfter(each, moment)) return { state, revision, until: Number(each.commit.timeMs) };
       applyCommit(state, each.commit, (revision = each.revision));
     }
   } catch (error) {
     // The last revision before a break is whole.
-    if (!history.damage?.breaks.changes || !("revision" in moment) || moment.revision !== revision) throw error;
+    if (!history.damage?.breaks.changes || moment.revision !== revision) throw error;
   }
-  if ("revision" in moment && moment.revision > revision) throw noSuchRevision(moment.revision, revision);
-  return { state, revision, until: "time" in moment ? moment.time : Infinity };
+  if (moment.revision > revision) throw noSuchRevision(moment.revision, revision);
+  return { state, revision, until: Infinity };
 }
 
 export function noSuchRevision(wanted: number, head: number): Failure {

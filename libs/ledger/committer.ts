@@ -9,6 +9,7 @@ import { EDITION, noteEdition } from "../state/upgrades.ts";
 import { quickEncode } from "../wire/encode.ts";
 import type { ChainTopic } from "./chain-topic.ts";
 import { headOf, linkAfter, type Head } from "./chain.ts";
+import type { SteadyClock } from "./clocks.ts";
 
 /** A caller hears within this time, whatever the log does. A large commit gets more. */
 const ANSWER_MS = 7500;
@@ -52,12 +53,14 @@ interface Pending {
 export class Committer {
   readonly #chain: ChainTopic;
   readonly #state: HubState;
+  readonly #clock: SteadyClock;
   #queue: Pending[] = [];
   #draining: Promise<void> | undefined;
 
-  constructor(chain: ChainTopic, state: HubState) {
+  constructor(chain: ChainTopic, state: HubState, clock: SteadyClock) {
     this.#chain = chain;
     this.#state = state;
+    this.#clock = clock;
   }
 
   commit<T>(request: CommitRequest<T>): Promise<Committed<T>> {
@@ -181,11 +184,12 @@ export class Committer {
     if (earlier) return { answer: { status: "repeated", revision: earlier.revision } };
 
     const revision = head.number + 1;
-    const draft = new Draft(this.#state, { revision, time: Date.now() }, journal);
+    const draft = new Draft(this.#state, { revision, time: Date.now(), steady: this.#clock.now() }, journal);
     const result = request.decide(draft, head.hash);
     if (draft.events.length === 0) return { answer: { status: "unchanged", revision: head.number, result } };
     const commit = create(CommitSchema, {
       timeMs: BigInt(draft.stamp.time),
+      steadyMs: BigInt(draft.steady),
       author,
       message,
       idempotencyKey: idempotency?.key,

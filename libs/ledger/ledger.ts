@@ -24,6 +24,7 @@ import { attempt } from "./batches.ts";
 import { CHAIN_START, ChainTopic } from "./chain-topic.ts";
 import { setAsideDelivery, type SetAside } from "./chain-reader.ts";
 import { beginsAnew, brokenLog, decode, folding } from "./chain.ts";
+import { SettleClock, SteadyClock } from "./clocks.ts";
 import { Committer } from "./committer.ts";
 import { Follower } from "./follower.ts";
 import { Observer, readObservations, resemblesObservations } from "./observations.ts";
@@ -57,6 +58,8 @@ export class Ledger extends EventEmitter<LedgerEvents> {
   readonly deliveryFollower: Follower;
   readonly committer: Committer;
   readonly observer: Observer;
+  readonly settleClock: SettleClock;
+  readonly steadyClock = new SteadyClock();
   /** How many records of each topic this process has set aside. */
   readonly setAside: Record<TopicName, number> = { changes: 0, plans: 0, deliveries: 0 };
   /** Tokens that commits beyond a break have revoked. The state still has them. */
@@ -76,6 +79,7 @@ export class Ledger extends EventEmitter<LedgerEvents> {
     this.releases = snapshot?.releases ?? emptyReleases();
     this.deliveries = snapshot?.deliveries ?? (new Map() as Deliveries);
     this.reportCursors = snapshot?.reportCursors ?? (new Map() as ReportCursors);
+    this.settleClock = new SettleClock(snapshot?.settleTime);
     const cursors = snapshot?.cursors ?? { changes: CHAIN_START, plans: CHAIN_START, deliveries: 0 };
     this.changes = new ChainTopic(
       log.topics.changes,
@@ -101,7 +105,7 @@ export class Ledger extends EventEmitter<LedgerEvents> {
       (record) => this.#foldObservations(record),
       logger.child({ topic: "deliveries" }),
     );
-    this.committer = new Committer(this.changes, this.state);
+    this.committer = new Committer(this.changes, this.state, this.steadyClock);
     this.observer = new Observer(log.topics.deliveries);
     this.#workAtSnapshot = this.#work;
   }
@@ -164,7 +168,15 @@ export class Ledger extends EventEmitter<LedgerEvents> {
       if (this.revision === 0 && !this.changes.break) throw brokenLog(reason);
       this.plans.breakOff(reason);
     }
+    this.#startClocks();
     this.#live = true;
+  }
+
+  #startClocks(): void {
+    const { counted } = this.releases;
+    const latest = this.state.clocks.get("latest");
+    if (latest) this.steadyClock.set(Math.max(latest.steady, counted?.revision === this.revision ? counted.steady : 0));
+    this.settleClock.start();
   }
 
   /** Ends when the signal aborts, and rejects where the log cannot be read on. */
@@ -193,12 +205,13 @@ export class Ledger extends EventEmitter<LedgerEvents> {
       plans: this.plans.cursor,
       deliveries: this.deliveryFollower.offset,
     };
-    return { state, releases, deliveries, reportCursors, cursors };
+    return { state, releases, deliveries, reportCursors, settleTime: this.settleClock.now(), cursors };
   }
 
   #foldCommit(body: Uint8Array, revision: number): void {
     const commit = decode(CommitSchema, body, `revision ${revision}`);
     folding(`revision ${revision}`, () => applyCommit(this.state, commit, revision));
+    if (commit.steadyMs) this.steadyClock.follow(Number(commit.steadyMs));
     noteHash(this.state.lineage, this.changes.head);
     this.emit("commit", commit, revision);
   }
@@ -226,7 +239,7 @@ export class Ledger extends EventEmitter<LedgerEvents> {
       return this.plans.breakOff(`plan ${number} matches its hash, but makes no sense (${messageOf(error)})`);
     }
     for (const each of plan.services) {
-      forgetReplaced(this.releases, this.deliveries, each.service, slotsReleasedBy(each), Date.now());
+      forgetReplaced(this.releases, this.deliveries, each.service, slotsReleasedBy(each), this.settleClock.now());
     }
     this.emit("plan", plan, number, replacements);
   }
@@ -240,7 +253,7 @@ export class Ledger extends EventEmitter<LedgerEvents> {
       // One from before the start may be gone from Redis. Its own record must not call for the next.
       if (this.#live && observation.body.case === "snapshotTaken") this.#workAtSnapshot = this.#work + 2;
       applyReportsSent(this.reportCursors, observation);
-      const seenAt = this.#live ? Date.now() : Math.min(Date.now(), Number(observation.timeMs));
+      const seenAt = this.settleClock.see(Number(observation.timeMs));
       if (applyObservation(this.deliveries, observation, seenAt)) this.emit("observation", observation);
     }
   }
@@ -249,7 +262,7 @@ export class Ledger extends EventEmitter<LedgerEvents> {
     while (!signal.aborted) {
       let seen = 0;
       for (const [service, { slots }] of this.releases.services) {
-        forgetReplaced(this.releases, this.deliveries, service, slots.keys(), Date.now());
+        forgetReplaced(this.releases, this.deliveries, service, slots.keys(), this.settleClock.now());
         if (++seen % SERVICES_PER_SLICE === 0) await yieldToOthers();
       }
       await sleep(SWEEP_MS, signal);

@@ -23,6 +23,8 @@ export interface Snapshot {
   readonly releases: Releases;
   readonly deliveries: Deliveries;
   readonly reportCursors: ReportCursors;
+  /** What the clock of the marks in `deliveries` said. */
+  readonly settleTime: number;
   readonly cursors: { readonly changes: ChainCursor; readonly plans: ChainCursor; readonly deliveries: number };
 }
 

@@ -14,7 +14,11 @@ import { Failure } from "../base/errors.ts";
 
 const ALGORITHM = { name: "ECDSA", namedCurve: "P-256", hash: "SHA-256" };
 const AUTHORITY_LIFE_MS = 20 * 365 * 86_400_000;
-/** A peer's clock may be behind. */
+/** A clock that says less is wrong, and must not make a CA that has expired. */
+const EARLIEST_NOW = Date.UTC(2026, 0);
+/** What edges verify has no start, so that it holds whichever clock was ahead. Its key did not exist any earlier. */
+const ALWAYS = 0;
+/** Of an edge's certificate, whose start tells the edge when to renew it. */
 const BACKDATE_MS = 3_600_000;
 
 /** Edges check this name, and not the one they dialled: so any relay or proxy may stand between. */
@@ -80,7 +84,8 @@ export async function createAuthority(predecessor?: Authority): Promise<Authorit
   const content = {
     subject,
     publicKey: (await keyPairOf(key)).publicKey,
-    lifeMs: AUTHORITY_LIFE_MS,
+    from: ALWAYS,
+    until: Math.max(Date.now(), EARLIEST_NOW) + AUTHORITY_LIFE_MS,
     extensions: [
       new x509.BasicConstraintsExtension(true, undefined, true),
       new x509.KeyUsagesExtension(x509.KeyUsageFlags.keyCertSign, true),
@@ -103,7 +108,8 @@ export async function issueHubCertificate(
   const certificate = await sign(issuerOf(authority), {
     subject: "CN=Hopwise hub",
     publicKey: (await keyPairOf(key)).publicKey,
-    lifeMs,
+    from: ALWAYS,
+    until: Date.now() + lifeMs,
     extensions: leafExtensions(altNames, x509.ExtendedKeyUsage.serverAuth),
   });
   return { key, chain: [certificate, ...authority.chain].join("\n") };
@@ -116,13 +122,14 @@ export function issueEdgeCertificate(
   lifeMs: number,
 ): Promise<string> {
   const extensions = leafExtensions([{ type: "url", value: EDGE_URI + cluster }], x509.ExtendedKeyUsage.clientAuth);
-  return sign(issuerOf(authority), { subject: "CN=Hopwise edge", publicKey, lifeMs, extensions });
+  const [from, until] = [Date.now() - BACKDATE_MS, Date.now() + lifeMs];
+  return sign(issuerOf(authority), { subject: "CN=Hopwise edge", publicKey, from, until, extensions });
 }
 
-/** When half of a certificate's life is over. */
-export function renewalTime(certificate: string): number {
+/** Whether half of an edge's certificate's life is over, or it was issued by a clock that was ahead. */
+export function needsRenewal(certificate: string, now: number): boolean {
   const { validFrom, validTo } = new X509Certificate(certificate);
-  return (Date.parse(validFrom) + BACKDATE_MS + Date.parse(validTo)) / 2;
+  return now < Date.parse(validFrom) || now >= (Date.parse(validFrom) + BACKDATE_MS + Date.parse(validTo)) / 2;
 }
 
 export async function certificateRequest(key: string): Promise<string> {
@@ -160,7 +167,8 @@ function issuerOf({ key, certificate }: Authority): { key: string; name: string 
 interface Content {
   readonly subject: string;
   readonly publicKey: CryptoKey | x509.PublicKey;
-  readonly lifeMs: number;
+  readonly from: number;
+  readonly until: number;
   readonly extensions: readonly x509.Extension[];
 }
 
@@ -169,7 +177,7 @@ const signingKeys = new Pool<CryptoKeyPair>(2);
 
 async function sign(
   issuer: { key: string; name: string },
-  { subject, publicKey, lifeMs, extensions }: Content,
+  { subject, publicKey, from, until, extensions }: Content,
 ): Promise<string> {
   const keys = signingKeys.get(issuer.key) ?? signingKeys.share(issuer.key, await keyPairOf(issuer.key));
   const certificate = await x509.X509CertificateGenerator.create({
@@ -177,8 +185,8 @@ async function sign(
     serialNumber: `4${randomBytes(16).toString("hex").slice(1)}`,
     subject,
     issuer: issuer.name,
-    notBefore: new Date(Date.now() - BACKDATE_MS),
-    notAfter: new Date(Date.now() + lifeMs),
+    notBefore: new Date(from),
+    notAfter: new Date(until),
     signingAlgorithm: ALGORITHM,
     publicKey,
     signingKey: keys.privateKey,

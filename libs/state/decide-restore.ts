@@ -22,7 +22,7 @@ export function reserveHeldVips(
   const isAwaited = vipIndex.awaited.has(cluster);
   const untilAccepted = position !== undefined && !isAccepted(lineage, position);
   const caps = new Caps(range, vipIndex.addresses.size + edge.vips.length, () =>
-    takenAddresses(vipIndex, draft.stamp.time),
+    takenAddresses(vipIndex, draft.steady),
   );
   const distinct = new Map(edge.vips.map((vip) => [vip.address, vip]));
   const vips = sortedBy(distinct.values(), ({ address }) => address).filter(({ host, address }) => {

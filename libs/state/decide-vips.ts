@@ -32,10 +32,7 @@ export function allocateForUpgrade(draft: Draft, own: VipRange): void {
   // A process that lacks the others' flag must not make its default the fleet's.
   const chosen = [...fleet.vips.values()].filter(({ fixed }) => !fixed);
   if (chosen.length > 0 && chosen.every(({ address }) => isInRange(range, address))) holdRange(draft, range);
-  emitChanges(
-    draft,
-    settleVips(fleet, vipIndex, allClaimants(draft.state), { range, now: draft.stamp.time, claimsOf }),
-  );
+  emitChanges(draft, settleVips(fleet, vipIndex, allClaimants(draft.state), { range, now: draft.steady, claimsOf }));
 }
 
 /** Addresses that are given out stay, inside the new range or not. */
@@ -58,7 +55,7 @@ export function freeVips(draft: Draft, { addresses, holders, all }: Resting, own
     rollouts.underway.size > 0 ? Array.from(rollouts.replaced.values(), ({ vip }) => vip?.address) : [],
   );
   const resting = new Map(
-    [...vipIndex.addresses].filter(([address, use]) => isResting(use, draft.stamp.time) && !routed.has(address)),
+    [...vipIndex.addresses].filter(([address, use]) => isResting(use, draft.steady) && !routed.has(address)),
   );
   const wrong = addresses.find((address) => !resting.has(address));
   if (wrong !== undefined)
@@ -86,8 +83,8 @@ export function serveWaiting(draft: Draft, range: VipRange): void {
   emitChanges(draft, settleVips(fleet, vipIndex, allClaimants(draft.state), termsOf(draft, range)));
 }
 
-function termsOf({ state, stamp }: Draft, range: VipRange): Terms {
-  return { range, now: stamp.time, claimsOf, holdersOf, awaited: [...state.vipIndex.awaited.keys()].sort() };
+function termsOf({ state, steady }: Draft, range: VipRange): Terms {
+  return { range, now: steady, claimsOf, holdersOf, awaited: [...state.vipIndex.awaited.keys()].sort() };
 }
 
 function holdRange(draft: Draft, { text }: VipRange): void {

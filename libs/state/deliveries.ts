@@ -56,7 +56,7 @@ export function marksOf(deliveries: Deliveries, cluster: string): readonly Mark[
 }
 
 /**
- * `seenAt` starts the settle time. A reader that follows the log gives its own clock, so that the clocks of two
+ * `seenAt` starts the settle time. A reader that follows the log gives its monotonic clock, so that the clocks of two
  * machines need not agree. False: the observation is void, being late or from a superseded session.
  */
 export function applyObservation(deliveries: Deliveries, observation: Observation, seenAt: number): boolean {

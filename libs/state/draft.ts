@@ -1,6 +1,6 @@
 import { create, type MessageInitShape } from "@bufbuild/protobuf";
 import { EventSchema, type Event } from "../../proto/gen/hopwise/v1/log_pb.ts";
-import { evolve, type HubState, type Stamp } from "./hub-state.ts";
+import { evolve, steadyTimeOf, type HubState, type Stamp } from "./hub-state.ts";
 import { Journal, type Editor } from "./journal.ts";
 
 type EventBody = NonNullable<MessageInitShape<typeof EventSchema>["body"]>;
@@ -23,6 +23,11 @@ export class Draft {
         editor.set(map, key, value);
       },
     };
+  }
+
+  /** The time that waits go by. */
+  get steady(): number {
+    return steadyTimeOf(this.state, this.stamp);
   }
 
   emit(body: EventBody): void {

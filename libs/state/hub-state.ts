@@ -61,13 +61,28 @@ export interface HubState {
   readonly rollouts: Rollouts;
   readonly upgrades: Upgrades;
   readonly lineage: Lineage;
+  /** Both clocks at the latest commit that has a steady time. */
+  readonly clocks: Map<"latest", { readonly time: number; readonly steady: number }>;
   readonly requests: Map<string, { readonly revision: number; readonly digest: string }>;
   readonly requestKeys: Map<number, string>;
 }
 
 export interface Stamp {
   readonly revision: number;
+  /** By the writer's wall clock, which may be wrong. */
   readonly time: number;
+  /** What waits are measured in. Absent: no time has passed since the latest commit. */
+  readonly steady?: number | undefined;
+}
+
+export function steadyTimeOf({ clocks }: HubState, { time, steady }: Omit<Stamp, "revision">): number {
+  return steady ?? clocks.get("latest")?.steady ?? time;
+}
+
+/** What the wall clock should say at a steady time, if the hub runs until then. */
+export function wallTimeOf({ clocks }: HubState, steady: number): number {
+  const latest = clocks.get("latest");
+  return latest ? latest.time + steady - latest.steady : steady;
 }
 
 export function emptyHubState(): HubState {
@@ -85,6 +100,7 @@ export function emptyHubState(): HubState {
     rollouts: emptyRollouts(),
     upgrades: emptyUpgrades(),
     lineage: emptyLineage(),
+    clocks: new Map(),
     requests: new Map(),
     requestKeys: new Map(),
   };
@@ -97,6 +113,7 @@ export function requestKey(author: string, idempotencyKey: string): string {
 
 export function applyCommit(state: HubState, commit: Commit, revision: number): void {
   const stamp = { revision, time: Number(commit.timeMs) };
+  if (commit.steadyMs) state.clocks.set("latest", { time: stamp.time, steady: Number(commit.steadyMs) });
   noteEdition(state.upgrades, commit, directly);
   for (const event of commit.events) evolve(state, event, stamp, directly);
   rememberRequest(state, commit, revision, directly);
@@ -115,7 +132,8 @@ export function rememberRequest(state: HubState, commit: Commit, revision: numbe
 }
 
 /** Events are facts: they were checked when they were decided, and are not checked again. */
-export function evolve(state: HubState, { body }: Event, { revision, time }: Stamp, editor: Editor): void {
+export function evolve(state: HubState, { body }: Event, stamp: Stamp, editor: Editor): void {
+  const [revision, time] = [stamp.revision, steadyTimeOf(state, stamp)];
   const { fleet, rollouts, upgrades } = state;
   if (isRolloutEvent(body)) return evolveRollout(rollouts, body, { revision, time }, editor);
   const parsed = <T>(json: string): T | undefined => (json === "" ? undefined : (JSON.parse(json) as T));

@@ -39,6 +39,8 @@ export interface Releases {
   /** The highest revision that a plan names, and the highest that is planned in full. */
   namedRevision: number;
   plannedRevision: number;
+  /** The steady time of the latest plan that has one, and that plan's revision. */
+  counted?: { readonly revision: number; readonly steady: number };
   readonly services: Map<string, ServiceRelease>;
   /** For each cluster, the service of each of its slots. */
   readonly slotsOfCluster: Map<string, Map<Slot, string>>;
@@ -93,6 +95,7 @@ export function applyPlan(releases: Releases, plan: Plan, number: number): Repla
   releases.epoch = Number(plan.epoch);
   releases.planner = plan.planner;
   releases.namedRevision = Math.max(releases.namedRevision, revision);
+  if (plan.steadyMs) releases.counted = { revision, steady: Number(plan.steadyMs) };
   if (plan.complete) releases.plannedRevision = revision;
   for (const { service, goalChanged, releases: routes, holds, setAside } of plan.services) {
     const record = getOrCreate(releases.services, service, () => ({ slots: new Map(), holds: [], revisions: [] }));

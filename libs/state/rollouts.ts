@@ -32,7 +32,7 @@ export interface Rollout {
   /** `queued`: it was resumed after a halt, and another goes first. */
   readonly state: "running" | "paused" | "halted" | "queued";
   readonly halt?: Halt | undefined;
-  /** The time at which the open wave had confirmed the change. */
+  /** The steady time at which the open wave had confirmed the change. */
   readonly confirmedAt?: number | undefined;
   /** The revisions of its first event and of its latest. */
   readonly startedIn: number;

@@ -4,7 +4,7 @@ import { isoTime } from "../../libs/base/time.ts";
 import { resourceAt } from "../../libs/model/fleet.ts";
 import { resourceKey } from "../../libs/model/resource.ts";
 import { abortOf } from "../../libs/state/decide-abort.ts";
-import type { HubState } from "../../libs/state/hub-state.ts";
+import { wallTimeOf, type HubState } from "../../libs/state/hub-state.ts";
 import { changesLacking } from "../../libs/state/past.ts";
 import {
   activeRollout,
@@ -72,7 +72,7 @@ export function viewOfRollout(state: HubState, rollout: Rollout | EndedRollout, 
         name,
         state: skipped.includes(name) ? "skipped" : isOpen ? atWork : index <= wave ? "done" : "waiting",
         clusters: clusters.filter((cluster) => access.knowsCluster(cluster)),
-        soakUntil: isOpen && confirmedAt !== undefined ? isoTime(confirmedAt + soakMs) : undefined,
+        soakUntil: isOpen && confirmedAt !== undefined ? isoTime(wallTimeOf(state, confirmedAt + soakMs)) : undefined,
       };
     }),
     halt: mayKnow ? halt : undefined,

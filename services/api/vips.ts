@@ -47,7 +47,7 @@ export function vipOperations({ ledger, vipRange }: HubContext, writer: Writer):
       z.strictObject({}),
       (): VipStatus => {
         const range = vipRangeOf(ledger.state, vipRange);
-        const taken = takenAddresses(ledger.state.vipIndex, Date.now()).filter(([address]) =>
+        const taken = takenAddresses(ledger.state.vipIndex, ledger.steadyClock.now()).filter(([address]) =>
           isInRange(range, address),
         );
         const caps = new Caps(range, Infinity, () => taken);

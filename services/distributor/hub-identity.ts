@@ -3,13 +3,7 @@ import { sleep } from "../../libs/base/async.ts";
 import { Failure, messageOf } from "../../libs/base/errors.ts";
 import type { HubContext } from "../../libs/ledger/hub-context.ts";
 import { readAuthority, readOrCreateAuthority } from "../../libs/pki/authority-file.ts";
-import {
-  descendsFrom,
-  fingerprintOf,
-  issueHubCertificate,
-  renewalTime,
-  type Authority,
-} from "../../libs/pki/certificates.ts";
+import { descendsFrom, fingerprintOf, issueHubCertificate, type Authority } from "../../libs/pki/certificates.ts";
 import { trustedAuthorities } from "../../libs/state/decide-access.ts";
 
 const HUB_CERTIFICATE_MS = 30 * 86_400_000;
@@ -38,6 +32,7 @@ export class HubIdentity {
   readonly #names: readonly string[];
   #authority: Authority;
   #own = { key: "", chain: "" };
+  #issuedAt = { wall: 0, monotonic: 0 };
 
   private constructor(context: HubContext, folder: string, names: readonly string[], authority: Authority) {
     this.#context = context;
@@ -72,12 +67,17 @@ export class HubIdentity {
     return this.#context.ledger.state.authorities.has(this.fingerprint);
   }
 
+  /** By either clock, since the wall clock may have been wrong when it was issued. */
+  get #isHalfSpent(): boolean {
+    const { wall, monotonic } = this.#issuedAt;
+    return Math.max(Date.now() - wall, performance.now() - monotonic) > HUB_CERTIFICATE_MS / 2;
+  }
+
   async follow(signal: AbortSignal): Promise<void> {
     for (let complaint = ""; !signal.aborted; await sleep(RELOAD_MS, signal)) {
       try {
         const stored = (await readAuthority(this.#folder)) ?? this.#authority;
-        if (stored.certificate !== this.#authority.certificate || Date.now() > renewalTime(this.#own.chain))
-          await this.#adopt(stored);
+        if (stored.certificate !== this.#authority.certificate || this.#isHalfSpent) await this.#adopt(stored);
         complaint = "";
       } catch (error) {
         if (complaint !== messageOf(error))
@@ -104,7 +104,9 @@ export class HubIdentity {
       });
       logger.info({ revision, fingerprint }, "signing with a new CA");
     }
+    const issuedAt = { wall: Date.now(), monotonic: performance.now() };
     this.#own = await issueHubCertificate(authority, this.#names, HUB_CERTIFICATE_MS);
+    this.#issuedAt = issuedAt;
     this.#authority = authority;
     this.#present();
   }

@@ -115,7 +115,8 @@ export class Updates {
       refusals: [...refusals, ...sent.withheld],
       heldDeletion,
     });
-    if (sent.waiting?.releasedAt !== undefined) this.#host.onDelivered((Date.now() - sent.waiting.releasedAt) / 1000);
+    if (sent.waiting?.releasedAt !== undefined)
+      this.#host.onDelivered(Math.max(0, Date.now() - sent.waiting.releasedAt) / 1000);
     sent.waiting?.span.end({ "hopwise.refused": report.refusedObjects });
     sent.waiting = undefined;
     return report;

@@ -36,6 +36,8 @@ export class Connection {
   #inventory: Inventory | undefined;
   #mustRenew = false;
   #nextRenewal = 0;
+  /** Until then only the hub's word calls for a renewal, and not this machine's clock. */
+  #doubtsClockUntil = 0;
 
   constructor(options: ConnectionOptions, identity: Identity, site: Site, holdings: Holdings) {
     this.#options = options;
@@ -117,7 +119,10 @@ export class Connection {
   }
 
   #isRenewalDue(): boolean {
-    return (this.#mustRenew || Date.now() >= this.#identity.renewAt) && performance.now() >= this.#nextRenewal;
+    const now = performance.now();
+    return (
+      now >= this.#nextRenewal && (this.#mustRenew || (now >= this.#doubtsClockUntil && this.#identity.needsRenewal))
+    );
   }
 
   async #renew(signal: AbortSignal): Promise<boolean> {
@@ -125,8 +130,9 @@ export class Connection {
     try {
       await this.#identity.renew(signal);
       this.#mustRenew = false;
-      // With a clock that is far ahead, every new certificate looks old.
-      this.#nextRenewal = performance.now() + (Date.now() >= this.#identity.renewAt ? 600_000 : 1000);
+      this.#nextRenewal = performance.now() + 1000;
+      // Where the two clocks are far apart, every new certificate looks wrong.
+      this.#doubtsClockUntil = this.#identity.needsRenewal ? performance.now() + 600_000 : 0;
       logger.info("renewed the certificate");
       return true;
     } catch (error) {

@@ -4,7 +4,7 @@ import { EdgeService, type Credentials } from "../../proto/gen/hopwise/v1/edge_p
 import { withDeadline } from "../../libs/base/async.ts";
 import { Failure, messageOf } from "../../libs/base/errors.ts";
 import { isFurther, positionSchema, type Position } from "../../libs/model/position.ts";
-import { certificateRequest, fingerprintOf, isSignedBy, newKey, renewalTime } from "../../libs/pki/certificates.ts";
+import { certificateRequest, fingerprintOf, isSignedBy, needsRenewal, newKey } from "../../libs/pki/certificates.ts";
 import type { JoinToken } from "../../libs/pki/tokens.ts";
 import { methodOf } from "../../libs/rpc/definition.ts";
 import type { HubLink, Trust } from "../../libs/rpc/hub-link.ts";
@@ -65,8 +65,8 @@ export class Identity {
     return { authorities, own: { key, certificate } };
   }
 
-  get renewAt(): number {
-    return renewalTime(this.#enrolled.certificate);
+  get needsRenewal(): boolean {
+    return needsRenewal(this.#enrolled.certificate, Date.now());
   }
 
   get position(): Position | undefined {

@@ -79,10 +79,10 @@ export class Agenda {
     return this.#goals.stale.size > 0 ? 0 : this.#underway.wakeAt;
   }
 
-  /** The rollout's next step, if one is due. */
-  verdict(now: number): Verdict | undefined {
+  /** The rollout's next step, if one is due. `now` is on the clock of the marks, and `steady` on that of soaks. */
+  verdict(now: number, steady: number): Verdict | undefined {
     if (this.#goals.stale.size > 0) return undefined;
-    return judge(this.#folds, this.#staged, { now, settleMs: this.#timing.settleMs });
+    return judge(this.#folds, this.#staged, { now, steady, settleMs: this.#timing.settleMs });
   }
 
   propose(now: number): Proposal {

@@ -39,13 +39,14 @@ export async function steerRollouts(context: HubContext, agenda: Agenda, signal:
 }
 
 async function decide(context: HubContext, agenda: Agenda, signal: AbortSignal): Promise<Verdict | undefined> {
-  const first = agenda.verdict(Date.now());
+  const { settleClock, steadyClock } = context.ledger;
+  const first = agenda.verdict(settleClock.now(), steadyClock.now());
   if (!first) return undefined;
   const objection = first.step === "pass" && first.rollout.probe && (await objectionOf(context, first, signal));
   // A refusal may be in the log and not yet read.
   if (objection === "unknown" || !(await context.ledger.sync())) return undefined;
   if (objection) return objection;
-  const second = agenda.verdict(Date.now());
+  const second = agenda.verdict(settleClock.now(), steadyClock.now());
   return second?.step === first.step && second.rollout.changedIn === first.rollout.changedIn ? second : undefined;
 }
 

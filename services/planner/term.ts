@@ -10,6 +10,7 @@ import type { Timing } from "../../libs/rollout/confirmations.ts";
 import { slotsReleasedBy } from "../../libs/state/releases.ts";
 import { quickEncode } from "../../libs/wire/encode.ts";
 import { Agenda, type Proposal } from "./agenda.ts";
+import { COUNT_CHECK_MS, isCountDue } from "./count.ts";
 import { steerRollouts } from "./steering.ts";
 
 const RETRY_MS = 250;
@@ -77,11 +78,14 @@ export class Term {
     try {
       while (!signal.aborted && !this.isSuperseded) {
         const isBehind = (): boolean => ledger.releases.plannedRevision < ledger.revision;
-        if (agenda.wakeAt > Date.now() && !isBehind()) {
-          await news.wait(agenda.wakeAt - Date.now(), signal);
+        const now = ledger.settleClock.now();
+        if (agenda.wakeAt > now && !isBehind()) {
+          if (!isCountDue(ledger, ledger.steadyClock.now()))
+            await news.wait(Math.min(agenda.wakeAt - now, COUNT_CHECK_MS), signal);
+          else if (!(await this.#write({ services: [], complete: false }, ""))) await sleep(RETRY_MS, signal);
           continue;
         }
-        const proposal = agenda.propose(Date.now());
+        const proposal = agenda.propose(now);
         const noteDone = (): void => {
           if (isFirstPass && proposal.complete) logger.info({ revision: ledger.revision }, "planned the whole fleet");
           isFirstPass &&= !proposal.complete;
@@ -133,6 +137,7 @@ export class Term {
     const { ledger, logger } = this.#context;
     const plan = quickEncode(PlanSchema, {
       timeMs: BigInt(Date.now()),
+      steadyMs: BigInt(ledger.steadyClock.now()),
       revision: BigInt(ledger.revision),
       complete,
       epoch: BigInt(this.#epoch),

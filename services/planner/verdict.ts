@@ -36,7 +36,7 @@ export function skippedClusters({ waves, skipped }: Rollout): Set<string> {
 export function judge(
   { state, releases, deliveries }: Folds,
   staged: ReadonlyMap<string, readonly Slot[]>,
-  { now, settleMs }: { readonly now: number; readonly settleMs: number },
+  { now, steady, settleMs }: { readonly now: number; readonly steady: number; readonly settleMs: number },
 ): Verdict | undefined {
   const rollout = activeRollout(state);
   // A log may end with a halt that names no causes. It stands aside once they are found.
@@ -71,7 +71,7 @@ export function judge(
   if (!isConfirmed) return undefined;
   const soakMs = changed.size > 0 && wave !== rollout.waves.at(-1) ? wave.soakMs : 0;
   if (soakMs > 0 && rollout.confirmedAt === undefined) return { rollout, step: "soak" };
-  return soakMs === 0 || now >= (rollout.confirmedAt ?? 0) + soakMs ? { rollout, step: "pass", changed } : undefined;
+  return soakMs === 0 || steady >= (rollout.confirmedAt ?? 0) + soakMs ? { rollout, step: "pass", changed } : undefined;
 }
 
 /** It does nothing where somebody else has moved the rollout since the verdict. */

@@ -63,7 +63,7 @@ export class StagedSimulation extends Simulation {
         if (fault) throw new Error(`The audit refuses a plan: ${fault}`);
       }
       this.#checked = this.plans.length;
-      if (!(verdict = this.agenda.verdict(this.time))) return;
+      if (!(verdict = this.agenda.verdict(this.time, this.time))) return;
     }
   }
 

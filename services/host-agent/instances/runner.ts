@@ -57,6 +57,7 @@ export class Runner {
   /** The latest that was wanted. */
   #known: Instance;
   #change = new AbortController();
+  #enteredAt = performance.now();
   #standing = { state: "fetching" as InstanceReport["state"], since: Date.now(), reason: "" };
   #restarts = 0;
   #failures = 0;
@@ -104,7 +105,7 @@ export class Runner {
         else pauseMs = this.#fetch.dueAt - performance.now();
       } catch (error) {
         if (stop.aborted) break;
-        if (this.#standing.state === "running" && Date.now() - this.#standing.since > STEADY_MS) this.#failures = 0;
+        if (this.#standing.state === "running" && performance.now() - this.#enteredAt > STEADY_MS) this.#failures = 0;
         pauseMs = Math.round(backoffMs(this.#failures++, FIRST_PAUSE_MS, MOST_PAUSE_MS));
         this.#enter("failed", messageOf(error));
         this.#logger.error({ reason: messageOf(error), retryInMs: pauseMs }, "an instance failed");
@@ -201,6 +202,7 @@ export class Runner {
 
   #enter(state: InstanceReport["state"], reason = ""): void {
     const isNew = state !== this.#standing.state;
+    if (isNew) this.#enteredAt = performance.now();
     if (isNew && state === "running") this.#logger.info("an instance is running");
     this.#standing = { state, since: isNew ? Date.now() : this.#standing.since, reason };
   }
