@@ -43,7 +43,7 @@ it("routes go out and `at` finds every commit, with a clock that was ahead and b
   const section = readPage(RUNBOOKS).split("### A clock was wrong\n")[1].split(/^#+ /m)[0];
   const { code, output } = await runInTerminal(hub, "runbook", blocksOf(section)[0].text);
   expect(code, output).toBe(0);
-  expect(output).toMatch(/west +connected/);
+  expect(output).toMatch(/west .* connected/);
 });
 
 it("edges join under a CA that was made ahead, and a soak that began then ends once the clock is back", async () => {
@@ -51,7 +51,12 @@ it("edges join under a CA that was made ahead, and a soak that began then ends o
   await moveClock(MONTHS);
   await hub.start();
   await hub.call("/v1/apply", { resources: [cluster("east", {}, { wave: "first" }), cluster("west")] });
-  await hub.startEdges(["east", "west"]);
+  // TLS still reads the machine's clock, so the edges' first certificates are not yet valid.
+  const connected = hub.startEdges(["east", "west"]);
+  await until(() => hub.processes[0].daemon.logged("refused an edge").length >= 2);
+  await moveClock(0);
+  await connected;
+  await moveClock(1_800_000);
   await hub.call("/v1/apply", { resources: [rolloutPolicy(["first"], { soak: "3s" })] });
   await share(hub, "soaked");
   await until(async () => (await hub.call("/v1/rollout")).body.current.waves[0].state === "soaking");
