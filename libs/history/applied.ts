@@ -4,13 +4,20 @@ import { clusterOfSlot, type Route, type Slot } from "../routing/route.ts";
 import { applyObservation, marksOf, type Deliveries } from "../state/deliveries.ts";
 import { releasesIn } from "../state/releases.ts";
 import { plansOf, type History } from "./history.ts";
+import { trueTimes, type Reading } from "./true-times.ts";
 
 /** The routes that a cluster's edge had confirmed by a time. A service with a refused object stays at its last whole state. */
 export async function confirmedRoutes(history: History, cluster: string, by: number): Promise<Route[]> {
   const deliveries: Deliveries = new Map();
+  const stamps: Reading[] = [];
+  for await (const each of history.observations())
+    if (each.cluster === cluster) stamps.push({ time: Number(each.timeMs) });
+  const times = trueTimes(stamps, Date.now()).values();
   for await (const observation of history.observations()) {
-    if (observation.cluster === cluster && Number(observation.timeMs) <= by)
-      applyObservation(deliveries, observation, Number(observation.timeMs));
+    if (observation.cluster !== cluster) continue;
+    const { value: time } = times.next();
+    if (time === undefined || time > by) break;
+    applyObservation(deliveries, observation, time);
   }
   const marks = marksOf(deliveries, cluster);
   const isOwn = (slot: Slot): boolean => clusterOfSlot(slot) === cluster;

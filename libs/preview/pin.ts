@@ -123,7 +123,7 @@ class Rehearsal {
     // At the end of time no freed address still rests, so none is lacking that the real commits had.
     const draft = new Draft(
       this.#seen.state,
-      { revision: this.#seen.revision + 1, time: Number.MAX_SAFE_INTEGER },
+      { revision: this.#seen.revision + 1, time: Number.MAX_SAFE_INTEGER, steady: Number.MAX_SAFE_INTEGER },
       journal,
     );
     try {

@@ -12,9 +12,9 @@ interface Trial extends Pick<ChangePlan, "changes" | "findings"> {
 
 /** Decides as an apply would, with the same rights. The state holds the change only while `look` runs. */
 export function tryOut<T>(context: HubContext, access: Access, request: Request, look: (trial: Trial) => T): T {
-  const { state, revision } = context.ledger;
+  const { state, revision, steadyClock } = context.ledger;
   const journal = new Journal();
-  const draft = new Draft(state, { revision: revision + 1, time: Date.now() }, journal);
+  const draft = new Draft(state, { revision: revision + 1, time: Date.now(), steady: steadyClock.now() }, journal);
   try {
     const changes = decideChange(draft, access, request, context.vipRange);
     const kept = changes.filter(({ change }) => change !== "deleted" && change !== "absent");

@@ -1,7 +1,8 @@
 import { expect, it, onTestFinished } from "vitest";
 import { groupBy } from "../../libs/base/collections.ts";
-import { describeOnOwnKafka, FIVE, hubForTest, startHub, type TestHub } from "../support/hub.ts";
+import { describeOnOwnKafka, FIVE, hubForTest, type TestHub } from "../support/hub.ts";
 import { FIVE_CLUSTERS, until } from "../support/processes.ts";
+import { giveClocks } from "./clocks-faults.ts";
 import { FAULTS, planningGoesOn, scheduleOf } from "./faults.ts";
 import { Writers, type Write } from "./writers.ts";
 
@@ -38,7 +39,9 @@ async function expectLastWritesToStand(hub: TestHub, url: string, landed: Write[
 describeOnOwnKafka("two replicas of each service, under concurrent writers", (brokers) => {
   it(`lose and double nothing in ${COUNT} faults of seed ${SEED}`, { timeout: 300_000 + COUNT * 60_000 }, async () => {
     const began = performance.now();
-    const hub = await startHub({ brokers, services: [...SERVICES, ...SERVICES], args: ["--snapshot-every", "200"] });
+    const hub = await giveClocks(
+      await hubForTest({ brokers, services: [...SERVICES, ...SERVICES], args: ["--snapshot-every", "200"] }),
+    ).start();
     await hub.startEdges(FIVE);
     await hub.ok("apply", "-f", FIVE_CLUSTERS, "--wait");
     const writers = new Writers(hub, SEED);

@@ -2,6 +2,7 @@ import type { Brokers, TestHub } from "../support/hub.ts";
 import { metricsOf } from "../support/monitoring.ts";
 import { until, type Daemon } from "../support/processes.ts";
 import { Random } from "../support/random.ts";
+import { CLOCK_FAULTS } from "./clocks-faults.ts";
 import { DAMAGE_FAULTS } from "./damage-faults.ts";
 import { EDGE_FAULTS } from "./edges-faults.ts";
 import type { Writers } from "./writers.ts";
@@ -105,6 +106,7 @@ export const FAULTS: Fault[] = [
   },
   ...DAMAGE_FAULTS,
   ...EDGE_FAULTS,
+  ...CLOCK_FAULTS,
 ];
 
 /** Every kind comes once before any comes again, and some come in pairs. */

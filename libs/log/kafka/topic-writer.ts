@@ -4,6 +4,8 @@ import type { LeaderPool } from "./leader-pool.ts";
 
 const PRODUCE_MS = 4500;
 const ALL_REPLICAS = -1;
+/** A broker refuses a record that is stamped over an hour ahead of its own clock. */
+const NO_TIMESTAMP = "-1";
 /** More than Kafka adds to a record. */
 const RECORD_OVERHEAD_BYTES = 32;
 const BATCH_BYTES = MAX_RECORD_BYTES + RECORD_OVERHEAD_BYTES;
@@ -52,7 +54,10 @@ export class TopicWriter {
 
   async #send(batch: readonly Share[]): Promise<void> {
     const messages = batch.flatMap(({ values }) =>
-      values.map((value) => ({ value: Buffer.from(value.buffer, value.byteOffset, value.length) })),
+      values.map((value) => ({
+        value: Buffer.from(value.buffer, value.byteOffset, value.length),
+        timestamp: NO_TIMESTAMP,
+      })),
     );
     const topicData = [{ topic: this.#topic, partitions: [{ partition: 0, messages }] }];
     let sent = false;
