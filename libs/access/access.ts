@@ -151,6 +151,16 @@ export class Access {
     );
   }
 
+  /** Before work whose answer is filtered: there is none for a caller who has none of these on any kind or node. */
+  demandSomewhere(anyOf: readonly Permission[]): void {
+    const grants = ({ rules }: { rules: Rules }): boolean =>
+      rules.some(({ permissions }) => anyOf.some((each) => permissions.includes(each)));
+    if (this.#rules.some(grants) && (this.#limit === undefined || grants(this.#limit))) return;
+    throw new Failure("forbidden", `${this.principal.name} lacks ${anyOf.join(" or ")} on anything.`, {
+      fix: "Ask for a role that has it. See your own with: hopwise whoami",
+    });
+  }
+
   get readsEverything(): boolean {
     return this.can("READ", EVERYTHING, ROOT);
   }

@@ -4,9 +4,9 @@ import { PlanSchema, type Observation, type Plan } from "../../proto/gen/hopwise
 import { sleep } from "../base/async.ts";
 import { Failure } from "../base/errors.ts";
 import { ChainReader, setAsideDelivery, type Break, type SetAside } from "../ledger/chain-reader.ts";
-import { beginsAnew, brokenLog, decode, toHex } from "../ledger/chain.ts";
+import { beginsAnew, brokenLog, decode, toHex, type Head } from "../ledger/chain.ts";
 import { readObservations } from "../ledger/observations.ts";
-import type { Log, LogRecord, TopicName } from "../log/log.ts";
+import type { LogRecord, Topic, TopicName } from "../log/log.ts";
 
 const SLICE_MS = 20;
 const MOST_SET_ASIDE = 100;
@@ -34,7 +34,21 @@ export interface History {
   readonly damage?: Damage;
 }
 
+export interface ReadableLog {
+  readonly topics: Readonly<Record<TopicName, Pick<Topic, "end" | "read">>>;
+}
+
+/** A place between two batches of commits: the last commit before it, and the next record. */
+export interface Cursor {
+  readonly head: Head;
+  readonly offset: number;
+}
+
 export interface ReplayOptions {
+  /** The commits begin after it. */
+  readonly from?: Cursor;
+  /** For each such place, once the commits before it have been taken. */
+  readonly onCursor?: (cursor: Cursor) => void;
   readonly signal?: AbortSignal;
   /** How many times as long as it works it then rests. For a replay that nobody waits for. */
   readonly restFactor?: number;
@@ -43,7 +57,8 @@ export interface ReplayOptions {
 }
 
 /** The log as it is now. Each topic refers to the next, so in this order none is ahead of what it refers to. */
-export async function historyOf(log: Log, { signal, progress, restFactor }: ReplayOptions = {}): Promise<History> {
+export async function historyOf(log: ReadableLog, options: ReplayOptions = {}): Promise<History> {
+  const { signal, progress, restFactor, from, onCursor } = options;
   const deliveries = await log.topics.deliveries.end();
   const plans = await log.topics.plans.end();
   const ends = { deliveries, plans, changes: await log.topics.changes.end() };
@@ -61,8 +76,8 @@ export async function historyOf(log: Log, { signal, progress, restFactor }: Repl
     if (known.size < MOST_SET_ASIDE) known.set(each.record, each);
   };
 
-  async function* recordsOf(topic: TopicName, nextItem: () => string): AsyncGenerator<LogRecord> {
-    for (let next = 0; next < ends[topic];) {
+  async function* recordsOf(topic: TopicName, nextItem: () => string, first = 0): AsyncGenerator<LogRecord> {
+    for (let next = first; next < ends[topic];) {
       signal?.throwIfAborted();
       const records = await log.topics[topic].read(next, { waitMs: 1000, signal }).catch((error: unknown) => {
         // The store knows bytes and offsets, and an auditor asks for the revision.
@@ -76,7 +91,7 @@ export async function historyOf(log: Log, { signal, progress, restFactor }: Repl
         if (topic === "changes") changesRead = next;
         yield record;
         if (performance.now() - sliceBegan < SLICE_MS) continue;
-        // A replay shares its process with the hub's other work.
+        // A signal is only seen between turns of the loop.
         progress?.(changesRead, ends.changes);
         await (restFactor ? sleep(restFactor * (performance.now() - sliceBegan), signal) : yieldToOthers());
         signal?.throwIfAborted();
@@ -89,9 +104,13 @@ export async function historyOf(log: Log, { signal, progress, restFactor }: Repl
     damage,
     async *links(topic) {
       const noun = topic === "changes" ? "revision" : "plan";
-      const reader = new ChainReader(noun, undefined, { onSetAside });
-      for await (const record of recordsOf(topic, () => `${noun} ${reader.head.number + 1}`))
+      const start = topic === "changes" ? from : undefined;
+      const reader = new ChainReader(noun, start?.head, { onSetAside });
+      for await (const record of recordsOf(topic, () => `${noun} ${reader.head.number + 1}`, start?.offset)) {
+        const before = reader.head;
         yield* reader.accept(record);
+        if (topic === "changes" && reader.head !== before) onCursor?.({ head: reader.head, offset: record.offset + 1 });
+      }
       damage.breaks[topic] = reader.break;
       if (topic === "plans") damage.planReach = reader.reach;
       else if (reader.break) throw brokenLog(reader.break.reason);

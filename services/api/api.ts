@@ -1,4 +1,4 @@
-import type { HubContext } from "../../libs/ledger/hub-context.ts";
+import type { PastContext } from "../../libs/history/past.ts";
 import type { Operation } from "../../libs/operation/operation.ts";
 import { analysisOperations } from "./analysis.ts";
 import { changeOperations } from "./changes.ts";
@@ -26,7 +26,7 @@ import { vipOperations } from "./vips.ts";
 import { withheldOperations } from "./withheld.ts";
 import { Writer } from "./writer.ts";
 
-export function apiOperations(context: HubContext, guard: Guard): Operation[] {
+export function apiOperations(context: PastContext, guard: Guard): Operation[] {
   const writer = new Writer(context, guard);
   return [
     ...changeOperations(context, writer),

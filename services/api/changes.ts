@@ -2,14 +2,14 @@ import { z } from "zod";
 import { EVERYTHING } from "../../libs/access/access.ts";
 import { Failure, invalidInput } from "../../libs/base/errors.ts";
 import { allFindings } from "../../libs/desired/desired.ts";
-import { historyOf } from "../../libs/history/history.ts";
-import { momentSchema, stateAt } from "../../libs/history/moment.ts";
+import { momentSchema } from "../../libs/history/moment.ts";
 import { readValues } from "../../libs/input/read.ts";
 import type { Committed } from "../../libs/ledger/committer.ts";
-import type { HubContext } from "../../libs/ledger/hub-context.ts";
+import { checked, type PastContext } from "../../libs/history/past.ts";
 import { etagOf } from "../../libs/model/etag.ts";
 import { flag, mistake, shortText, wholeNumber } from "../../libs/model/fields.ts";
 import type { Finding } from "../../libs/model/finding.ts";
+import { PERMISSIONS } from "../../libs/model/kinds/access.ts";
 import { isResourceKey, kindCalled, resourceKey, type Resource } from "../../libs/model/resource.ts";
 import { operation, type Call, type Operation } from "../../libs/operation/operation.ts";
 import { refuseOutdatedPlan, type Seen } from "../../libs/preview/pin.ts";
@@ -19,6 +19,7 @@ import type { Draft } from "../../libs/state/draft.ts";
 import { guardLosses } from "../../libs/state/loss-guard.ts";
 import type { Undoing } from "../../libs/state/undo.ts";
 import { notesOn } from "./notes.ts";
+import { STATE } from "./past-reads.ts";
 import { revertIntent, rollbackIntent, type Intent } from "./undoing.ts";
 import type { Writer } from "./writer.ts";
 
@@ -72,8 +73,8 @@ interface Decided {
 /** A pinned decision throws this where the hub has moved on, since it cannot wait for the past to be read. */
 const MOVED_ON = new Error("The hub has moved on since the plan.");
 
-export function changeOperations(context: HubContext, writer: Writer): Operation[] {
-  const { ledger, log, vipRange } = context;
+export function changeOperations(context: PastContext, writer: Writer): Operation[] {
+  const { ledger, past, vipRange } = context;
   const resultOf = (committed: Committed<Decided>): ChangeResult => {
     const { status, revision } = committed;
     const decided = committed.status === "repeated" ? undefined : committed.result;
@@ -123,7 +124,9 @@ export function changeOperations(context: HubContext, writer: Writer): Operation
       return resultOf(await write());
     } catch (error) {
       if (error !== MOVED_ON || planRevision === undefined) throw error;
-      return resultOf(await write(await stateAt(await historyOf(log, call), { revision: planRevision })));
+      // The first try has judged the change, but one of nothing passes for anybody.
+      call.access().demandSomewhere(PERMISSIONS);
+      return resultOf(await write(await past.read(STATE, { moment: { revision: planRevision } }, checked(call))));
     }
   };
 
@@ -240,6 +243,7 @@ export function changeOperations(context: HubContext, writer: Writer): Operation
       },
       z.strictObject({ revision: revisionSchema, access: accessSchema, ...COMMIT }),
       async ({ revision, access, ...terms }, call) => {
+        call.access().demandSomewhere(["WRITE", "CREATE", "DELETE", "SET_POLICY"]);
         const intent = await revertIntent(context, revision, access, call);
         const message = titled(`Revert revision ${revision}`, terms);
         return commit(intent, { revert: revision, access }, { ...terms, message }, call);

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import type { Access } from "../../libs/access/access.ts";
 import { momentSchema } from "../../libs/history/moment.ts";
-import type { HubContext } from "../../libs/ledger/hub-context.ts";
+import type { PastContext } from "../../libs/history/past.ts";
 import { flag } from "../../libs/model/fields.ts";
 import { operation, type Operation } from "../../libs/operation/operation.ts";
 import { pageOf, PAGING } from "../../libs/operation/paging.ts";
@@ -19,7 +19,7 @@ type States = ReadonlyMap<string, Pick<ClusterProgress, "edge" | "state">>;
 const at = momentSchema.optional();
 
 /** The fleet and its services in few bytes, for a client that asks again and again. */
-export function overviewOperations(context: HubContext): Operation[] {
+export function overviewOperations(context: PastContext): Operation[] {
   const { ledger, coordination } = context;
   const needs = "own-checks";
 

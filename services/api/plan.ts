@@ -1,33 +1,31 @@
 import { z } from "zod";
 import { type Access } from "../../libs/access/access.ts";
-import { Sight } from "../../libs/access/sight.ts";
 import { Failure, invalidInput } from "../../libs/base/errors.ts";
 import { allUnits } from "../../libs/desired/desired.ts";
 import { momentSchema } from "../../libs/history/moment.ts";
 import { readValues } from "../../libs/input/read.ts";
-import type { HubContext } from "../../libs/ledger/hub-context.ts";
+import type { PastContext } from "../../libs/history/past.ts";
 import { flag } from "../../libs/model/fields.ts";
 import { copyOfFleet, resourceAt, type Fleet } from "../../libs/model/fleet.ts";
 import { parseResourceKey, resourceKey } from "../../libs/model/resource.ts";
-import { operation, type Operation } from "../../libs/operation/operation.ts";
+import { operation, type Call, type Operation } from "../../libs/operation/operation.ts";
 import type { ChangePlan } from "../../libs/preview/change-plan.ts";
-import { changeOf, type Change } from "../../libs/preview/difference.ts";
+import { changeOf } from "../../libs/preview/difference.ts";
 import { OUTAGE_FIELDS, outageIn } from "../../libs/preview/outage.ts";
-import { preview } from "../../libs/preview/preview.ts";
 import type { Request } from "../../libs/state/decide-resources.ts";
 import { Goals } from "../../libs/state/goals.ts";
 import { guardBindings, unmeantLosses } from "../../libs/state/loss-guard.ts";
 import { describeLosses } from "../../libs/state/losses.ts";
 import type { Undoing } from "../../libs/state/undo.ts";
 import { accessSchema, DELETION, deletionOf, objectKeySchema, revisionSchema } from "./changes.ts";
+import { abridger, effectsOf, OUTAGE_EFFECTS, type Question } from "./effects.ts";
 import { notesOn } from "./notes.ts";
 import { tryOut } from "./trial.ts";
 import { revertIntent, rollbackIntent } from "./undoing.ts";
 
-const MOST_BRIEF_OBJECTS = 500;
 const MOST_LOSSES = 100;
 
-export function planOperation(context: HubContext): Operation {
+export function planOperation(context: PastContext): Operation {
   return operation(
     {
       route: "POST /v1/plan",
@@ -73,34 +71,31 @@ export function planOperation(context: HubContext): Operation {
       const outage = outageIn(fleet, rest, (key) =>
         key.startsWith("Cluster/") ? access.knowsCluster(parseResourceKey(key).name) : access.canRead(key),
       );
-      const isVisible = (key: string): boolean =>
-        access.readsEverything || readable.has(key) || access.canReadUnit(key);
-      const { clusters, ...effects } = new Sight(access, state.fleet, fleet).preview(
-        preview(state.fleet, fleet, { outage, touched, isVisible }),
-      );
       const differences = tried.changes.flatMap(({ object }) => {
         const [before, after] = [resourceAt(state.fleet, object), resourceAt(fleet, object)];
         return (access.canRead(object, before ?? after) && changeOf(object, before, after)) || [];
       });
-      const [ofResources, ofObjects] = [abridger(brief), abridger(brief)];
+      const needsAllowLoss = tried.needsAllowLoss || (undoing?.emptiesFleet?.(state) ?? false);
+      const question = { before: state.fleet, after: fleet, outage, touched, readable, brief };
+      const effects = outage ? await outageEffects(context, question, call) : effectsOf(question, access);
       return {
         revision,
         ...tried,
-        needsAllowLoss: tried.needsAllowLoss || (undoing?.emptiesFleet?.(state) ?? false),
+        needsAllowLoss,
         leftAlone: request.leftAlone,
         restores: undoing?.restores,
-        resources: differences.map(ofResources),
+        resources: differences.map(abridger(brief)),
         ...effects,
-        clusters: clusters.map(({ cluster, objects }) => ({ cluster, objects: objects.map(ofObjects) })),
       };
     },
   );
 }
 
-/** A change to a large fleet may touch more objects than a page can hold. */
-function abridger(isBrief = false): (change: Change) => Change {
-  let left = isBrief ? MOST_BRIEF_OBJECTS : Infinity;
-  return (each) => (left-- > 0 ? each : { object: each.object, change: each.change });
+/** The hub's fleet changes while the question waits for its turn, so it takes a copy along. */
+function outageEffects({ past }: PastContext, question: Question, call: Call): Promise<ReturnType<typeof effectsOf>> {
+  const before = copyOfFleet(question.before);
+  const after = question.after === question.before ? before : question.after;
+  return past.read(OUTAGE_EFFECTS, { ...question, before, after, principal: call.access().principal }, call);
 }
 
 interface Tried extends Pick<ChangePlan, "changes" | "needsAllowLoss" | "losses" | "notes" | "findings"> {
@@ -120,7 +115,7 @@ function refusalOf(guard: () => void): string[] {
   }
 }
 
-function tryForPlan(context: HubContext, access: Access, request: Request): Tried {
+function tryForPlan(context: PastContext, access: Access, request: Request): Tried {
   const { fleet } = context.ledger.state;
   const goals = new Goals(fleet);
   return tryOut(context, access, request, ({ draft, changes, findings }) => {

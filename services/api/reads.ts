@@ -2,12 +2,10 @@ import { groupBy } from "../../libs/base/collections.ts";
 import { z } from "zod";
 import { Sight } from "../../libs/access/sight.ts";
 import { desiredRoutes } from "../../libs/desired/desired.ts";
-import { confirmedRoutes } from "../../libs/history/applied.ts";
-import { historyOf } from "../../libs/history/history.ts";
 import { momentSchema } from "../../libs/history/moment.ts";
 import type { IstioObject } from "../../libs/istio/object.ts";
 import { renderCluster } from "../../libs/istio/render.ts";
-import type { HubContext } from "../../libs/ledger/hub-context.ts";
+import type { PastContext } from "../../libs/history/past.ts";
 import { flag, shortText } from "../../libs/model/fields.ts";
 import { resourcesOf, sharedServices, type Fleet } from "../../libs/model/fleet.ts";
 import { tenantId } from "../../libs/model/kinds/release-group.ts";
@@ -23,6 +21,7 @@ import { topologyOf } from "../../libs/routing/topology.ts";
 import { marksOf } from "../../libs/state/deliveries.ts";
 import { releasedRoutes, slotsIn } from "../../libs/state/releases.ts";
 import { gatewayHostUnits } from "../../libs/traffic/units.ts";
+import { CONFIRMED } from "./past-reads.ts";
 import { notFound } from "./resources.ts";
 import { viewAt } from "./view.ts";
 
@@ -38,8 +37,8 @@ export interface HostView {
 
 const at = momentSchema.optional();
 
-export function readOperations(context: HubContext): Operation[] {
-  const { ledger, log } = context;
+export function readOperations(context: PastContext): Operation[] {
+  const { ledger, past } = context;
   const needs = "own-checks";
   const hasConfirmedAll = (cluster: string): boolean =>
     [...slotsIn(ledger.releases, cluster)].every(
@@ -82,7 +81,7 @@ export function readOperations(context: HubContext): Operation[] {
           ? (desiredRoutes(state.fleet, [cluster]).get(cluster) ?? [])
           : !at && hasConfirmedAll(cluster)
             ? releasedRoutes(ledger.releases, cluster)
-            : await confirmedRoutes(await historyOf(log, call), cluster, until);
+            : await past.read(CONFIRMED, { cluster, by: until }, call);
         const sight = new Sight(call.access(), state.fleet);
         const objects = renderCluster(sight.routes(cluster, routes));
         return { revision, items: objects.flatMap((object) => sight.object(cluster, object) ?? []) };

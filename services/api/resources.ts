@@ -5,7 +5,7 @@ import { Failure } from "../../libs/base/errors.ts";
 import { nearestName } from "../../libs/base/words.ts";
 import { allFindings } from "../../libs/desired/desired.ts";
 import { momentSchema, noSuchRevision } from "../../libs/history/moment.ts";
-import type { HubContext } from "../../libs/ledger/hub-context.ts";
+import type { PastContext } from "../../libs/history/past.ts";
 import { quoted, shortText, wholeNumber } from "../../libs/model/fields.ts";
 import type { Finding } from "../../libs/model/finding.ts";
 import type { Fleet } from "../../libs/model/fleet.ts";
@@ -104,7 +104,7 @@ export function notFound(kind: string, name: string, known: Iterable<string>): F
   });
 }
 
-export function resourceOperations(context: HubContext): Operation[] {
+export function resourceOperations(context: PastContext): Operation[] {
   const needs = "own-checks";
   const namesOf = (entries: readonly [string, Resource][]): string[] =>
     entries.map(([key]) => parseResourceKey(key).name);

@@ -1,18 +1,16 @@
 import { EVERYTHING, type Access } from "../../libs/access/access.ts";
-import { historyOf } from "../../libs/history/history.ts";
 import type { Moment } from "../../libs/history/moment.ts";
-import { restorableAt } from "../../libs/history/upgraded.ts";
-import type { HubContext } from "../../libs/ledger/hub-context.ts";
+import { checked, type PastContext } from "../../libs/history/past.ts";
 import { ROOT } from "../../libs/model/scope.ts";
 import type { Call } from "../../libs/operation/operation.ts";
 import type { HubState } from "../../libs/state/hub-state.ts";
 import {
   emptiesFleet,
-  replacementsBetween,
   revertRequest,
   rollbackRequest,
   type Undoing,
 } from "../../libs/state/undo.ts";
+import { REPLACEMENTS, RESTORABLE } from "./past-reads.ts";
 
 /** A change that depends on the state that it meets. A plan and its write make it in the same way. */
 export interface Intent {
@@ -23,13 +21,13 @@ export interface Intent {
 }
 
 export async function rollbackIntent(
-  { log }: HubContext,
+  context: PastContext,
   to: Moment,
   named: readonly string[],
   call: Call,
 ): Promise<Intent> {
   call.access().demand("WRITE", EVERYTHING, ROOT);
-  const past = await restorableAt(await historyOf(log, call), to);
+  const past = await context.past.read(RESTORABLE, to, checked(call));
   return {
     requestIn: (state) => rollbackRequest(state, past.state, named),
     restores: past.revision,
@@ -38,14 +36,11 @@ export async function rollbackIntent(
 }
 
 export async function revertIntent(
-  { log }: HubContext,
+  context: PastContext,
   revision: number,
   named: readonly string[],
   call: Call,
 ): Promise<Intent> {
-  const history = await historyOf(log, call);
-  const after = await restorableAt(history, { revision });
-  const before = await restorableAt(history, { revision: revision - 1 });
-  const replacements = replacementsBetween(before.state, after.state);
+  const replacements = await context.past.read(REPLACEMENTS, revision, call);
   return { requestIn: (state, access) => revertRequest(state, access, { revision, replacements }, named) };
 }

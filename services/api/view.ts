@@ -1,20 +1,15 @@
-import { historyOf } from "../../libs/history/history.ts";
-import { stateAt, versionNotice, type Moment, type PastState } from "../../libs/history/moment.ts";
-import type { HubContext } from "../../libs/ledger/hub-context.ts";
+import type { Moment, PastState } from "../../libs/history/moment.ts";
+import type { PastContext } from "../../libs/history/past.ts";
 import type { Call } from "../../libs/operation/operation.ts";
-import { upgradedCopy } from "../../libs/upgrade/upgrade.ts";
+import { STATE } from "./past-reads.ts";
 
 /** The present state changes at every await, so use it at once. */
 export async function viewAt(
-  { ledger, log }: HubContext,
+  { ledger, past }: PastContext,
   moment: Moment | undefined,
   call: Call,
   showsRoutes = false,
 ): Promise<PastState> {
   if (!moment) return { state: ledger.state, revision: ledger.revision, until: Infinity };
-  const history = await historyOf(log, call);
-  const past = await stateAt(history, moment);
-  const notice = showsRoutes ? await versionNotice(history, past.revision) : undefined;
-  if (notice) call.notice(notice);
-  return showsRoutes ? { ...past, state: upgradedCopy(past.state) } : past;
+  return past.read(STATE, { moment, showsRoutes }, call);
 }

@@ -1,16 +1,16 @@
-import { Access } from "../../libs/access/access.ts";
+import type { Access } from "../../libs/access/access.ts";
 import { sortedBy } from "../../libs/base/collections.ts";
 import { Failure } from "../../libs/base/errors.ts";
-import { commitsOf, historyOf, type History, type Revision } from "../../libs/history/history.ts";
-import { stateAt } from "../../libs/history/moment.ts";
+import type { Revision } from "../../libs/history/history.ts";
 import { CommitFeed } from "../../libs/ledger/commit-feed.ts";
-import type { HubContext } from "../../libs/ledger/hub-context.ts";
+import type { PastContext } from "../../libs/history/past.ts";
 import { etagOf } from "../../libs/model/etag.ts";
 import type { Fleet } from "../../libs/model/fleet.ts";
 import { parseResourceKey, type Resource } from "../../libs/model/resource.ts";
 import type { Call } from "../../libs/operation/operation.ts";
 import type { HubState } from "../../libs/state/hub-state.ts";
 import { isServiceKind } from "../../libs/teams/ownership.ts";
+import { MISSED, type Sighting } from "./past-reads.ts";
 
 export interface WatchEvent {
   /** `deleted`: it is gone, or the watcher may no longer read it. `synced`: all up to this revision has been sent. */
@@ -25,7 +25,7 @@ export function withEtag(resource: Resource): Resource & { readonly metadata: { 
 }
 
 export async function* watch(
-  { ledger, log }: HubContext,
+  { ledger, past }: PastContext,
   after: number | undefined,
   call: Call,
   isWanted: (key: string) => boolean,
@@ -39,10 +39,10 @@ export async function* watch(
     } else if (after === head) {
       copy.realigned(head);
     } else {
-      const history = await historyOf(log, call);
-      await copy.resume(history, after);
-      for await (const each of commitsOf(history))
-        if (each.revision > after && each.revision <= head) yield* copy.eventsOf(each);
+      for await (const each of past.stream(MISSED, { after, head, principal: call.access().principal }, call)) {
+        if (Array.isArray(each)) copy.resume(each, after);
+        else yield* copy.eventsOf(each);
+      }
       yield* copy.realigned(head);
     }
     yield { type: "synced", revision: head };
@@ -76,11 +76,9 @@ class WatchersCopy {
   }
 
   /** It has what it could read then. To name what it may not read today would tell that to the next holder of its name. */
-  async resume(history: History, revision: number): Promise<void> {
-    const { fleet } = (await stateAt(history, { revision })).state;
-    const today = this.#call.access();
-    const had = this.#readable(fleet, new Access(fleet, today.principal));
-    if (had.some(([key, resource]) => !today.canRead(key, resource)))
+  resume(sightings: readonly Sighting[], revision: number): void {
+    const wanted = sightings.filter(({ key }) => this.#isWanted(key));
+    if (wanted.some(({ then, today }) => then && !today))
       throw new Failure(
         "conflict",
         `You may read less than at revision ${revision}, so the watch cannot go on from there.`,
@@ -88,8 +86,10 @@ class WatchersCopy {
           fix: "Watch again without `after`, and drop what does not come.",
         },
       );
-    for (const [key] of had) this.#held.add(key);
-    for (const [key] of this.#readable(fleet, today)) this.#perhapsHeld.add(key);
+    for (const { key, then, today } of wanted) {
+      if (then) this.#held.add(key);
+      if (today) this.#perhapsHeld.add(key);
+    }
   }
 
   eventsOf({ revision, commit }: Revision): WatchEvent[] {

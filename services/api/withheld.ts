@@ -2,26 +2,16 @@ import { z } from "zod";
 import type { Commit } from "../../proto/gen/hopwise/v1/log_pb.ts";
 import { EVERYTHING } from "../../libs/access/access.ts";
 import { Failure } from "../../libs/base/errors.ts";
-import { commitsOf, historyOf } from "../../libs/history/history.ts";
-import type { HubContext } from "../../libs/ledger/hub-context.ts";
-import { operation, type Call, type Operation } from "../../libs/operation/operation.ts";
-import { applyCommit, emptyHubState } from "../../libs/state/hub-state.ts";
-import { isUsable, reinstate, viewOfHolding, Withheld } from "../../libs/state/withheld.ts";
+import { checked, type PastContext } from "../../libs/history/past.ts";
+import { operation, type Operation } from "../../libs/operation/operation.ts";
+import { isUsable, reinstate, viewOfHolding } from "../../libs/state/withheld.ts";
+import { WITHHELD } from "./past-reads.ts";
 import { demandHandOver } from "./token-terms.ts";
 import type { Writer } from "./writer.ts";
 
 const names = z.array(z.string().max(1000)).max(10_000);
 
-export function withheldOperations({ ledger, log }: HubContext, writer: Writer): Operation[] {
-  const replay = async (call: Call): Promise<{ withheld: Withheld; revision: number }> => {
-    const [withheld, state] = [new Withheld(), emptyHubState()];
-    let last = 0;
-    for await (const { commit, revision } of commitsOf(await historyOf(log, call))) {
-      withheld.take(commit, state);
-      applyCommit(state, commit, (last = revision));
-    }
-    return { withheld, revision: last };
-  };
+export function withheldOperations({ ledger, past }: PastContext, writer: Writer): Operation[] {
   const needs = ["SET_POLICY", EVERYTHING] as const;
 
   return [
@@ -34,8 +24,8 @@ export function withheldOperations({ ledger, log }: HubContext, writer: Writer):
       },
       z.strictObject({}),
       async (_, call) => {
-        const { withheld, revision } = await replay(call);
-        return { revision, items: withheld.holdings.filter((each) => isUsable(each, Date.now())).map(viewOfHolding) };
+        const { holdings, revision } = await past.read(WITHHELD, undefined, checked(call));
+        return { revision, items: holdings.filter((each) => isUsable(each, Date.now())).map(viewOfHolding) };
       },
     ),
 
@@ -51,14 +41,14 @@ export function withheldOperations({ ledger, log }: HubContext, writer: Writer):
       async (choice, call) => {
         const lastChange = watchAccess(ledger);
         try {
-          const { withheld, revision } = await replay(call);
+          const { holdings, revision } = await past.read(WITHHELD, undefined, checked(call));
           const committed = await writer.write(call, {
             message: "Reinstate access after a restore",
             decide(draft) {
               demandHandOver(call.access());
               if (lastChange.revision > revision)
                 throw new Failure("conflict", "Access has changed while the log was read.", { fix: "Try again." });
-              return reinstate(draft, withheld.holdings, choice).map(viewOfHolding);
+              return reinstate(draft, holdings, choice).map(viewOfHolding);
             },
           });
           return { revision: committed.revision, items: committed.status === "repeated" ? [] : committed.result };
@@ -71,7 +61,7 @@ export function withheldOperations({ ledger, log }: HubContext, writer: Writer):
 }
 
 /** The replay takes a while, and what is revoked or replaced meanwhile must not come back. */
-function watchAccess(ledger: HubContext["ledger"]): { readonly revision: number; stop(): void } {
+function watchAccess(ledger: PastContext["ledger"]): { readonly revision: number; stop(): void } {
   const listener = ({ events }: Commit, revision: number): void => {
     if (events.some(({ body }) => /^(token|edge|resource)/.test(body.case ?? ""))) watch.revision = revision;
   };

@@ -4,6 +4,7 @@ import { Registry } from "prom-client";
 import { expect, it, onTestFinished } from "vitest";
 import { openEmbeddedLog } from "../../libs/log/embedded/embedded-log.ts";
 import { createLogger } from "../../libs/telemetry/logger.ts";
+import { pastInProcess } from "../../test/support/past.ts";
 import { ROOT, Sandbox, until } from "../../test/support/processes.ts";
 import { runAudit } from "./audit.ts";
 
@@ -16,10 +17,12 @@ it("notices damage to the past of a log that is open", async () => {
   ];
   cpSync(join(ROOT, "test/fixtures/format-1/log"), sandbox.folder, { recursive: true });
   const log = await openEmbeddedLog(sandbox.folder, logger);
-  const running = runAudit({ log, logger, metrics }, stop.signal, 0, 10);
+  const past = pastInProcess({ log, logger, metrics });
+  const running = runAudit({ past, logger, metrics }, stop.signal, 0, 10);
   onTestFinished(async () => {
     stop.abort();
     await running;
+    past.close();
     await log.close();
     await sandbox.close();
   });

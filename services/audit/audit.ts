@@ -3,30 +3,25 @@ import { z } from "zod";
 import { EVERYTHING } from "../../libs/access/access.ts";
 import { sleep } from "../../libs/base/async.ts";
 import { Failure } from "../../libs/base/errors.ts";
-import { historyOf } from "../../libs/history/history.ts";
-import { momentSchema, stateAt, versionNotice } from "../../libs/history/moment.ts";
+import { momentSchema } from "../../libs/history/moment.ts";
 import { ISTIO_KINDS } from "../../libs/istio/object.ts";
-import type { HubContext } from "../../libs/ledger/hub-context.ts";
+import { checked, type PastContext } from "../../libs/history/past.ts";
 import { flag, quoted, shortText, wholeNumber } from "../../libs/model/fields.ts";
 import { findKind } from "../../libs/model/resource.ts";
 import { operation, type Operation } from "../../libs/operation/operation.ts";
-import { blameObject, blameResource } from "./blame.ts";
-import { diffOf } from "./diff.ts";
-import { exportLines } from "./export-file.ts";
 import { queryLog } from "./log-query.ts";
-import { storyOf } from "./show.ts";
-import { verify } from "./verify.ts";
+import { BLAME, DIFF, EXPORT, STORY, VERIFY } from "./reads.ts";
 
 const FIRST_CHECK_MS = 600_000;
 const CHECK_EVERY_MS = 6 * 3_600_000;
-/** A check plans the whole past again. At full speed it would take a core from the hub, or half of its one process. */
+/** A check plans the whole past again. At full speed it would take a core from the hub. */
 const REST_FACTOR = 9;
 
 const text = shortText.optional();
 const moment = momentSchema.optional();
 
-export function auditOperations(context: HubContext): Operation[] {
-  const { log } = context;
+export function auditOperations(context: PastContext): Operation[] {
+  const { past } = context;
   const needs = "own-checks";
   const logQuery = z.strictObject({
     author: text,
@@ -53,7 +48,7 @@ export function auditOperations(context: HubContext): Operation[] {
         needs,
       },
       z.strictObject({ revision: wholeNumber(0, Number.MAX_SAFE_INTEGER) }),
-      async ({ revision }, call) => storyOf(await historyOf(log, call), revision, call.access()),
+      ({ revision }, call) => past.read(STORY, revision, call),
     ),
 
     operation(
@@ -64,14 +59,9 @@ export function auditOperations(context: HubContext): Operation[] {
         needs,
       },
       z.strictObject({ from: momentSchema, to: moment, cluster: text, resourcesOnly: flag.optional() }),
-      async ({ from, to, cluster, resourcesOnly }, call) => {
-        const history = await historyOf(log, call);
-        const states = [await stateAt(history, from), await stateAt(history, to ?? { time: Infinity })] as const;
-        for (const { revision } of resourcesOnly ? [] : states) {
-          const notice = await versionNotice(history, revision);
-          if (notice) call.notice(notice);
-        }
-        return diffOf(...states, call.access(), resourcesOnly ? [] : cluster === undefined ? undefined : [cluster]);
+      ({ from, to = { time: Infinity }, cluster, resourcesOnly }, call) => {
+        const clusters = resourcesOnly ? [] : cluster === undefined ? undefined : [cluster];
+        return past.read(DIFF, { from, to, clusters }, call);
       },
     ),
 
@@ -84,7 +74,6 @@ export function auditOperations(context: HubContext): Operation[] {
       },
       z.strictObject({ kind: shortText, name: z.string().max(400), cluster: text }),
       async ({ kind, name, cluster }, call) => {
-        const history = await historyOf(log, call);
         const found = findKind(kind);
         // Teams write Istio's kinds too. With a cluster, the object there is meant.
         const resourceKind =
@@ -96,10 +85,8 @@ export function auditOperations(context: HubContext): Operation[] {
             fix: "For an Istio object, name its cluster with --cluster.",
           });
         }
-        const items =
-          resourceKind || cluster === undefined
-            ? await blameResource(history, `${resourceKind}/${name}`, call.access())
-            : await blameObject(history, cluster, `${kind}/${name}`, call.access());
+        const wanted = resourceKind ? { key: `${resourceKind}/${name}` } : { key: `${kind}/${name}`, cluster };
+        const items = await past.read(BLAME, wanted, call);
         if (items.length > 0) return { items };
         throw new Failure(
           "not-found",
@@ -121,7 +108,7 @@ export function auditOperations(context: HubContext): Operation[] {
         needs: ["READ", EVERYTHING],
       },
       z.strictObject({ head: text }),
-      async ({ head }, call) => verify(await historyOf(log, call), head),
+      ({ head }, call) => past.read(VERIFY, { head }, call),
     ),
 
     // It has the hashes of all tokens.
@@ -133,14 +120,14 @@ export function auditOperations(context: HubContext): Operation[] {
         needs: ["SET_POLICY", EVERYTHING],
       },
       z.strictObject({}),
-      async (_, call) => exportLines(await historyOf(log, call)),
+      (_, call) => past.stream(EXPORT, undefined, checked(call)),
     ),
   ];
 }
 
 /** Reads the whole log again from time to time: a running hub would not otherwise notice damage to its past. */
 export async function runAudit(
-  { log, logger, metrics }: HubContext,
+  { past, logger, metrics }: PastContext,
   signal: AbortSignal,
   firstMs = FIRST_CHECK_MS,
   everyMs = CHECK_EVERY_MS,
@@ -158,7 +145,7 @@ export async function runAudit(
   let head: string | undefined;
   for (await sleep(firstMs, signal); !signal.aborted; await sleep(everyMs, signal)) {
     try {
-      const verdict = await verify(await historyOf(log, { signal, restFactor: REST_FACTOR }), head);
+      const verdict = await past.read(VERIFY, { head, restFactor: REST_FACTOR }, { user: "system:audit", signal });
       if (verdict.revision > 0) head = verdict.head;
       verified.set(verdict.revision);
       damaged.set(0);

@@ -1,23 +1,37 @@
 import { sameData } from "../../libs/base/canonical.ts";
+import { withoutRequests } from "../../libs/history/checkpoints.ts";
 import type { Revision } from "../../libs/history/history.ts";
 import type { Fleet } from "../../libs/model/fleet.ts";
 import { unlessSetAside } from "../../libs/routing/budget.ts";
 import { clusterOfSlot, type Route } from "../../libs/routing/route.ts";
 import { Goals } from "../../libs/state/goals.ts";
-import { applyCommit, emptyHubState } from "../../libs/state/hub-state.ts";
+import { applyCommit, emptyHubState, type HubState } from "../../libs/state/hub-state.ts";
+
+export interface WatchPosition {
+  readonly state: HubState;
+  readonly routes: Map<string, Route[]>;
+}
 
 /** Replays commits, and tells which of them change what one cluster should do. */
 export class ClusterWatch {
   /** By service. */
-  readonly routes = new Map<string, Route[]>();
-  readonly #state = emptyHubState();
-  readonly #goals = new Goals(this.#state.fleet);
+  readonly routes: Map<string, Route[]>;
+  readonly #state: HubState;
+  readonly #goals: Goals;
   readonly #cluster: string;
   readonly #matters: (service: string, fleet: Fleet) => boolean;
 
-  constructor(cluster: string, matters: (service: string, fleet: Fleet) => boolean = () => true) {
+  constructor(cluster: string, matters: (service: string, fleet: Fleet) => boolean = () => true, from?: WatchPosition) {
+    this.routes = from?.routes ?? new Map<string, Route[]>();
+    this.#state = from?.state ?? emptyHubState();
+    this.#goals = new Goals(this.#state.fleet);
     this.#cluster = cluster;
     this.#matters = matters;
+  }
+
+  /** From which another watch can go on. */
+  get position(): WatchPosition {
+    return { state: withoutRequests(this.#state), routes: this.routes };
   }
 
   /** Gives the services whose routes in the cluster the commit changed. */

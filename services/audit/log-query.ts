@@ -1,11 +1,13 @@
+import type { Access } from "../../libs/access/access.ts";
 import { redacted } from "../../libs/access/history.ts";
-import { commitsOf, historyOf, type Revision } from "../../libs/history/history.ts";
+import { commitsOf, type Revision } from "../../libs/history/history.ts";
 import { isAfter, type Moment } from "../../libs/history/moment.ts";
+import { defineRead } from "../../libs/history/read.ts";
 import { CommitFeed } from "../../libs/ledger/commit-feed.ts";
-import type { HubContext } from "../../libs/ledger/hub-context.ts";
+import type { PastContext } from "../../libs/history/past.ts";
 import { findKind, parseResourceKey } from "../../libs/model/resource.ts";
 import type { Call } from "../../libs/operation/operation.ts";
-import { ClusterWatch } from "./cluster-watch.ts";
+import { ClusterWatch, type WatchPosition } from "./cluster-watch.ts";
 import { entryOf, type LogEntry } from "./entries.ts";
 
 export interface LogQuery {
@@ -21,17 +23,18 @@ export interface LogQuery {
   readonly follow?: boolean | undefined;
 }
 
-/** It must see every commit, in order. */
-function createFilter(
-  { author, kind, name, cluster, since, until }: LogQuery,
-  call: Call,
-): (each: Revision) => LogEntry | undefined {
-  const watch = cluster === undefined ? undefined : new ClusterWatch(cluster);
+interface Found extends Revision {
+  /** The services whose routes it changed in the cluster that was asked for. */
+  readonly rerouted: readonly string[];
+}
+
+type Filter = (each: Found, access: Access) => LogEntry | undefined;
+
+function createFilter({ author, kind, name, cluster, since, until }: LogQuery): Filter {
   const wantedKind = kind && (findKind(kind)?.name ?? kind).toLowerCase();
   const justBefore = since && ("revision" in since ? { revision: since.revision - 1 } : { time: since.time - 1 });
-  return (whole) => {
-    const access = call.access();
-    const changesRoutes = watch?.advance(whole).some((service) => access.canReadUnit(service));
+  return (whole, access) => {
+    const changesRoutes = whole.rerouted.some((service) => access.canReadUnit(service));
     const each = redacted(whole, access);
     if (
       (justBefore && !isAfter(each, justBefore)) ||
@@ -47,31 +50,52 @@ function createFilter(
         (!name || object.name === name || object.name.endsWith(`/${name}`))
       );
     });
-    const concernsCluster = !watch || changesRoutes || entry.events.some((event) => event.cluster === cluster);
+    const concernsCluster = cluster === undefined || changesRoutes || entry.events.some((event) => event.cluster === cluster);
     return events.length > 0 && concernsCluster ? entry : undefined;
   };
 }
 
+/** Gives the commits that match, and at last the place from which to follow. */
+export const LOG = defineRead(
+  "log",
+  async function* (query: LogQuery, reading): AsyncGenerator<Found | { last: number; position?: WatchPosition }> {
+    const [filter, access] = [createFilter(query), await reading.access()];
+    const watch = query.cluster === undefined ? undefined : new ClusterWatch(query.cluster);
+    let last = 0;
+    let tail: Found[] = [];
+    for await (const each of commitsOf(await reading.history())) {
+      last = each.revision;
+      const found = { ...each, rerouted: watch?.advance(each) ?? [] };
+      if (!filter(found, access)) continue;
+      if (query.limit === undefined) yield found;
+      else if (query.limit && tail.push(found) > 2 * query.limit) tail = tail.slice(-query.limit);
+    }
+    yield* tail.slice(-(query.limit ?? 0));
+    yield { last, position: query.follow ? watch?.position : undefined };
+  },
+);
+
 /** Oldest first. While following, it gives `undefined` now and then to show that it is alive. */
 export async function* queryLog(
-  { ledger, log }: HubContext,
+  { ledger, past }: PastContext,
   query: LogQuery,
   call: Call,
 ): AsyncGenerator<LogEntry | undefined> {
-  const filter = createFilter(query, call);
+  const filter = createFilter(query);
   const feed = query.follow ? new CommitFeed(ledger) : undefined;
   try {
     let last = 0;
-    let tail: LogEntry[] = [];
-    for await (const each of commitsOf(await historyOf(log, call))) {
-      last = each.revision;
-      const entry = filter(each);
-      if (entry && query.limit === undefined) yield entry;
-      else if (entry && query.limit && tail.push(entry) > 2 * query.limit) tail = tail.slice(-query.limit);
+    let watch: ClusterWatch | undefined;
+    for await (const each of past.stream(LOG, query, call)) {
+      // Once more, since the caller may lose a role while they read.
+      if ("commit" in each) yield filter(each, call.access());
+      else {
+        last = each.last;
+        if (each.position && query.cluster !== undefined) watch = new ClusterWatch(query.cluster, undefined, each.position);
+      }
     }
-    yield* tail.slice(-(query.limit ?? 0));
-
-    for await (const each of feed?.after(last, call.signal) ?? []) yield each && filter(each);
+    for await (const each of feed?.after(last, call.signal) ?? [])
+      yield each && filter({ ...each, rerouted: watch?.advance(each) ?? [] }, call.access());
   } finally {
     feed?.close();
   }

@@ -14,6 +14,7 @@ import { apiOperations } from "../../services/api/api.ts";
 import { Engine } from "../../services/api/rules/engine.ts";
 import { Guard } from "../../services/api/rules/guard.ts";
 import { auditOperations } from "../../services/audit/audit.ts";
+import { pastInProcess } from "../support/past.ts";
 import { RANGE } from "../support/fleets.ts";
 import { bindings, direct, istio, own, selecting } from "../support/teams.ts";
 
@@ -159,7 +160,9 @@ export async function openWorld(signal) {
   await ledger.replay(signal);
   void ledger.follow(signal);
   const [coordination, tracer] = [createLocalCoordination(), await createTracer("test")];
-  const context = { log, ledger, coordination, vipRange: RANGE, logger, tracer, metrics: new Registry() };
+  const hub = { log, ledger, coordination, vipRange: RANGE, logger, tracer, metrics: new Registry() };
+  const context = { ...hub, past: pastInProcess(hub) };
+  signal.addEventListener("abort", () => context.past.close());
   const operations = [...apiOperations(context, new Guard(new Engine(context, ""))), ...auditOperations(context)];
 
   /** All that the caller gets to see: the answer or the error, and the notices. With no user, an operator calls. */

@@ -1,10 +1,11 @@
 import { setMaxListeners } from "node:events";
 import { join } from "node:path";
+import { Worker } from "node:worker_threads";
 import { Registry } from "prom-client";
 import { Bell } from "../../../libs/base/async.ts";
 import { Failure } from "../../../libs/base/errors.ts";
 import { hostAndPort } from "../../../libs/base/network.ts";
-import type { HubContext } from "../../../libs/ledger/hub-context.ts";
+import { Past, type PastContext } from "../../../libs/history/past.ts";
 import { Ledger } from "../../../libs/ledger/ledger.ts";
 import { recoverDerived } from "../../../libs/ledger/recovery.ts";
 import { loadSnapshot } from "../../../libs/ledger/snapshots.ts";
@@ -31,6 +32,9 @@ import { stopOnSignal } from "../lifetime.ts";
 import type { LogOptions } from "../open-log.ts";
 import { write } from "../output.ts";
 import { clearProgress, showProgress } from "../terminal.ts";
+
+/** The build puts it beside this file's chunk. */
+const HISTORY_WORKER = new URL("history-worker.js", import.meta.url);
 
 interface Options extends LogOptions, ApiOptions {
   readonly data: string;
@@ -63,7 +67,9 @@ export async function run(options: Options): Promise<void> {
     if (!log) return;
     try {
       ledger = new Ledger(log, logger, await loadSnapshot(log, coordination, logger));
-      await serve({ log, ledger, coordination, vipRange, logger, tracer, metrics: new Registry() }, options, stopping);
+      const context = { log, ledger, coordination, vipRange, logger, tracer, metrics: new Registry() };
+      const past = new Past(context, () => new Worker(HISTORY_WORKER));
+      await serve({ ...context, past }, options, stopping).finally(() => past.close());
       logger.info({ revision: ledger.revision }, "stopped");
     } finally {
       await log.close();
@@ -86,19 +92,22 @@ function checkUsage({ kafka, redis, advertise = [] }: Options): void {
     });
 }
 
-function warnOfOtherRange({ ledger, vipRange, logger }: HubContext): void {
+function warnOfOtherRange({ ledger, vipRange, logger }: PastContext): void {
   const held = ledger.state.vipIndex.range.get("current")?.text;
   if (held !== undefined && ![held, DEFAULT_VIP_RANGE].includes(vipRange.text))
     logger.warn({ range: held }, "--vip-range is ignored, since the log holds a range: `hopwise vip range` changes it");
 }
 
 /** Runs the chosen services until the process is told to stop, or one of them fails. */
-async function serve(context: HubContext, options: Options, stopping: AbortController): Promise<void> {
+async function serve(context: PastContext, options: Options, stopping: AbortController): Promise<void> {
   const { ledger, logger } = context;
   const { signal } = stopping;
   const services = options.run ?? SERVICES;
+  // Watchers come back after a restart: those from just before it start from the stored snapshot.
+  if (services.includes("api")) context.past.checkpoint();
   await ledger.replay(signal, showProgress).finally(clearProgress);
   if (signal.aborted) return;
+  if (services.includes("api")) context.past.checkpoint();
 
   // Only the topics that a change waits for are read record by record.
   const runsAny = (...names: string[]): boolean => services.some((name) => names.includes(name));

@@ -3,7 +3,7 @@ import type { Server } from "@grpc/grpc-js";
 import { fastify, type FastifyInstance } from "fastify";
 import { Failure } from "../../../libs/base/errors.ts";
 import { isLoopback } from "../../../libs/base/network.ts";
-import type { HubContext } from "../../../libs/ledger/hub-context.ts";
+import type { PastContext } from "../../../libs/history/past.ts";
 import type { Operation } from "../../../libs/operation/operation.ts";
 import { apiOperations } from "../../api/api.ts";
 import { Authenticator, ensureAdminToken } from "../../api/authenticator.ts";
@@ -81,7 +81,7 @@ async function openOidc({
 }
 
 /** The state lacks the commits beyond the damage, and any of them may have taken access away. */
-function forRescuers(operation: Operation, { ledger }: HubContext): Operation {
+function forRescuers(operation: Operation, { ledger }: PastContext): Operation {
   return {
     ...operation,
     async run(input, call) {
@@ -98,7 +98,7 @@ function forRescuers(operation: Operation, { ledger }: HubContext): Operation {
 /** An api process answers for the past too, so clients need one address. An audit process takes such work off it. */
 export async function mountApi(
   app: FastifyInstance,
-  context: HubContext,
+  context: PastContext,
   options: ApiOptions & { readonly data: string },
   rules: Engine,
   isRescue = false,

@@ -2,7 +2,7 @@ import { Registry } from "prom-client";
 import { sleep } from "../../../libs/base/async.ts";
 import { hostAndPort } from "../../../libs/base/network.ts";
 import { brokenLog } from "../../../libs/ledger/chain.ts";
-import type { HubContext } from "../../../libs/ledger/hub-context.ts";
+import type { PastContext } from "../../../libs/history/past.ts";
 import { Engine } from "../../api/rules/engine.ts";
 import { openPort } from "../../api/transport/port.ts";
 import { write } from "../output.ts";
@@ -12,7 +12,7 @@ import { serveMonitoring } from "./monitoring.ts";
 const CHECK_MS = 250;
 
 /** Says when writes stop, and when they go on. */
-export async function reportBreaks({ ledger, logger }: HubContext, signal: AbortSignal): Promise<void> {
+export async function reportBreaks({ ledger, logger }: PastContext, signal: AbortSignal): Promise<void> {
   for (let known; !signal.aborted; await sleep(CHECK_MS, signal)) {
     if (ledger.changes.break === known) continue;
     known = ledger.changes.break;
@@ -27,7 +27,7 @@ export async function reportBreaks({ ledger, logger }: HubContext, signal: Abort
  * the edges keep what they have.
  */
 export async function serveUntilRepaired(
-  whole: HubContext,
+  whole: PastContext,
   options: ApiOptions & { readonly data: string; readonly port: number },
   secrets: string,
   signal: AbortSignal,

@@ -1,0 +1,83 @@
+import { Access, type Principal } from "../../libs/access/access.ts";
+import { confirmedRoutes } from "../../libs/history/applied.ts";
+import { withoutRequests } from "../../libs/history/checkpoints.ts";
+import { commitsOf, type Revision } from "../../libs/history/history.ts";
+import { stateAt, versionNotice, type Moment, type PastState } from "../../libs/history/moment.ts";
+import { defineRead } from "../../libs/history/read.ts";
+import { restorableAt } from "../../libs/history/upgraded.ts";
+import { applyCommit, emptyHubState } from "../../libs/state/hub-state.ts";
+import { replacementsBetween } from "../../libs/state/undo.ts";
+import { Withheld } from "../../libs/state/withheld.ts";
+import { upgradedCopy } from "../../libs/upgrade/upgrade.ts";
+import { OUTAGE_EFFECTS } from "./effects.ts";
+
+function lean(past: PastState): PastState {
+  return { ...past, state: withoutRequests(past.state) };
+}
+
+export const STATE = defineRead(
+  "state",
+  async ({ moment, showsRoutes }: { moment: Moment; showsRoutes?: boolean }, reading): Promise<PastState> => {
+    const history = await reading.history();
+    const past = lean(await stateAt(history, moment));
+    const notice = showsRoutes ? await versionNotice(history, past.revision) : undefined;
+    if (notice) reading.notice(notice);
+    return showsRoutes ? { ...past, state: upgradedCopy(past.state) } : past;
+  },
+);
+
+export const CONFIRMED = defineRead("confirmed", async ({ cluster, by }: { cluster: string; by: number }, reading) =>
+  confirmedRoutes(await reading.history(), cluster, by),
+);
+
+export const RESTORABLE = defineRead("restorable", async (moment: Moment, reading) =>
+  lean(await restorableAt(await reading.history(), moment)),
+);
+
+export const REPLACEMENTS = defineRead("replacements", async (revision: number, reading) => {
+  const history = await reading.history();
+  const after = await restorableAt(history, { revision });
+  const before = await restorableAt(history, { revision: revision - 1 });
+  return replacementsBetween(before.state, after.state);
+});
+
+export const WITHHELD = defineRead("withheld", async (_: undefined, reading) => {
+  const [withheld, state] = [new Withheld(), emptyHubState()];
+  let last = 0;
+  for await (const { commit, revision } of commitsOf(await reading.history())) {
+    withheld.take(commit, state);
+    applyCommit(state, commit, (last = revision));
+  }
+  return { holdings: withheld.holdings, revision: last };
+});
+
+/** A resource of the revision that a watch resumes from, and whether its watcher could read it then, and may today. */
+export interface Sighting {
+  readonly key: string;
+  readonly then: boolean;
+  readonly today: boolean;
+}
+
+/** Gives the resources at `after`, and then the commits to resources up to `head`. */
+export const MISSED = defineRead(
+  "missed",
+  async function* (
+    { after, head, principal }: { after: number; head: number; principal: Principal },
+    reading,
+  ): AsyncGenerator<Sighting[] | Revision> {
+    const fleet = await reading.checkpoints.fleetAt(after);
+    const [then, today] = [new Access(fleet, principal), await reading.access()];
+    yield [...fleet.resources].flatMap(([kind, byName]) =>
+      Array.from(byName, ([name, resource]) => {
+        const key = `${kind}/${name}`;
+        return { key, then: then.canRead(key, resource), today: today.canRead(key, resource) };
+      }),
+    );
+    for await (const each of reading.checkpoints.commitsBetween(after, head)) {
+      const events = each.commit.events.filter(({ body }) => /^resource(Put|Deleted)$/.test(body.case ?? ""));
+      if (events.length > 0) yield { ...each, commit: { ...each.commit, events } };
+    }
+  },
+);
+
+export const API_READS = [STATE, CONFIRMED, RESTORABLE, REPLACEMENTS, WITHHELD, MISSED, OUTAGE_EFFECTS];

@@ -1,0 +1,6 @@
+import { parentPort } from "node:worker_threads";
+import { serveReads } from "../../../libs/history/serve-reads.ts";
+import { API_READS } from "../../api/past-reads.ts";
+import { AUDIT_READS } from "../../audit/reads.ts";
+
+if (parentPort) serveReads(parentPort, [...API_READS, ...AUDIT_READS]);
