@@ -1,12 +1,13 @@
 import { deserialize, serialize } from "node:v8";
+import type { ChainCursor } from "../ledger/chain-topic.ts";
 import type { Fleet } from "../model/fleet.ts";
 import { applyCommit, emptyHubState, type HubState } from "../state/hub-state.ts";
-import { commitsOf, type Cursor, type History, type ReplayOptions, type Revision } from "./history.ts";
+import { commitsOf, type History, type ReplayOptions, type Revision } from "./history.ts";
 import { noSuchRevision } from "./moment.ts";
 
 /** A snapshot of the commits' fold. Threads share its bytes, and it outlives the one that made it. */
 export interface Checkpoint {
-  readonly cursor: Cursor;
+  readonly cursor: ChainCursor;
   readonly state: Uint8Array;
 }
 
@@ -15,7 +16,7 @@ const EVERY = 500;
 const MARGIN = 100;
 const MOST_KEPT = 4;
 
-export function checkpointOf(cursor: Cursor, state: HubState): Checkpoint {
+export function checkpointOf(cursor: ChainCursor, state: HubState): Checkpoint {
   const bytes = serialize(withoutRequests(state));
   const shared = new Uint8Array(new SharedArrayBuffer(bytes.length));
   shared.set(bytes);
@@ -54,7 +55,7 @@ export class Checkpoints {
     if (revision === wanted) return state.fleet;
     const due = Math.floor((wanted - MARGIN) / EVERY) * EVERY;
     let isDue = due > revision;
-    const onCursor = (cursor: Cursor): void => {
+    const onCursor = (cursor: ChainCursor): void => {
       if (!isDue || cursor.head.number < due) return;
       isDue = false;
       this.#take(cursor, state);
@@ -77,7 +78,7 @@ export class Checkpoints {
     return this.#kept.findLast((each) => revisionOf(each) <= revision);
   }
 
-  #take(cursor: Cursor, state: HubState): void {
+  #take(cursor: ChainCursor, state: HubState): void {
     const checkpoint = checkpointOf(cursor, state);
     this.#kept = withCheckpoint(this.#kept, checkpoint);
     this.#onTaken(checkpoint);

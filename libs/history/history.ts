@@ -4,7 +4,8 @@ import { PlanSchema, type Observation, type Plan } from "../../proto/gen/hopwise
 import { sleep } from "../base/async.ts";
 import { Failure } from "../base/errors.ts";
 import { ChainReader, setAsideDelivery, type Break, type SetAside } from "../ledger/chain-reader.ts";
-import { beginsAnew, brokenLog, decode, toHex, type Head } from "../ledger/chain.ts";
+import type { ChainCursor } from "../ledger/chain-topic.ts";
+import { beginsAnew, brokenLog, decode, toHex } from "../ledger/chain.ts";
 import { readObservations } from "../ledger/observations.ts";
 import type { LogRecord, Topic, TopicName } from "../log/log.ts";
 
@@ -38,17 +39,11 @@ export interface ReadableLog {
   readonly topics: Readonly<Record<TopicName, Pick<Topic, "end" | "read">>>;
 }
 
-/** A place between two batches of commits: the last commit before it, and the next record. */
-export interface Cursor {
-  readonly head: Head;
-  readonly offset: number;
-}
-
 export interface ReplayOptions {
   /** The commits begin after it. */
-  readonly from?: Cursor;
-  /** For each such place, once the commits before it have been taken. */
-  readonly onCursor?: (cursor: Cursor) => void;
+  readonly from?: ChainCursor;
+  /** For each place from which they could begin, once the commits before it have been taken. */
+  readonly onCursor?: (cursor: ChainCursor) => void;
   readonly signal?: AbortSignal;
   /** How many times as long as it works it then rests. For a replay that nobody waits for. */
   readonly restFactor?: number;
