@@ -9,7 +9,11 @@ const { dependencies } = JSON.parse(readFileSync("package.json", "utf8"));
 const LIBRARY = "libs/library/index.ts";
 
 const { outputFiles, metafile } = await build({
-  entryPoints: { hopwise: "services/cli/main.ts", library: LIBRARY, "history-worker": "services/cli/hub/history-worker.ts" },
+  entryPoints: {
+    hopwise: "services/cli/main.ts",
+    library: LIBRARY,
+    "history-worker": "services/cli/hub/history-worker.ts",
+  },
   outdir: "dist",
   bundle: true,
   // Each command's code is a chunk of its own, so that `--help` loads neither gRPC nor Kafka.

@@ -180,7 +180,11 @@ export class Past {
 }
 
 function tooSlow(): Failure {
-  return new Failure("too-many", "This answer was read too slowly while others waited for history, so it is cut short.", {
-    fix: "Ask again, and write the answer to a file.",
-  });
+  return new Failure(
+    "too-many",
+    "This answer was read too slowly while others waited for history, so it is cut short.",
+    {
+      fix: "Ask again, and write the answer to a file.",
+    },
+  );
 }

@@ -63,7 +63,7 @@ export function serveReads(port: MessagePort, reads: readonly Read<never, unknow
 async function nextBatch(source: AsyncIterator<unknown>): Promise<Batch> {
   const items: unknown[] = [];
   try {
-    for (let ends = Infinity; items.length < BATCH_ITEMS && performance.now() < ends; ) {
+    for (let ends = Infinity; items.length < BATCH_ITEMS && performance.now() < ends;) {
       const next = await source.next();
       if (next.done) return { type: "batch", items, isLast: true };
       if (items.push(next.value) === 1) ends = performance.now() + BATCH_MS;

@@ -26,7 +26,10 @@ export function effectsOf(question: Question, access: Access): ReturnType<typeof
     preview(before, after, { outage, touched, isVisible }),
   );
   const abridged = abridger(brief);
-  return { ...effects, clusters: clusters.map(({ cluster, objects }) => ({ cluster, objects: objects.map(abridged) })) };
+  return {
+    ...effects,
+    clusters: clusters.map(({ cluster, objects }) => ({ cluster, objects: objects.map(abridged) })),
+  };
 }
 
 /** An outage may have the whole fleet planned twice, and any reader may ask for one. So it takes its turn with history. */

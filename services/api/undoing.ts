@@ -4,12 +4,7 @@ import { checked, type PastContext } from "../../libs/history/past.ts";
 import { ROOT } from "../../libs/model/scope.ts";
 import type { Call } from "../../libs/operation/operation.ts";
 import type { HubState } from "../../libs/state/hub-state.ts";
-import {
-  emptiesFleet,
-  revertRequest,
-  rollbackRequest,
-  type Undoing,
-} from "../../libs/state/undo.ts";
+import { emptiesFleet, revertRequest, rollbackRequest, type Undoing } from "../../libs/state/undo.ts";
 import { REPLACEMENTS, RESTORABLE } from "./past-reads.ts";
 
 /** A change that depends on the state that it meets. A plan and its write make it in the same way. */

@@ -50,30 +50,30 @@ function createFilter({ author, kind, name, cluster, since, until }: LogQuery): 
         (!name || object.name === name || object.name.endsWith(`/${name}`))
       );
     });
-    const concernsCluster = cluster === undefined || changesRoutes || entry.events.some((event) => event.cluster === cluster);
+    const concernsCluster =
+      cluster === undefined || changesRoutes || entry.events.some((event) => event.cluster === cluster);
     return events.length > 0 && concernsCluster ? entry : undefined;
   };
 }
 
 /** Gives the commits that match, and at last the place from which to follow. */
-export const LOG = defineRead(
-  "log",
-  async function* (query: LogQuery, reading): AsyncGenerator<Found | { last: number; position?: WatchPosition }> {
-    const [filter, access] = [createFilter(query), await reading.access()];
-    const watch = query.cluster === undefined ? undefined : new ClusterWatch(query.cluster);
-    let last = 0;
-    let tail: Found[] = [];
-    for await (const each of commitsOf(await reading.history())) {
-      last = each.revision;
-      const found = { ...each, rerouted: watch?.advance(each) ?? [] };
-      if (!filter(found, access)) continue;
-      if (query.limit === undefined) yield found;
-      else if (query.limit && tail.push(found) > 2 * query.limit) tail = tail.slice(-query.limit);
-    }
-    yield* tail.slice(-(query.limit ?? 0));
-    yield { last, position: query.follow ? watch?.position : undefined };
-  },
-);
+export const LOG = defineRead("log", async function* (query: LogQuery, reading): AsyncGenerator<
+  Found | { last: number; position?: WatchPosition }
+> {
+  const [filter, access] = [createFilter(query), await reading.access()];
+  const watch = query.cluster === undefined ? undefined : new ClusterWatch(query.cluster);
+  let last = 0;
+  let tail: Found[] = [];
+  for await (const each of commitsOf(await reading.history())) {
+    last = each.revision;
+    const found = { ...each, rerouted: watch?.advance(each) ?? [] };
+    if (!filter(found, access)) continue;
+    if (query.limit === undefined) yield found;
+    else if (query.limit && tail.push(found) > 2 * query.limit) tail = tail.slice(-query.limit);
+  }
+  yield* tail.slice(-(query.limit ?? 0));
+  yield { last, position: query.follow ? watch?.position : undefined };
+});
 
 /** Oldest first. While following, it gives `undefined` now and then to show that it is alive. */
 export async function* queryLog(
@@ -91,7 +91,8 @@ export async function* queryLog(
       if ("commit" in each) yield filter(each, call.access());
       else {
         last = each.last;
-        if (each.position && query.cluster !== undefined) watch = new ClusterWatch(query.cluster, undefined, each.position);
+        if (each.position && query.cluster !== undefined)
+          watch = new ClusterWatch(query.cluster, undefined, each.position);
       }
     }
     for await (const each of feed?.after(last, call.signal) ?? [])

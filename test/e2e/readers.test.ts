@@ -41,7 +41,7 @@ describeOnEachLog((setup) => {
     const { token, id } = await hub.json("token", "create", "greedy", "--role", "reader");
     const answers = new Map();
     const flood = Array.from({ length: 100 }, async () => {
-      for (let status = 0; status !== 401; ) {
+      for (let status = 0; status !== 401;) {
         const answer = await hub.call("/v1/audit/diff?from=1", undefined, as(token));
         const isQueue = answer.body.error?.message.includes("64 reads of history waiting");
         answers.set(isQueue ? "full" : (status = answer.status), answer.status);
@@ -50,7 +50,16 @@ describeOnEachLog((setup) => {
     });
     await until(() => answers.has("full") && answers.has(200));
     expect(answers.get("full")).toBe(429);
-    expect((await callGrpc(hub.url, "Diff", { from: "1" }, (await hub.json("token", "create", "other", "--role", "reader")).token)).status).toBe(200);
+    expect(
+      (
+        await callGrpc(
+          hub.url,
+          "Diff",
+          { from: "1" },
+          (await hub.json("token", "create", "other", "--role", "reader")).token,
+        )
+      ).status,
+    ).toBe(200);
     expect(hub.processes[0].daemon.logged("refused a read of history")[0].user).toContain("greedy");
 
     const script = blocksOf(readPage(RUNBOOKS).split("### A reader is slow, or fills the queue\n")[1])[0].text;
