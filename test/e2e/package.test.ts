@@ -110,6 +110,8 @@ describe.each(Object.keys(INSTALLS))("installed %s", (way) => {
     await hub.ok("apply", "-f", FIVE_CLUSTERS);
     await hub.startEdges(["east"]);
     await until(() => expect(hub.fileOf("east")).toContain("kind: ServiceEntry"));
+    // That takes the thread's own entry.
+    expect(await hub.ok("audit", "diff", "0")).toContain("Cluster/east");
   });
 
   it("is a library with types, and with no way in to the rest", async () => {
