@@ -36,6 +36,23 @@ async function expectLastWritesToStand(hub: TestHub, url: string, landed: Write[
   );
 }
 
+/** No writer takes these away, so an edge that is ever seen without one has deleted a live object. */
+const LASTING = {
+  ...Object.fromEntries(FIVE.map((cluster) => [cluster, "hopwise-catch-all"])),
+  caller: "call.reviews.shop.global",
+  west: "pods.reviews.shop.global",
+};
+
+function watchLastingObjects(hub: TestHub) {
+  const lost = new Set<string>();
+  const timer = setInterval(() => {
+    for (const [cluster, name] of Object.entries(LASTING))
+      if (!hub.fileOf(cluster).includes(`name: ${name}\n`)) lost.add(`${cluster} ${name}`);
+  }, 50);
+  onTestFinished(() => clearInterval(timer));
+  return lost;
+}
+
 describeOnOwnKafka("two replicas of each service, under concurrent writers", (brokers) => {
   it(`lose and double nothing in ${COUNT} faults of seed ${SEED}`, { timeout: 300_000 + COUNT * 60_000 }, async () => {
     const began = performance.now();
@@ -44,6 +61,7 @@ describeOnOwnKafka("two replicas of each service, under concurrent writers", (br
     ).start();
     await hub.startEdges(FIVE);
     await hub.ok("apply", "-f", FIVE_CLUSTERS, "--wait");
+    const lost = watchLastingObjects(hub);
     const writers = new Writers(hub, SEED);
     onTestFinished(async () => void (await writers.stop()));
     const scene = { ...brokers, hub, writers };
@@ -61,6 +79,7 @@ describeOnOwnKafka("two replicas of each service, under concurrent writers", (br
     const { revision, planner } = await hub.settled();
 
     expect(writers.surprises).toEqual([]);
+    expect([...lost]).toEqual([]);
     expect(hub.sandbox.daemons.filter(({ isRunning }) => !isRunning).map(({ args }) => args)).toEqual([]);
     const landed = await landedOnce(hub, writers.writes);
     for (const { url } of hub.running("api")) await expectLastWritesToStand(hub, url, landed);
