@@ -2,6 +2,7 @@ import { istio, OWN_NAMESPACE, type IstioObject } from "./object.ts";
 
 /** The unit of the entry that answers for every name under the fleet's suffix. */
 export const CATCH_ALL_UNIT = "Fleet/catch-all";
+export const CATCH_ALL_NAME = "hopwise-catch-all";
 
 /** No network routes it. It is the last address of any range that has it, so no host is given it. */
 export const NOWHERE = "240.255.255.255";
@@ -10,7 +11,7 @@ export const NOWHERE = "240.255.255.255";
 export function renderCatchAll(suffix: string): IstioObject {
   return istio(
     "ServiceEntry",
-    { name: "hopwise-catch-all", namespace: OWN_NAMESPACE, service: CATCH_ALL_UNIT },
+    { name: CATCH_ALL_NAME, namespace: OWN_NAMESPACE, service: CATCH_ALL_UNIT },
     {
       hosts: [`*.${suffix}`],
       addresses: [NOWHERE],

@@ -3,6 +3,7 @@ import { ROOT_CONFIG_MAP } from "../../../../libs/istio/mesh-config.ts";
 import { OWN_NAMESPACE } from "../../../../libs/istio/object.ts";
 import { selectorText } from "../../../../libs/kube/labels.ts";
 import type { Finding } from "../../../../libs/model/finding.ts";
+import { DEFAULT_SUFFIX } from "../../../../libs/model/hosts.ts";
 import { EAST_WEST_PORT } from "../../../../libs/model/ports.ts";
 import { sharedHostsIn, sightCluster, type ClusterSighting } from "../discovery/cluster.ts";
 import { leakingNames, suffixesIn, withEdgesZones } from "../discovery/leaks.ts";
@@ -22,7 +23,6 @@ export type FleetTrust = ({ readonly clusters: readonly FleetMember[] } | { read
   readonly suffix?: string;
 };
 
-const USUAL_SUFFIX = "global";
 /** With one of these, no call can work, or a call can go astray. */
 const FATAL_WARNINGS = new Set(["no-dns-capture", "gateway-overlap", "namespace-not-discovered", "names-leak"]);
 const SEVERITIES = ["error", "warning", "info"];
@@ -79,7 +79,7 @@ function* permissionFindings({ missingPermissions, ofAccount, scope }: Examinati
 
 function clusterFindings(view: ClusterView, scope: Scope, fleet: FleetTrust, hasEdge: boolean): Finding[] {
   const sent = suffixesIn(view);
-  const suffixes = sent.length > 0 ? sent : [fleet.suffix ?? USUAL_SUFFIX];
+  const suffixes = sent.length > 0 ? sent : [fleet.suffix ?? DEFAULT_SUFFIX];
   const futureHosts = suffixes.map((suffix) => ({ namespace: OWN_NAMESPACE, host: `service.namespace.${suffix}` }));
   const cluster = sightCluster(view, scope, [...futureHosts, ...sharedHostsIn(view)]);
   // Before the cluster joins, only what its edge will not close counts.

@@ -1,4 +1,5 @@
 import { sortedUnique } from "../../../../libs/base/collections.ts";
+import { CATCH_ALL_NAME } from "../../../../libs/istio/catch-all.ts";
 import { OWN_NAMESPACE } from "../../../../libs/istio/object.ts";
 import { hostnamesOf } from "../../../../libs/istio/resolve.ts";
 import type { KubeClient } from "../../../../libs/kube/client.ts";
@@ -7,7 +8,7 @@ import { changeCoreDns } from "./store.ts";
 import { isUnder, withZones } from "./zone.ts";
 
 /** The hub's entry for every name under the fleet's suffix. */
-export const CATCH_ALL_KEY = `ServiceEntry/${OWN_NAMESPACE}/hopwise-catch-all`;
+export const CATCH_ALL_KEY = `ServiceEntry/${OWN_NAMESPACE}/${CATCH_ALL_NAME}`;
 
 export function suffixesOf(catchAllHosts: readonly string[]): string[] {
   return catchAllHosts.map((host) => host.replace(/^\*\./, ""));
