@@ -9,7 +9,19 @@ const GROUPS = {
   state: ["fold", "stages", "goals"],
   release: ["order", "plans", "planning"],
   sync: ["updates", "cluster", "apply", "dns", "discovery", "machines", "probes"],
-  hub: ["rbac", "operation", "decisions", "machines", "upgrade", "store", "history", "rules", "adapters", "checks"],
+  hub: [
+    "rbac",
+    "operation",
+    "decisions",
+    "machines",
+    "upgrade",
+    "store",
+    "history",
+    "rules",
+    "adapters",
+    "checks",
+    "v1",
+  ],
   inspect: ["findings", "explain", "preview", "probe", "analysis", "doctor", "status", "overview", "audit", "backup"],
 };
 const tests = "\\.test\\.ts$";

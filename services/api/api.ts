@@ -15,11 +15,7 @@ import { signInLinkOperation } from "./sign-in-links.ts";
 import { statusOperations } from "./status.ts";
 import { tokenOperations } from "./tokens.ts";
 import { acknowledgeOperation } from "./upgrade.ts";
-import { applications } from "./v1/applications.ts";
-import { collectionOperations } from "./v1/collection.ts";
-import { services } from "./v1/services.ts";
-import { systemSettingsOperations } from "./v1/system-settings.ts";
-import { environments, tenants } from "./v1/tenants.ts";
+import { v1Operations } from "./v1.ts";
 import { validateOperation } from "./validate.ts";
 import { vipOperations } from "./vips.ts";
 import { withheldOperations } from "./withheld.ts";
@@ -46,10 +42,6 @@ export function apiOperations(context: PastContext, guard: AdmissionChain): Oper
     ...machineOperations(context, writer),
     acknowledgeOperation(writer),
     ...vipOperations(context, writer),
-    ...collectionOperations(context, writer, tenants),
-    ...collectionOperations(context, writer, environments),
-    ...collectionOperations(context, writer, applications),
-    ...collectionOperations(context, writer, services),
-    ...systemSettingsOperations(context, writer),
+    ...v1Operations(context, writer),
   ];
 }

@@ -4,11 +4,11 @@ import { ANY, choice, clientSettings, completePort, defaultHost, dnsLabel, gatew
 import { hostSuffixOf, isShared, narrowTo, parseServiceKey, partOwnersOf, portNumber, protocol, refused } from "#model";
 import { resourcesOf, selects, serviceKey, type ClientSettings, type DeclaredPort, type Fleet } from "#model";
 import type { Port, WorkspaceNode } from "#model";
-import type { Access } from "#hub";
+import type { Access } from "../rbac/access.ts";
 import { clientSettingsOf, requireApplication } from "./applications.ts";
-import { ECHOED, resourceFrom, type Collection, type Ids } from "./collection.ts";
+import { ECHOED, resourceFrom, type V1Collection, type V1Ids } from "./collection.ts";
 
-interface V1Service extends Ids {
+interface V1Service extends V1Ids {
   readonly name: string;
   readonly id: string;
   readonly namespace: string;
@@ -35,7 +35,7 @@ const body = z.strictObject({
   tlsSettings: refused("Set `tls` on the server of an IngressGateway."),
 });
 
-function servicesOf(fleet: Fleet, ids: Ids, workspace: WorkspaceNode, access: Access): V1Service[] {
+function servicesOf(fleet: Fleet, ids: V1Ids, workspace: WorkspaceNode, access: Access): V1Service[] {
   const [shared, external] = [resourcesOf(fleet, "GlobalService"), resourcesOf(fleet, "ExternalService")];
   const gateways = gatewaysOf(fleet).filter(({ group }) => group.workspace === workspace);
   const views = sortedUnique([...shared.keys(), ...external.keys(), ...fleet.serviceFacts.keys()]).flatMap(
@@ -94,7 +94,7 @@ function wrong(field: string, message: string, fix: string): Failure {
   return invalidInput([{ field, message, fix }]);
 }
 
-export const services: Collection<V1Service, z.infer<typeof body>> = {
+export const v1Services: V1Collection<V1Service, z.infer<typeof body>> = {
   name: "Service",
   parents: ["tenant", "environment", "application"],
   body,
@@ -162,7 +162,7 @@ export const services: Collection<V1Service, z.infer<typeof body>> = {
     };
   },
   remove(fleet, ids, id, access) {
-    const view = services.list(fleet, ids, access).find((each) => each.id === id);
+    const view = v1Services.list(fleet, ids, access).find((each) => each.id === id);
     if (!view?.declared)
       throw new Failure("conflict", `An edge found the service ${id}, and no resource describes it.`, {
         fix: "Delete the Kubernetes Service.",

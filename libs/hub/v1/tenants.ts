@@ -2,8 +2,8 @@ import { z } from "zod";
 import { Failure, sortedUnique } from "#base";
 import { clientSettings, DEFAULT_ENVIRONMENT, dnsLabel, hierarchyOf, resourcesOf, shortText } from "#model";
 import type { ClientSettings, Fleet, WorkspaceNode } from "#model";
-import type { Access } from "#hub";
-import { absent, ECHOED, resourceFrom, type Collection, type Ids } from "./collection.ts";
+import type { Access } from "../rbac/access.ts";
+import { absent, ECHOED, resourceFrom, type V1Collection, type V1Ids } from "./collection.ts";
 
 interface Described {
   readonly name: string;
@@ -23,7 +23,7 @@ function readableWorkspaces(fleet: Fleet, access: Access): WorkspaceNode[] {
 const tenantBody = z.strictObject({ ...ECHOED, displayName: shortText.optional() });
 
 /** Whoever may read something below a tenant sees its id, and so can find their way there. */
-export const tenants: Collection<Described, z.infer<typeof tenantBody>> = {
+export const v1Tenants: V1Collection<Described, z.infer<typeof tenantBody>> = {
   name: "Tenant",
   parents: [],
   body: tenantBody,
@@ -51,8 +51,8 @@ export const tenants: Collection<Described, z.infer<typeof tenantBody>> = {
   remove: (_fleet, _ids, id) => ({ deletes: [`Tenant/${id}`] }),
 };
 
-export function requireTenant(fleet: Fleet, ids: Ids, access: Access): void {
-  if (!tenants.list(fleet, ids, access).some(({ id }) => id === ids.tenant)) throw absent("tenant", ids.tenant);
+export function requireTenant(fleet: Fleet, ids: V1Ids, access: Access): void {
+  if (!v1Tenants.list(fleet, ids, access).some(({ id }) => id === ids.tenant)) throw absent("tenant", ids.tenant);
 }
 
 interface EnvironmentView extends Described {
@@ -66,7 +66,7 @@ const environmentBody = tenantBody.extend({
   clientSettings: clientSettings.nullish(),
 });
 
-export const environments: Collection<EnvironmentView, z.infer<typeof environmentBody>> = {
+export const v1Environments: V1Collection<EnvironmentView, z.infer<typeof environmentBody>> = {
   name: "Environment",
   parents: ["tenant"],
   body: environmentBody,

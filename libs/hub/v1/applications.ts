@@ -3,9 +3,9 @@ import { Failure, sameData, sortedUnique } from "#base";
 import { ANY, clientSettings, DEFAULT_ENVIRONMENT, dnsLabel, hierarchyOf, inheritedTraffic } from "#model";
 import { parsePattern, resourceKey, resourcesOf, shortText, trafficOf, workspaceSettingOf } from "#model";
 import type { ClientSettings, Fleet, Resource, WorkspaceNode } from "#model";
-import type { Access } from "#hub";
-import { absent, ECHOED, resourceFrom, type Collection, type Ids } from "./collection.ts";
-import { environmentOfWorkspace, environments } from "./tenants.ts";
+import type { Access } from "../rbac/access.ts";
+import { absent, ECHOED, resourceFrom, type V1Collection, type V1Ids } from "./collection.ts";
+import { environmentOfWorkspace, v1Environments } from "./tenants.ts";
 
 /** Its gateways may route to any application, so it is a privileged workspace. */
 const SYSTEM = "system";
@@ -40,13 +40,13 @@ function idOf({ resource }: WorkspaceNode): string {
   return resource.spec.applicationId ?? resource.metadata.name;
 }
 
-function workspacesIn(fleet: Fleet, { tenant, environment }: Ids): WorkspaceNode[] {
+function workspacesIn(fleet: Fleet, { tenant, environment }: V1Ids): WorkspaceNode[] {
   return [...hierarchyOf(fleet).workspaces.values()].filter(
     (each) => each.tenant === tenant && environmentOfWorkspace(each) === environment,
   );
 }
 
-function workspaceFor(fleet: Fleet, ids: Ids, id: string): WorkspaceNode | undefined {
+function workspaceFor(fleet: Fleet, ids: V1Ids, id: string): WorkspaceNode | undefined {
   return workspacesIn(fleet, ids).find((each) => idOf(each) === id);
 }
 
@@ -63,7 +63,7 @@ export function clientSettingsOf(fleet: Fleet, workspace: WorkspaceNode): Client
   return only(SETTINGS, trafficOf(fleet, workspace).resilience);
 }
 
-function inheritedBy(fleet: Fleet, { tenant, environment }: Ids): ClientSettings {
+function inheritedBy(fleet: Fleet, { tenant, environment }: V1Ids): ClientSettings {
   return only(
     SETTINGS,
     inheritedTraffic(fleet, { tenant, environment: resourcesOf(fleet, "Environment").get(`${tenant}/${environment}`) })
@@ -71,7 +71,7 @@ function inheritedBy(fleet: Fleet, { tenant, environment }: Ids): ClientSettings
   );
 }
 
-function viewOf(fleet: Fleet, ids: Ids, id: string, workspace: WorkspaceNode | undefined): ApplicationView {
+function viewOf(fleet: Fleet, ids: V1Ids, id: string, workspace: WorkspaceNode | undefined): ApplicationView {
   const { tenant, environment } = ids;
   const { description, displayName, namespaceSelector } = workspace?.resource.spec ?? {};
   const own = workspace && workspaceSettingOf(fleet, workspace)?.spec.defaultTrafficSetting?.resilience;
@@ -91,7 +91,7 @@ function viewOf(fleet: Fleet, ids: Ids, id: string, workspace: WorkspaceNode | u
 }
 
 /** An id is unique in its environment, and a workspace's name in its tenant. */
-function freeName(fleet: Fleet, { tenant, environment }: Ids, id: string): string {
+function freeName(fleet: Fleet, { tenant, environment }: V1Ids, id: string): string {
   const name = [id, `${environment}-${id}`].find((each) => !resourcesOf(fleet, "Workspace").has(`${tenant}/${each}`));
   if (name === undefined)
     throw new Failure(
@@ -104,7 +104,7 @@ function freeName(fleet: Fleet, { tenant, environment }: Ids, id: string): strin
 
 function settingFor(
   fleet: Fleet,
-  ids: Ids,
+  ids: V1Ids,
   name: string,
   workspace: WorkspaceNode | undefined,
   value: z.infer<typeof body>,
@@ -127,12 +127,12 @@ function settingFor(
   ];
 }
 
-export const applications: Collection<ApplicationView, z.infer<typeof body>> = {
+export const v1Applications: V1Collection<ApplicationView, z.infer<typeof body>> = {
   name: "Application",
   parents: ["tenant", "environment"],
   body,
   list(fleet, ids, access) {
-    if (!environments.list(fleet, ids, access).some(({ id }) => id === ids.environment))
+    if (!v1Environments.list(fleet, ids, access).some(({ id }) => id === ids.environment))
       throw absent("environment", ids.environment);
     const views = workspacesIn(fleet, ids).flatMap((each) =>
       access.canRead(each.key) ? [viewOf(fleet, ids, idOf(each), each)] : [],
@@ -181,8 +181,8 @@ export const applications: Collection<ApplicationView, z.infer<typeof body>> = {
   },
 };
 
-export function requireApplication(fleet: Fleet, ids: Ids, access: Access): WorkspaceNode | undefined {
-  if (!applications.list(fleet, ids, access).some(({ id }) => id === ids.application))
+export function requireApplication(fleet: Fleet, ids: V1Ids, access: Access): WorkspaceNode | undefined {
+  if (!v1Applications.list(fleet, ids, access).some(({ id }) => id === ids.application))
     throw absent("application", ids.application);
   return workspaceFor(fleet, ids, ids.application);
 }
