@@ -7,7 +7,7 @@ export function sortedBy<T>(items: Iterable<T>, key: (item: T) => string): T[] {
   return [...items].sort((a, b) => compareText(key(a), key(b)));
 }
 
-export function sortedUnique(items: Iterable<string>): string[] {
+export function sortedUnique<Text extends string>(items: Iterable<Text>): Text[] {
   return [...new Set(items)].sort();
 }
 
@@ -45,7 +45,7 @@ export function chunkBySize<T>(items: Iterable<T>, limit: number, sizeOf: (item:
 }
 
 /** Like groupBy, for items with any number of keys. */
-export function indexBy<T>(items: Iterable<T>, keysOf: (item: T) => Iterable<string>): Map<string, T[]> {
+export function indexBy<T, Key extends string>(items: Iterable<T>, keysOf: (item: T) => Iterable<Key>): Map<Key, T[]> {
   const pairs = [...items].flatMap((item) => [...new Set(keysOf(item))].map((key) => ({ key, item })));
   return new Map(
     Array.from(

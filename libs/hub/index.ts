@@ -16,7 +16,7 @@ export { changeResources, markReturned, recordInventory, type ResourceChange } f
 export { decideChange, stale, type Request } from "./decisions/decide-resources.ts";
 export { acceptRestore, reserveHeldVips } from "./decisions/decide-restore.ts";
 export { pauseRollout, resumeRollout } from "./decisions/decide-rollout.ts";
-export { accessLostIn } from "./decisions/decide-subjects.ts";
+export { accessLostIn, changedKeys } from "./decisions/decide-subjects.ts";
 export { enact } from "./decisions/decide-verdict.ts";
 export { freeVips, setVipRange, vipRangeOf } from "./decisions/decide-vips.ts";
 export { capInventory } from "./decisions/inventory-caps.ts";

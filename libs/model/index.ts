@@ -7,15 +7,12 @@ export type { SeverityOf } from "./schema/finding-catalogue.ts";
 export { finding, SUPPRESS_ANNOTATION, type Finding } from "./schema/finding.ts";
 export { covers, DEFAULT_SET, DEFAULT_SUFFIX, defaultHost, fullHost, inSet, labelFor } from "./schema/hosts.ts";
 export { LOCAL_SUFFIX, localHost, OWN_NAMESPACE, parseServiceKey, serviceKey, SHARE_SUFFIX } from "./schema/hosts.ts";
-export { shareHost, shareOf, targetName, variantOf, WIRE_SUFFIX } from "./schema/hosts.ts";
+export { asServiceKey, isInNamespace, type ServiceKey } from "./schema/hosts.ts";
+export { shareHost, shareOf, variantOf, WIRE_SUFFIX } from "./schema/hosts.ts";
 export { API_VERSION, description } from "./schema/kind.ts";
 export { nodeFqn } from "./schema/node-fqn.ts";
 export { defaultPortName, EAST_WEST_PORT, inferProtocol, isHttp, isSniffed, type Port } from "./schema/ports.ts";
 export type { ServedPort } from "./schema/ports.ts";
-export { accessKeyOf, CATCH_ALL_RELEASE, configuredKindOf, gatewayKey } from "./schema/release-key.ts";
-export { hostOfGatewayKey, isAccessKey, isConfiguration, isServiceKey, MEMBERS_RELEASE } from "./schema/release-key.ts";
-export { namesOneRelease, resourceOfRelease, workspaceIn, workspaceOfAccessKey } from "./schema/release-key.ts";
-export type { ReleaseKey } from "./schema/release-key.ts";
 export { describeScope, isWithin, parentScope, ROOT, scopeOfFqn, subjectOf, type Scope } from "./schema/scope.ts";
 export type { Subject } from "./schema/scope.ts";
 export { ANY, intersect, namespacesIn, narrowTo, parsePattern, patternName, selects } from "./schema/selector.ts";
@@ -52,7 +49,7 @@ export { directObjects } from "./fleet/direct-objects.ts";
 export { etagOf } from "./fleet/etag.ts";
 export { accountsAt, allResources, copyOfFleet, emptyFleet, hasTrafficKinds, hostSuffixOf } from "./fleet/fleet.ts";
 export { isShared, resourceAt, resourcesOf, sharedServices, type Fleet, type Overrule } from "./fleet/fleet.ts";
-export type { ResourceEdits, Vip } from "./fleet/fleet.ts";
+export { globalServiceOf, keyedResources, reportedFactsOf, type ResourceEdits, type Vip } from "./fleet/fleet.ts";
 export {
   clusterFactsSchema,
   MOST_DEAD_HOPS,
@@ -64,10 +61,14 @@ export type { ClusterFacts, Inventory, ServiceFacts } from "./fleet/inventory.ts
 export { isFurther, positionFrom, positionSchema, wirePosition, type Position } from "./fleet/position.ts";
 export { DIRECT_KINDS, findKind, hasTrait, isAccessKind, isOwn, isResourceKey, isRuleKind } from "./fleet/resource.ts";
 export { isStagedKind, isTrafficKind, keyHasTrait, kindCalled, kindNamed, kindOf, KINDS } from "./fleet/resource.ts";
-export { isKeyOf } from "./fleet/resource.ts";
+export { asResourceKey, isKeyOf, parseObjectName, serviceOfKey } from "./fleet/resource.ts";
 export { kindsWith, parseResourceKey, placeOf, placeOfKey, resourceHasTrait, resourceKey } from "./fleet/resource.ts";
 export { scopeOfKey, withoutWeights, type KindName, type KindWith, type OwnResource } from "./fleet/resource.ts";
-export type { Resource, ResourceNamed } from "./fleet/resource.ts";
+export type { AnyKindName, Resource, ResourceKey, ResourceNamed } from "./fleet/resource.ts";
+export { accessKeyOf, CATCH_ALL_RELEASE, configuredKindOf, gatewayKey } from "./fleet/release-key.ts";
+export { hostOfGatewayKey, isAccessKey, isConfiguration, isServiceKey, MEMBERS_RELEASE } from "./fleet/release-key.ts";
+export { namesOneRelease, resourceOfRelease, workspaceIn, workspaceOfAccessKey } from "./fleet/release-key.ts";
+export { asReleaseKey, namespaceOfRelease, namesResource, targetName, type ReleaseKey } from "./fleet/release-key.ts";
 export { check, formatPath, parsePath, type Checked } from "./fleet/validate.ts";
 export { Caps } from "./fleet/vip-caps.ts";
 export { emptyVipIndex, hostsOf, isResting, settleVips, takenAddresses, UNTIL_ACCEPTED } from "./fleet/vips.ts";

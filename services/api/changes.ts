@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { Failure, invalidInput } from "#base";
 import { etagOf, flag, isResourceKey, kindCalled, mistake, PERMISSIONS, readValues, resourceKey } from "#model";
-import { shortText, wholeNumber, type Finding, type Resource } from "#model";
+import { asResourceKey, shortText, wholeNumber, type Finding, type Resource, type ResourceKey } from "#model";
 import { asCheckedCaller, decideChange, EVERY_KIND, guardLosses, momentSchema, operation, type Call } from "#hub";
 import type { Committed, Operation, PastContext, Request, ResourceChange, Transaction, Undoing } from "#hub";
 import { allFindings, notesOn, refuseOutdatedPlan, type PinnedState } from "#inspect";
@@ -44,7 +44,7 @@ const ONE = { kind: shortText, name: z.string().max(1000), etag: shortText.optio
 type CommitOptions = z.infer<z.ZodObject<typeof COMMIT>>;
 
 export function deletionOf(
-  deletes: readonly string[],
+  deletes: readonly ResourceKey[],
   { cascade, fromFiles, mustExist }: z.infer<z.ZodObject<typeof DELETION>>,
 ): Request {
   return { deletes, children: cascade ? "delete" : undefined, chosen: fromFiles ? "wholesale" : "by-name", mustExist };
@@ -124,14 +124,14 @@ export function changeOperations(context: PastContext, writer: Writer): Operatio
     return commit({ requestIn: () => request }, asked, terms, call);
   };
 
-  const read = (values: readonly unknown[], call: Call): { puts: Resource[]; etags: Map<string, string> } => {
+  const read = (values: readonly unknown[], call: Call): { puts: Resource[]; etags: Map<ResourceKey, string> } => {
     const { resources, etags, problems, notices } = readValues(values);
     if (problems.length > 0) throw invalidInput(problems);
     for (const notice of notices) call.notice(notice);
     return { puts: resources, etags };
   };
 
-  const keyOf = ({ kind, name }: { kind: string; name: string }): string => `${kindCalled(kind).name}/${name}`;
+  const keyOf = ({ kind, name }: { kind: string; name: string }): ResourceKey => `${kindCalled(kind).name}/${name}`;
   const needs = "own-checks";
 
   return [
@@ -162,7 +162,9 @@ export function changeOperations(context: PastContext, writer: Writer): Operatio
         ...COMMIT,
       }),
       ({ objects, etags = {}, ...terms }, call) => {
-        const named = Object.entries(etags).filter(([object]) => objects.includes(object));
+        const named = Object.entries(etags)
+          .map(([object, etag]) => [asResourceKey(object), etag] as const)
+          .filter(([object]) => objects.includes(object));
         return change({ ...deletionOf(objects, terms), etags: new Map(named) }, terms, call);
       },
     ),
@@ -183,7 +185,11 @@ export function changeOperations(context: PastContext, writer: Writer): Operatio
           throw new Failure("invalid", `The body is ${found}, and the path names another.`, {
             fix: "Make the two agree.",
           });
-        return change({ puts, etags: input.etag === undefined ? etags : new Map([[found, input.etag]]) }, input, call);
+        return change(
+          { puts, etags: input.etag === undefined ? etags : new Map([[keyOf(input), input.etag]]) },
+          input,
+          call,
+        );
       },
     ),
 

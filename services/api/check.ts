@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { Failure, listed, sortedUnique } from "#base";
-import { isKeyOf, parseResourceKey, shortText, wholeNumber, type ServiceRoutes } from "#model";
+import { isKeyOf, parseResourceKey, shortText, wholeNumber, type ReleaseKey, type ServiceRoutes } from "#model";
 import { latestRoutes } from "#release";
 import { operation, type HubContext, type Operation } from "#hub";
 import { explainRoute, probeFrom, questionsAlong, releaseKeyOfHost, trailsFrom, verdictOn } from "#inspect";
@@ -18,7 +18,7 @@ export function checkOperation(context: HubContext): Operation {
     async ({ host: wanted, from, port }, call): Promise<ProbeCheck> => {
       const { state, releases } = context.store;
       const access = call.access();
-      const isVisible = (key: string): boolean =>
+      const isVisible = (key: ReleaseKey): boolean =>
         isKeyOf(key, "Cluster") ? access.knowsCluster(parseResourceKey(key).name) : access.canReadRelease(key);
       const { host, reachable, paths, reason } = explainRoute(state.fleet, wanted, from, { offline: false, isVisible });
       const [local, releaseKey] = [host.endsWith(".svc.cluster.local"), releaseKeyOfHost(state.fleet, host)];

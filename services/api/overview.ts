@@ -83,8 +83,9 @@ export function overviewOperations(context: PastContext): Operation[] {
       async ({ service, at }, call): Promise<CatalogEntry> => {
         const { fleet } = (await viewAt(context, at, call, true)).state;
         const keys = catalogKeys(fleet, call.access());
-        if (!keys.includes(service)) throw notFound("GlobalService", service, keys);
-        return catalogEntry(fleet, topologyOf(fleet), call.access(), service);
+        const key = keys.find((each) => each === service);
+        if (!key) throw notFound("GlobalService", service, keys);
+        return catalogEntry(fleet, topologyOf(fleet), call.access(), key);
       },
     ),
   ];

@@ -1,3 +1,4 @@
+import { keyedResources, type ResourceKey } from "#model";
 import { applyCommit, emptyHubState } from "#state";
 import { Access, commitsOf, confirmedRoutes, defineRead, replacementsBetween, restorableAt, stateAt } from "#hub";
 import { upgradedCopy, versionNotice, Withheld, withoutRequests, type LoggedRevision, type Moment } from "#hub";
@@ -47,7 +48,7 @@ export const WITHHELD = defineRead("withheld", async (_: undefined, reading) => 
 
 /** A resource of the revision that a watch resumes from, and whether its watcher could read it then, and may today. */
 export interface ResumedResource {
-  readonly key: string;
+  readonly key: ResourceKey;
   readonly then: boolean;
   readonly today: boolean;
 }
@@ -61,12 +62,11 @@ export const MISSED = defineRead(
   ): AsyncGenerator<ResumedResource[] | LoggedRevision> {
     const fleet = await reading.checkpoints.fleetAt(after);
     const [then, today] = [new Access(fleet, principal), await reading.access()];
-    yield [...fleet.resources].flatMap(([kind, byName]) =>
-      Array.from(byName, ([name, resource]) => {
-        const key = `${kind}/${name}`;
-        return { key, then: then.canRead(key, resource), today: today.canRead(key, resource) };
-      }),
-    );
+    yield keyedResources(fleet).map(([key, resource]) => ({
+      key,
+      then: then.canRead(key, resource),
+      today: today.canRead(key, resource),
+    }));
     for await (const each of reading.checkpoints.commitsBetween(after, head)) {
       const events = each.commit.events.filter(({ body }) => /^resource(Put|Deleted)$/.test(body.case ?? ""));
       if (events.length > 0) yield { ...each, commit: { ...each.commit, events } };

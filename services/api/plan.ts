@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { Failure, invalidInput, pack } from "#base";
 import { copyOfFleet, flag, isKeyOf, parseResourceKey, readValues, resourceAt, resourceKey, type Fleet } from "#model";
-import type { Route } from "#model";
+import type { ReleaseKey, Route } from "#model";
 import { allReleaseKeys } from "#mesh";
 import { releasedRoutes } from "#release";
 import { describeLosses, guardBindings, momentSchema, operation, touchedReleaseKeys, unmeantLosses } from "#hub";
@@ -102,8 +102,8 @@ async function fleetEffects(
 interface Tried extends Pick<ChangePlan, "changes" | "needsAllowLoss" | "losses" | "notes" | "findings"> {
   readonly fleet: Fleet;
   /** The release units that the caller could read afterwards. */
-  readonly readable: ReadonlySet<string>;
-  readonly touched: ReadonlySet<string>;
+  readonly readable: ReadonlySet<ReleaseKey>;
+  readonly touched: ReadonlySet<ReleaseKey>;
 }
 
 function refusalOf(guard: () => void): string[] {

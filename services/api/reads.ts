@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { groupBy } from "#base";
 import { callerName, flag, isServiceKey, parseResourceKey, resourcesOf, sharedServices, shortText } from "#model";
-import { isKeyOf, tenantId, type Fleet } from "#model";
+import { isKeyOf, tenantId, type Fleet, type ReleaseKey } from "#model";
 import { renderCluster, type IstioObject } from "#istio";
 import { desiredRoutes, gatewayHostKeys, resolveServices, topologyOf } from "#mesh";
 import { acksOf, cohortsIn, confirmedPlan, releasedRoutes, stampOf } from "#release";
@@ -14,7 +14,7 @@ import { viewAt } from "./view.ts";
 export interface HostView {
   readonly host: string;
   readonly address: string;
-  readonly service: string;
+  readonly service: ReleaseKey;
   /** False: it is shared by a label or a ServiceExport alone. */
   readonly declared: boolean;
   readonly ports: readonly number[];
@@ -93,7 +93,7 @@ export function readOperations(context: PastContext): Operation[] {
       async ({ host, from, tenant, as, at, ...supposition }, call) => {
         const { state } = await viewAt(context, at, call, true);
         const access = call.access();
-        const isVisible = (key: string): boolean =>
+        const isVisible = (key: ReleaseKey): boolean =>
           isKeyOf(key, "Cluster") ? access.knowsCluster(parseResourceKey(key).name) : access.canReadRelease(key);
         return explainSupposing(state.fleet, host, from, { offline: false, tenant, as, isVisible, ...supposition });
       },

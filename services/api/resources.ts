@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { Failure, groupBy, nearestName, quoted } from "#base";
-import { isKeyOf } from "#model";
+import { isKeyOf, keyedResources, serviceOfKey, type AnyKindName, type ResourceKey } from "#model";
 import { combineSecurity, hierarchyOf, hostsOf, kindCalled, parseResourceKey, placeOfKey, scopeOfKey } from "#model";
 import { securityLayers, shortText, trafficOf, wholeNumber, type Finding, type Fleet, type Resource } from "#model";
 import type { HubState } from "#state";
@@ -28,19 +28,19 @@ const PARENTS = ["tenant", "workspace", "group", "namespace"] as const;
 const FILTER = { name: z.string().max(1000).optional(), namespace: part, tenant: part, workspace: part, group: part };
 
 /** A name may come with any number of its nearest parents. */
-function matches(key: string, { name, ...parents }: z.infer<z.ZodObject<typeof FILTER>>): boolean {
+function matches(key: ResourceKey, { name, ...parents }: z.infer<z.ZodObject<typeof FILTER>>): boolean {
   if (name !== undefined && !key.endsWith(`/${name}`)) return false;
   const place = placeOfKey(key);
   return PARENTS.every((parent) => (parents[parent] ?? place[parent]) === place[parent]);
 }
 
-function parentsOf(key: string): Record<string, string> {
+function parentsOf(key: ResourceKey): Record<string, string> {
   const place = placeOfKey(key);
   return Object.fromEntries(PARENTS.flatMap((parent) => (place[parent] ? [[parent, place[parent]]] : [])));
 }
 
 /** The settings that hold in a workspace or a group, with what it inherits. */
-function effectiveSettings(fleet: Fleet, key: string): object | undefined {
+function effectiveSettings(fleet: Fleet, key: ResourceKey): object | undefined {
   if (!isKeyOf(key, "Workspace", "TrafficGroup", "SecurityGroup")) return undefined;
   const { workspaces, groups } = hierarchyOf(fleet);
   const group = groups.get(scopeOfKey(key));
@@ -55,7 +55,7 @@ function effectiveSettings(fleet: Fleet, key: string): object | undefined {
 
 function withStatus(
   { fleet, changedAt }: HubState,
-  entries: readonly [string, Resource][],
+  entries: readonly [ResourceKey, Resource][],
   call: Call,
 ): ResourceWithStatus[] {
   const redactor = new Redactor(call.access(), fleet);
@@ -67,19 +67,14 @@ function withStatus(
       parents: parentsOf(key),
       findings: findings.get(key) ?? [],
       effective: redactor.settings(effectiveSettings(fleet, key)),
-      ...(resource.kind === "GlobalService" && { hosts: hostsOf(fleet, parseResourceKey(key).name) }),
+      ...(resource.kind === "GlobalService" && { hosts: hostsOf(fleet, serviceOfKey(key)) }),
     },
   }));
 }
 
-function readable(fleet: Fleet, kinds: Iterable<string>, call: Call): [key: string, resource: Resource][] {
+function readable(fleet: Fleet, kind: AnyKindName, call: Call): [key: ResourceKey, resource: Resource][] {
   const access = call.access();
-  const all = [...kinds].flatMap((kind) =>
-    Array.from(fleet.resources.get(kind) ?? [], ([name, resource]): [string, Resource] => [
-      `${kind}/${name}`,
-      resource,
-    ]),
-  );
+  const all = keyedResources(fleet, [kind]);
   return access.readsEverything ? all : all.filter(([key, resource]) => access.canRead(key, resource));
 }
 
@@ -97,7 +92,7 @@ export function notFound(kind: string, name: string, known: Iterable<string>): F
 
 export function resourceOperations(context: PastContext): Operation[] {
   const needs = "own-checks";
-  const namesOf = (entries: readonly [string, Resource][]): string[] =>
+  const namesOf = (entries: readonly [ResourceKey, Resource][]): string[] =>
     entries.map(([key]) => parseResourceKey(key).name);
   return [
     operation(
@@ -111,7 +106,7 @@ export function resourceOperations(context: PastContext): Operation[] {
       async (input, call): Promise<Listing<ResourceWithStatus>> => {
         const kind = kindCalled(input.kind).name;
         const { state, revision } = await viewAt(context, input.at, call);
-        const all = readable(state.fleet, [kind], call);
+        const all = readable(state.fleet, kind, call);
         const found = all.filter(([key]) => matches(key, input));
         if (input.name !== undefined && found.length === 0)
           throw notFound(kind, [input.namespace, input.name].filter(Boolean).join("/"), namesOf(all));
@@ -133,7 +128,7 @@ export function resourceOperations(context: PastContext): Operation[] {
         const { state } = await viewAt(context, input.at, call);
         const resource = state.fleet.resources.get(kind)?.get(name);
         if (!resource || !call.access().canRead(`${kind}/${name}`, resource))
-          throw notFound(kind, name, namesOf(readable(state.fleet, [kind], call)));
+          throw notFound(kind, name, namesOf(readable(state.fleet, kind, call)));
         return withStatus(state, [[`${kind}/${name}`, resource]], call)[0];
       },
     ),
@@ -153,7 +148,7 @@ export function resourceOperations(context: PastContext): Operation[] {
           context,
           input.after,
           call,
-          (key) => (kind === undefined || key.startsWith(`${kind}/`)) && matches(key, input),
+          (key) => (kind === undefined || isKeyOf(key, kind)) && matches(key, input),
         );
       },
     ),

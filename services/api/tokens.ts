@@ -111,7 +111,7 @@ function tokenFor(
   const token = { kind: holder.kind, subject: holder.subject, limit };
   const hasEveryRight = holder.kind === "operator" && new Access(fleet, principalOf(token)).isAdmin;
   const namesake =
-    name && hasEveryRight && ["User", "ServiceAccount"].find((kind) => resourceAt(fleet, `${kind}/${name}`));
+    name && hasEveryRight && (["User", "ServiceAccount"] as const).find((kind) => resourceAt(fleet, `${kind}/${name}`));
   if (namesake) {
     throw new Failure("conflict", `That would be a token with every right, under the name of ${namesake}/${name}.`, {
       fix: `For one with that ${namesake}'s roles, use --${namesake === "User" ? "user" : "service-account"} ${name}.`,

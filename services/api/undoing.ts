@@ -1,4 +1,4 @@
-import { ROOT } from "#model";
+import { ROOT, type ResourceKey } from "#model";
 import type { HubState } from "#state";
 import { asCheckedCaller, emptiesFleet, EVERY_KIND, revertRequest, rollbackRequest, type Access } from "#hub";
 import type { Call, Moment, PastContext, Undoing } from "#hub";
@@ -15,7 +15,7 @@ export interface Intent {
 export async function rollbackIntent(
   context: PastContext,
   to: Moment,
-  named: readonly string[],
+  named: readonly ResourceKey[],
   call: Call,
 ): Promise<Intent> {
   call.access().demand("WRITE", EVERY_KIND, ROOT);
@@ -30,7 +30,7 @@ export async function rollbackIntent(
 export async function revertIntent(
   context: PastContext,
   revision: number,
-  named: readonly string[],
+  named: readonly ResourceKey[],
   call: Call,
 ): Promise<Intent> {
   const replacements = await context.past.read(REPLACEMENTS, revision, call);

@@ -1,5 +1,6 @@
 import { Failure, sortedBy } from "#base";
-import { etagOf, isServiceKind, parseResourceKey, type Fleet, type Resource } from "#model";
+import { asResourceKey, keyedResources } from "#model";
+import { etagOf, isServiceKind, parseResourceKey, type Fleet, type Resource, type ResourceKey } from "#model";
 import type { HubState } from "#state";
 import { CommitFeed, type Access, type Call, type LoggedRevision, type PastContext } from "#hub";
 import { MISSED, type ResumedResource } from "./past-reads.ts";
@@ -8,7 +9,7 @@ export interface WatchEvent {
   /** `deleted`: it is gone, or the watcher may no longer read it. `synced`: all up to this revision has been sent. */
   readonly type: "put" | "deleted" | "synced";
   readonly revision: number;
-  readonly object?: string;
+  readonly object?: ResourceKey;
   readonly resource?: Resource;
 }
 
@@ -20,14 +21,16 @@ export async function* watch(
   { store, past }: PastContext,
   after: number | undefined,
   call: Call,
-  isWanted: (key: string) => boolean,
+  isWanted: (key: ResourceKey) => boolean,
 ): AsyncGenerator<WatchEvent | undefined> {
   const feed = new CommitFeed(store);
   const { revision: head, state } = store;
   const copy = new WatchersCopy(state, call, isWanted);
   try {
     if (after === undefined) {
-      yield* copy.realigned(head).map((each) => ({ ...each, revision: state.changedAt.get(each.object ?? "") ?? 0 }));
+      yield* copy
+        .realigned(head)
+        .map((each) => ({ ...each, revision: (each.object && state.changedAt.get(each.object)) ?? 0 }));
     } else if (after === head) {
       copy.realigned(head);
     } else {
@@ -53,15 +56,15 @@ export async function* watch(
 
 /** Knows which resources a watcher has, and keeps them equal to those that it may read. */
 class WatchersCopy {
-  readonly #held = new Set<string>();
+  readonly #held = new Set<ResourceKey>();
   /** A watch may be resumed under another name, whose rights of then say nothing of what it has. */
-  readonly #perhapsHeld = new Set<string>();
+  readonly #perhapsHeld = new Set<ResourceKey>();
   readonly #state: HubState;
   readonly #call: Call;
-  readonly #isWanted: (key: string) => boolean;
+  readonly #isWanted: (key: ResourceKey) => boolean;
   #hadEverything = false;
 
-  constructor(state: HubState, call: Call, isWanted: (key: string) => boolean) {
+  constructor(state: HubState, call: Call, isWanted: (key: ResourceKey) => boolean) {
     this.#state = state;
     this.#call = call;
     this.#isWanted = isWanted;
@@ -86,9 +89,9 @@ class WatchersCopy {
 
   eventsOf({ revision, commit }: LoggedRevision): WatchEvent[] {
     return commit.events.flatMap(({ body }): WatchEvent[] => {
-      if ((body.case !== "resourcePut" && body.case !== "resourceDeleted") || !this.#isWanted(body.value.key))
-        return [];
-      const object = body.value.key;
+      if (body.case !== "resourcePut" && body.case !== "resourceDeleted") return [];
+      const object = asResourceKey(body.value.key);
+      if (!this.#isWanted(object)) return [];
       const resource = body.case === "resourcePut" ? (JSON.parse(body.value.json) as Resource) : undefined;
       const wasHeld = [this.#held.delete(object), this.#perhapsHeld.delete(object)].includes(true);
       if (!resource || !this.#call.access().canRead(object, resource))
@@ -104,7 +107,7 @@ class WatchersCopy {
     return commit.events.some(
       ({ body }) =>
         (body.case === "resourcePut" || body.case === "resourceDeleted") &&
-        !isServiceKind(parseResourceKey(body.value.key).kind),
+        !isServiceKind(parseResourceKey(asResourceKey(body.value.key)).kind),
     );
   }
 
@@ -113,7 +116,7 @@ class WatchersCopy {
     const { fleet, changedAt } = this.#state;
     const access = this.#call.access();
     this.#hadEverything = access.readsEverything;
-    const isSettled = (key: string): boolean => (changedAt.get(key) ?? Infinity) <= revision;
+    const isSettled = (key: ResourceKey): boolean => (changedAt.get(key) ?? Infinity) <= revision;
     const readable = new Map(this.#readable(fleet, access));
     const lost = [...this.#held].filter((key) => isSettled(key) && !readable.has(key)).sort();
     const gained = sortedBy(
@@ -133,11 +136,8 @@ class WatchersCopy {
     ];
   }
 
-  #readable(fleet: Fleet, access: Access): [string, Resource][] {
-    const all = [...fleet.resources].flatMap(([kind, byName]) =>
-      Array.from(byName, ([name, resource]): [string, Resource] => [`${kind}/${name}`, resource]),
-    );
-    return all.filter(
+  #readable(fleet: Fleet, access: Access): [ResourceKey, Resource][] {
+    return keyedResources(fleet).filter(
       ([key, resource]) => this.#isWanted(key) && (access.readsEverything || access.canRead(key, resource)),
     );
   }

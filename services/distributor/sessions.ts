@@ -2,7 +2,7 @@ import { Gauge, Histogram } from "prom-client";
 import type { Commit } from "../../proto/gen/hopwise/v1/log_pb.ts";
 import type { Observation, Plan } from "../../proto/gen/hopwise/v1/plan_pb.ts";
 import { Failure, SerialQueue, sleep } from "#base";
-import { isKeyOf } from "#model";
+import { isKeyOf, parseResourceKey } from "#model";
 import type { Changes } from "#release";
 import { collectOrders, newBox, POLL_MS } from "#sync";
 import { LATENCY_BUCKETS, type HubContext } from "#hub";
@@ -145,7 +145,7 @@ export class EdgeSessions implements SessionHost {
     for (const { body } of events) {
       if (body.case === "deletionConfirmed") this.#open.get(body.value.cluster)?.wake();
       if (body.case === "resourcePut" && isKeyOf(body.value.key, "Cluster"))
-        this.#open.get(body.value.key.slice("Cluster/".length))?.wake();
+        this.#open.get(parseResourceKey(body.value.key).name)?.wake();
     }
   }
 

@@ -3,7 +3,7 @@ import type { Commit } from "../../proto/gen/hopwise/v1/log_pb.ts";
 import { PlanSchema, type Observation, type Plan } from "../../proto/gen/hopwise/v1/plan_pb.ts";
 import { encode, Notifier, sleep, VERSION } from "#base";
 import { AppendFailure } from "#platform";
-import { ROUTING_RULES } from "#model";
+import { asReleaseKey, ROUTING_RULES } from "#model";
 import { COUNT_CHECK_MS, countBound, isCountDue, PlanQueue, type PlanFacts, type Proposal } from "#release";
 import type { Timing } from "#release";
 import { linkAfter, type HubContext } from "#hub";
@@ -69,7 +69,7 @@ export class LeaderTerm {
     };
     const onPlan = (plan: Plan): void => {
       // A write that was given up on may still land. It is sound, but the plan queue has not seen it.
-      if (!writing) planQueue.reconsider(plan.services.map(({ service }) => service));
+      if (!writing) planQueue.reconsider(plan.services.map(({ service }) => asReleaseKey(service)));
       news.ring();
     };
     store.on("commit", onCommit).on("observation", onObservation).on("plan", onPlan);

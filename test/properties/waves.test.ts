@@ -1,6 +1,6 @@
 import { describe, expect, it } from "vitest";
 import { allFindings } from "../../libs/inspect/findings/all.ts";
-import { CATCH_ALL_RELEASE } from "../../libs/model/schema/release-key.ts";
+import { CATCH_ALL_RELEASE } from "../../libs/model/fleet/release-key.ts";
 import { pauseRollout } from "../../libs/hub/decisions/decide-rollout.ts";
 import { releasedRoutes } from "../../libs/release/plans/releases.ts";
 import { awaitsFirstWave } from "../../libs/state/stages/stages.ts";

@@ -1,7 +1,8 @@
 import { sameData } from "#base";
+import { globalServiceOf, isServiceKey, namesResource, reportedFactsOf, resourceOfRelease, serviceOfKey } from "#model";
 import { CATCH_ALL_RELEASE, hostnamesOf, hostOfGatewayKey, isKeyOf, isOwn, isShared, isTrafficKind } from "#model";
-import { parseResourceKey, placeOfKey, resourceAt, resourcesOf, withoutWeights, workspaceOfAccessKey } from "#model";
-import type { Fleet, ReleaseKey } from "#model";
+import { parseResourceKey, placeOfKey, resourceAt, resourcesOf, withoutWeights } from "#model";
+import type { Fleet, ReleaseKey, ResourceKey, ServiceKey } from "#model";
 import { allReleaseKeys, configurationKeysOf, gatewayHostKeys, keepsPaths, matches, mayConsume } from "#mesh";
 import { releasesOf, routedKeysOf, serviceRoutesOf, topologyOf, type Member, type Topology } from "#mesh";
 import { impactOf } from "#state";
@@ -18,8 +19,8 @@ const MOST_INVOLVED = 20;
 /** Whether any of these clusters may provide or call the release unit. */
 function involvesAny(fleet: Fleet, releaseKey: ReleaseKey, members: readonly Member[]): boolean {
   if (hostOfGatewayKey(releaseKey) !== undefined) return true;
-  const [spec, facts] = [resourcesOf(fleet, "GlobalService").get(releaseKey)?.spec, fleet.serviceFacts.get(releaseKey)];
-  const shared = isShared(fleet, releaseKey);
+  const [spec, facts] = [globalServiceOf(fleet, releaseKey)?.spec, reportedFactsOf(fleet, releaseKey)];
+  const shared = isServiceKey(releaseKey) && isShared(fleet, releaseKey);
   return members.some(
     (member) =>
       (shared && mayConsume({ consumers: spec?.consumers, audienceIn: () => undefined }, member)) ||
@@ -31,7 +32,7 @@ function involvesAny(fleet: Fleet, releaseKey: ReleaseKey, members: readonly Mem
 /** The most frequent change of all. It moves no path, so it cuts nobody off and costs nothing more. A weight of 0 is another matter. */
 export function onlyShiftsWeights(tx: Transaction): boolean {
   const { fleet } = tx.state;
-  const shapeOf = (key: string): unknown => withoutWeights(resourceAt(fleet, key));
+  const shapeOf = (key: ResourceKey): unknown => withoutWeights(resourceAt(fleet, key));
   const keys = tx.events
     .filter(({ body }) => body.case !== "rolloutStarted")
     .map(({ body }) => (body.case === "resourcePut" ? body.value.key : ""));
@@ -84,16 +85,16 @@ export function reroutedKeys(tx: Transaction, topology: Topology, reporting: rea
 }
 
 /** Those whose objects hold rules that the changed resources' tenants wrote. */
-export function reconfiguredKeys(fleet: Fleet, keys: readonly string[]): ReleaseKey[] {
+export function reconfiguredKeys(fleet: Fleet, keys: readonly ResourceKey[]): ReleaseKey[] {
   const ofTeams = keys.filter((key) => isTrafficKind(parseResourceKey(key).kind));
-  const steered = (releaseKey: ReleaseKey): boolean =>
+  const steered = (releaseKey: ServiceKey): boolean =>
     serviceRoutesOf(fleet).has(releaseKey) || releasesOf(fleet).has(releaseKey);
-  const services = keys.flatMap((key) => (isKeyOf(key, "GlobalService") ? [parseResourceKey(key).name] : []));
+  const services = keys.flatMap((key) => (isKeyOf(key, "GlobalService") ? [serviceOfKey(key)] : []));
   if (ofTeams.length === 0) return services.filter(steered);
   const tenants = new Set(ofTeams.map((key) => placeOfKey(key).tenant));
-  const isTheirs = (key: string): boolean => tenants.has(undefined) || tenants.has(placeOfKey(key).tenant);
+  const isTheirs = (key: ResourceKey): boolean => tenants.has(undefined) || tenants.has(placeOfKey(key).tenant);
   const isDirect = (releaseKey: ReleaseKey): boolean => {
-    const resource = resourceAt(fleet, releaseKey);
+    const resource = namesResource(releaseKey) ? resourceAt(fleet, releaseKey) : undefined;
     return resource !== undefined && !isOwn(resource);
   };
   const routed = [...serviceRoutesOf(fleet)].filter(([, routes]) => routes.some(({ key }) => isTheirs(key)));
@@ -101,9 +102,9 @@ export function reconfiguredKeys(fleet: Fleet, keys: readonly string[]): Release
     ...services.filter(steered),
     ...routed.map(([releaseKey]) => releaseKey),
     ...(ofTeams.some((key) => isKeyOf(key, "ReleaseGroup")) ? releasesOf(fleet).keys() : []),
-    ...(ofTeams.some((key) => /^\w*Gateway\//.test(key)) ? gatewayHostKeys(fleet) : []),
+    ...(ofTeams.some((key) => parseResourceKey(key).kind.endsWith("Gateway")) ? gatewayHostKeys(fleet) : []),
     ...configurationKeysOf(fleet).filter(
-      (releaseKey) => !isDirect(releaseKey) && isTheirs(workspaceOfAccessKey(releaseKey) ?? releaseKey),
+      (releaseKey) => !isDirect(releaseKey) && isTheirs(resourceOfRelease(releaseKey)),
     ),
   ];
 }

@@ -1,7 +1,7 @@
 import { invalidInput, sameData, sum, type Failure } from "#base";
-import { hasTrafficKinds, hierarchyOf, isConfiguration, isKeyOf, isTrafficKind, parseResourceKey } from "#model";
-import { resourceOfRelease, resourcesOf, type Fleet, type ReleaseKey, type ServiceFacts } from "#model";
-import type { ServiceRoutes } from "#model";
+import { asResourceKey, hasTrafficKinds, hierarchyOf, isConfiguration, isKeyOf, isTrafficKind } from "#model";
+import { namesResource, parseResourceKey, reportedFactsOf, resourceOfRelease, resourcesOf, type Fleet } from "#model";
+import type { ReleaseKey, ResourceKey, ServiceFacts, ServiceRoutes } from "#model";
 import { Budget, claimsByClusters, claimsOf, configurationKeysOf, estimate, goalOf, LIMITS, releasesOf } from "#mesh";
 import { routedKeysOf, serviceRoutesOf, stepsOfSelectors, TooCostly, topologyOf, unlessSetAside } from "#mesh";
 import type { Estimate } from "#mesh";
@@ -12,7 +12,7 @@ import type { Transaction } from "./transaction.ts";
 type CostLimit = TooCostly["limit"];
 
 /** By release unit, the routes that a decision has computed. */
-export type WorkedOut = ReadonlyMap<string, ServiceRoutes>;
+export type WorkedOut = ReadonlyMap<ReleaseKey, ServiceRoutes>;
 
 const SPLIT = "Apply it in several changes.";
 const HOSTS = {
@@ -95,7 +95,7 @@ export function refuseCostlyReport(tx: Transaction, cluster: string): void {
         hasTrafficKinds(fleet) && namespaces !== undefined,
       ],
       namespaces,
-      ofServices: named.map((releaseKey) => shapeOf(fleet.serviceFacts.get(releaseKey)?.get(cluster))),
+      ofServices: named.map((releaseKey) => shapeOf(reportedFactsOf(fleet, releaseKey)?.get(cluster))),
     };
   };
   const [before, after] = [tx.lookBack(shapes), shapes()];
@@ -111,21 +111,22 @@ export function refuseCostlyReport(tx: Transaction, cluster: string): void {
     had.has(each) ? [] : (hierarchyOf(fleet).ownerOf(cluster, each)?.key ?? []),
   );
   const ofTeams = isMoved && hasTrafficKinds(fleet) ? configurationKeysOf(fleet) : reconfiguredKeys(fleet, owners);
-  refuseAmong(tx, new Set([`Cluster/${cluster}`]), [...releaseKeys, ...others, ...ofTeams]);
+  refuseAmong(tx, new Set([`Cluster/${cluster}` as const]), [...releaseKeys, ...others, ...ofTeams]);
 }
 
 function shapeOf(facts: ServiceFacts | undefined): unknown {
   return facts && [facts.exported, facts.unshareable, facts.ports, facts.selector, facts.serviceAccounts];
 }
 
-function putKeys({ events }: Transaction): Set<string> {
-  return new Set(events.flatMap(({ body }) => (body.case === "resourcePut" ? [body.value.key] : [])));
+function putKeys({ events }: Transaction): Set<ResourceKey> {
+  return new Set(events.flatMap(({ body }) => (body.case === "resourcePut" ? [asResourceKey(body.value.key)] : [])));
 }
 
 /** Estimates all the release units, and works out the heaviest. One that was past a limit already blocks no change but its own. */
-function refuseAmong(tx: Transaction, keys: ReadonlySet<string>, releaseKeys: readonly ReleaseKey[]): WorkedOut {
+function refuseAmong(tx: Transaction, keys: ReadonlySet<ResourceKey>, releaseKeys: readonly ReleaseKey[]): WorkedOut {
   const { fleet } = tx.state;
-  const isOwn = (releaseKey: ReleaseKey): boolean => keys.has(releaseKey) || keys.has(`GlobalService/${releaseKey}`);
+  const isOwn = (releaseKey: ReleaseKey): boolean =>
+    (namesResource(releaseKey) && keys.has(releaseKey)) || keys.has(`GlobalService/${releaseKey}`);
   const guesses = new Map(Array.from(new Set(releaseKeys), (releaseKey) => [releaseKey, guessAt(fleet, releaseKey)]));
   // Teams' objects have no estimate, so they go after the heavy services and before the rest.
   const ranked = Array.from(guesses, ([releaseKey, { effort }]) => {
@@ -134,7 +135,7 @@ function refuseAmong(tx: Transaction, keys: ReadonlySet<string>, releaseKeys: re
   }).sort((a, b) => Number(b.isOwed) - Number(a.isOwed) || b.rank - a.rank);
 
   const heaviest = ranked.find(({ releaseKey }) => !isConfiguration(releaseKey))?.releaseKey;
-  const worked = new Map<string, ServiceRoutes>();
+  const worked = new Map<ReleaseKey, ServiceRoutes>();
   let spent = 0;
   for (const { releaseKey, isOwed } of ranked) {
     if (isOwed && spent > EFFORT.most) throw refusal(keys, releaseKey, EFFORT);
@@ -152,7 +153,11 @@ function refuseAmong(tx: Transaction, keys: ReadonlySet<string>, releaseKeys: re
 }
 
 /** Each service may be within its limits, and a hundred of them still take all of a hub's memory. */
-function refuseTooManyLarge(tx: Transaction, keys: ReadonlySet<string>, guesses: ReadonlyMap<string, Estimate>): void {
+function refuseTooManyLarge(
+  tx: Transaction,
+  keys: ReadonlySet<ResourceKey>,
+  guesses: ReadonlyMap<ReleaseKey, Estimate>,
+): void {
   const { fleet } = tx.state;
   const large = [...guesses].filter(([, { bytes }]) => bytes > LARGE_BYTES);
   if (large.length === 0) return;
@@ -188,7 +193,7 @@ function workOut(
 }
 
 /** The release unit may be another team's. As a `rival`, its name is kept from an author who may not read it. */
-function refusal(keys: ReadonlySet<string>, releaseKey: ReleaseKey, { what, fix }: CostLimit): Failure {
+function refusal(keys: ReadonlySet<ResourceKey>, releaseKey: ReleaseKey, { what, fix }: CostLimit): Failure {
   const key = resourceOfRelease(releaseKey);
   if (keys.has(key)) return invalidInput([{ object: key, message: `it needs more than the limit of ${what}`, fix }]);
   const kinds = [...keys].map((each) => ({ each, kind: parseResourceKey(each).kind }));

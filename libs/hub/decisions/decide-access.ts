@@ -1,4 +1,5 @@
 import { Failure, groupBy, quoted, sortedBy } from "#base";
+import type { ResourceKey } from "#model";
 import type { HubState, Token } from "#state";
 import type { Principal } from "../rbac/access.ts";
 import { forgetIfGone } from "./decide-fleet.ts";
@@ -13,7 +14,7 @@ export function isAdminToken({ kind, limit }: Token): boolean {
 }
 
 /** The key of the User or ServiceAccount whose token it is. */
-export function holderOf({ kind, subject }: Pick<Token, "kind" | "subject">): string | undefined {
+export function holderOf({ kind, subject }: Pick<Token, "kind" | "subject">): ResourceKey | undefined {
   return kind === "user" ? `User/${subject}` : kind === "service-account" ? `ServiceAccount/${subject}` : undefined;
 }
 

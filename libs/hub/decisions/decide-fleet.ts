@@ -1,6 +1,6 @@
 import { canonicalJson, sameData, sortedBy, sortedUnique } from "#base";
 import { isTrafficKind, parseResourceKey, resourceAt, resourceKey, resourcesOf, serviceKey } from "#model";
-import type { Inventory, Resource, VipRange } from "#model";
+import type { Inventory, Resource, ResourceKey, ServiceKey, VipRange } from "#model";
 import { claimsByClusters } from "#mesh";
 import { refuseCostlyReport } from "./costs.ts";
 import { endIfReverted, startRollout } from "./decide-rollout.ts";
@@ -8,14 +8,14 @@ import { allClaimants, allocate } from "./decide-vips.ts";
 import type { Transaction } from "./transaction.ts";
 
 export interface ResourceChange {
-  readonly object: string;
+  readonly object: ResourceKey;
   readonly change: "created" | "updated" | "unchanged" | "deleted" | "absent";
 }
 
 /** Puts and deletes resources as one change, and once `check` has passed settles their hosts' addresses. */
 export function changeResources(
   tx: Transaction,
-  { puts = [], deletes = [] }: { readonly puts?: readonly Resource[]; readonly deletes?: readonly string[] },
+  { puts = [], deletes = [] }: { readonly puts?: readonly Resource[]; readonly deletes?: readonly ResourceKey[] },
   range: VipRange,
   check: () => void = () => undefined,
 ): ResourceChange[] {
@@ -37,7 +37,7 @@ export function changeResources(
 
   check();
 
-  const services: string[] = [];
+  const services: ServiceKey[] = [];
   const clusters = new Set<string>();
   let [touchesTeams, touchesClusters] = [false, false];
   for (const { object, change } of changes) {
@@ -94,6 +94,6 @@ export function forgetIfGone(tx: Transaction, cluster: string): void {
   }
 }
 
-function servicesReportedBy({ state }: Transaction, clusters: Iterable<string>): string[] {
+function servicesReportedBy({ state }: Transaction, clusters: Iterable<string>): ServiceKey[] {
   return sortedUnique([...clusters].flatMap((cluster) => [...(state.reportedBy.get(cluster)?.keys() ?? [])]));
 }

@@ -1,5 +1,5 @@
 import { counted, Failure, invalidInput, listed, type Problem } from "#base";
-import { isKeyOf } from "#model";
+import { asResourceKey, isKeyOf, parseObjectName, type ResourceKey } from "#model";
 import { descendantsOf, etagOf, isWithin, keyHasTrait, organizationOf, parentScope, parseResourceKey } from "#model";
 import { placeOfKey, resourceAt, resourceKey, scopeOfKey, type Fleet, type Resource, type VipRange } from "#model";
 import { conflictsIn } from "#mesh";
@@ -15,9 +15,9 @@ import { refuseUndeliverable } from "./undeliverable.ts";
 
 export interface Request {
   readonly puts?: readonly Resource[];
-  readonly deletes?: readonly string[];
+  readonly deletes?: readonly ResourceKey[];
   /** By key: the etag that a resource must have. */
-  readonly etags?: ReadonlyMap<string, string>;
+  readonly etags?: ReadonlyMap<ResourceKey, string>;
   /** `delete`: children go with their parent. `keep`: the request is a whole state, in which they may wait for it. */
   readonly children?: "delete" | "keep" | undefined;
   /** How `deletes` were chosen: each by its name, or as all that some files or a commit hold. */
@@ -29,7 +29,7 @@ export interface Request {
 /** A user's change to resources: whether they may, whether it is stale, and whether the fleet stays consistent. */
 export function decideChange(tx: Transaction, access: Access, request: Request, range: VipRange): ResourceChange[] {
   const { fleet } = tx.state;
-  const { puts = [], deletes: named = [], etags = new Map<string, string>() } = request;
+  const { puts = [], deletes: named = [], etags = new Map<ResourceKey, string>() } = request;
   const authorizeAfterwards = authorize(fleet, access, { puts, deletes: named });
   const outdated = staleAmong(fleet, puts, etags);
   const missing = request.mustExist ? named.filter((key) => !resourceAt(fleet, key)) : [];
@@ -68,13 +68,17 @@ export function stale(object: string): Failure {
   });
 }
 
-function absent(keys: readonly string[]): Failure {
+function absent(keys: readonly ResourceKey[]): Failure {
   return new Failure("not-found", `There is no ${listed(keys)}. Nothing was changed.`, {
     fix: "Check the name with `hopwise get`, or add --ignore-not-found.",
   });
 }
 
-function staleAmong(fleet: Fleet, puts: readonly Resource[], etags: ReadonlyMap<string, string>): string | undefined {
+function staleAmong(
+  fleet: Fleet,
+  puts: readonly Resource[],
+  etags: ReadonlyMap<ResourceKey, string>,
+): string | undefined {
   const wanted = new Map(etags.size > 0 ? puts.map((each) => [resourceKey(each), each]) : []);
   for (const [key, etag] of etags) {
     // What was read from one hub, and not edited, may be applied to another.
@@ -84,12 +88,17 @@ function staleAmong(fleet: Fleet, puts: readonly Resource[], etags: ReadonlyMap<
   return undefined;
 }
 
-function childrenToDelete(fleet: Fleet, access: Access, named: readonly string[], cascade: boolean): string[] {
+function childrenToDelete(
+  fleet: Fleet,
+  access: Access,
+  named: readonly ResourceKey[],
+  cascade: boolean,
+): ResourceKey[] {
   const descendants = descendantsOf(fleet, named);
   for (const key of named) descendants.delete(key);
   const children = [...descendants.keys()].sort();
   if (children.length > 0 && !cascade) {
-    const parent = descendants.get(children[0] ?? "");
+    const parent = children[0] && descendants.get(children[0]);
     const own = children.filter((key) => descendants.get(key) === parent);
     const shown = listed(own.filter((key) => access.canRead(key)));
     throw new Failure(
@@ -105,7 +114,7 @@ function childrenToDelete(fleet: Fleet, access: Access, named: readonly string[]
   return children;
 }
 
-function protectedAmong(fleet: Fleet, deletes: readonly string[]): Problem[] {
+function protectedAmong(fleet: Fleet, deletes: readonly ResourceKey[]): Problem[] {
   return deletes
     .filter(
       (key) =>
@@ -149,15 +158,17 @@ function refuseConflicts({ state, events }: Transaction): void {
     ),
   );
   if (![...changed].some((key) => !isKeyOf(key, "Network"))) return;
-  const nodes = [...changed].flatMap((key) =>
-    isKeyOf(key, "Environment")
-      ? [parentScope(placeOfKey(key))]
-      : keyHasTrait(key, "container")
-        ? [scopeOfKey(key)]
-        : [],
-  );
+  const nodes = [...changed]
+    .map(asResourceKey)
+    .flatMap((key) =>
+      isKeyOf(key, "Environment")
+        ? [parentScope(placeOfKey(key))]
+        : keyHasTrait(key, "container")
+          ? [scopeOfKey(key)]
+          : [],
+    );
   const isBelowChange = (key: string | undefined): boolean =>
-    key !== undefined && nodes.some((node) => isWithin(scopeOfKey(key), node));
+    key !== undefined && nodes.some((node) => isWithin(scopeOfKey(asResourceKey(key)), node));
   const conflicts = conflictsIn(state.fleet).flatMap(({ yields, ...problem }) =>
     yields && !changed.has(problem.object ?? "") ? [] : [problem],
   );
@@ -171,15 +182,16 @@ function refuseConflicts({ state, events }: Transaction): void {
 
 function masked(problem: Problem, access: Access): Problem {
   const { object, rival, message } = problem;
-  if (object !== undefined && !access.canRead(object) && rival !== undefined && access.canRead(rival))
+  const mayRead = (key: string): boolean => access.canRead(asResourceKey(key));
+  if (object !== undefined && !mayRead(object) && rival !== undefined && mayRead(rival))
     return {
       object: rival,
       message: "it clashes with a resource of another team",
       fix: "Keep to your own hosts and namespaces.",
     };
-  if (rival === undefined || access.canRead(rival)) return problem;
+  if (rival === undefined || mayRead(rival)) return problem;
   const hidden = message
     .replaceAll(rival, "a resource of another team")
-    .replaceAll(`the service ${parseResourceKey(rival).name}`, "another team");
+    .replaceAll(`the service ${parseObjectName(rival).name}`, "another team");
   return { ...problem, rival: undefined, message: hidden };
 }

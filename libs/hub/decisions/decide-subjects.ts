@@ -1,7 +1,7 @@
 import { canonicalJson, counted, Failure, listed, sameData, sortedBy, sortedUnique } from "#base";
-import { boundSubject, describeScope, hasTrait, keyHasTrait, parseResourceKey, resourceAt, resourceKey } from "#model";
-import { isKeyOf, resourcesOf, roleName, ROOT, scopeOfKey, subjectOf, type Fleet, type Resource } from "#model";
-import type { ResourceNamed, Subject } from "#model";
+import { asResourceKey, boundSubject, describeScope, hasTrait, isKeyOf, keyHasTrait, parseResourceKey } from "#model";
+import { resourceAt, resourceKey, resourcesOf, roleName, ROOT, scopeOfKey, subjectOf, type Fleet } from "#model";
+import type { Resource, ResourceKey, ResourceNamed, Subject } from "#model";
 import type { HubState, Token } from "#state";
 import { Access, EVERY_KIND } from "../rbac/access.ts";
 import { describeToken, endTokens, holderOf, isLive, principalOf } from "./decide-access.ts";
@@ -11,7 +11,7 @@ import type { Transaction } from "./transaction.ts";
 type Bindings = ResourceNamed<"AccessBindings">;
 
 /** `users/ann` for `User/ann`, and nothing for a kind that is no subject. */
-export function subjectOfKey(key: string): Subject | undefined {
+export function subjectOfKey(key: ResourceKey): Subject | undefined {
   const { kind, name } = parseResourceKey(key);
   return hasTrait(kind, "subject") ? `${kind.toLowerCase()}s/${name}` : undefined;
 }
@@ -32,7 +32,9 @@ export function withoutSubjects(bindings: Bindings, gone: ReadonlySet<Subject>):
  * otherwise pass to the next of that name.
  */
 export function endAccess(tx: Transaction): ResourceChange[] {
-  const deleted = new Set(tx.events.flatMap(({ body }) => (body.case === "resourceDeleted" ? body.value.key : [])));
+  const deleted = new Set(
+    tx.events.flatMap(({ body }) => (body.case === "resourceDeleted" ? asResourceKey(body.value.key) : [])),
+  );
   const unbound = unbind(tx.state.fleet, new Set([...deleted].flatMap((key) => subjectOfKey(key) ?? [])));
   for (const resource of unbound)
     tx.emit({ case: "resourcePut", value: { key: resourceKey(resource), json: canonicalJson(resource) } });
@@ -56,13 +58,13 @@ function unbind(fleet: Fleet, gone: ReadonlySet<Subject>): Resource[] {
 }
 
 /** The resources that a token does not outlive: what it is for, and a User who made it with an OIDC token. */
-export function keysBehind(token: Token): string[] {
+export function keysBehind(token: Token): ResourceKey[] {
   const { kind, subject, madeBy } = token;
   const [namespace, group, cluster] = subject.split("/");
   return [
-    ...(kind === "join" ? [`Cluster/${subject}`] : []),
-    ...(kind === "machine" ? [`MachineGroup/${namespace}/${group}`, `Cluster/${cluster}`] : []),
-    ...(madeBy?.startsWith("user:") ? [`User/${madeBy.slice("user:".length)}`] : []),
+    ...(kind === "join" ? [`Cluster/${subject}` as const] : []),
+    ...(kind === "machine" ? ([`MachineGroup/${namespace}/${group}`, `Cluster/${cluster}`] as const) : []),
+    ...(madeBy?.startsWith("user:") ? [`User/${madeBy.slice("user:".length)}` as const] : []),
     ...[holderOf(token) ?? []].flat(),
   ];
 }
@@ -85,15 +87,15 @@ function isBacked({ fleet, tokens }: HubState, { kind, subject, madeBy = "" }: T
   return access.can("SET_POLICY", kind === "machine" ? "MachineGroup" : EVERY_KIND, ROOT);
 }
 
-function changedKeys({ events }: Transaction): string[] {
+export function changedKeys({ events }: Transaction): ResourceKey[] {
   const keys = events.flatMap(({ body }) =>
-    body.case === "resourcePut" || body.case === "resourceDeleted" ? body.value.key : [],
+    body.case === "resourcePut" || body.case === "resourceDeleted" ? asResourceKey(body.value.key) : [],
   );
   return sortedUnique(keys);
 }
 
 /** For each subject, its roles. */
-function rolesIn(fleet: Fleet, key: string): Map<Subject, Set<string>> {
+function rolesIn(fleet: Fleet, key: ResourceKey): Map<Subject, Set<string>> {
   const roles = new Map<Subject, Set<string>>();
   for (const { role, subjects = [] } of (resourceAt(fleet, key) as Bindings | undefined)?.spec.allow ?? [])
     for (const subject of subjects.map(boundSubject))
@@ -103,7 +105,7 @@ function rolesIn(fleet: Fleet, key: string): Map<Subject, Set<string>> {
 
 function rebindingsIn(
   tx: Transaction,
-): { key: string; before: ReturnType<typeof rolesIn>; after: ReturnType<typeof rolesIn> }[] {
+): { key: ResourceKey; before: ReturnType<typeof rolesIn>; after: ReturnType<typeof rolesIn> }[] {
   const keys = changedKeys(tx).filter((key) => isKeyOf(key, "AccessBindings"));
   if (keys.length === 0) return [];
   const { fleet } = tx.state;

@@ -1,13 +1,13 @@
 import { Failure, invalidInput } from "#base";
 import { isInRange, isResting, settleVips, UNTIL_ACCEPTED, type VipChanges, type VipOptions } from "#model";
-import type { VipRange } from "#model";
+import type { ReleaseKey, VipRange } from "#model";
 import { addressedKeys, allClaimsOf as claimsOf } from "#mesh";
 import type { HubState } from "#state";
 import type { Transaction } from "./transaction.ts";
 import { holdersOf } from "./vip-holders.ts";
 
 /** All that has an address, or may need one. */
-export function allClaimants({ fleet, vipIndex }: HubState): string[] {
+export function allClaimants({ fleet, vipIndex }: HubState): ReleaseKey[] {
   return [...addressedKeys(fleet), ...vipIndex.hostsOfService.keys()];
 }
 
@@ -16,7 +16,7 @@ export function vipRangeOf({ vipIndex }: HubState, own: VipRange): VipRange {
   return vipIndex.range.get("current") ?? own;
 }
 
-export function allocate(tx: Transaction, services: readonly string[], own: VipRange): void {
+export function allocate(tx: Transaction, services: readonly ReleaseKey[], own: VipRange): void {
   const { fleet, vipIndex } = tx.state;
   const range = vipRangeOf(tx.state, own);
   const changes = settleVips(fleet, vipIndex, services, vipOptionsOf(tx, range));

@@ -1,5 +1,5 @@
 import { Failure } from "#base";
-import { hasTrait, parseResourceKey, resourcesOf } from "#model";
+import { asResourceKey, hasTrait, parseResourceKey, resourcesOf } from "#model";
 import type { Access } from "../rbac/access.ts";
 import type { Request } from "./decide-resources.ts";
 import { refuseReplacedBindings } from "./decide-subjects.ts";
@@ -34,7 +34,8 @@ function meantBy({ state, events }: Transaction, { deletes = [], chosen }: Reque
   if (chosen === undefined) return new Set();
   const named = new Set(deletes);
   const kinds = events
-    .flatMap(({ body }) => (body.case === "resourceDeleted" && named.has(body.value.key) ? [body.value.key] : []))
+    .flatMap(({ body }) => (body.case === "resourceDeleted" ? [asResourceKey(body.value.key)] : []))
+    .filter((key) => named.has(key))
     .map((key) => parseResourceKey(key).kind)
     .filter(isEndKind);
   const takesAll = (kind: "Cluster" | "GlobalService"): boolean =>

@@ -1,5 +1,5 @@
 import { counted, groupBy, listed, sortedUnique } from "#base";
-import { ANY, hostOfGatewayKey, isConfiguration, isShared, type Fleet, type ReleaseKey } from "#model";
+import { ANY, hostOfGatewayKey, isConfiguration, isServiceKey, isShared, type Fleet, type ReleaseKey } from "#model";
 import { isCutOff, reachOfRelease, resolveServices, routedKeysOf, topologyOf, type Reach, type Service } from "#mesh";
 import type { Topology } from "#mesh";
 import { impactOf } from "#state";
@@ -73,7 +73,7 @@ function offerOf(fleet: Fleet, topology: Topology, releaseKey: ReleaseKey): Call
     const member = topology.members.get(cluster);
     return member && services.find(({ isFor }) => isFor?.(member) ?? true);
   };
-  return reach && { reach, isShared: isShared(fleet, releaseKey), serviceIn };
+  return reach && { reach, isShared: isServiceKey(releaseKey) && isShared(fleet, releaseKey), serviceIn };
 }
 
 /** In words. A gateway's hosts are among the teams' offers, and nobody calls the host of a Service that only fails over. */

@@ -1,11 +1,11 @@
 import { getOrCreate } from "#base";
-import { gatewaysOf, resourcesOf, type Fleet, type ServiceRouteSpec } from "#model";
+import { gatewaysOf, resourcesOf, type Fleet, type ResourceKey, type ServiceRouteSpec } from "#model";
 import { releasesOf, serviceRoutesOf } from "#mesh";
 
 /** What calls reach by way of teams' resources, in words, each with the keys of the resources that send it calls. */
-export function teamOffers(fleet: Fleet): Map<string, string[]> {
-  const offers = new Map<string, string[]>();
-  const offer = (words: string, key: string, isIdle = false): void => {
+export function teamOffers(fleet: Fleet): Map<string, ResourceKey[]> {
+  const offers = new Map<string, ResourceKey[]>();
+  const offer = (words: string, key: ResourceKey, isIdle = false): void => {
     const keys = getOrCreate(offers, words, () => []);
     if (!isIdle) keys.push(key);
   };

@@ -1,6 +1,6 @@
 import { invalidInput, type Problem } from "#base";
-import { hostSuffixOf, isOwn, isTrafficKind, parseResourceKey, resourceAt, type Route } from "#model";
-import type { ServiceRoutes } from "#model";
+import { asResourceKey, hostSuffixOf, isOwn, isTrafficKind, parseResourceKey, resourceAt, type Route } from "#model";
+import type { ResourceKey, ServiceRoutes } from "#model";
 import { excessOf, MOST_STORED_BYTES, renderDirect, renderOwn, sizeOfRoute, type Excess } from "#istio";
 import { routesOfRelease, topologyOf } from "#mesh";
 import { reconfiguredKeys } from "./at-risk.ts";
@@ -13,9 +13,9 @@ import type { Transaction } from "./transaction.ts";
  */
 export function refuseUndeliverable(tx: Transaction, known: WorkedOut = new Map()): void {
   const { fleet } = tx.state;
-  const keys = tx.events.flatMap(({ body }) => (body.case === "resourcePut" ? [body.value.key] : []));
+  const keys = tx.events.flatMap(({ body }) => (body.case === "resourcePut" ? [asResourceKey(body.value.key)] : []));
   const problems: Problem[] = [];
-  const others: string[] = [];
+  const others: ResourceKey[] = [];
   for (const key of keys) {
     const resource = resourceAt(fleet, key);
     // It needs no cluster to be judged, and may be applied before there is one.

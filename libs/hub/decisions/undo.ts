@@ -1,5 +1,6 @@
 import { Failure, invalidInput, listed, sameData, sortedBy, sortedUnique } from "#base";
 import { descendantsOf, isKeyOf, keyHasTrait, resourceAt, ROOT, scopeOfKey, type Fleet, type Resource } from "#model";
+import type { ResourceKey } from "#model";
 import type { HubState } from "#state";
 import type { Access } from "../rbac/access.ts";
 import type { ResourceChange } from "./decide-fleet.ts";
@@ -11,21 +12,21 @@ export interface Undoing extends Request {
 }
 
 export interface Replacement {
-  readonly key: string;
+  readonly key: ResourceKey;
   readonly before: Resource | undefined;
   readonly after: Resource | undefined;
 }
 
 /** By key, what a resource is to become. */
-type Targets = ReadonlyMap<string, Resource | undefined>;
+type Targets = ReadonlyMap<ResourceKey, Resource | undefined>;
 
 /** To restore such a resource revives access, and to delete one ends tokens. */
-function isAboutAccess(key: string): boolean {
+function isAboutAccess(key: ResourceKey): boolean {
   return keyHasTrait(key, "admission");
 }
 
 /** Makes the resources what they were. Of those about access, only the `named`. */
-export function rollbackRequest(present: HubState, past: HubState, named: readonly string[]): Undoing {
+export function rollbackRequest(present: HubState, past: HubState, named: readonly ResourceKey[]): Undoing {
   const keys = sortedUnique([...present.changedAt.keys(), ...past.changedAt.keys()]);
   return restoring(present.fleet, new Map(keys.map((key) => [key, resourceAt(past.fleet, key)])), named);
 }
@@ -41,7 +42,7 @@ export function revertRequest(
   { fleet, changedAt }: HubState,
   access: Access,
   { revision, replacements }: { readonly revision: number; readonly replacements: readonly Replacement[] },
-  named: readonly string[],
+  named: readonly ResourceKey[],
 ): Undoing {
   const isReadable = ({ key, before, after }: Replacement): boolean =>
     [before, after, resourceAt(fleet, key)].every((each) => !each || access.canRead(key, each));
@@ -81,11 +82,11 @@ export function revertRequest(
   return { ...request, chosen: "wholesale" };
 }
 
-function differs(fleet: Fleet, key: string, resource: Resource | undefined): boolean {
+function differs(fleet: Fleet, key: ResourceKey, resource: Resource | undefined): boolean {
   return !sameData(resourceAt(fleet, key) ?? null, resource ?? null);
 }
 
-function restoring(fleet: Fleet, targets: Targets, named: readonly string[]): Undoing {
+function restoring(fleet: Fleet, targets: Targets, named: readonly ResourceKey[]): Undoing {
   const strangers = named.filter((key) => !isAboutAccess(key) || !targets.has(key));
   if (strangers.length > 0)
     throw invalidInput(
@@ -98,7 +99,7 @@ function restoring(fleet: Fleet, targets: Targets, named: readonly string[]): Un
     );
   const changing = sortedBy(targets, ([key]) => key).filter(([key, resource]) => differs(fleet, key, resource));
   const asked = new Set(named);
-  const isTaken = (key: string): boolean => asked.has(key) || !isAboutAccess(key);
+  const isTaken = (key: ResourceKey): boolean => asked.has(key) || !isAboutAccess(key);
   const going = changing.flatMap(([key, resource]) => (!resource && isTaken(key) ? [key] : []));
   // Bindings that outlived their node would grant its roles on the next one of that name.
   const unbound = new Set(

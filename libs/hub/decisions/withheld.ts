@@ -1,6 +1,7 @@
 import type { Commit } from "../../../proto/gen/hopwise/v1/log_pb.ts";
 import { canonicalJson, Failure, listed, quoted, sortedBy } from "#base";
-import { isKeyOf, isWithin, resourceKey, resourcesOf, scopeOfKey, type ResourceNamed } from "#model";
+import { asResourceKey } from "#model";
+import { isKeyOf, isWithin, resourceKey, resourcesOf, scopeOfKey, type ResourceKey, type ResourceNamed } from "#model";
 import type { Enrolment, HubState, Token } from "#state";
 import { isLive, issueToken, withOffspring } from "./decide-access.ts";
 import { keysBehind, subjectOfKey, subjectsIn, withoutSubjects } from "./decide-subjects.ts";
@@ -106,18 +107,18 @@ export class Withheld {
     }
     for (const event of this.#holdings.size > 0 ? events : []) {
       this.#holdings.delete(nameIn(event));
-      if (event.body.case === "resourceDeleted") this.#forgetBehind(event.body.value.key);
+      if (event.body.case === "resourceDeleted") this.#forgetBehind(asResourceKey(event.body.value.key));
     }
   }
 
-  #forgetBehind(key: string): void {
+  #forgetBehind(key: ResourceKey): void {
     const all = [...this.#holdings.values()];
     const orphans = tokensAmong(all).filter((token) => keysBehind(token).includes(key));
     for (const name of lineageOf(orphans, all)) this.#holdings.delete(name);
     const subject = subjectOfKey(key);
     for (const each of isKeyOf(key, "AccessBindings") ? [] : all) {
       if (each.group !== "bindings") continue;
-      if (isWithin(scopeOfKey(each.name), scopeOfKey(key))) this.#holdings.delete(each.name);
+      if (isWithin(scopeOfKey(asResourceKey(each.name)), scopeOfKey(key))) this.#holdings.delete(each.name);
       else if (subject)
         this.#holdings.set(each.name, { ...each, bindings: withoutSubjects(each.bindings, new Set([subject])) });
     }

@@ -1,5 +1,5 @@
 import type { Event } from "../../../proto/gen/hopwise/v1/log_pb.ts";
-import { isServiceKind, parseResourceKey, type Resource } from "#model";
+import { asReleaseKey, asResourceKey, isServiceKind, parseResourceKey, type Resource } from "#model";
 import type { Access } from "../rbac/access.ts";
 import type { LoggedRevision } from "./history.ts";
 
@@ -16,9 +16,11 @@ export function redacted(each: LoggedRevision, access: Access): LoggedRevision {
 
 function canSee({ body }: Event, access: Access): boolean {
   if (body.case === undefined) return false;
-  if (body.case === "resourcePut" && isServiceKind(parseResourceKey(body.value.key).kind))
-    return access.canRead(body.value.key, JSON.parse(body.value.json) as Resource);
-  if ("key" in body.value) return access.canRead(body.value.key);
-  if ("service" in body.value) return access.canReadRelease(body.value.service);
+  if ("key" in body.value) {
+    const key = asResourceKey(body.value.key);
+    const isServicePut = body.case === "resourcePut" && isServiceKind(parseResourceKey(key).kind);
+    return access.canRead(key, isServicePut ? (JSON.parse(body.value.json) as Resource) : undefined);
+  }
+  if ("service" in body.value) return access.canReadRelease(asReleaseKey(body.value.service));
   return "cluster" in body.value && access.canRead(`Cluster/${body.value.cluster}`);
 }

@@ -2,9 +2,9 @@ import { Failure, getOrCreate } from "#base";
 import { BINDING_KINDS, boundSubject, BUILT_IN_ROLES, clustersNamedBy, derived, describeScope, hasTrait } from "#model";
 import { hierarchyOf, hostnamesOf, hostOfGatewayKey, isConfiguration, isService, isServiceKind } from "#model";
 import { isWithin, kindNamed, namespacesIn, oidcGroupsOf, parseResourceKey, parseServiceKey } from "#model";
-import { partOwnersOf, PERMISSIONS, resourceAt, resourcesOf, roleName, ROOT, scopeOfFqn, scopeOfKey } from "#model";
-import { subjectOf, workspaceOfAccessKey, type Fleet, type Limit, type Permission, type ReleaseKey } from "#model";
-import type { Resource, Role, Route, Scope, Subject, WorkspaceNode } from "#model";
+import { partOwnersOf, PERMISSIONS, resourceAt, resourceOfRelease, resourcesOf, roleName, ROOT } from "#model";
+import { scopeOfFqn, scopeOfKey, serviceOfKey, subjectOf, type Fleet, type Limit, type Permission } from "#model";
+import type { ReleaseKey, Resource, ResourceKey, Role, Route, Scope, Subject, WorkspaceNode } from "#model";
 
 /** Stands for every kind, so only a rule with no `types` grants anything on it. */
 export const EVERY_KIND = "*";
@@ -152,16 +152,16 @@ export class Access {
   }
 
   /** By a resource's key. It need not exist any more. A service may be judged by a form that it `had`. */
-  canRead(key: string, had?: Resource): boolean {
-    const { kind, name } = parseResourceKey(key);
+  canRead(key: ResourceKey, had?: Resource): boolean {
+    const { kind } = parseResourceKey(key);
     if (!isServiceKind(kind)) return this.can("READ", kind, scopeOfKey(key));
     if (this.can("READ", kind, ROOT)) return true;
     const fleet = this.#fleet;
     const reads = ({ scope }: WorkspaceNode): boolean => this.can("READ", kind, scope);
     // Two teams may have one namespace in different clusters, so its name alone does not say whose a service is.
-    const resource = had ?? resourceAt(fleet, key);
-    const clusters = isService(resource) ? clustersNamedBy(resource) : fleet.serviceFacts.get(name)?.keys();
-    const { namespace } = parseServiceKey(name);
+    const [resource, service] = [had ?? resourceAt(fleet, key), serviceOfKey(key)];
+    const clusters = isService(resource) ? clustersNamedBy(resource) : fleet.serviceFacts.get(service)?.keys();
+    const { namespace } = parseServiceKey(service);
     const owners = [...(clusters ?? [])].flatMap((cluster) => hierarchyOf(fleet).ownerOf(cluster, namespace) ?? []);
     if (owners.length > 0) return owners.some(reads);
     const possible = partOwnersOf(fleet, key);
@@ -172,9 +172,7 @@ export class Access {
   canReadRelease(releaseKey: ReleaseKey): boolean {
     const host = hostOfGatewayKey(releaseKey);
     if (host === undefined)
-      return this.canRead(
-        workspaceOfAccessKey(releaseKey) ?? (isConfiguration(releaseKey) ? releaseKey : `GlobalService/${releaseKey}`),
-      );
+      return this.canRead(isConfiguration(releaseKey) ? resourceOfRelease(releaseKey) : `GlobalService/${releaseKey}`);
     const { served, spread, relayed } = hostnamesOf(this.#fleet);
     return (
       this.readsEverything ||

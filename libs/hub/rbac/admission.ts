@@ -1,6 +1,6 @@
 import { sameData } from "#base";
 import { ANY, hierarchyOf, isWithin, narrowTo, parentScope, placeOfKey, scopeOfFqn, selects, type Fleet } from "#model";
-import type { Layer, Pattern, Scope, Security, SecuritySpec } from "#model";
+import type { Layer, Pattern, ResourceKey, Scope, Security, SecuritySpec } from "#model";
 import { accountParties, patternsOfFqn } from "#mesh";
 
 /**
@@ -25,7 +25,7 @@ export interface Comparison {
   readonly before: SettingsStack;
   readonly after: SettingsStack;
   /** The keys of the settings that the change itself puts or deletes. */
-  readonly isEdited: (key: string) => boolean;
+  readonly isEdited: (key: ResourceKey) => boolean;
 }
 
 /** Stands for the namespaces that a node may get later. */
@@ -37,7 +37,7 @@ export function laterIn(scope: Scope): string {
  * A rule that a stricter one has replaced still counts, or whoever set the stricter one could lift both. Above a level
  * that already admits the same, nobody is asked again.
  */
-export function upward<T>(levels: readonly T[], refusersAt: (level: T) => string[]): string[] {
+export function upward<T>(levels: readonly T[], refusersAt: (level: T) => ResourceKey[]): ResourceKey[] {
   const refusers = levels.map(refusersAt);
   return refusers.slice(refusers.findLastIndex(({ length }) => length === 0) + 1).flat();
 }
@@ -48,7 +48,7 @@ interface CallerPattern extends Pattern {
 }
 
 interface Door {
-  readonly key: string;
+  readonly key: ResourceKey;
   /** Absent: whoever is not denied. */
   readonly allow: readonly CallerPattern[] | undefined;
   readonly deny: readonly CallerPattern[];
@@ -83,14 +83,14 @@ export function refusersOfNewCallers(
   levels: readonly Security[],
   was: Security,
   is: Security,
-): string[] {
+): ResourceKey[] {
   if (levels.every(({ callers }) => callers.length === 0)) return [];
   const doorsOf = ({ callers }: Security, stack: SettingsStack): Door[] =>
     callers.map((layer) => doorOf(layer, stack, comparison));
   const [old, now] = [doorsOf(was, comparison.before), doorsOf(is, comparison.after)];
   if (sameData(old, now)) return [];
   const inherited = levels.map((level) => doorsOf(level, comparison.before));
-  const refusers = (doors: readonly Door[], caller: CallerPattern): string[] =>
+  const refusers = (doors: readonly Door[], caller: CallerPattern): ResourceKey[] =>
     doors.flatMap(({ key, allow, deny }) => (isAmong(caller, deny) || (allow && !isAmong(caller, allow)) ? [key] : []));
   let callers: CallerPattern[] = [{ cluster: ANY, namespace: ANY, account: ANY }];
   for (const { allow } of now) if (allow) callers = inBoth(callers, allow);

@@ -1,7 +1,7 @@
 import { Failure, sameData } from "#base";
 import { hasTrait, isOwn, isRuleKind, isService, isServiceKind, isTrafficKind, parseResourceKey } from "#model";
 import { partOwnersOf, refuseNewFilters, resourceAt, resourceKey, ROOT, scopeOfKey, type Fleet } from "#model";
-import type { Resource, ResourceEdits, ResourceNamed } from "#model";
+import type { Resource, ResourceEdits, ResourceKey, ResourceNamed } from "#model";
 import { EVERY_KIND, type Access } from "./access.ts";
 import { guardGatewayPods } from "./gateway-pods.ts";
 import { guardHosts } from "./hosts.ts";
@@ -74,7 +74,7 @@ export function authorize(fleet: Fleet, access: Access, { puts, deletes }: Resou
   return () => [...afterwards, checkFilters].forEach((check) => check());
 }
 
-export function demandDeletion(fleet: Fleet, access: Access, key: string): void {
+export function demandDeletion(fleet: Fleet, access: Access, key: ResourceKey): void {
   const { kind } = parseResourceKey(key);
   const resource = resourceAt(fleet, key);
   if (isService(resource)) demandAtOwner(fleet, access, "DELETE", resource);

@@ -1,12 +1,12 @@
 import { canonicalJson } from "#base";
 import { ANY, derived, directObjects, gatewaysOf, hierarchyOf, narrowTo, objectReachOf } from "#model";
-import { parseResourceKey, placeOf, type Fleet, type Labels } from "#model";
+import { parseResourceKey, placeOf, type Fleet, type Labels, type ResourceKey } from "#model";
 import { hasLabels } from "#mesh";
 import type { Access } from "./access.ts";
 import { demandOfOrganization } from "./demands.ts";
 
 interface PodSelection {
-  readonly key: string;
+  readonly key: ResourceKey;
   readonly tenant: string;
   readonly cluster: string;
   readonly labels: Labels;

@@ -1,7 +1,7 @@
 import { canonicalJson, groupBy, sortedUnique } from "#base";
 import { ANY, copyOfFleet, hierarchyOf, intersect, parentScope, parseResourceKey, parseServiceKey } from "#model";
 import { patternName, placeOf, placeOfKey, resourceAt, resourceKey, resourcesOf, selects, settingsOf } from "#model";
-import type { Fleet, Layer, Pattern, Scope, SecuritySpec } from "#model";
+import type { Fleet, Layer, Pattern, ResourceKey, Scope, SecuritySpec } from "#model";
 import { absentEnds, hasNamespace, hasSecurity, patternsOfFqn, securityIn, serviceOfSetting, settingsIn } from "#mesh";
 import type { SecurityResource } from "#mesh";
 import type { Access } from "./access.ts";
@@ -41,8 +41,8 @@ export function guardInheritedRules(fleet: Fleet, access: Access): () => void {
   };
 }
 
-function* loosenedSettings(before: Fleet, after: Fleet): Generator<string> {
-  const isEdited = (key: string): boolean => resourceAt(before, key) !== resourceAt(after, key);
+function* loosenedSettings(before: Fleet, after: Fleet): Generator<ResourceKey> {
+  const isEdited = (key: ResourceKey): boolean => resourceAt(before, key) !== resourceAt(after, key);
   const edited = settingsIn(after).filter((each) => isEdited(resourceKey(each)));
   const vacant = edited
     .flatMap((setting) => vacantSpot(after, setting) ?? [])
@@ -87,7 +87,7 @@ function vacantSpot(fleet: Fleet, setting: SecurityResource): OwnedPlace | undef
 }
 
 /** One for each kind of namespace, in the tenants that the change bears on. A `*` stands for all that are not named. */
-function movesBetween(before: Fleet, after: Fleet, isEdited: (key: string) => boolean): Move[] {
+function movesBetween(before: Fleet, after: Fleet, isEdited: (key: ResourceKey) => boolean): Move[] {
   const nodesOf = (fleet: Fleet) =>
     groupBy(
       [...hierarchyOf(fleet).workspaces.values()].flatMap((workspace) =>
@@ -161,7 +161,7 @@ function stackNamed(stacks: ReadonlyMap<string, Levels>, name: string): Levels {
  * A namespace that leaves a node is no longer among the callers that a rule denies by naming that node. And once the
  * node is gone, the rule closes all that it guards.
  */
-function* evadedDenials(before: Fleet, after: Fleet, isEdited: (key: string) => boolean): Generator<string> {
+function* evadedDenials(before: Fleet, after: Fleet, isEdited: (key: ResourceKey) => boolean): Generator<ResourceKey> {
   for (const setting of settingsIn(before).filter((each) => !isEdited(resourceKey(each)))) {
     if (absentEnds(after, setting, "deny").length > absentEnds(before, setting, "deny").length)
       yield resourceKey(setting);

@@ -1,7 +1,8 @@
 import { Failure, groupBy } from "#base";
+import { parseServiceKey, serviceOfKey } from "#model";
 import { ANY, COMMON_NAMESPACES, hierarchyOf, intersect, isGranted, isService, parsePattern } from "#model";
 import { parseResourceKey, partOwnersOf, patternName, resourceAt, resourcesOf, ROOT, selects } from "#model";
-import { sharedServices, type Fleet, type Pattern, type Scope, type WorkspaceNode } from "#model";
+import { sharedServices, type Fleet, type Pattern, type ResourceKey, type Scope, type WorkspaceNode } from "#model";
 import { topologyOf } from "#mesh";
 import { EVERY_KIND, type Access } from "./access.ts";
 import { demandOfOrganization } from "./demands.ts";
@@ -81,19 +82,19 @@ export function guardCommonNamespaces(fleet: Fleet, access: Access): () => void 
 /** Not even a tenant's pattern gives it a namespace with a shared service: that would hand the service over. */
 export function guardServices(fleet: Fleet, access: Access): () => void {
   const keys = [
-    ...sharedServices(fleet).map((name) => `GlobalService/${name}`),
-    ...Array.from(resourcesOf(fleet, "ExternalService").keys(), (name) => `ExternalService/${name}`),
+    ...sharedServices(fleet).map((name) => `GlobalService/${name}` as const),
+    ...Array.from(resourcesOf(fleet, "ExternalService").keys(), (name) => `ExternalService/${name}` as const),
   ];
-  const ownersOf = (key: string): Scope[] => partOwnersOf(fleet, key).map(({ scope }) => scope);
+  const ownersOf = (key: ResourceKey): Scope[] => partOwnersOf(fleet, key).map(({ scope }) => scope);
   const before = new Map(keys.map((key) => [key, { owners: ownersOf(key), sole: soleScope(key) }]));
-  function soleScope(key: string): Scope {
+  function soleScope(key: ResourceKey): Scope {
     const resource = resourceAt(fleet, key);
     return isService(resource) ? serviceScope(fleet, resource) : ROOT;
   }
   return () => {
     if (hierarchyOf(fleet).workspaces.size === 0) return;
     for (const [key, { owners, sole }] of before) {
-      const { kind, name } = parseResourceKey(key);
+      const { kind } = parseResourceKey(key);
       const changesHands =
         ownersOf(key).some((scope) => !owners.includes(scope)) || ![sole, ROOT].includes(soleScope(key));
       if (
@@ -105,7 +106,7 @@ export function guardServices(fleet: Fleet, access: Access): () => void {
         continue;
       throw new Failure(
         "forbidden",
-        `The namespace ${name.split("/")[0]} has a shared service that ${access.principal.name} may not change, so a workspace of theirs cannot take it.`,
+        `The namespace ${parseServiceKey(serviceOfKey(key)).namespace} has a shared service that ${access.principal.name} may not change, so a workspace of theirs cannot take it.`,
         {
           fix: "Ask an administrator of the organization to add the namespace.",
         },

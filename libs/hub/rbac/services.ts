@@ -1,7 +1,8 @@
 import { Failure } from "#base";
+import { serviceOfKey } from "#model";
 import { defaultHost, hierarchyOf, hostsOf, hostSuffixOf, namespaceOfHost, namespaceOfSharedHost } from "#model";
 import { namespaceOfShortName, parseServiceKey, resourceKey, resourcesOf, ROOT, serviceKey, soleOwnerOf } from "#model";
-import type { Fleet, Permission, ResourceNamed, Scope, ServiceResource } from "#model";
+import type { Fleet, Permission, ResourceKey, ResourceNamed, Scope, ServiceKey, ServiceResource } from "#model";
 import type { Access } from "./access.ts";
 
 type GlobalService = ResourceNamed<"GlobalService">;
@@ -11,8 +12,8 @@ export function serviceScope(fleet: Fleet, service: ServiceResource): Scope {
 }
 
 /** The same words whether or not it exists, and without its owner's name: neither is the caller's to know. */
-export function notYours({ principal }: Access, key: string): Failure {
-  const [, namespace] = key.split("/");
+export function notYours({ principal }: Access, key: ResourceKey): Failure {
+  const { namespace } = parseServiceKey(serviceOfKey(key));
   return new Failure(
     "forbidden",
     `${principal.name} may not change ${key}: no workspace where they may do so owns the namespace ${namespace} in all its clusters.`,
@@ -64,7 +65,7 @@ export function demandReserved(
 }
 
 /** What is declared wins over what is exported, so a declaration would take that service's callers. */
-function isExportedByOthers(fleet: Fleet, access: Access, permission: Permission, service: string): boolean {
+function isExportedByOthers(fleet: Fleet, access: Access, permission: Permission, service: ServiceKey): boolean {
   const { namespace } = parseServiceKey(service);
   return [...(fleet.serviceFacts.get(service) ?? [])].some(
     ([cluster, { exported }]) =>

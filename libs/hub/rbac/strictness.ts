@@ -1,16 +1,16 @@
 import { sameData } from "#base";
-import { combineSecurity, type Security } from "#model";
+import { combineSecurity, type ResourceKey, type Security } from "#model";
 import { jwtRulesIn } from "#istio";
 import { refusersOfNewCallers, upward, type Comparison } from "./admission.ts";
 
 /** The keys of the settings, not themselves edited, that refused something which is now admitted. */
-export function loosened(comparison: Comparison): string[] {
+export function loosened(comparison: Comparison): ResourceKey[] {
   const { before, after, isEdited } = comparison;
   const [was, is] = [combineSecurity(before.layers), combineSecurity(after.layers)];
   const inherited = before.layers.filter(({ key }) => !isEdited(key));
   const levels = inherited.map(({ key }, index) => ({ key, ...combineSecurity(inherited.slice(0, index + 1)) }));
   const requirers = inherited.filter((layer) => combineSecurity([layer]).trafficMode === "REQUIRED");
-  const requirerAt = ({ key, trafficMode }: (typeof levels)[number]): string[] =>
+  const requirerAt = ({ key, trafficMode }: (typeof levels)[number]): ResourceKey[] =>
     trafficMode === "REQUIRED" && requirers.some((each) => each.key === key) ? [key] : [];
   const dropsMtls = was.trafficMode === "REQUIRED" && is.trafficMode !== "REQUIRED";
   const admitsPlainText = refusersOfPlainText(was).length > 0 && refusersOfPlainText(is).length === 0;
@@ -24,7 +24,7 @@ export function loosened(comparison: Comparison): string[] {
   ];
 }
 
-function refusersOfPlainText({ callers, trafficMode }: Security): string[] {
+function refusersOfPlainText({ callers, trafficMode }: Security): ResourceKey[] {
   const admitsIt = ({ mode, rules: { allow, deny, denyAll } = {} }: Security["callers"][number]["spec"]): boolean =>
     mode === "RULES" && !allow && !denyAll && deny !== undefined && (deny.length === 0 || trafficMode === "OPTIONAL");
   return callers.filter(({ spec }) => !admitsIt(spec)).map(({ key }) => key);
@@ -37,7 +37,7 @@ function matchesOf({ callers }: Security): string[] {
 }
 
 /** PERMISSIVE admits whom either of the other two does. */
-function droppedMatches(base: Security, is: Security): string[] {
+function droppedMatches(base: Security, is: Security): ResourceKey[] {
   const isKept = (layer: Security["callers"][number]): boolean =>
     matchesOf({ ...base, callers: [layer] }).every((match) => matchesOf(is).includes(match));
   return base.callers.filter((layer) => !isKept(layer)).map(({ key }) => key);
@@ -48,7 +48,7 @@ function tokenRulesOf({ authentication, authorization, extensions }: Security): 
 }
 
 /** Rules on requests are as strict only where they keep to some of the same issuers, and some of the same rules. */
-function droppedTokenRules(base: Security, is: Security): string[] {
+function droppedTokenRules(base: Security, is: Security): ResourceKey[] {
   const isPartOf = (some: readonly unknown[], all: readonly unknown[]): boolean =>
     some.every((each) => all.some((other) => sameData(each, other)));
   const rulesOf = ({ spec }: Security["authorization"][number]) => spec.local?.rules ?? [];

@@ -1,8 +1,8 @@
 import type { Commit, Event } from "../../../proto/gen/hopwise/v1/log_pb.ts";
 import type { Observation, Plan } from "../../../proto/gen/hopwise/v1/plan_pb.ts";
 import { sum } from "#base";
-import { COMMIT, DELIVERY, OTHER_ACTIONS, PLAN, SESSION, type Attributes, type Fleet, type Occasions } from "#model";
-import type { Resource, Value } from "#model";
+import { asResourceKey, COMMIT, DELIVERY, OTHER_ACTIONS, PLAN, SESSION, type Attributes, type Fleet } from "#model";
+import type { Occasions, Resource, ResourceKey, Value } from "#model";
 import { clustersBoundBy, countBound } from "#release";
 import { clusterAttribute, LazyAttributes, resourceAttribute, type Touched } from "./resource-attributes.ts";
 
@@ -19,7 +19,7 @@ type Plain = Readonly<Record<string, Value | undefined>>;
 /** One thing that a commit does. */
 export interface CommitAction {
   readonly action: string;
-  readonly key?: string;
+  readonly key?: ResourceKey;
   readonly json?: string;
   readonly cluster?: string | undefined;
   readonly reason?: string | undefined;
@@ -30,8 +30,9 @@ export function commitActionsOf(events: readonly Event[]): CommitAction[] {
   const resources: CommitAction[] = [];
   const others = new Map<string, CommitAction>();
   for (const { body } of events) {
-    if (body.case === "resourcePut") resources.push({ action: "put", key: body.value.key, json: body.value.json });
-    if (body.case === "resourceDeleted") resources.push({ action: "delete", key: body.value.key });
+    if (body.case === "resourcePut")
+      resources.push({ action: "put", key: asResourceKey(body.value.key), json: body.value.json });
+    if (body.case === "resourceDeleted") resources.push({ action: "delete", key: asResourceKey(body.value.key) });
     const action = OTHER_ACTIONS.get(body.case ?? "");
     if (!action || !body.value) continue;
     const joins = body.case === "tokenIssued" && body.value.subject.case === "cluster" && body.value.subject.value;
@@ -48,7 +49,7 @@ export interface CommitInfo {
   readonly time: number;
   readonly revision?: number;
   readonly commitActions: readonly CommitAction[];
-  readonly touched: (key: string, json: string | undefined) => Touched;
+  readonly touched: (key: ResourceKey, json: string | undefined) => Touched;
 }
 
 /** Gives a way to find the attributes of each action. */
@@ -88,7 +89,7 @@ export function attributesOfActions(fleet: Fleet, change: CommitInfo): ((name: s
 export function eventsOfCommit(fleet: Fleet, commit: Commit, revision: number): HubEvent[] {
   const { author, message } = commit;
   const time = Number(commit.timeMs);
-  const touched = (key: string, json: string | undefined): Touched => ({
+  const touched = (key: ResourceKey, json: string | undefined): Touched => ({
     key,
     after: json === undefined ? undefined : (JSON.parse(json) as Resource),
     before: () => undefined,

@@ -2,7 +2,7 @@ import { isRecord } from "#base";
 import { ANY, clustersNamedBy, hasTrait, hierarchyOf, isOwn, isService, isServiceKind, parsePattern } from "#model";
 import { parseResourceKey, partOwnersOf, placeOfKey, resourcesOf, scopeOfKey, soleOwnerOf } from "#model";
 import type { Attributes, Cluster, Fleet, Labels, Pattern, Resource, StringMap, Value, Workspace } from "#model";
-import type { WorkspaceNode } from "#model";
+import type { ResourceKey, WorkspaceNode } from "#model";
 
 /** Works each attribute out when it is first read. */
 export class LazyAttributes implements Attributes {
@@ -23,7 +23,7 @@ export class LazyAttributes implements Attributes {
 }
 
 export interface Touched {
-  readonly key: string;
+  readonly key: ResourceKey;
   /** Absent where it is deleted. */
   readonly after: Resource | undefined;
   /** The log does not repeat it, so a report has none. */

@@ -1,5 +1,5 @@
 import { canonicalJson, groupBy, sameData } from "#base";
-import { resourceAt, resourceKey, type Resource } from "#model";
+import { resourceAt, resourceKey, type Resource, type ResourceKey } from "#model";
 import { fleetAt, Journal, type HubState } from "#state";
 import { Transaction } from "../decisions/transaction.ts";
 import type { Review, UpgradeStep } from "./step.ts";
@@ -7,7 +7,7 @@ import type { Review, UpgradeStep } from "./step.ts";
 export interface Restatement {
   readonly reviews: readonly Review[];
   /** By key: the last form of each resource that the steps changed. */
-  readonly puts: ReadonlyMap<string, Resource>;
+  readonly puts: ReadonlyMap<ResourceKey, Resource>;
 }
 
 /** Runs a decision, and takes its events back. */
@@ -30,7 +30,7 @@ export function emitPut(tx: Transaction, resource: Resource): void {
 
 /** What the steps make of a state, which stays as it is. */
 export function restate(state: HubState, steps: readonly UpgradeStep[]): Restatement {
-  const puts = new Map<string, Resource>();
+  const puts = new Map<ResourceKey, Resource>();
   const reviews = onTrial(state, (tx) =>
     steps.flatMap((step) => {
       const found = step(state);

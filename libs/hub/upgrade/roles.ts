@@ -8,7 +8,7 @@ import type { Review } from "./step.ts";
 
 /** The clusters that begin or cease to provide a service, or to call it. */
 export interface RoleChange {
-  readonly service: string;
+  readonly service: ReleaseKey;
   readonly role: "provider" | "caller";
   readonly lost: readonly string[];
   readonly gained: readonly string[];

@@ -1,5 +1,6 @@
 import { listed, sortedUnique } from "#base";
 import { DEFAULT_SET, parseServiceKey, resourcesOf, sharedServices, type Fleet, type GlobalService } from "#model";
+import type { ServiceKey } from "#model";
 import { admittedBy, consumersOf, exportersOf, resolveServices, selected, sharingsOf, topologyOf } from "#mesh";
 import type { Topology } from "#mesh";
 import type { HubState } from "#state";
@@ -13,7 +14,7 @@ export function upgradeRouting({ fleet, vipIndex }: HubState): Review[] {
     .flatMap((key) => [...formerReach(fleet, topology, key), ...assumedDomains(fleet, topology, key)]);
 }
 
-function formerReach(fleet: Fleet, topology: Topology, key: string): Review[] {
+function formerReach(fleet: Fleet, topology: Topology, key: ServiceKey): Review[] {
   const declared = resourcesOf(fleet, "GlobalService").get(key);
   const spec = declared?.spec ?? {};
   const exporters = exportersOf(fleet, key);
@@ -45,7 +46,7 @@ function formerReach(fleet: Fleet, topology: Topology, key: string): Review[] {
 }
 
 /** Nothing can be written down for these, since only the operator knows the domain. */
-function assumedDomains(fleet: Fleet, topology: Topology, key: string): Review[] {
+function assumedDomains(fleet: Fleet, topology: Topology, key: ServiceKey): Review[] {
   const isAssumed = (cluster: string): boolean =>
     (resourcesOf(fleet, "Cluster").get(cluster)?.spec.trustDomain ?? fleet.clusterFacts.get(cluster)?.trustDomain) ===
     undefined;

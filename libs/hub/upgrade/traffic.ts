@@ -1,7 +1,7 @@
 import { listed, sortedUnique } from "#base";
 import { completePort, GATEWAY_KINDS, isAmbiguous, isHttp, mixedPriorities, outsideTcpHostsOf } from "#model";
 import { parseServiceKey, resourceKey, resourcesOf, selects, type Fleet, type Port, type Resource } from "#model";
-import type { ServiceRoute, ServiceRouteSpec, Weighted } from "#model";
+import type { ServiceKey, ServiceRoute, ServiceRouteSpec, Weighted } from "#model";
 import { matchesEveryCall, openCanaries, providingClusters, serviceRouteIn, serviceRoutesOf } from "#mesh";
 import type { Review, UpgradeStep } from "./step.ts";
 
@@ -42,7 +42,7 @@ const shareWeights: UpgradeStep = ({ fleet }) =>
     }),
   );
 
-function routesIn(fleet: Fleet): { service: string; route: ServiceRoute }[] {
+function routesIn(fleet: Fleet): { service: ServiceKey; route: ServiceRoute }[] {
   return [...serviceRoutesOf(fleet)].flatMap(([service, nodes]) =>
     nodes.map(({ resource }) => ({ service, route: resource })),
   );
@@ -80,7 +80,7 @@ const unmatchedCalls: UpgradeStep = ({ fleet }) =>
     };
   });
 
-function knownPorts(fleet: Fleet, service: string): Port[] {
+function knownPorts(fleet: Fleet, service: ServiceKey): Port[] {
   const declared = resourcesOf(fleet, "GlobalService").get(service)?.spec.ports?.map(completePort) ?? [];
   const reported = [...(fleet.serviceFacts.get(service)?.values() ?? [])].flatMap(({ ports }) => ports);
   return [...new Map([...reported, ...declared].map((port) => [port.number, port])).values()].sort(

@@ -3,7 +3,7 @@ import { Failure, invalidInput, sameData, sortedBy, sortedUnique } from "#base";
 import { ANY, choice, clientSettings, completePort, defaultHost, dnsLabel, gatewaysOf, hostname } from "#model";
 import { hostSuffixOf, isShared, narrowTo, parseServiceKey, partOwnersOf, portNumber, protocol, refused } from "#model";
 import { resourcesOf, selects, serviceKey, type ClientSettings, type DeclaredPort, type Fleet } from "#model";
-import type { Port, WorkspaceNode } from "#model";
+import type { Port, ResourceKey, WorkspaceNode } from "#model";
 import type { Access } from "../rbac/access.ts";
 import { clientSettingsOf, requireApplication } from "./applications.ts";
 import { ECHOED, resourceFrom, type V1Collection, type V1Ids } from "./collection.ts";
@@ -41,7 +41,7 @@ function servicesOf(fleet: Fleet, ids: V1Ids, workspace: WorkspaceNode, access: 
   const views = sortedUnique([...shared.keys(), ...external.keys(), ...fleet.serviceFacts.keys()]).flatMap(
     (key): V1Service[] => {
       const { namespace, name: id } = parseServiceKey(key);
-      const object = `${external.has(key) ? "ExternalService" : "GlobalService"}/${key}`;
+      const object: ResourceKey = `${external.has(key) ? "ExternalService" : "GlobalService"}/${key}`;
       if (
         narrowTo(workspace.patterns, namespace).length === 0 ||
         !partOwnersOf(fleet, object).includes(workspace) ||

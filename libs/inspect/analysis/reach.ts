@@ -1,5 +1,5 @@
 import { getOrCreate, groupBy, listed } from "#base";
-import { finding, hopsOf, hostOfGatewayKey, resourcesOf, routeKeyOf, wireTargetOf, type Finding } from "#model";
+import { finding, globalServiceOf, hopsOf, hostOfGatewayKey, routeKeyOf, wireTargetOf, type Finding } from "#model";
 import type { Fleet, ReleaseKey, ServiceRoutes } from "#model";
 import { consumersOf, Graph, isServing, resolveServices, routedKeysOf, routeServices, topologyOf } from "#mesh";
 import { unlessSetAside, type Member, type Service, type Topology } from "#mesh";
@@ -95,7 +95,7 @@ function* unnamedCallers(service: Service, host: string, routes: ServiceRoutes):
 }
 
 function* differingProtocols(fleet: Fleet, { key, ports, providers }: Service): Generator<Finding> {
-  const declared = resourcesOf(fleet, "GlobalService").get(key)?.spec.ports;
+  const declared = globalServiceOf(fleet, key)?.spec.ports;
   for (const { number, protocol } of ports) {
     const others = providers.filter(({ facts }) =>
       facts?.ports.some((port) => port.number === number && port.protocol !== protocol),

@@ -1,5 +1,5 @@
 import { isRecord, sameData, sortedUnique } from "#base";
-import { formatPath, hostsOf, parseResourceKey, type FieldPath, type Resource } from "#model";
+import { asResourceKey, formatPath, hostsOf, parseObjectName, type FieldPath, type Resource } from "#model";
 import { mayRenderAs, objectKey, renderRoute, type IstioObject } from "#istio";
 import { commitsOf, redacted, type Access, type History, type LoggedRevision } from "#hub";
 import { changeOf, type ObjectDifference } from "../preview/difference.ts";
@@ -15,7 +15,7 @@ export interface BlameEntry extends Omit<LogEntry, "events" | "hash">, Pick<Obje
 
 /** `Kind/name` stands for that name in any namespace. */
 function matches(wanted: string, key: string): boolean {
-  const [asked, found] = [parseResourceKey(wanted), parseResourceKey(key)];
+  const [asked, found] = [parseObjectName(wanted), parseObjectName(key)];
   return (
     asked.kind.toLowerCase() === found.kind.toLowerCase() &&
     (found.name === asked.name || found.name.endsWith(`/${asked.name}`))
@@ -30,7 +30,7 @@ export async function blameResource(history: History, wanted: string, access: Ac
       if ((body.case !== "resourcePut" && body.case !== "resourceDeleted") || !matches(wanted, body.value.key))
         continue;
       const after = body.case === "resourcePut" ? (JSON.parse(body.value.json) as Resource) : undefined;
-      if (!access.canRead(body.value.key, after ?? current.get(body.value.key))) continue;
+      if (!access.canRead(asResourceKey(body.value.key), after ?? current.get(body.value.key))) continue;
       entries.push(...blamed(redacted(each, access), changeOf(body.value.key, current.get(body.value.key), after)));
       current.set(body.value.key, after);
     }

@@ -1,25 +1,29 @@
 import { sameData } from "#base";
-import { clusterOfKey, type Fleet, type Route } from "#model";
+import { clusterOfKey, type Fleet, type ReleaseKey, type Route } from "#model";
 import { unlessSetAside } from "#mesh";
 import { applyCommit, emptyHubState, emptyRollouts, Goals, type HubState } from "#state";
 import { withoutRequests, type LoggedRevision } from "#hub";
 
 export interface WatchPosition {
   readonly state: HubState;
-  readonly routes: Map<string, Route[]>;
+  readonly routes: Map<ReleaseKey, Route[]>;
 }
 
 /** Replays commits, and tells which of them change what one cluster should do. */
 export class ClusterWatch {
   /** By service. */
-  readonly routes: Map<string, Route[]>;
+  readonly routes: Map<ReleaseKey, Route[]>;
   readonly #state: HubState;
   readonly #goals: Goals;
   readonly #cluster: string;
-  readonly #matters: (service: string, fleet: Fleet) => boolean;
+  readonly #matters: (service: ReleaseKey, fleet: Fleet) => boolean;
 
-  constructor(cluster: string, matters: (service: string, fleet: Fleet) => boolean = () => true, from?: WatchPosition) {
-    this.routes = from?.routes ?? new Map<string, Route[]>();
+  constructor(
+    cluster: string,
+    matters: (service: ReleaseKey, fleet: Fleet) => boolean = () => true,
+    from?: WatchPosition,
+  ) {
+    this.routes = from?.routes ?? new Map<ReleaseKey, Route[]>();
     this.#state = from?.state ?? emptyHubState();
     // A commit counts here when it is made, and not when its wave comes.
     this.#goals = new Goals({ ...this.#state, rollouts: emptyRollouts() });
@@ -33,7 +37,7 @@ export class ClusterWatch {
   }
 
   /** Gives the services whose routes in the cluster the commit changed. */
-  advance({ commit, revision }: LoggedRevision): string[] {
+  advance({ commit, revision }: LoggedRevision): ReleaseKey[] {
     applyCommit(this.#state, commit, revision);
     this.#goals.note(commit);
     const stale = [...this.#goals.stale];

@@ -1,6 +1,6 @@
 import type { Event } from "../../../proto/gen/hopwise/v1/log_pb.ts";
 import { hostAndPort, isoTime, listed } from "#base";
-import { describeScope, isKeyOf, type ClusterFacts } from "#model";
+import { describeScope, isKeyOf, parseResourceKey, type ClusterFacts } from "#model";
 import { isRolloutEvent } from "#state";
 import type { LoggedRevision } from "#hub";
 import { viewOfRolloutEvent } from "./rollout-entries.ts";
@@ -42,7 +42,7 @@ function viewOf({ body }: Event): EventView {
       return {
         action: body.case === "resourcePut" ? "put" : "deleted",
         object: key,
-        ...(isKeyOf(key, "Cluster") && { cluster: key.slice("Cluster/".length) }),
+        ...(isKeyOf(key, "Cluster") && { cluster: parseResourceKey(key).name }),
       };
     }
     case "vipAllocated":

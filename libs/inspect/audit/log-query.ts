@@ -1,4 +1,4 @@
-import { findKind, parseResourceKey } from "#model";
+import { findKind, parseObjectName, type ReleaseKey } from "#model";
 import { CommitFeed, commitsOf, commitTimes, defineRead, isAfter, redacted, type Access, type Call } from "#hub";
 import type { History, LoggedRevision, Moment, PastContext } from "#hub";
 import { ClusterWatch, type WatchPosition } from "./cluster-watch.ts";
@@ -19,7 +19,7 @@ export interface LogQuery {
 
 interface MatchedRevision extends LoggedRevision {
   /** The services whose routes it changed in the cluster that was asked for. */
-  readonly rerouted: readonly string[];
+  readonly rerouted: readonly ReleaseKey[];
 }
 
 type Filter = (each: MatchedRevision, access: Access) => LogEntry | undefined;
@@ -38,7 +38,7 @@ function createFilter({ author, kind, name, cluster, since, until }: LogQuery): 
       return undefined;
     const entry = logEntryOf(each);
     const events = entry.events.filter((event) => {
-      const object = parseResourceKey(event.object);
+      const object = parseObjectName(event.object);
       return (
         (!wantedKind || object.kind.toLowerCase() === wantedKind) &&
         (!name || object.name === name || object.name.endsWith(`/${name}`))

@@ -1,6 +1,6 @@
 import type { Plan, ServicePlan } from "../../../proto/gen/hopwise/v1/plan_pb.ts";
 import { getOrCreate, sameData } from "#base";
-import { clusterOfKey, ROUTING_RULES, sameRoute, type ServiceRoutes } from "#model";
+import { asReleaseKey, clusterOfKey, ROUTING_RULES, sameRoute, type ReleaseKey, type ServiceRoutes } from "#model";
 import { denialsIn, unlessSetAside } from "#mesh";
 import { applyCommit, emptyHubState, Goals } from "#state";
 import { applyPlan, emptyReleases, forgetReplaced, isStepToward, latestRoutes, routeKeysBoundBy } from "#release";
@@ -35,9 +35,9 @@ export class PlanChecker {
     if (!isOurs) this.otherVersions.set(version, (this.otherVersions.get(version) ?? 0) + 1);
 
     const plan = isWhole ? withRemovals(given, this.#releases) : given;
-    const before = isOurs ? plan.services.map(({ service }) => this.#routesOf(service)) : [];
+    const before = isOurs ? plan.services.map(({ service }) => this.#routesOf(asReleaseKey(service))) : [];
     const changes = applyPlan(this.#releases, plan, ++this.#number);
-    for (const { service } of plan.services) forgetReplaced(this.#releases, service, () => Infinity);
+    for (const { service } of plan.services) forgetReplaced(this.#releases, asReleaseKey(service), () => Infinity);
     for (const { service, after } of changes.bindings)
       for (const identity of after?.definition.role === "provide" ? after.definition.identities : [])
         getOrCreate(this.#served, service, () => new Set()).add(identity);
@@ -67,7 +67,8 @@ export class PlanChecker {
   }
 
   #faultInService(plan: ServicePlan, before: ServiceRoutes): string | undefined {
-    const { service, holds, setAside } = plan;
+    const { holds, setAside } = plan;
+    const service = asReleaseKey(plan.service);
     const [routeKeys, routes] = [routeKeysBoundBy(plan), this.#routesOf(service)];
     if (setAside) {
       const denials =
@@ -93,16 +94,16 @@ export class PlanChecker {
     return stray && `it gives ${clusterOfKey(stray)} a route for ${service} that the revision does not allow`;
   }
 
-  #routesOf(service: string): ServiceRoutes {
+  #routesOf(service: ReleaseKey): ServiceRoutes {
     return latestRoutes(this.#releases.services.get(service));
   }
 
   /** Absent past the limits. */
-  #goalOf(service: string): ServiceRoutes | undefined {
+  #goalOf(service: ReleaseKey): ServiceRoutes | undefined {
     return unlessSetAside(this.#state.fleet, () => this.#goals.goalOf(service).routes);
   }
 
-  #missedGoal(service: string, goal: ServiceRoutes | undefined): string | undefined {
+  #missedGoal(service: ReleaseKey, goal: ServiceRoutes | undefined): string | undefined {
     if (!goal) return undefined;
     const routes = this.#routesOf(service);
     const wrong = [...goal.keys(), ...routes.keys()].find(

@@ -1,4 +1,5 @@
 import { Failure, getOrCreate, isoTime, sortedBy } from "#base";
+import { asReleaseKey } from "#model";
 import { impactOf } from "#state";
 import { acksOf, applyObservation, clustersBoundBy, confirmedPlan, type Deliveries } from "#release";
 import { commitsOf, noSuchRevision, plansOf, redacted, type Access, type History, type LoggedRevision } from "#hub";
@@ -87,7 +88,8 @@ async function releasesOf(
     // A change of a hop is for whichever services pass it.
     for (const { clusters } of isWide && !planned ? plan.hopChanges : [])
       for (const cluster of clusters) if (access.canRead(`Cluster/${cluster}`)) note(cluster, "");
-    for (const { service, goalChanged, bindings, holds } of plan.services) {
+    for (const { service: text, goalChanged, bindings, holds } of plan.services) {
+      const service = asReleaseKey(text);
       if (!planned && goalChanged && (isWide || named.has(service)) && access.canReadRelease(service))
         underway.add(service);
       if (!underway.has(service)) continue;

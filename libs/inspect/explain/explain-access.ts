@@ -23,7 +23,7 @@ export function explainAccess(
   releaseKey: ReleaseKey,
   paths: readonly End[],
   as: string,
-  isVisible: (key: string) => boolean,
+  isVisible: (key: ReleaseKey) => boolean,
 ): AccessAnswer {
   const trustDomain = topology.members.get(paths[0]?.clusters[0] ?? "")?.trustDomain ?? "";
   const [namespace = "", account = ""] = as.split("/");

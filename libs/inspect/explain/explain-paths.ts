@@ -1,6 +1,6 @@
 import { groupBy, listed, sortedUnique, sum } from "#base";
 import { EAST_WEST_PORT, hostnamesOf, hostOfGatewayKey, isShared, routeKeyOf, selects, shareHost } from "#model";
-import { TENANT_HEADER, type Branch, type Fleet } from "#model";
+import { isServiceKey, TENANT_HEADER, type Branch, type Fleet, type ReleaseKey, type ServiceKey } from "#model";
 import { planPorts, releasesOf, routeFrom, serviceFrom, serviceRouteIn, tracePaths, type RoutePath } from "#mesh";
 import type { Service, Topology } from "#mesh";
 
@@ -22,17 +22,22 @@ export function branchFor(
   tenant: string | undefined,
   isAcross: boolean,
 ): Branch {
-  const plans = planPorts(fleet, key, serviceRouteIn(fleet, key, from, isAcross)?.resource.spec, ports);
+  const route = isServiceKey(key) ? serviceRouteIn(fleet, key, from, isAcross) : undefined;
+  const plans = planPorts(fleet, key, route?.resource.spec, ports);
   const { branches = [] } = plans.find(({ type }) => type === "HTTP") ?? plans[0] ?? {};
   const isTenants = ({ release, match }: Branch): boolean =>
     release !== undefined && (match ?? []).some(({ headers = {} }) => Object.values(headers)[0]?.exact === tenant);
   return branches.find(isTenants) ?? branches.find(({ match }) => !match) ?? branches.at(-1) ?? { choices: [] };
 }
 
-function versionNote(fleet: Fleet, key: string, { release }: Branch, tenant: string | undefined): string | undefined {
-  const group = releasesOf(fleet)
-    .get(key)
-    ?.find(({ metadata }) => metadata.name === release);
+function versionNote(
+  fleet: Fleet,
+  key: ReleaseKey,
+  { release }: Branch,
+  tenant: string | undefined,
+): string | undefined {
+  const groups = isServiceKey(key) ? releasesOf(fleet).get(key) : undefined;
+  const group = groups?.find(({ metadata }) => metadata.name === release);
   if (!group)
     return tenant === undefined
       ? undefined
@@ -49,7 +54,7 @@ function versionNote(fleet: Fleet, key: string, { release }: Branch, tenant: str
 
 export function inOwnCluster(
   fleet: Fleet,
-  key: string,
+  key: ServiceKey,
   from: string,
   tenant: string | undefined,
 ): FoundPaths | undefined {
@@ -114,7 +119,7 @@ export function follow(
   };
 }
 
-function spreadNote(fleet: Fleet, key: string, from: string): string | undefined {
+function spreadNote(fleet: Fleet, key: ReleaseKey, from: string): string | undefined {
   const uses = hostnamesOf(fleet).spread.get(hostOfGatewayKey(key) ?? "") ?? [];
   const { gateway } = uses.find(({ gateway }) => selects(gateway.patterns, from, gateway.namespace)) ?? {};
   return (
@@ -126,7 +131,7 @@ function spreadNote(fleet: Fleet, key: string, from: string): string | undefined
 export function followAssumed(
   fleet: Fleet,
   known: Topology,
-  key: string,
+  key: ReleaseKey,
   from: string,
   tenant: string | undefined,
 ): FoundPaths | undefined {

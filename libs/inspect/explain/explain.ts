@@ -1,6 +1,6 @@
 import { nearestName, quoted, sortedUnique } from "#base";
-import { ANY, EAST_WEST_PORT, gatewayKey, hostnamesOf, hostOfGatewayKey, parseServiceKey } from "#model";
-import { parseServiceReference, SHARE_SUFFIX, type Fleet, type ReleaseKey } from "#model";
+import { ANY, EAST_WEST_PORT, gatewayKey, hostnamesOf, hostOfGatewayKey, isServiceKey, serviceKey } from "#model";
+import { namespaceOfRelease, parseServiceReference, SHARE_SUFFIX, type Fleet, type ReleaseKey } from "#model";
 import { closedNote, consumersOf, environmentAt, failoverClusters, gapsInAdmission, goalOf, isServing } from "#mesh";
 import { mayConsume, providersOf, resolveServices, serviceFrom, topologyOf, whyUnplanned, type Member } from "#mesh";
 import { deadHopsOf, type Service } from "#mesh";
@@ -24,7 +24,7 @@ export interface ExplainQuery {
   /** The caller, as `namespace/account`. */
   readonly as?: string | undefined;
   /** By the key of a Cluster, or of a release unit. */
-  readonly isVisible?: (key: string) => boolean;
+  readonly isVisible?: (key: ReleaseKey) => boolean;
 }
 
 export function explainRoute(fleet: Fleet, host: string, from: string, question: ExplainQuery): RouteExplanation {
@@ -60,8 +60,8 @@ function isHidden(fleet: Fleet, releaseKey: ReleaseKey, from: string, as: string
   return audience?.every((namespace) => namespace !== ANY && !as.startsWith(`${namespace}/`)) ?? false;
 }
 
-function refusedBy(service: string, access: AccessAnswer): AccessAnswer {
-  const denial = { allowed: false, setting: `GlobalService/${service}`, rule: "visibility WORKSPACE" };
+function refusedBy(service: ReleaseKey, access: AccessAnswer): AccessAnswer {
+  const denial = { allowed: false, setting: `GlobalService/${service}` as const, rule: "visibility WORKSPACE" };
   return { ...access, allowed: false, rulings: access.rulings.map((each) => ({ ...each, ...denial })) };
 }
 
@@ -84,9 +84,9 @@ function explainPaths(
     local &&
     key &&
     isVisible(key) &&
-    !(service && failoverClusters(fleet, key, { assume: offline }).includes(from))
+    !(service && isServiceKey(key) && failoverClusters(fleet, key, { assume: offline }).includes(from))
   ) {
-    const found = inOwnCluster(fleet, key, from, tenant);
+    const found = isServiceKey(key) && inOwnCluster(fleet, key, from, tenant);
     return found
       ? { host, from, reachable: true, ...found }
       : refuse(
@@ -164,7 +164,7 @@ function explainPaths(
 }
 
 /** The paths are what the hub has sent. Each edge then goes by what it sees. */
-function deadNotes(fleet: Fleet, { paths }: FoundPaths, isVisible: (key: string) => boolean): string[] {
+function deadNotes(fleet: Fleet, { paths }: FoundPaths, isVisible: (key: ReleaseKey) => boolean): string[] {
   const notes = paths.flatMap(({ clusters }) =>
     clusters.flatMap((cluster, at) => {
       const next = clusters[at + 1] ?? "";
@@ -177,10 +177,10 @@ function deadNotes(fleet: Fleet, { paths }: FoundPaths, isVisible: (key: string)
   return sortedUnique(notes);
 }
 
-function inAnotherSet(fleet: Fleet, key: string, host: string, { name, clusterSet }: Member): string {
+function inAnotherSet(fleet: Fleet, key: ReleaseKey, host: string, { name, clusterSet }: Member): string {
   if (hostOfGatewayKey(key) !== undefined)
     return `No gateway serves ${host} in the cluster set ${clusterSet}, which ${name} is in.`;
-  const environment = environmentAt(fleet, name, parseServiceKey(key).namespace);
+  const environment = environmentAt(fleet, name, namespaceOfRelease(key));
   const beside = providersOf(fleet, topologyOf(fleet), key).some(({ member }) => member.clusterSet === clusterSet);
   const place =
     environment === undefined
@@ -192,7 +192,7 @@ function inAnotherSet(fleet: Fleet, key: string, host: string, { name, clusterSe
 export function releaseKeyOfHost(fleet: Fleet, host: string): ReleaseKey | undefined {
   if (host.endsWith(`.${SHARE_SUFFIX}`)) return undefined;
   const local = host.endsWith(".svc.cluster.local") ? parseServiceReference(host) : undefined;
-  if (local?.name) return `${local.namespace}/${local.name}`;
+  if (local?.name) return serviceKey(local.namespace ?? "", local.name);
   return fleet.vips.get(host)?.service ?? (hostnamesOf(fleet).spread.has(host) ? gatewayKey(host) : undefined);
 }
 

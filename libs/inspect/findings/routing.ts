@@ -1,6 +1,7 @@
 import { groupBy, listed, nearestName, sortedBy, sortedUnique } from "#base";
-import { finding, hierarchyOf, hostsOf, namespacesIn, parseResourceKey, parseServiceKey, resourcesOf } from "#model";
-import { sharedServices, type Finding, type FindingCode, type Fleet } from "#model";
+import { asResourceKey, finding, globalServiceOf, hierarchyOf, hostsOf, namespaceOfRelease } from "#model";
+import { namespacesIn, parseResourceKey, resourcesOf, sharedServices, type Finding, type FindingCode } from "#model";
+import type { Fleet, ReleaseKey, ResourceKey, ServiceKey } from "#model";
 import { consumersOf, gapsInAdmission, isServing, networkCostsOf, pinFindings, providerEntryAt } from "#mesh";
 import { providersOf, resolveServices, routedConsumers, selected, topologyOf, trustFindings } from "#mesh";
 import { deadHopsOf, unlessSetAside, type Service, type Topology } from "#mesh";
@@ -11,9 +12,9 @@ export const NO_ADDRESS_FIX = "See what is used up with: hopwise vip status";
 const MOST_GUESSES = 100;
 
 /** What the fleet's resources wait for, and what keeps a service from a caller that should have it. */
-export function routingFindings(fleet: Fleet, only?: ReadonlySet<string>): Finding[] {
+export function routingFindings(fleet: Fleet, only?: ReadonlySet<ResourceKey>): Finding[] {
   const topology = topologyOf(fleet);
-  const isWanted = (object: string): boolean => only?.has(object) ?? true;
+  const isWanted = (object: string): boolean => only?.has(asResourceKey(object)) ?? true;
   const keys = only
     ? [...only].map(parseResourceKey).flatMap(({ kind, name }) => (kind === "GlobalService" ? [name] : []))
     : sharedServices(fleet);
@@ -50,8 +51,8 @@ function declareOrCorrect(kind: string, name: string, known: Iterable<string>): 
 }
 
 /** Every team with the service's namespace may read its findings, so these name only clusters that all of them have. */
-function clustersKnownFor(fleet: Fleet, topology: Topology, service: string): string[] {
-  const teams = hierarchyOf(fleet).claimantsOf(parseServiceKey(service).namespace);
+function clustersKnownFor(fleet: Fleet, topology: Topology, service: ReleaseKey): string[] {
+  const teams = hierarchyOf(fleet).claimantsOf(namespaceOfRelease(service));
   return [...topology.members.keys()].filter((cluster) =>
     teams.every(({ patterns }) => namespacesIn(patterns, cluster).length > 0),
   );
@@ -127,7 +128,7 @@ function* clusterFindings(fleet: Fleet, topology: Topology): Generator<Finding> 
   }
 }
 
-function* exportFindings(fleet: Fleet, topology: Topology, key: string): Generator<Finding> {
+function* exportFindings(fleet: Fleet, topology: Topology, key: ServiceKey): Generator<Finding> {
   const spec = resourcesOf(fleet, "GlobalService").get(key)?.spec;
   for (const [cluster, { exported, unshareable }] of fleet.serviceFacts.get(key) ?? []) {
     const named = spec?.providers && providerEntryAt(fleet, key, cluster) !== undefined;
@@ -160,7 +161,7 @@ function* serviceFindings(
   guesses = { left: MOST_GUESSES },
 ): Generator<Finding> {
   const object = `GlobalService/${service.key}`;
-  const spec = resourcesOf(fleet, "GlobalService").get(service.key)?.spec;
+  const spec = globalServiceOf(fleet, service.key)?.spec;
   const named = sortedUnique(
     [...(spec?.providers ?? []), ...(spec?.consumers ?? [])].flatMap(({ cluster }) => cluster ?? []),
   );
@@ -238,11 +239,13 @@ function* serviceFindings(
 }
 
 /** A consumer that is named outright is meant to have the service. */
-function* setFindings(fleet: Fleet, topology: Topology, key: string, inSets: readonly Service[]): Generator<Finding> {
-  const named =
-    resourcesOf(fleet, "GlobalService")
-      .get(key)
-      ?.spec.consumers?.filter(({ cluster }) => cluster) ?? [];
+function* setFindings(
+  fleet: Fleet,
+  topology: Topology,
+  key: ReleaseKey,
+  inSets: readonly Service[],
+): Generator<Finding> {
+  const named = globalServiceOf(fleet, key)?.spec.consumers?.filter(({ cluster }) => cluster) ?? [];
   const outside = selected(topology, named).filter((member) => inSets.every(({ isFor }) => isFor?.(member) === false));
   if (outside.length === 0) return;
   yield finding(
@@ -279,7 +282,7 @@ function* routeFindings(fleet: Fleet, service: Service): Generator<Finding> {
       `See why with: hopwise explain ${host.name} --from ${stranded[0]}`,
     );
   }
-  if (service.consumers ?? resourcesOf(fleet, "GlobalService").get(service.key)?.spec.visibility === "WORKSPACE")
+  if (service.consumers ?? globalServiceOf(fleet, service.key)?.spec.visibility === "WORKSPACE")
     for (const { message, fix } of gapsInAdmission(service, consumers))
       yield finding("consumers-unenforced", object, message, fix);
   yield* pinFindings(object, host.name, service.providers, "Set spec.serviceAccounts.");

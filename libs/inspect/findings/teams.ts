@@ -1,9 +1,9 @@
 import { listed, sortedUnique } from "#base";
-import { allResources, ANY, boundSubject, BUILT_IN_ROLES, domainOwnersOf, FILTER_FIX, finding, findKind } from "#model";
-import { formatPath, GROUP_KINDS, hierarchyOf, hostUsesOf, isOwn, isService, isUnprivilegedFilter } from "#model";
-import { jsonSchemaOf, kindOf, organizationOf, parsePattern, placeOf, resourceAt, resourceKey } from "#model";
-import { resourcesOf, roleName, scopeOfFqn, subjectOf, unenforcedIn, whyReserved, type Finding } from "#model";
-import type { Fleet, Resource } from "#model";
+import { allResources, ANY, asResourceKey, boundSubject, BUILT_IN_ROLES, domainOwnersOf, FILTER_FIX } from "#model";
+import { finding, findKind, formatPath, GROUP_KINDS, hierarchyOf, hostUsesOf, isOwn, isService } from "#model";
+import { isUnprivilegedFilter, jsonSchemaOf, kindOf, organizationOf, parsePattern, placeOf, resourceAt } from "#model";
+import { resourceKey, resourcesOf, roleName, scopeOfFqn, subjectOf, unenforcedIn, whyReserved } from "#model";
+import type { Finding, Fleet, Resource } from "#model";
 
 /** What these resources wait for, and what in them Hopwise does not act on. */
 export function* teamFindings(fleet: Fleet, resources: Iterable<Resource>): Generator<Finding> {
@@ -18,7 +18,7 @@ export function* teamFindings(fleet: Fleet, resources: Iterable<Resource>): Gene
       continue;
     const object = resourceKey(resource);
     yield* unenforced(object, resource);
-    const absent = sortedUnique(referencesOf(resource)).filter((key) => !resourceAt(fleet, key));
+    const absent = sortedUnique(referencesOf(resource).map(asResourceKey)).filter((key) => !resourceAt(fleet, key));
     if (absent.length > 0)
       yield finding(
         "waiting",

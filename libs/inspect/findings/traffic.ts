@@ -1,9 +1,10 @@
 import { listed, sortedUnique } from "#base";
+import { asServiceKey, parseServiceKey } from "#model";
 import { EAST_WEST_PORT, finding, gatewayKey, gatewaysOf, hasUsableHost, hierarchyOf, isOwn } from "#model";
 import { isRelayable, isShared, localHost, namespacesIn, outsideAddresses, parseServiceReference } from "#model";
 import { placeOf, resourceHasTrait, resourceKey, resourcesOf, routeKeyOf, selectionsOf, serviceKey } from "#model";
 import { spreadsOf, targetName, variantOf, type Finding, type FindingCode, type Fleet, type GatewayNode } from "#model";
-import type { KindWith, ReleaseGroup, Resource, ResourceNamed, ServiceRoute } from "#model";
+import type { KindWith, ReleaseGroup, Resource, ResourceNamed, ServiceKey, ServiceRoute } from "#model";
 import { RATE_LIMITER } from "#istio";
 import { clustersWith, directHostsOf, failoverClusters, gatewayServiceOf, hasReadyPods, isAssumedIn } from "#mesh";
 import { isRendered, openCanaries, pinFindings, resolveGatewayHost, routeFrom, serviceFrom } from "#mesh";
@@ -229,7 +230,7 @@ function* routeFindings(fleet: Fleet, resource: ServiceRoute): Generator<Finding
 function* emptySubsets(
   fleet: Fleet,
   object: string,
-  service: string,
+  service: ServiceKey,
   subsets: readonly { name: string; labels: Record<string, string> }[],
 ): Generator<Finding> {
   const reported = [...(fleet.serviceFacts.get(service)?.values() ?? [])];
@@ -255,7 +256,8 @@ function* releaseFindings(fleet: Fleet, group: ReleaseGroup): Generator<Finding>
       `Other tenants' calls to ${service} reach this version's pods too.`,
       fix,
     );
-  for (const { service, labels } of group.spec.services) {
+  for (const { service: named, labels } of group.spec.services) {
+    const service = asServiceKey(named);
     yield* emptySubsets(fleet, object, service, [{ name: "its version", labels }]);
     if (!isShared(fleet, service) && !fleet.serviceFacts.has(service))
       yield finding(
@@ -268,7 +270,7 @@ function* releaseFindings(fleet: Fleet, group: ReleaseGroup): Generator<Finding>
   }
 }
 
-function directWins(object: string, service: string): Finding {
+function directWins(object: string, service: ServiceKey): Finding {
   return finding(
     "direct-wins",
     object,
@@ -307,7 +309,7 @@ function* settingFindings(fleet: Fleet, resource: ResourceNamed<KindWith<"defaul
   if (resource.kind !== "WorkspaceSetting" || !resource.spec.defaultEastWestGatewaySettings?.length) return;
   for (const service of fleet.serviceFacts.keys()) {
     const [first, second] = directHostsOf(fleet).has(localHost(service)) ? failoverClusters(fleet, service) : [];
-    if (first && second && hierarchyOf(fleet).ownerOf(first, service.split("/")[0] ?? "") === workspaces[0])
+    if (first && second && hierarchyOf(fleet).ownerOf(first, parseServiceKey(service).namespace) === workspaces[0])
       yield directWins(object, service);
   }
 }

@@ -1,6 +1,7 @@
 import { sortedBy } from "#base";
-import { hierarchyOf, hostOfGatewayKey, isShared, parseServiceKey, resourcesOf, ROOT, SHARE_SUFFIX } from "#model";
-import type { Fleet, ServiceFacts } from "#model";
+import { globalServiceOf, namespaceOfRelease, reportedFactsOf } from "#model";
+import { hierarchyOf, hostOfGatewayKey, isServiceKey, isShared, resourcesOf, ROOT, SHARE_SUFFIX } from "#model";
+import type { Fleet, ReleaseKey, ServiceFacts } from "#model";
 import { consumersOf, gatewayHostKeys, reachOfRelease, resolveServices, type Topology } from "#mesh";
 import type { Access } from "#hub";
 
@@ -20,7 +21,7 @@ export interface CatalogCaller {
 
 export interface CatalogSummary {
   /** `namespace/name`, or `gateway:HOST` */
-  readonly service: string;
+  readonly service: ReleaseKey;
   /** False: edges have found it, and no other cluster can call it. */
   readonly shared: boolean;
   /** It has a GlobalService. */
@@ -43,12 +44,12 @@ interface Filter {
   readonly shared?: boolean | undefined;
 }
 
-function isCallable(fleet: Fleet, service: string): boolean {
-  return hostOfGatewayKey(service) !== undefined || isShared(fleet, service);
+function isCallable(fleet: Fleet, service: ReleaseKey): boolean {
+  return isServiceKey(service) ? isShared(fleet, service) : hostOfGatewayKey(service) !== undefined;
 }
 
 /** The keys of the services that are shared or were discovered, and of gateways' hosts. It resolves none of them. */
-export function catalogKeys(fleet: Fleet, access: Access, { search = "", shared }: Filter = {}): string[] {
+export function catalogKeys(fleet: Fleet, access: Access, { search = "", shared }: Filter = {}): ReleaseKey[] {
   const word = search.trim().toLowerCase();
   const byHost = new Set<string>();
   if (word)
@@ -64,7 +65,7 @@ export function catalogKeys(fleet: Fleet, access: Access, { search = "", shared 
   );
 }
 
-export function catalogEntry(fleet: Fleet, topology: Topology, access: Access, key: string): CatalogEntry {
+export function catalogEntry(fleet: Fleet, topology: Topology, access: Access, key: ReleaseKey): CatalogEntry {
   const services = isCallable(fleet, key) ? resolveServices(fleet, topology, key) : [];
   if (services.length === 0) return discovered(fleet, access, key);
   const routed = reachOfRelease(fleet, topology, key)?.callers;
@@ -77,7 +78,7 @@ export function catalogEntry(fleet: Fleet, topology: Topology, access: Access, k
   return {
     service: key,
     shared: true,
-    declared: resourcesOf(fleet, "GlobalService").has(key),
+    declared: globalServiceOf(fleet, key) !== undefined,
     hosts: [...new Set(services.flatMap(({ hosts }) => hosts.map(({ name }) => name)))],
     ports: [...new Set(services.flatMap(({ ports }) => ports.map(({ number }) => number)))],
     providers: services
@@ -94,12 +95,12 @@ export function catalogEntry(fleet: Fleet, topology: Topology, access: Access, k
   };
 }
 
-function discovered(fleet: Fleet, access: Access, key: string): CatalogEntry {
-  const { namespace } = parseServiceKey(key);
+function discovered(fleet: Fleet, access: Access, key: ReleaseKey): CatalogEntry {
+  const namespace = namespaceOfRelease(key);
   // Another team may have a Service of this name, where the namespace is theirs.
   const isOwn = ([cluster]: [string, ServiceFacts]): boolean =>
     access.can("READ", "GlobalService", hierarchyOf(fleet).ownerOf(cluster, namespace)?.scope ?? ROOT);
-  const found = sortedBy(fleet.serviceFacts.get(key) ?? [], ([cluster]) => cluster).filter(isOwn);
+  const found = sortedBy(reportedFactsOf(fleet, key) ?? [], ([cluster]) => cluster).filter(isOwn);
   const ports = new Set(found.flatMap(([, facts]) => facts.ports.map(({ number }) => number)));
   const obstacles = found.map(([, { unshareable }]) => unshareable);
   return {

@@ -1,5 +1,5 @@
 import { sortedBy, sortedUnique } from "#base";
-import { resourcesOf, type Fleet } from "#model";
+import { resourcesOf, type Fleet, type ResourceKey } from "#model";
 import { networkCostsOf } from "#mesh";
 import type { Access } from "#hub";
 
@@ -24,7 +24,7 @@ export interface FleetMap {
 
 /** Of a cluster that they only have a namespace in, a team learns the name alone, as from `status`. */
 export function mapOf(fleet: Fleet, access: Access): FleetMap {
-  const mayRead = (key: string): boolean => access.readsEverything || access.canRead(key);
+  const mayRead = (key: ResourceKey): boolean => access.readsEverything || access.canRead(key);
   const clusters = sortedBy(resourcesOf(fleet, "Cluster"), ([name]) => name).flatMap(([name, { spec }]) => {
     if (!mayRead(`Cluster/${name}`)) return access.knowsCluster(name) ? [{ name, transit: false, expired: false }] : [];
     return [{ name, network: spec.network, transit: spec.transit ?? false, expired: fleet.expired.has(name) }];

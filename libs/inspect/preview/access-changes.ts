@@ -1,4 +1,4 @@
-import { hierarchyOf, parseServiceKey, type Fleet } from "#model";
+import { hierarchyOf, isKeyOf, parseServiceKey, type Fleet, type ReleaseKey } from "#model";
 import { accessChanges, type AccessChange } from "#mesh";
 
 export interface AccessPreview extends Omit<AccessChange, "rule"> {
@@ -8,12 +8,16 @@ export interface AccessPreview extends Omit<AccessChange, "rule"> {
 }
 
 /** For whoever may read the service's workspace, or the setting of its security group. */
-export function accessPreview(before: Fleet, after: Fleet, isVisible: (key: string) => boolean): AccessPreview[] {
+export function accessPreview(before: Fleet, after: Fleet, isVisible: (key: ReleaseKey) => boolean): AccessPreview[] {
   return accessChanges(before, after).flatMap(({ service, cluster, change, caller, rule: key }) => {
     const { namespace, name } = parseServiceKey(service);
-    const rule = key !== "" && isVisible(key) ? key : undefined;
+    const rule = key !== undefined && isVisible(key) ? key : undefined;
     const owners = [before, after].flatMap((fleet) => hierarchyOf(fleet).ownerOf(cluster, namespace) ?? []);
-    if (!owners.some((owner) => isVisible(owner.key)) && !/^(Service)?SecuritySetting\//.test(rule ?? "")) return [];
+    if (
+      !owners.some((owner) => isVisible(owner.key)) &&
+      !isKeyOf(rule ?? "", "SecuritySetting", "ServiceSecuritySetting")
+    )
+      return [];
     const what = `Access to ${name === "*" ? `the services of ${namespace}` : service} in ${cluster}`;
     const message =
       change === "loses"

@@ -1,5 +1,5 @@
 import { unpack, type Packed } from "#base";
-import type { Fleet } from "#model";
+import type { Fleet, ReleaseKey } from "#model";
 import { Access, defineRead, type Principal } from "#hub";
 import type { ObjectDifference } from "./difference.ts";
 import type { outageIn } from "./outage.ts";
@@ -20,7 +20,8 @@ export interface EffectsQuery {
 /** What a plan says of callers and clusters, as far as its reader may know. */
 export function effectsOf(question: EffectsQuery, access: Access, narrowing?: Narrowing): ReturnType<typeof preview> {
   const { before, after, outage, readable, brief } = question;
-  const isVisible = (key: string): boolean => access.readsEverything || readable.has(key) || access.canReadRelease(key);
+  const isVisible = (key: ReleaseKey): boolean =>
+    access.readsEverything || readable.has(key) || access.canReadRelease(key);
   const { clusters, ...effects } = new Redactor(access, before, after).preview(
     preview(before, after, { outage, narrowing, isVisible }),
   );

@@ -35,7 +35,7 @@ function isInstalled(fleet: Fleet, outage: Outage, { host, from, paths }: RouteE
   const releaseKey = releaseKeyOfHost(fleet, host);
   const goal =
     releaseKey === undefined ? undefined : unlessSetAside(fleet, () => goalOf(fleet, topologyOf(fleet), releaseKey));
-  const start = routeKeyOf(from, "call", targetName(releaseKey ?? ""));
+  const start = routeKeyOf(from, "call", releaseKey ? targetName(releaseKey) : "");
   if (goal?.routes.has(start) && !failsOver(fleet, outage, goal.routes, start, [...goal.dead])) return false;
   // Offline there may be paths that have no routes yet, and a version has paths of its own.
   return paths.some(({ clusters }) =>

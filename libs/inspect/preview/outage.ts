@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { Failure, listed, nearestName, quoted } from "#base";
 import { clusterOfKey, copyOfFleet, hopsOf, mistake, networksIn, resourcesOf, routeKeyOf, shortText } from "#model";
-import { wireTargetOf, type Fleet, type RouteKey, type ServiceRoutes } from "#model";
+import { wireTargetOf, type Fleet, type ResourceKey, type RouteKey, type ServiceRoutes } from "#model";
 import { networkCostsOf } from "#mesh";
 
 /** A URL has a list as one text with commas, or as a repeated parameter. */
@@ -33,7 +33,7 @@ function isLink(text: string): boolean {
 export function outageIn(
   fleet: Fleet,
   { without = [], withoutLinks = [] }: OutageQuery,
-  isVisible: (key: string) => boolean = () => true,
+  isVisible: (key: ResourceKey) => boolean = () => true,
 ): Outage | undefined {
   if (without.length + withoutLinks.length === 0) return undefined;
   const clusters = new Map([...resourcesOf(fleet, "Cluster")].filter(([name]) => isVisible(`Cluster/${name}`)));

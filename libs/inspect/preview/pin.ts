@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from "node:util";
 import { Failure, listed, sameData, sortedUnique } from "#base";
 import { copyOfFleet, resourceAt, resourcesOf, type Fleet, type ReleaseKey, type Resource } from "#model";
-import type { VipRange } from "#model";
+import type { ResourceKey, VipRange } from "#model";
 import { reachOfRelease, routesOfReleases, topologyOf } from "#mesh";
 import { Journal, type HubState } from "#state";
-import { changeResources, describeLosses, touchedReleaseKeys, Transaction, unmeantLosses, type Access } from "#hub";
-import type { Loss, Request } from "#hub";
+import { changedKeys, changeResources, describeLosses, touchedReleaseKeys, Transaction, unmeantLosses } from "#hub";
+import type { Access, Loss, Request } from "#hub";
 import { accessPreview } from "./access-changes.ts";
 import { Redactor } from "./redactor.ts";
 import { byRelease, routeChange, type ReleaseView } from "./route-changes.ts";
@@ -18,7 +18,7 @@ export interface PinnedState {
 
 interface PendingEdit {
   readonly puts: Resource[];
-  readonly deletes: string[];
+  readonly deletes: ResourceKey[];
 }
 
 /**
@@ -37,11 +37,7 @@ export function refuseOutdatedPlan(
     new Failure("conflict", `The plan of revision ${seen.revision} no longer holds: ${why}. Nothing was changed.`, {
       fix: `Plan it again. See what happened since with: hopwise audit diff ${seen.revision}`,
     });
-  const written = sortedUnique(
-    tx.events.flatMap(({ body }) =>
-      body.case === "resourcePut" || body.case === "resourceDeleted" ? [body.value.key] : [],
-    ),
-  );
+  const written = changedKeys(tx);
   if (written.length === 0) return;
 
   const theirs = tx.lookBack(() => {
@@ -53,7 +49,7 @@ export function refuseOutdatedPlan(
       ),
     );
     const overtaken = written.filter((key) => moved.has(key));
-    const fateOf = (key: string): string => {
+    const fateOf = (key: ResourceKey): string => {
       if (!access.canRead(key)) return "a resource that it writes was changed";
       if (!changedAt.has(key)) return `${key} was deleted`;
       return `${key} was ${seen.state.changedAt.has(key) ? "changed" : "created"} by revision ${changedAt.get(key)}`;
@@ -79,7 +75,7 @@ export function refuseOutdatedPlan(
 }
 
 /** What gives these keys the resources that they have in this fleet. */
-function editOf(fleet: Fleet, keys: Iterable<string>): PendingEdit {
+function editOf(fleet: Fleet, keys: Iterable<ResourceKey>): PendingEdit {
   const all = [...keys];
   return {
     puts: all.flatMap((key) => resourceAt(fleet, key) ?? []),
@@ -112,7 +108,7 @@ class Rehearsal {
   }
 
   /** The state holds the edit while `look` runs, which also gets the release units that it bears on. */
-  after<T>(edit: PendingEdit, look: (tx: Transaction, touched: ReadonlySet<string>) => T): T {
+  after<T>(edit: PendingEdit, look: (tx: Transaction, touched: ReadonlySet<ReleaseKey>) => T): T {
     const journal = new Journal();
     // At the end of time no freed address still rests, so none is lacking that the real commits had.
     const tx = new Transaction(
@@ -138,7 +134,7 @@ function effectsOf(
   theirs: PendingEdit,
   access: Access,
 ): [Set<string>, Set<string>] {
-  const isVisible = (key: string): boolean => access.canReadRelease(key);
+  const isVisible = (key: ReleaseKey): boolean => access.canReadRelease(key);
   const inTurn = (first: PendingEdit, second: PendingEdit) =>
     past.after(first, (_, byFirst) => {
       const between = copyOfFleet(past.fleet);

@@ -19,7 +19,7 @@ export interface Preview {
 /** It spares the computation of the routes that stay as they are. */
 export interface Narrowing {
   /** The only release units that the change may bear on. */
-  readonly touched: ReadonlySet<string>;
+  readonly touched: ReadonlySet<ReleaseKey>;
   /** All that a cluster has now. A gateway or a group comes or goes only where none of those shares it. */
   routesIn(cluster: string): readonly Route[];
 }
@@ -29,7 +29,7 @@ interface Options {
   readonly outage?: Outage | undefined;
   readonly narrowing?: Narrowing | undefined;
   /** By the key of a release unit, or of a team's resource. */
-  readonly isVisible?: (key: string) => boolean;
+  readonly isVisible?: (key: ReleaseKey) => boolean;
 }
 
 /** What it would do to go from one fleet to another. */

@@ -1,8 +1,8 @@
 import { isRecord } from "#base";
-import { allResources, COMMON_NAMESPACES, configuredKindOf, DIRECT_KINDS, hierarchyOf, localHost } from "#model";
-import { parseServiceKey, resourceKey, scopeOfFqn, selects, trafficOf, type Fleet, type ReleaseKey } from "#model";
-import type { Route } from "#model";
-import { SERVICE_ANNOTATION, type IstioObject } from "#istio";
+import { allResources, COMMON_NAMESPACES, configuredKindOf, DIRECT_KINDS, hierarchyOf, isServiceKey } from "#model";
+import { localHost, parseServiceKey, resourceKey, scopeOfFqn, selects, trafficOf, type Fleet } from "#model";
+import type { ReleaseKey, Route } from "#model";
+import { serviceOf, type IstioObject } from "#istio";
 import { topologyOf, tuningOf } from "#mesh";
 import type { Access } from "#hub";
 import type { AccessPreview } from "./access-changes.ts";
@@ -39,7 +39,7 @@ export class Redactor {
     if (this.#readsEverything) return object;
     const { metadata, spec } = object;
     const [host] = [spec.hosts ?? spec.host].flat();
-    const releaseKey = metadata.annotations?.[SERVICE_ANNOTATION] ?? "";
+    const releaseKey = serviceOf(object);
     // A DIRECT object is all its author's own text.
     if (DIRECT_KINDS.some(({ name }) => name === configuredKindOf(releaseKey))) return object;
     const isAnothers = this.#readsLocal(cluster, releaseKey, host) === false;
@@ -60,7 +60,7 @@ export class Redactor {
 
   /** A Service's local name is the affair of whoever owns its namespace in that cluster. Absent: it is no such name. */
   #readsLocal(cluster: string, releaseKey: ReleaseKey, host: unknown): boolean | undefined {
-    if (this.#readsEverything || host !== localHost(releaseKey)) return undefined;
+    if (this.#readsEverything || !isServiceKey(releaseKey) || host !== localHost(releaseKey)) return undefined;
     const owners = this.#fleets.flatMap(
       (fleet) => hierarchyOf(fleet).ownerOf(cluster, parseServiceKey(releaseKey).namespace) ?? [],
     );

@@ -1,12 +1,12 @@
 import { getOrCreate, listed, sameData, sortedUnique } from "#base";
 import { hostOfGatewayKey, routeKeyOf, SHARE_SUFFIX, targetName, type ConsumeRoute, type Route } from "#model";
-import type { RouteKey, ServiceRoutes } from "#model";
+import type { ReleaseKey, RouteKey, ServiceRoutes } from "#model";
 import { isCutOff, tracePaths, type Reach, type RoutePath } from "#mesh";
 import type { RoutesByCluster } from "./difference.ts";
 
 export interface RouteChange {
   /** `namespace/name`, or `gateway:HOST` */
-  readonly service: string;
+  readonly service: ReleaseKey;
   /** The callers'. */
   readonly cluster: string;
   /** `interrupted`: under an outage, calls fail until the hub sends other routes. */
@@ -25,8 +25,8 @@ interface View {
   readonly paths: readonly RoutePath[];
 }
 
-export function byRelease(routes: RoutesByCluster): Map<string, Map<RouteKey, Route>> {
-  const releaseKeys = new Map<string, Map<RouteKey, Route>>();
+export function byRelease(routes: RoutesByCluster): Map<ReleaseKey, Map<RouteKey, Route>> {
+  const releaseKeys = new Map<ReleaseKey, Map<RouteKey, Route>>();
   for (const [cluster, own] of routes) {
     for (const route of own) {
       if (route.role === "configure") continue;
@@ -39,7 +39,7 @@ export function byRelease(routes: RoutesByCluster): Map<string, Map<RouteKey, Ro
 
 /** What the callers in one cluster would notice. */
 export function routeChange(
-  service: string,
+  service: ReleaseKey,
   cluster: string,
   before: ReleaseView,
   after: ReleaseView,
@@ -70,13 +70,13 @@ export function routeChange(
   return differences.length > 0 ? as("changes", `still reaches ${name}, and ${differences.join("; ")}`) : undefined;
 }
 
-function viewOf(service: string, cluster: string, { routes, reach }: ReleaseView): View | undefined {
+function viewOf(service: ReleaseKey, cluster: string, { routes, reach }: ReleaseView): View | undefined {
   const call = routes.get(routeKeyOf(cluster, "call", targetName(service)));
   if (call?.role !== "consume") return undefined;
   return { call, paths: tracePaths(routes, cluster, call, !reach?.unready.includes(cluster)).paths };
 }
 
-function nameOf(service: string, call: ConsumeRoute | undefined): string {
+function nameOf(service: ReleaseKey, call: ConsumeRoute | undefined): string {
   return (call && hostNames(call)[0]) ?? hostOfGatewayKey(service) ?? service;
 }
 

@@ -1,11 +1,11 @@
 import { hostAndPort, listed } from "#base";
-import { ANY_IDENTITY, routeKeyOf, wireTargetOf, type ServiceRoutes } from "#model";
+import { ANY_IDENTITY, routeKeyOf, wireTargetOf, type ReleaseKey, type ServiceRoutes } from "#model";
 import { sniOf, wireHostFor } from "#istio";
 import type { Dial, DialResult } from "#sync";
 
 /** One address of one next hop, and who should answer behind it. */
 export interface HopQuestion {
-  readonly service: string;
+  readonly service: ReleaseKey;
   readonly target: string;
   readonly from: string;
   readonly to: string;

@@ -1,5 +1,5 @@
 import { setImmediate as yieldToOthers } from "node:timers/promises";
-import { resourcesOf } from "#model";
+import { asReleaseKey, resourcesOf } from "#model";
 import { reviewFindings } from "#hub";
 import { presented, type PlacedFinding } from "../analysis/diagnosis.ts";
 import { awaitedEdge, edgeFindings } from "../analysis/edges.ts";
@@ -15,7 +15,7 @@ export async function analysisOf(
   survey: FleetAnalysis,
 ): Promise<{ findings: PlacedFinding[]; suppressed: number }> {
   const { state } = store;
-  const mayRead = (key: string): boolean => access.readsEverything || access.canReadRelease(key);
+  const mayRead = (key: string): boolean => access.readsEverything || access.canReadRelease(asReleaseKey(key));
   const declared = resourcesOf(state.fleet, "Cluster");
   const { clusters } = progressOf(store, present, {
     clusters: declared.keys(),

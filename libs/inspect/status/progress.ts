@@ -1,5 +1,5 @@
 import { isoTime, sortedBy, sortedUnique } from "#base";
-import { CATCH_ALL_RELEASE, namesOneRelease } from "#model";
+import { CATCH_ALL_RELEASE, namesOneRelease, type ReleaseKey } from "#model";
 import { whyAhead, type HubState } from "#state";
 import { acksOf, describeProcess, presenceOfTwin, stampOf, type Ack, type Deliveries, type EdgeRecord } from "#release";
 import type { Hold, Releases } from "#release";
@@ -21,7 +21,7 @@ export interface ClusterProgress extends EdgeTrouble {
 
 export interface Progress {
   readonly clusters: readonly ClusterProgress[];
-  readonly holds: readonly (Hold & { readonly service: string })[];
+  readonly holds: readonly (Hold & { readonly service: ReleaseKey })[];
   /** The clusters that others wait for, and that themselves owe an answer. */
   readonly heldUpBy: readonly string[];
 }
@@ -32,7 +32,7 @@ export interface ProgressScope {
   /** Listed even where they have nothing underway. */
   readonly clusters?: Iterable<string>;
   /** Only these services, for a reader who may not see them all. */
-  readonly isVisible?: ((service: string) => boolean) | undefined;
+  readonly isVisible?: ((service: ReleaseKey) => boolean) | undefined;
   /** The clusters of whose edges such a reader may know more than whether they are connected. */
   readonly mayRead?: (cluster: string) => boolean;
 }
@@ -67,7 +67,7 @@ export function progressOf(
   const tally = (cluster: string): Tally => tallies.get(cluster) ?? newTally(cluster);
   for (const cluster of clusters) tally(cluster);
 
-  const holds: (Hold & { service: string })[] = [];
+  const holds: (Hold & { service: ReleaseKey })[] = [];
   for (const [service, record] of releases.services) {
     if (isVisible?.(service) === false) continue;
     const isMeant = (revision: number): boolean =>

@@ -1,5 +1,5 @@
 import { VERSION } from "#base";
-import { finding, type Finding } from "#model";
+import { asResourceKey, finding, type Finding, type ReleaseKey } from "#model";
 import { topologyOf } from "#mesh";
 import { lastRolloutStep } from "#state";
 import { reviewFindings, type Access, type HubStore } from "#hub";
@@ -86,7 +86,7 @@ export function fleetStatusOf({ store, present, access }: Sight, ofFleet: readon
       ...ofFleet,
       ...reviews,
     ]
-      .filter(({ object }) => access.readsEverything || access.canRead(object))
+      .filter(({ object }) => access.readsEverything || access.canRead(asResourceKey(object)))
       .concat(setAsideFindings(releases, filterOf(access))),
   };
 }
@@ -111,7 +111,7 @@ export function changeProgressOf(
   return { plannedAt, done: progress.clusters.every(({ state }) => state === "in-sync"), ...progress };
 }
 
-export function filterOf(access: Access): ((service: string) => boolean) | undefined {
+export function filterOf(access: Access): ((service: ReleaseKey) => boolean) | undefined {
   return access.readsEverything ? undefined : (service) => access.canReadRelease(service);
 }
 

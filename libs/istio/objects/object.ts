@@ -1,5 +1,5 @@
 import { compareText, sha256, sortKeys } from "#base";
-import { isConfiguration } from "#model";
+import { asReleaseKey, isConfiguration, type ReleaseKey } from "#model";
 
 export interface IstioObject {
   readonly apiVersion: string;
@@ -69,8 +69,8 @@ interface Annotated {
   readonly metadata: Partial<IstioObject["metadata"]>;
 }
 
-export function serviceOf(object: Annotated): string {
-  return object.metadata.annotations?.[SERVICE_ANNOTATION] ?? "";
+export function serviceOf(object: Annotated): ReleaseKey {
+  return asReleaseKey(object.metadata.annotations?.[SERVICE_ANNOTATION] ?? "");
 }
 
 /** Whether it is for a shared service, and not from a team's resource. */
@@ -86,7 +86,7 @@ export function inWriteOrder<T extends IstioObject>(objects: Iterable<T>): T[] {
 export interface ObjectPlace {
   readonly name: string;
   readonly namespace: string;
-  readonly service?: string;
+  readonly service?: ReleaseKey;
   readonly labels?: Readonly<Record<string, string>>;
   readonly annotations?: Readonly<Record<string, string>>;
 }

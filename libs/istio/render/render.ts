@@ -1,8 +1,8 @@
 import { isIP } from "node:net";
 import { getOrCreate, groupBy } from "#base";
-import { ANY_IDENTITY, EAST_WEST_PORT, hostOfGatewayKey, OWN_NAMESPACE, parseServiceKey, shareHost } from "#model";
+import { ANY_IDENTITY, EAST_WEST_PORT, hostOfGatewayKey, namespaceOfRelease, OWN_NAMESPACE, shareHost } from "#model";
 import { targetName, WIRE_SUFFIX, type Backing, type ConsumeRoute, type GatewayPods, type Port } from "#model";
-import type { ProvideRoute, RelayRoute, Route, Share } from "#model";
+import type { ProvideRoute, RelayRoute, ReleaseKey, Route, Share } from "#model";
 import { fitName, inWriteOrder, istio, MTLS_LABEL, objectKey, type IstioObject } from "../objects/object.ts";
 import type { ObjectPlace } from "../objects/object.ts";
 import { ALIVE_HOST, ALL_WIRE_HOSTS, sniOf, wireHostFor, wireHostOf } from "../objects/wire.ts";
@@ -114,7 +114,7 @@ function sketchesOf(route: ConsumeRoute | RelayRoute | ProvideRoute, selection: 
 function provide(route: ProvideRoute, { name, host, ports }: Wire): Sketch {
   const { service, backing, gateway } = route;
   const isBackend = "backend" in backing;
-  const namespace = isBackend ? gateway.namespace : parseServiceKey(service).namespace;
+  const namespace = isBackend ? gateway.namespace : namespaceOfRelease(service);
   return sketch("ServiceEntry", { name, namespace, service, labels: NO_VIP_LABEL }, () => ({
     ...entry(host, hasName(backing)),
     ...ending(backing, ports),
@@ -126,7 +126,7 @@ function provide(route: ProvideRoute, { name, host, ports }: Wire): Sketch {
 function admission(route: ProvideRoute): Sketch[] {
   const { service, target, backing, admits } = route;
   if (!admits) return [];
-  const place = { name: `wire.${target}`, namespace: parseServiceKey(service).namespace, service };
+  const place = { name: `wire.${target}`, namespace: namespaceOfRelease(service), service };
   const rule = {
     from: [{ source: { notPrincipals: admits.map((each) => `${each}/*`) } }],
     when: [{ key: "connection.sni", values: [`*_._.${wireHostOf(target)}`] }],
@@ -147,7 +147,7 @@ function relay(route: RelayRoute, { name, host, ports }: Wire, selection: GroupS
 
 /** An entry selects pods only in its own namespace. A cluster with no such pods may lack it, and so uses Hopwise's. */
 function callersNamespace({ service, local }: ConsumeRoute): string {
-  return local && "selector" in local ? parseServiceKey(service).namespace : OWN_NAMESPACE;
+  return local && "selector" in local ? namespaceOfRelease(service) : OWN_NAMESPACE;
 }
 
 /**
@@ -273,7 +273,7 @@ function hasName(backing: Backing | undefined): boolean {
 }
 
 /** False where no object of this name can come from the service. It spares a search the rendering of all the others. */
-export function mayRenderAs(name: string, service: string, hosts: readonly string[]): boolean {
+export function mayRenderAs(name: string, service: ReleaseKey, hosts: readonly string[]): boolean {
   if (
     !/^(wire|call|pods)\./.test(name) ||
     name.includes(`.${targetName(service)}`) ||

@@ -1,6 +1,6 @@
 import { canonicalJson, sortedUnique } from "#base";
-import { ANY, labelFor, type AccessGate, type Bystander, type Labels, type Party, type PodPolicy } from "#model";
-import type { ReleaseKey } from "#model";
+import { ANY, labelFor, parseServiceKey, type AccessGate, type Bystander, type Labels, type Party } from "#model";
+import type { PodPolicy, ReleaseKey, ServiceKey } from "#model";
 import { SIDECAR_LABEL } from "../objects/mesh-config.ts";
 import { istio, type IstioObject, type ObjectPlace } from "../objects/object.ts";
 import { authorizationPolicies } from "./authorization.ts";
@@ -158,8 +158,8 @@ export function renderAccess(context: AccessContext, guards: readonly PodPolicy[
   const isStrict = allRequireMtls(guards);
   const strictly = (checks: readonly AccessCheck[], isDue: boolean): readonly AccessCheck[] =>
     isDue && ![...lasting, ...checks].some(needsIdentity) ? [...checks, CERTIFICATE] : checks;
-  const placeOf = (service: string | undefined, subset: string | undefined, suffix: string): ObjectPlace => {
-    const part = service && `-${labelFor([service.split("/")[1], subset].filter(Boolean).join("."))}`;
+  const placeOf = (service: ServiceKey | undefined, subset: string | undefined, suffix: string): ObjectPlace => {
+    const part = service && `-${labelFor([parseServiceKey(service).name, subset].filter(Boolean).join("."))}`;
     return { name: `${context.name}${part ?? ""}${suffix}`, namespace: context.namespace, service: context.releaseKey };
   };
 

@@ -1,5 +1,6 @@
 import { sortKeys } from "#base";
 import { ANY, completePort, namespaceOfHost, objectReachOf, type DirectObject, type ExternalService } from "#model";
+import type { ReleaseKey } from "#model";
 import { istio, OWNER_LABEL, REACH_ANNOTATION, SERVICE_ANNOTATION, type IstioObject } from "../objects/object.ts";
 
 /**
@@ -7,7 +8,7 @@ import { istio, OWNER_LABEL, REACH_ANNOTATION, SERVICE_ANNOTATION, type IstioObj
  * services hold for every caller. Rules for any other host are shown to the workspace alone.
  */
 export function renderDirect(
-  key: string,
+  key: ReleaseKey,
   object: DirectObject,
   namespaces: readonly string[],
   suffix: string,
@@ -46,7 +47,7 @@ export function renderDirect(
 }
 
 export function renderExternal(
-  key: string,
+  key: ReleaseKey,
   { metadata, spec }: ExternalService,
   namespaces: readonly string[],
 ): IstioObject[] {

@@ -1,5 +1,6 @@
 import { canonicalJson, sortedUnique } from "#base";
-import { ANY, type AccessGate, type Fleet, type Party, type PodPolicy } from "#model";
+import { serviceKey, type ResourceKey } from "#model";
+import { ANY, type AccessGate, type Fleet, type Party, type PodPolicy, type ServiceKey } from "#model";
 import { topologyOf, type Topology } from "../topology/topology.ts";
 import { hasSecurity } from "../traffic/guarded.ts";
 import { judgeCaller } from "./gates.ts";
@@ -9,13 +10,13 @@ import { describeParty, isAmong } from "./parties.ts";
 
 export interface AccessChange {
   /** `namespace/name`, or `namespace/*` for its services that have no settings of their own. */
-  readonly service: string;
+  readonly service: ServiceKey;
   readonly cluster: string;
   readonly change: "gains" | "loses";
   /** In words. */
   readonly caller: string;
   /** The key of the setting that denies them, or that did. */
-  readonly rule: string;
+  readonly rule: ResourceKey | undefined;
 }
 
 const EVERYONE: Party = { trustDomain: ANY, namespace: ANY, account: ANY };
@@ -26,7 +27,10 @@ export function accessChanges(before: Fleet, after: Fleet): AccessChange[] {
   return sortedUnique([...old.keys(), ...now.keys()]).flatMap((place) => {
     const [cluster = "", namespace = ""] = place.split("/");
     const sides = [old.get(place) ?? [], now.get(place) ?? []];
-    const services = sortedUnique([`${namespace}/*`, ...sides.flat().flatMap(({ service }) => service ?? [])]);
+    const services = sortedUnique([
+      serviceKey(namespace, "*"),
+      ...sides.flat().flatMap(({ service }) => service ?? []),
+    ]);
     return services.flatMap((service) => {
       const [was = [], is = []] = sides.map((guards) => guardsFor(guards, service).flatMap(({ gates }) => gates));
       return canonicalJson(was) === canonicalJson(is)
@@ -57,7 +61,7 @@ function differences(
   const outcomes = parties.map((party) => {
     const [old, now] = [judgeCaller(was, party), judgeCaller(is, party)];
     const change = old.allowed === now.allowed ? undefined : now.allowed ? ("gains" as const) : ("loses" as const);
-    return { party, change, rule: (now.allowed ? old : now).setting ?? "" };
+    return { party, change, rule: (now.allowed ? old : now).setting };
   });
   return outcomes.flatMap(({ party, change, rule }) => {
     const wider = outcomes.filter((other) => other.party !== party && isAmong(party, [other.party]));

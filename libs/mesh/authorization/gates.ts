@@ -1,6 +1,6 @@
 import { sortedUnique } from "#base";
 import { ANY, hierarchyOf, narrowTo, ROOT, scopeOfFqn, selects, type AccessGate, type Clause } from "#model";
-import type { Fleet, GroupNode, Party, Pattern, Security, WorkspaceNode } from "#model";
+import type { Fleet, GroupNode, Party, Pattern, ResourceKey, Security, ServiceKey, WorkspaceNode } from "#model";
 import type { Topology } from "../topology/topology.ts";
 import { accountParties, identify, isAmong, patternsOfFqn } from "./parties.ts";
 
@@ -11,7 +11,7 @@ export interface OwnedNamespace {
   readonly workspace: WorkspaceNode | undefined;
   readonly group: GroupNode | undefined;
   /** With no workspace, the only ones that are guarded. */
-  readonly services?: readonly string[];
+  readonly services?: readonly ServiceKey[];
 }
 
 export function gateOf(
@@ -78,7 +78,7 @@ const DENY_ALL = "rules.denyAll";
 const UNASKED = "the external authorizer, which Hopwise cannot ask,";
 
 /** For a setting whose authorizer decides who may call. Without its answer, nobody may. */
-export function closedGate(key: string): AccessGate {
+export function closedGate(key: ResourceKey): AccessGate {
   const nobody = { allow: [], deny: [], needsCertificate: false, blurred: [] };
   return { ...nobody, key, otherwise: UNASKED, identityMatch: "PERMISSIVE" };
 }
@@ -91,7 +91,7 @@ export function admitsNobody({ otherwise }: AccessGate): boolean {
 export interface AccessVerdict {
   readonly allowed: boolean;
   /** The setting that decides, and its clause. Absent: none says anything about this caller. */
-  readonly setting?: string | undefined;
+  readonly setting?: ResourceKey | undefined;
   readonly rule?: string | undefined;
 }
 

@@ -1,5 +1,5 @@
 import { combineSecurity, parseServiceKey, resourceKey, securityLayers, type Fleet, type Labels } from "#model";
-import type { Layer, PodPolicy, SecuritySpec } from "#model";
+import type { Layer, PodPolicy, SecuritySpec, ServiceKey } from "#model";
 import type { Topology } from "../topology/topology.ts";
 import { selectorOf, serviceSettingIn, serviceSettingsOf } from "../traffic/guarded.ts";
 import { subsetsOf } from "../traffic/versions.ts";
@@ -13,7 +13,7 @@ export function guardsIn(fleet: Fleet, topology: Topology, home: OwnedNamespace)
   const guard = (
     layers: readonly Layer<SecuritySpec>[],
     selector: Labels,
-    service?: string,
+    service?: ServiceKey,
     subset?: string,
   ): PodPolicy => {
     const security = combineSecurity(layers);
@@ -64,7 +64,7 @@ export function guardsIn(fleet: Fleet, topology: Topology, home: OwnedNamespace)
 }
 
 /** Those that a call to a service meets. With no subset it may reach any pod, so it is held to every subset's. */
-export function guardsFor(guards: readonly PodPolicy[], service: string, subset?: string): PodPolicy[] {
+export function guardsFor(guards: readonly PodPolicy[], service: ServiceKey, subset?: string): PodPolicy[] {
   const own = guards.filter((each) => each.service === service);
   if (own.length === 0) return guards.slice(0, 1);
   const size = ({ selector }: PodPolicy): number => Object.keys(selector).length;

@@ -1,6 +1,6 @@
 import { groupBy, sortedUnique } from "#base";
 import { ANY, gatewaysOf, hierarchyOf, namespacesIn, parseServiceKey, selects, settingsOf } from "#model";
-import { sharedServices, type Fleet, type GatewayNode, type WorkspaceNode } from "#model";
+import { sharedServices, type Fleet, type GatewayNode, type ServiceKey, type WorkspaceNode } from "#model";
 import { providersOf } from "../routing/service.ts";
 import { declaredAmong } from "../topology/outlines.ts";
 import { clustersWith, namespacesOf } from "../topology/presence.ts";
@@ -22,7 +22,7 @@ export function homeOfService(
   fleet: Fleet,
   topology: Topology,
   cluster: string,
-  service: string,
+  service: ServiceKey,
 ): OwnedNamespace | undefined {
   const { namespace } = parseServiceKey(service);
   const owned = homeOf(fleet, cluster, namespace);
@@ -88,11 +88,11 @@ function hasOrganizationRules(fleet: Fleet): boolean {
   return settingsOf(fleet).organization?.spec.defaultSecuritySetting !== undefined;
 }
 
-function behind(fleet: Fleet): (gateway: GatewayNode) => string[] {
+function behind(fleet: Fleet): (gateway: GatewayNode) => ServiceKey[] {
   return ({ servers }) => servers.flatMap(({ rules }) => rules.flatMap((rule) => localEndsOf(fleet, rule)));
 }
 
-function servingClusters(fleet: Fleet, topology: Topology, service: string): string[] {
+function servingClusters(fleet: Fleet, topology: Topology, service: ServiceKey): string[] {
   return sortedUnique([
     ...providersOf(fleet, topology, service).map(({ member }) => member.name),
     ...gatewaysOf(fleet)

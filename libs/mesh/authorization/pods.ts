@@ -1,5 +1,5 @@
 import { sortedUnique } from "#base";
-import { directObjects, gatewaysOf, hierarchyOf, placeOf, resourcesOf, selects, serviceKey } from "#model";
+import { directObjects, gatewaysOf, hierarchyOf, isInNamespace, placeOf, resourcesOf, selects } from "#model";
 import type { Bystander, Fleet, PodPolicy } from "#model";
 import { hasLabels, hasReadyPods } from "../topology/presence.ts";
 import type { Topology } from "../topology/topology.ts";
@@ -43,7 +43,7 @@ export function bystandersIn(
   const settled = guards.filter(({ service, subset }) => service !== undefined && subset === undefined);
   const known = sortedUnique([...resourcesOf(fleet, "GlobalService").keys(), ...fleet.serviceFacts.keys()]);
   return known.flatMap((service) => {
-    const selector = service.startsWith(serviceKey(namespace, "")) ? selectorOf(fleet, cluster, service) : undefined;
+    const selector = isInNamespace(service, namespace) ? selectorOf(fleet, cluster, service) : undefined;
     if (!selector) return [];
     const facts = fleet.serviceFacts.get(service)?.get(cluster);
     const mayShare = ({ selector: other }: PodPolicy): boolean =>

@@ -1,6 +1,6 @@
 import { sameData, sortedUnique } from "#base";
-import { ANY, EAST_WEST_PORT, gatewaysOf, hostOfGatewayKey, serviceKey, type AccessGate, type Fleet } from "#model";
-import type { GatewayNode, Party, Server, WorkspaceNode } from "#model";
+import { ANY, EAST_WEST_PORT, gatewaysOf, isServiceKey, serviceKey, type AccessGate, type Fleet } from "#model";
+import type { GatewayNode, Party, Server, ServiceKey, WorkspaceNode } from "#model";
 import { providersOf } from "../routing/service.ts";
 import { clustersWith, gatewayServiceOf } from "../topology/presence.ts";
 import type { Topology } from "../topology/topology.ts";
@@ -44,7 +44,7 @@ export function endsOf(
   topology: Topology,
   { rules }: Server,
   cluster: string,
-): { service: string; home: OwnedNamespace }[] {
+): { service: ServiceKey; home: OwnedNamespace }[] {
   const releaseKeyOf = ({
     host,
     namespace,
@@ -53,9 +53,9 @@ export function endsOf(
     host: string;
     namespace?: string | undefined;
     name?: string | undefined;
-  }): string[] => {
+  }): ServiceKey[] => {
     const releaseKey = name === undefined ? fleet.vips.get(host)?.service : serviceKey(namespace ?? "", name);
-    return releaseKey === undefined || hostOfGatewayKey(releaseKey) !== undefined ? [] : [releaseKey];
+    return releaseKey && isServiceKey(releaseKey) ? [releaseKey] : [];
   };
   const named = rules.flatMap(({ to }) => (to && "service" in to ? [to.service] : []));
   const detours = named.flatMap(releaseKeyOf).flatMap((service) => detoursOf(fleet, service));

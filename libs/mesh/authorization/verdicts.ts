@@ -1,5 +1,5 @@
 import { directObjects, entrancesOf, hostnamesOf, hostOfGatewayKey, isRootNamespace, parseServiceKey } from "#model";
-import { selects, type Fleet, type Party, type ReleaseKey } from "#model";
+import { isServiceKey, selects, type Fleet, type Party, type ReleaseKey, type ServiceKey } from "#model";
 import type { Topology } from "../topology/topology.ts";
 import { closureOf } from "../traffic/closures.ts";
 import { unenforcedFor, type Unenforced } from "../traffic/guarded.ts";
@@ -26,16 +26,15 @@ export function ruleOn(
   subset: string | undefined,
   caller: Party,
 ): Ruling {
-  const host = hostOfGatewayKey(releaseKey);
-  return host === undefined
+  return isServiceKey(releaseKey)
     ? atProvider(fleet, topology, releaseKey, cluster, subset, caller)
-    : throughGateway(fleet, topology, host, cluster, caller);
+    : throughGateway(fleet, topology, hostOfGatewayKey(releaseKey) ?? "", cluster, caller);
 }
 
 function atProvider(
   fleet: Fleet,
   topology: Topology,
-  service: string,
+  service: ServiceKey,
   cluster: string,
   subset: string | undefined,
   caller: Party,

@@ -1,5 +1,6 @@
 import { groupBy, LastResult } from "#base";
 import { accessKeyOf, hierarchyOf, isRootNamespace, resourceAt, scopeOfKey, type Fleet } from "#model";
+import type { ResourceKey } from "#model";
 import { hasExceptions, settle, type Setting } from "#istio";
 import type { OwnedNamespace } from "../authorization/gates.ts";
 import { guardsIn } from "../authorization/guards.ts";
@@ -18,7 +19,7 @@ import { intrudes } from "./intrusions.ts";
 export function accessSettings(
   fleet: Fleet,
   topology: Topology,
-  key: string,
+  key: ResourceKey,
   note?: (setting: Setting) => void,
 ): (cluster: string) => Setting[] {
   if (!hasSecurity(fleet) || !resourceAt(fleet, key)) return () => [];

@@ -1,8 +1,9 @@
 import { LastResult, sortedUnique } from "#base";
 import { accessKeyOf, CATCH_ALL_RELEASE, directObjects, gatewaysOf, hierarchyOf, hostSuffixOf } from "#model";
-import { isGatewayKey, isOwn, isRootNamespace, namespacesIn, outsideAddresses, placeOf, resourceAt } from "#model";
-import { resourcesOf, routeKeyOf, scopeOfKey, selects, workspaceOfAccessKey, type ConfigureRoute } from "#model";
-import type { Fleet, GatewayNode, Pattern, ReleaseKey, Resource, Route, RouteKey, ServiceRoutes } from "#model";
+import { isGatewayKey, isOwn, isRootNamespace, namespacesIn, namesResource, outsideAddresses, placeOf } from "#model";
+import { resourceAt, resourceOfRelease, resourcesOf, routeKeyOf, scopeOfKey, selects } from "#model";
+import { workspaceOfAccessKey, type ConfigureRoute, type Fleet, type GatewayNode, type Pattern } from "#model";
+import type { ReleaseKey, Resource, ResourceKey, Route, RouteKey, ServiceRoutes } from "#model";
 import { bytesOf, objectsOfSetting, settle, type Setting } from "#istio";
 import { Budget } from "../routing/budget.ts";
 import { hasNamespace } from "../topology/presence.ts";
@@ -19,8 +20,8 @@ const STEPS_OF_AN_OBJECT = 150;
 const BYTES_OF_A_STEP = 6;
 
 export function configurationKeysOf(fleet: Fleet): ReleaseKey[] {
-  const keysOf = (kind: "ExternalService" | "Workspace" | "OrganizationSetting"): string[] =>
-    Array.from(resourcesOf(fleet, kind).keys(), (name) => `${kind}/${name}`);
+  const keysOf = (kind: "ExternalService" | "Workspace" | "OrganizationSetting"): ResourceKey[] =>
+    Array.from(resourcesOf(fleet, kind).keys(), (name) => `${kind}/${name}` as const);
   return [
     CATCH_ALL_RELEASE,
     ...directObjects(fleet).keys(),
@@ -34,7 +35,12 @@ export function configurationKeysOf(fleet: Fleet): ReleaseKey[] {
 }
 
 /** What a resource asks of each cluster. It points at no other cluster, so it needs no order. */
-export function configure(fleet: Fleet, topology: Topology, key: string, budget = new Budget(false)): ServiceRoutes {
+export function configure(
+  fleet: Fleet,
+  topology: Topology,
+  key: ReleaseKey,
+  budget = new Budget(false),
+): ServiceRoutes {
   const weigh = scalesFor(budget);
   // A workspace's objects for one cluster can be too many by themselves, so they are charged as they are made.
   const made = new Set<Setting>();
@@ -49,7 +55,7 @@ export function configure(fleet: Fleet, topology: Topology, key: string, budget 
   const [known, shared] = [new LastResult<Setting | undefined>(), new LastResult<Route>()];
   const guarded = workspaceOfAccessKey(key);
   const access = guarded === undefined ? undefined : accessSettings(fleet, topology, guarded, note);
-  const resource = resourceAt(fleet, key);
+  const resource = namesResource(key) ? resourceAt(fleet, key) : undefined;
   if (key === CATCH_ALL_RELEASE) {
     const route: Route = {
       role: "configure",
@@ -63,7 +69,8 @@ export function configure(fleet: Fleet, topology: Topology, key: string, budget 
   const routes = new Map<RouteKey, Route>();
   for (const cluster of topology.members.keys()) {
     const found =
-      access?.(cluster) ?? (resource ? settingsOf(fleet, topology, key, resource, cluster, { known, note }) : []);
+      access?.(cluster) ??
+      (resource ? settingsOf(fleet, topology, resourceOfRelease(key), resource, cluster, { known, note }) : []);
     if (found.length === 0) continue;
     const own = configureRoute(fleet, key, cluster, found, gateway);
     const route = shared.of(key, own, () => own);
@@ -75,7 +82,7 @@ export function configure(fleet: Fleet, topology: Topology, key: string, budget 
 
 export function configureRoute(
   fleet: Fleet,
-  key: string,
+  key: ReleaseKey,
   cluster: string,
   settings: readonly Setting[],
   gateway?: GatewayNode,
@@ -93,7 +100,7 @@ export function configureRoute(
 function settingsOf(
   fleet: Fleet,
   topology: Topology,
-  key: string,
+  key: ResourceKey,
   resource: Resource,
   cluster: string,
   { known, note }: { known: LastResult<Setting | undefined>; note: (setting: Setting) => void },

@@ -3,7 +3,7 @@ import { ANY, derived, describeEntry, describeSettings, directObjects, gatewaysO
 import { hierarchyProblems, HostRegister, meshRoutesOf, namespaceOfHost, namespaceOfSharedHost } from "#model";
 import { narrowTo, objectReachOf, outsideGroup, OWN_NAMESPACE, ownsNamespace, parseServiceReference } from "#model";
 import { placeOf, resourceKey, resourcesOf, rulebookOf, serverOf, WELL_KNOWN_ROOTS, type DirectObject } from "#model";
-import type { Fleet, GatewayNode, GroupNode, HostUser, Labels, Mention, ObjectReach } from "#model";
+import type { Fleet, GatewayNode, GroupNode, HostUser, Labels, Mention, ObjectReach, ResourceKey } from "#model";
 import { isReservedName } from "#istio";
 import { policyConflicts } from "../authorization/references.ts";
 import { topologyOf, type Member } from "../topology/topology.ts";
@@ -233,7 +233,11 @@ class Inspection {
     for (const [name, service] of resourcesOf(fleet, "ExternalService")) {
       const { namespace = "" } = service.metadata;
       for (const workspace of hierarchyOf(fleet).claimantsOf(namespace)) {
-        const user = { key: `ExternalService/${name}`, workspace, patterns: narrowTo(workspace.patterns, namespace) };
+        const user: HostUser = {
+          key: `ExternalService/${name}`,
+          workspace,
+          patterns: narrowTo(workspace.patterns, namespace),
+        };
         for (const host of service.spec.hosts) {
           const sharedBy = this.#hosts.sharedBy(host);
           this.#object(
@@ -288,6 +292,6 @@ class Inspection {
   }
 }
 
-function userIn(key: string, { workspace, patterns }: GroupNode, namespace: string): HostUser {
+function userIn(key: ResourceKey, { workspace, patterns }: GroupNode, namespace: string): HostUser {
   return { key, workspace, patterns: narrowTo(patterns, namespace) };
 }

@@ -1,6 +1,6 @@
 import { getOrCreate, sameData } from "#base";
-import { clusterOfKey, hopsOf, hostOfGatewayKey, isConfiguration, pointersOf, resourcesOf, type Fleet } from "#model";
-import type { ReleaseKey, Route, RouteKey, ServiceRoutes } from "#model";
+import { clusterOfKey, globalServiceOf, hopsOf, hostOfGatewayKey, isConfiguration, pointersOf } from "#model";
+import type { Fleet, ReleaseKey, Route, RouteKey, ServiceRoutes } from "#model";
 import { admittedBy, canRefuse } from "../routing/admission.ts";
 import { unlessSetAside } from "../routing/budget.ts";
 import type { Service } from "../routing/routable.ts";
@@ -58,7 +58,7 @@ function narrowerFor(
     services.flatMap((service) => service.providers.map((provider) => [provider.member.name, { service, provider }])),
   );
   // Where `providers` has changed, the new ones cannot be routed to, and the old ones are all that callers have.
-  const isByExport = resourcesOf(fleet, "GlobalService").get(releaseKey)?.spec.providers === undefined;
+  const isByExport = globalServiceOf(fleet, releaseKey)?.spec.providers === undefined;
   const isWithheld = (cluster: string): boolean =>
     offers.has(cluster) ? offers.get(cluster)?.provider.withheldBy !== undefined : isByExport;
   const admitted = new Map<Service, string[] | undefined>();

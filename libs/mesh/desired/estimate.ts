@@ -1,5 +1,5 @@
 import { sum } from "#base";
-import { resourcesOf, type Fleet, type ReleaseKey } from "#model";
+import { globalServiceOf, isServiceKey, resourcesOf, type Fleet, type ReleaseKey } from "#model";
 import { LIMITS } from "../routing/budget.ts";
 import { MOST_FALLBACKS } from "../routing/fallbacks.ts";
 import type { Service } from "../routing/routable.ts";
@@ -25,7 +25,7 @@ export function estimate(fleet: Fleet, topology: Topology, releaseKey: ReleaseKe
   const parts = resolveServices(fleet, topology, releaseKey)
     .flatMap((service) => [service, ...service.variants])
     .map(partsOf);
-  const rules = (serviceRoutesOf(fleet).get(releaseKey) ?? []).map(
+  const rules = ((isServiceKey(releaseKey) && serviceRoutesOf(fleet).get(releaseKey)) || []).map(
     ({ resource: { spec } }) => 1 + (spec.httpRoutes?.length ?? 0) + (spec.tcpRoutes?.length ?? 0),
   );
   const bytes = sum(parts.map((each) => each.bytes)) + sum(rules) * RULE_BYTES * topology.members.size;
@@ -63,7 +63,7 @@ function partsOf(service: Service): Record<keyof typeof LIMITS, number> {
 
 /** Each entry of `providers` or `consumers` that names no cluster is tried on all of them, several times. */
 export function stepsOfSelectors(fleet: Fleet, releaseKey: ReleaseKey): number {
-  const { providers = [], consumers = [] } = resourcesOf(fleet, "GlobalService").get(releaseKey)?.spec ?? {};
+  const { providers = [], consumers = [] } = globalServiceOf(fleet, releaseKey)?.spec ?? {};
   const selectors = [...providers, ...consumers].filter(({ cluster }) => cluster === undefined);
   return selectors.length === 0 ? 0 : 8 * selectors.length * resourcesOf(fleet, "Cluster").size;
 }

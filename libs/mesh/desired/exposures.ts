@@ -1,7 +1,7 @@
 import { canonicalJson } from "#base";
-import { directObjects, gatewaysOf, hierarchyOf, hostOfGatewayKey, objectReachOf, parseServiceKey } from "#model";
+import { directObjects, gatewaysOf, hierarchyOf, isServiceKey, objectReachOf, parseServiceKey } from "#model";
 import { placeOf, serviceNamedBy, type Fleet, type GatewayNode, type Labels, type ReleaseKey } from "#model";
-import type { Server } from "#model";
+import type { ResourceKey, Server, ServiceKey } from "#model";
 import { endsOf } from "../authorization/relays.ts";
 import { providersOf } from "../routing/service.ts";
 import { clustersWith } from "../topology/presence.ts";
@@ -12,14 +12,14 @@ import { routedKeysOf } from "../traffic/routed-keys.ts";
 /** One way in to some pods, which a resource opens. */
 export interface Exposure {
   /** The resource's key. */
-  readonly source: string;
+  readonly source: ResourceKey;
   /** Tells the resource's ways apart. */
   readonly way: string;
   readonly cluster: string;
   readonly namespace: string;
   readonly selector: Labels;
   /** Absent: the pods are a gateway's own. */
-  readonly service?: string;
+  readonly service?: ServiceKey;
   /** The server that leads there. */
   readonly through?: { readonly gateway: GatewayNode; readonly server: Server; readonly cluster: string };
 }
@@ -43,13 +43,13 @@ function keyOf({ source, way, cluster, service, namespace, selector }: Exposure)
   return canonicalJson([source, way, cluster, service ?? namespace, selector]);
 }
 
-function podsOf(fleet: Fleet, cluster: string, service: string): Omit<Exposure, "source" | "way"> {
+function podsOf(fleet: Fleet, cluster: string, service: ServiceKey): Omit<Exposure, "source" | "way"> {
   const { namespace } = parseServiceKey(service);
   return { cluster, namespace, service, selector: selectorOf(fleet, cluster, service) ?? {} };
 }
 
 function* ofProviders(fleet: Fleet, topology: Topology, releaseKeys: readonly ReleaseKey[]): Generator<Exposure> {
-  for (const releaseKey of releaseKeys.filter((each) => hostOfGatewayKey(each) === undefined)) {
+  for (const releaseKey of releaseKeys.filter(isServiceKey)) {
     for (const { member, backing } of providersOf(fleet, topology, releaseKey))
       if (backing && "selector" in backing)
         yield { source: `GlobalService/${releaseKey}`, way: "mesh", ...podsOf(fleet, member.name, releaseKey) };

@@ -79,13 +79,9 @@ export class GatewayRouting {
   ): Onward[] {
     const tuning = this.#tuningFor(host);
     const releaseKey = name === undefined ? this.#fleet.vips.get(host)?.service : serviceKey(namespace ?? "", name);
-    const asked = [this.#fleet, releaseKey ?? "", this.#cluster, this.#routesOf(releaseKey ?? "")] as const;
+    const asked = releaseKey && ([this.#fleet, releaseKey, this.#cluster, this.#routesOf(releaseKey)] as const);
     const dispatch =
-      releaseKey === undefined || tls
-        ? undefined
-        : name === undefined
-          ? HostRouting.shared(...asked, host)
-          : HostRouting.local(...asked);
+      !asked || tls ? undefined : name === undefined ? HostRouting.shared(...asked, host) : HostRouting.local(...asked);
     // Of several ports, Istio takes the one that the server listens on.
     const plan =
       dispatch?.planFor(port, protocol === "HTTP") ?? dispatch?.planFor(port ?? listening, protocol === "HTTP");

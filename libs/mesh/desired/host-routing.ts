@@ -1,5 +1,5 @@
 import { getOrCreate } from "#base";
-import { derived, directObjects, gatewaysOf, hierarchyOf, hostOfGatewayKey, localHost, namespacesIn } from "#model";
+import { derived, directObjects, gatewaysOf, hierarchyOf, isServiceKey, localHost, namespacesIn } from "#model";
 import { narrowTo, objectReachOf, parseServiceKey, placeOf, routeKeyOf, shareHost, subsetName } from "#model";
 import { targetName, variantOf, type ConsumeRoute, type Fleet, type Pattern, type Port, type PortPlan } from "#model";
 import type { ReleaseKey, ServiceRoutes, WeightedSubset } from "#model";
@@ -61,7 +61,7 @@ export class HostRouting {
     this.#callAt = (target) => routes.get(routeKeyOf(cluster, "call", target)) as ConsumeRoute | undefined;
     this.host = host;
     this.isAcross = isAcross;
-    this.route = serviceRouteIn(fleet, releaseKey, cluster, isAcross);
+    this.route = isServiceKey(releaseKey) ? serviceRouteIn(fleet, releaseKey, cluster, isAcross) : undefined;
     this.ports = ports;
     this.callers = callersOf(fleet, cluster, host);
   }
@@ -80,7 +80,7 @@ export class HostRouting {
 
   /** For a Service's cluster-local name. Absent where Hopwise leaves that name alone. */
   static local(fleet: Fleet, releaseKey: ReleaseKey, cluster: string, routes: ServiceRoutes): HostRouting | undefined {
-    if (hostOfGatewayKey(releaseKey) !== undefined) return undefined;
+    if (!isServiceKey(releaseKey)) return undefined;
     const [host, { namespace }, facts] = [
       localHost(releaseKey),
       parseServiceKey(releaseKey),
@@ -123,7 +123,7 @@ export class HostRouting {
       this.callers.length === 0 &&
       !this.route &&
       this.plans.every(isUsual) &&
-      !(this.isAcross && this.host === localHost(this.#releaseKey))
+      !(this.isAcross && isServiceKey(this.#releaseKey) && this.host === localHost(this.#releaseKey))
     );
   }
 

@@ -1,6 +1,6 @@
 import { canonicalJson, getOrCreate, sameData, sha256 } from "#base";
 import { accessKeyOf, directObjects, isAccessKind, isRootNamespace, routeKeyOf, securityLayers } from "#model";
-import type { ConfigureRoute, Fleet, Labels, PodPolicy, ReleaseKey, RouteKey } from "#model";
+import type { ConfigureRoute, Fleet, Labels, PodPolicy, ReleaseKey, ResourceKey, RouteKey, ServiceKey } from "#model";
 import { CERTIFICATE, checkOf, denialsOf, inPolicyParts, istio, istioJwtRules, jwtRulesIn, markMeshWide } from "#istio";
 import { renderDuties, renderSettings, requestChecks, selectorsOf, type AccessCheck, type IstioObject } from "#istio";
 import type { Setting } from "#istio";
@@ -37,8 +37,9 @@ export class KeptGuards {
     this.#keepDirect(exposure, former);
     if (service === undefined || isRootNamespace(former.fleet, cluster, namespace)) return;
     const home = homeOfService(former.fleet, former.topology, cluster, service);
-    if (!home) return;
-    const releaseKey = accessKeyOf(home.workspace?.key ?? securityLayers(former.fleet, undefined)[0]?.key ?? "");
+    const guardian = home && (home.workspace ?? securityLayers(former.fleet, undefined)[0]);
+    if (!home || !guardian) return;
+    const releaseKey = accessKeyOf(guardian.key);
     for (const guard of guardsFor(guardsIn(former.fleet, former.topology, home), service)) {
       const labels = { ...exposure.selector, ...guard.selector };
       const present = this.#presentGuards(exposure, service).filter(({ selector }) => hasLabels(labels, selector));
@@ -76,7 +77,7 @@ export class KeptGuards {
       this.#add(releaseKey, cluster, gateway.namespace, kind, spec);
   }
 
-  #presentGuards({ cluster, namespace }: Exposure, service: string): PodPolicy[] {
+  #presentGuards({ cluster, namespace }: Exposure, service: ServiceKey): PodPolicy[] {
     const { fleet, topology } = this.#newest;
     const found = homeOfService(fleet, topology, cluster, service);
     const home = found?.workspace
@@ -132,8 +133,8 @@ export class KeptGuards {
 export function directPoliciesFor(
   { cluster, namespace, selector }: Exposure,
   { fleet, topology }: View,
-): [string, ConfigureRoute][] {
-  return [...directObjects(fleet)].flatMap(([key, object]): [string, ConfigureRoute][] => {
+): [ResourceKey, ConfigureRoute][] {
+  return [...directObjects(fleet)].flatMap(([key, object]): [ResourceKey, ConfigureRoute][] => {
     if (!isAccessKind(object.kind) || object.metadata.namespace !== namespace || !maySelect(object, selector))
       return [];
     const route = configure(fleet, topology, key).get(routeKeyOf(cluster, "set", key));

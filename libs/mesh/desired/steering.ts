@@ -1,7 +1,7 @@
 import { getOrCreate, groupBy, sortKeys } from "#base";
-import { clusterOfKey, OWN_NAMESPACE, parseServiceKey, resourcesOf, routeKeyOf, SHARE_SUFFIX } from "#model";
-import { targetName, variantOf, type ConsumeRoute, type Fleet, type ReleaseKey, type Route } from "#model";
-import type { RouteKey, ServiceRoutes, Tuning } from "#model";
+import { clusterOfKey, isServiceKey, namespaceOfRelease, OWN_NAMESPACE, reportedFactsOf, resourcesOf } from "#model";
+import { routeKeyOf, SHARE_SUFFIX, targetName, variantOf, type ConsumeRoute, type Fleet } from "#model";
+import type { ReleaseKey, Route, RouteKey, ServiceRoutes, Tuning } from "#model";
 import { connectingPolicy, settle, stickyPolicy, type HostRules, type MeshBranch } from "#istio";
 import type { Budget } from "../routing/budget.ts";
 import { serviceRoutesOf } from "../traffic/steerers.ts";
@@ -38,9 +38,10 @@ export function steer(
     [...routes].filter((entry): entry is [RouteKey, ConsumeRoute] => entry[1].role === "consume"),
     ([routeKey]) => clusterOfKey(routeKey),
   );
-  const mayHaveService = serviceRoutesOf(fleet).has(releaseKey)
-    ? resourcesOf(fleet, "Cluster").keys()
-    : (fleet.serviceFacts.get(releaseKey)?.keys() ?? []);
+  const mayHaveService =
+    isServiceKey(releaseKey) && serviceRoutesOf(fleet).has(releaseKey)
+      ? resourcesOf(fleet, "Cluster").keys()
+      : (reportedFactsOf(fleet, releaseKey)?.keys() ?? []);
   for (const cluster of new Set([...calls.keys(), ...mayHaveService].sort())) {
     if (!resourcesOf(fleet, "Cluster").has(cluster)) continue;
     const here = calls.get(cluster) ?? [];
@@ -64,7 +65,8 @@ export function steer(
     // Each host has a place of its own, so that one which waits for a target holds up no other.
     for (const dispatch of dispatches) {
       const { host, isAcross, route, ports, callers } = dispatch;
-      const subsets = dispatch === local ? subsetsOf(fleet, releaseKey, cluster) : undefined;
+      const subsets =
+        dispatch === local && isServiceKey(releaseKey) ? subsetsOf(fleet, releaseKey, cluster) : undefined;
       const key = JSON.stringify([host, isAcross, route?.key, ports, callers, subsets]);
       budget.spend("steps", key.length / BYTES_OF_A_STEP);
       const made = getOrCreate(alike, key, () => rulesOf(releaseKey, dispatch, subsets, main?.visibleTo, budget));
@@ -86,7 +88,7 @@ function rulesOf(
   const setting = settle(releaseKey, {
     type: "host-rules",
     host,
-    namespace: subsets ? parseServiceKey(releaseKey).namespace : OWN_NAMESPACE,
+    namespace: subsets ? namespaceOfRelease(releaseKey) : OWN_NAMESPACE,
     exportTo: subsets ? ["*"] : (visibleTo ?? ["*"]),
     branches: branchesOf(dispatch, budget),
     // Another service's route may name a subset of a local name that fails over.

@@ -1,5 +1,5 @@
 import { getOrCreate, groupBy, listed, sortedUnique } from "#base";
-import { ANY, parseServiceKey, type Backing } from "#model";
+import { ANY, namespaceOfRelease, type Backing, type ReleaseKey } from "#model";
 import type { Member } from "../topology/topology.ts";
 import type { Service } from "./routable.ts";
 
@@ -20,10 +20,9 @@ export function admittedBy(service: Service, consumers: readonly Member[]): stri
 }
 
 /** A policy can stand only in front of pods that are known to be in the service's namespace. */
-export function canRefuse(service: string, backing: Backing): boolean {
+export function canRefuse(service: ReleaseKey, backing: Backing): boolean {
   return (
-    "selector" in backing ||
-    backing.backend.split(".", 3).slice(1).join() === `${parseServiceKey(service).namespace},svc`
+    "selector" in backing || backing.backend.split(".", 3).slice(1).join() === `${namespaceOfRelease(service)},svc`
   );
 }
 

@@ -117,7 +117,7 @@ function providerAt(fleet: Fleet, gateway: GatewayNode, host: string, member: Me
   const ports = entrancesOf(gateway, host).flatMap(({ way, server, ports }) =>
     way !== "loop" || has(server.port) ? ports : [],
   );
-  const withheldBy = withholderOf(fleet, member.name, `${namespace}/${front?.facts?.name}`);
+  const withheldBy = withholderOf(fleet, member.name, serviceKey(namespace, front?.facts?.name ?? ""));
   const targetPorts = Object.fromEntries(ports.map(({ name }) => [name, EAST_WEST_PORT]));
   const accounts =
     gateway.resource.spec.serviceAccounts ??

@@ -1,6 +1,6 @@
 import { sortedUnique } from "#base";
 import { shareHost, variantOf, type Backing, type ClusterSelector, type Fleet, type Port } from "#model";
-import type { ServiceFacts } from "#model";
+import type { ReleaseKey, ServiceFacts } from "#model";
 import type { Member, Topology } from "../topology/topology.ts";
 
 export interface Provider {
@@ -20,7 +20,7 @@ export interface Provider {
 /** A target as routing sees it: what was declared, over what was discovered. */
 export interface Service {
   /** Of its release unit. */
-  readonly key: string;
+  readonly key: ReleaseKey;
   readonly target: string;
   /** With the clusters that relay just this. */
   readonly topology: Topology;
@@ -47,7 +47,7 @@ export interface Service {
   readonly variant?: string;
 }
 
-export function addressedHosts(fleet: Fleet, key: string, names: readonly string[]): Service["hosts"] {
+export function addressedHosts(fleet: Fleet, key: ReleaseKey, names: readonly string[]): Service["hosts"] {
   return sortedUnique(names).flatMap((name) => {
     const vip = fleet.vips.get(name);
     return vip?.service === key ? [{ name, vip: vip.address }] : [];

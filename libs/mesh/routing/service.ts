@@ -1,8 +1,8 @@
 import { getOrCreate, sortedUnique } from "#base";
 import { accountsAt, ANY, ANY_IDENTITY, completePort, defaultHost, defaultPortName, hostOfGatewayKey } from "#model";
-import { hostsOf, hostSuffixOf, isShared, namespacesIn, parseServiceKey, partOwnersOf, resourcesOf } from "#model";
-import { shareHost, targetName, type Backing, type Fleet, type GlobalService, type Labels, type Port } from "#model";
-import type { ProviderEntry, ServiceFacts } from "#model";
+import { hostsOf, hostSuffixOf, isServiceKey, isShared, namespacesIn, parseServiceKey, partOwnersOf } from "#model";
+import { resourcesOf, shareHost, targetName, type Backing, type Fleet, type GlobalService, type Labels } from "#model";
+import type { Port, ProviderEntry, ReleaseKey, ServiceFacts, ServiceKey } from "#model";
 import { hasLabels, hasReadyPods } from "../topology/presence.ts";
 import { exportersOf, selected, selectorFor, sharingsOf, type Sharing } from "../topology/sets.ts";
 import type { Member, Topology } from "../topology/topology.ts";
@@ -23,14 +23,15 @@ interface Options {
 }
 
 /** What a release unit is in each cluster set that has it. */
-export function resolveServices(fleet: Fleet, usual: Topology, key: string, options: Options = {}): Service[] {
+export function resolveServices(fleet: Fleet, usual: Topology, key: ReleaseKey, options: Options = {}): Service[] {
   return servicesAsDeclared(fleet, usual, key, options).map(underCordons);
 }
 
-function servicesAsDeclared(fleet: Fleet, usual: Topology, key: string, { assume = false }: Options): Service[] {
+function servicesAsDeclared(fleet: Fleet, usual: Topology, key: ReleaseKey, { assume = false }: Options): Service[] {
   const gatewayHost = hostOfGatewayKey(key);
   if (gatewayHost !== undefined)
     return resolveGatewayHost(fleet, topologyFor(fleet, usual, [gatewayHost]), gatewayHost);
+  if (!isServiceKey(key)) return [];
   if (isShared(fleet, key)) {
     const topology = topologyFor(fleet, usual, hostsOf(fleet, key));
     return sharingsOf(fleet, topology, key, exportersOf(fleet, key)).map((sharing) => {
@@ -52,7 +53,7 @@ function servicesAsDeclared(fleet: Fleet, usual: Topology, key: string, { assume
 export function serviceFrom(
   fleet: Fleet,
   topology: Topology,
-  key: string,
+  key: ReleaseKey,
   cluster: string,
   options?: Options,
 ): Service | undefined {
@@ -61,14 +62,14 @@ export function serviceFrom(
 }
 
 /** In every set. */
-export function providersOf(fleet: Fleet, topology: Topology, key: string): Provider[] {
+export function providersOf(fleet: Fleet, topology: Topology, key: ReleaseKey): Provider[] {
   return resolveServices(fleet, topology, key).flatMap(({ providers }) => providers);
 }
 
 function serviceOf(
   fleet: Fleet,
   topology: Topology,
-  key: string,
+  key: ServiceKey,
   { set, spec, offers, isFor }: Sharing,
   hostNames: readonly string[],
   consumers: Service["consumers"],
@@ -156,7 +157,7 @@ function narrowed(provider: Provider, labels: Labels): Provider {
   };
 }
 
-export function audienceOfService(fleet: Fleet, key: string): Service["audienceIn"] {
+export function audienceOfService(fleet: Fleet, key: ServiceKey): Service["audienceIn"] {
   const isPrivate = resourcesOf(fleet, "GlobalService").get(key)?.spec.visibility === "WORKSPACE";
   const audience = isPrivate
     ? partOwnersOf(fleet, `GlobalService/${key}`).flatMap(({ patterns }) => patterns)
@@ -180,7 +181,7 @@ export function consumersOf({ topology, consumers, audienceIn, isFor }: Service)
 }
 
 /** Whether a team has asked for something of a port that takes seeing its requests. */
-function routesRequests(fleet: Fleet, key: string, port: number): boolean {
+function routesRequests(fleet: Fleet, key: ServiceKey, port: number): boolean {
   const isForHttp = ({ resource: { spec } }: RouteNode): boolean =>
     (spec.portLevelSettings?.find((each) => each.port === port)?.trafficType ?? "HTTP") === "HTTP";
   return (

@@ -1,5 +1,5 @@
 import { getOrCreate, noteRead, reading, sameData } from "#base";
-import { ANY, derived, hostSuffixOf, PARTS, resourcesOf, unwatched, type Fleet } from "#model";
+import { ANY, derived, hostSuffixOf, PARTS, resourcesOf, unwatched, type Fleet, type ServiceKey } from "#model";
 import { providerEntryAt } from "./sets.ts";
 
 /** Where the GlobalServices are. Each workspace asks for each cluster, and a new weight must send none of them looking again. */
@@ -8,7 +8,7 @@ interface Outline {
   /** The clusters that some service of the namespace names as a provider, with no other condition. */
   readonly named: Set<string>;
   /** The services that select their providers. */
-  readonly selecting: string[];
+  readonly selecting: ServiceKey[];
 }
 
 const outlinesOf = derived((fleet) => {

@@ -1,5 +1,5 @@
 import { noteRead, sortedBy } from "#base";
-import { ANY, namespacesIn, PARTS, PASSING_LABEL, resourcesOf, selects, serviceKey, unwatched } from "#model";
+import { ANY, isInNamespace, namespacesIn, PARTS, PASSING_LABEL, resourcesOf, selects, unwatched } from "#model";
 import type { Fleet, GatewayNode, Labels, Pattern, ServiceFacts } from "#model";
 
 /** What is where. A cluster whose edge has reported nothing is taken to have what its teams name outright. */
@@ -87,10 +87,9 @@ export function gatewayServiceOf(
 }
 
 function servicesIn(fleet: Fleet, cluster: string, namespace: string): ServiceFacts[] {
-  const prefix = serviceKey(namespace, "");
   const found: ServiceFacts[] = [];
   for (const [key, byCluster] of fleet.serviceFacts) {
-    const facts = key.startsWith(prefix) ? byCluster.get(cluster) : undefined;
+    const facts = isInNamespace(key, namespace) ? byCluster.get(cluster) : undefined;
     if (facts) found.push(facts);
   }
   return sortedBy(found, ({ name }) => name);

@@ -1,6 +1,6 @@
 import { groupBy, noteRead, sortedBy, sortedUnique } from "#base";
 import { DEFAULT_SET, hierarchyOf, labelFor, parseServiceKey, resourcesOf, type ClusterSelector } from "#model";
-import type { Fleet, GlobalService, ProviderEntry } from "#model";
+import type { Fleet, GlobalService, ProviderEntry, ServiceKey } from "#model";
 import { hasLabels } from "./presence.ts";
 import { memberOf, MEMBERS, type Member, type Topology } from "./topology.ts";
 
@@ -62,7 +62,7 @@ export function providerEntryFor(spec: Spec | undefined, member: Member): Provid
   return spec?.providers && selectorFor(spec.providers, member);
 }
 
-export function providerEntryAt(fleet: Fleet, service: string, cluster: string): ProviderEntry | undefined {
+export function providerEntryAt(fleet: Fleet, service: ServiceKey, cluster: string): ProviderEntry | undefined {
   const spec = resourcesOf(fleet, "GlobalService").get(service)?.spec;
   const resource = spec?.providers && resourcesOf(fleet, "Cluster").get(cluster);
   return resource
@@ -88,7 +88,7 @@ export function selected(topology: Topology, selectors: readonly ClusterSelector
   return members;
 }
 
-export function exportersOf(fleet: Fleet, key: string): string[] {
+export function exportersOf(fleet: Fleet, key: ServiceKey): string[] {
   return [...(fleet.serviceFacts.get(key) ?? [])].flatMap(([cluster, { exported, unshareable }]) =>
     exported && unshareable === undefined ? [cluster] : [],
   );
@@ -117,7 +117,12 @@ function boundariesOf(fleet: Fleet, topology: Topology, namespace: string): ((me
 }
 
 /** Never empty. `volunteers` offer the service by themselves, which counts only in sets where `providers` has nobody. */
-export function sharingsOf(fleet: Fleet, topology: Topology, key: string, volunteers: readonly string[]): Sharing[] {
+export function sharingsOf(
+  fleet: Fleet,
+  topology: Topology,
+  key: ServiceKey,
+  volunteers: readonly string[],
+): Sharing[] {
   const spec = resourcesOf(fleet, "GlobalService").get(key)?.spec;
   const declared = selected(topology, spec?.providers ?? []).map((member) => ({
     member,

@@ -1,12 +1,12 @@
 import { listed, sortedUnique, type Problem } from "#base";
-import { resourceKey, type Fleet } from "#model";
+import { resourceKey, type Fleet, type ServiceKey } from "#model";
 import { hasLabels } from "../topology/presence.ts";
 import { providingClusters, serviceRouteIn, serviceRoutesOf, type RouteNode } from "./steerers.ts";
 import { releasesOf, weighed } from "./versions.ts";
 
 export interface OpenCanary extends Problem {
   readonly object: string;
-  readonly service: string;
+  readonly service: ServiceKey;
   readonly fix: string;
 }
 

@@ -1,12 +1,12 @@
 import { hostnamesOf, hostOfGatewayKey, parseServiceReference, selects, serviceKey, type Fleet } from "#model";
-import type { GatewayNode, GatewayRule, ReleaseKey, Server, ServiceName } from "#model";
+import type { GatewayNode, GatewayRule, ReleaseKey, Server, ServiceKey, ServiceName } from "#model";
 import { unenforcedFor, type Unenforced } from "./guarded.ts";
 import { serviceRoutesOf } from "./steerers.ts";
 
 /** A gateway leads to no service whose rules cannot be enforced. A shared host needs no closing: such a provider is withheld. */
 
 /** Where a service's own routes send some of its calls instead. */
-export function detoursOf(fleet: Fleet, service: string): ServiceName[] {
+export function detoursOf(fleet: Fleet, service: ServiceKey): ServiceName[] {
   return (serviceRoutesOf(fleet).get(service) ?? [])
     .flatMap(({ resource: { spec } }) => [...(spec.httpRoutes ?? []), ...(spec.tcpRoutes ?? [])])
     .flatMap(({ destination = [] }) => destination.flatMap(({ destinationHost }) => destinationHost ?? []))
@@ -14,8 +14,8 @@ export function detoursOf(fleet: Fleet, service: string): ServiceName[] {
 }
 
 /** The Services of its own cluster that a gateway's rule leads to. */
-export function localEndsOf(fleet: Fleet, { to }: GatewayRule): string[] {
-  const local = ({ namespace, name }: ServiceName): string[] =>
+export function localEndsOf(fleet: Fleet, { to }: GatewayRule): ServiceKey[] {
+  const local = ({ namespace, name }: ServiceName): ServiceKey[] =>
     name === undefined ? [] : [serviceKey(namespace ?? "", name)];
   const named = to && "service" in to ? local(to.service) : [];
   return [...named, ...named.flatMap((service) => detoursOf(fleet, service)).flatMap(local)];
@@ -40,7 +40,7 @@ export function closedNote(
   fleet: Fleet,
   releaseKey: ReleaseKey,
   clusters: readonly string[],
-  isVisible: (key: string) => boolean,
+  isVisible: (key: ReleaseKey) => boolean,
 ): string | undefined {
   const notes = (hostnamesOf(fleet).served.get(hostOfGatewayKey(releaseKey) ?? "") ?? []).flatMap(
     ({ gateway, server }) =>

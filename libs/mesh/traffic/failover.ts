@@ -1,10 +1,10 @@
 import { groupBy } from "#base";
 import { hierarchyOf, parseServiceKey, resourcesOf, settingsOf, soleOwnerOf, workspaceSettingOf } from "#model";
-import type { Fleet, WorkspaceNode } from "#model";
+import type { Fleet, ServiceKey, WorkspaceNode } from "#model";
 import { hasLabels, isAssumedIn } from "../topology/presence.ts";
 
 /** The clusters between which a Service's cluster-local name fails over, in order. They are all of one workspace. */
-export function failoverClusters(fleet: Fleet, service: string, { assume = false } = {}): string[] {
+export function failoverClusters(fleet: Fleet, service: ServiceKey, { assume = false } = {}): string[] {
   const { namespace } = parseServiceKey(service);
   if (settingsOf(fleet).workspaces.size === 0) return [];
   const hierarchy = hierarchyOf(fleet);

@@ -1,7 +1,7 @@
 import { groupBy } from "#base";
-import { combineSecurity, derived, hierarchyOf, isRootNamespace, parseServiceKey, placeOf, resourceKey } from "#model";
-import { resourcesOf, securityLayers, serviceNamedBy, settingsOf, type Fleet, type GroupNode } from "#model";
-import type { Labels, ResourceNamed } from "#model";
+import { asServiceKey, combineSecurity, derived, hierarchyOf, isRootNamespace, parseServiceKey, placeOf } from "#model";
+import { resourceKey, resourcesOf, securityLayers, serviceNamedBy, settingsOf, type Fleet } from "#model";
+import type { GroupNode, Labels, ResourceKey, ResourceNamed, ServiceKey } from "#model";
 import { providerEntryAt } from "../topology/sets.ts";
 
 type ServiceSetting = ResourceNamed<"ServiceSecuritySetting">;
@@ -14,8 +14,8 @@ export const hasSecurity = derived((fleet) => {
   );
 });
 
-export function serviceOfSetting({ spec }: ServiceSetting): string {
-  return serviceNamedBy(spec.service) ?? "";
+export function serviceOfSetting({ spec }: ServiceSetting): ServiceKey {
+  return serviceNamedBy(spec.service) ?? asServiceKey("");
 }
 
 export const serviceSettingsOf = derived((fleet) =>
@@ -25,7 +25,7 @@ export const serviceSettingsOf = derived((fleet) =>
 export function serviceSettingIn(
   fleet: Fleet,
   group: GroupNode | undefined,
-  service: string,
+  service: ServiceKey,
 ): ServiceSetting | undefined {
   return (
     group &&
@@ -39,7 +39,7 @@ export function serviceSettingIn(
 function declaredIn(
   fleet: Fleet,
   cluster: string,
-  service: string,
+  service: ServiceKey,
 ): ResourceNamed<"GlobalService">["spec"] | undefined {
   const spec = resourcesOf(fleet, "GlobalService").get(service)?.spec;
   const isContested = hierarchyOf(fleet).claimantsOf(parseServiceKey(service).namespace).length > 1;
@@ -47,7 +47,7 @@ function declaredIn(
 }
 
 /** The labels of the pods that a service's calls end at in a cluster. What is declared wins. */
-export function selectorOf(fleet: Fleet, cluster: string, service: string): Labels | undefined {
+export function selectorOf(fleet: Fleet, cluster: string, service: ServiceKey): Labels | undefined {
   const selector =
     declaredIn(fleet, cluster, service)?.selector ?? fleet.serviceFacts.get(service)?.get(cluster)?.selector;
   return selector && Object.keys(selector).length > 0 ? selector : undefined;
@@ -55,15 +55,15 @@ export function selectorOf(fleet: Fleet, cluster: string, service: string): Labe
 
 /** A setting that guards a service, and that cannot be enforced in a cluster. */
 export interface Unenforced {
-  readonly key: string;
-  readonly service: string;
+  readonly key: ResourceKey;
+  readonly service: ServiceKey;
   /** Continues a sentence that starts with the key. */
   readonly reason: string;
   /** It only lacks the service's selector, which an edge may yet report. */
   readonly waits?: true;
 }
 
-export function unenforcedFor(fleet: Fleet, cluster: string, service: string): Unenforced | undefined {
+export function unenforcedFor(fleet: Fleet, cluster: string, service: ServiceKey): Unenforced | undefined {
   const newest = fleet.overrule?.newest;
   const today = newest && unenforcedFor(newest, cluster, service);
   // A selector that went with a deleted service says nothing about the waves that still have it.
@@ -82,7 +82,7 @@ export function unenforcedFor(fleet: Fleet, cluster: string, service: string): U
     ...authentication,
     ...authorization,
   ]);
-  const because = (reason: string, [first]: readonly { key: string }[]): Unenforced | undefined =>
+  const because = (reason: string, [first]: readonly { key: ResourceKey }[]): Unenforced | undefined =>
     first && { key: first.key, service, reason };
   const isBackend = providerEntryAt(fleet, service, cluster)?.backend !== undefined;
   // A namespace's rules need no selector.
@@ -103,7 +103,7 @@ export function unenforcedFor(fleet: Fleet, cluster: string, service: string): U
 }
 
 /** The key of a resource that keeps a cluster from sharing a service, such as one with a rule that Hopwise cannot enforce. */
-export function withholderOf(fleet: Fleet, cluster: string, service: string): string | undefined {
+export function withholderOf(fleet: Fleet, cluster: string, service: ServiceKey): string | undefined {
   const overruling = fleet.overrule?.withholderOf(cluster, service);
   if (overruling !== undefined) return overruling;
   const { namespace } = parseServiceKey(service);

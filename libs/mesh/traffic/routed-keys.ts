@@ -1,8 +1,8 @@
 import { sortedUnique } from "#base";
-import { defaultHost, gatewayKey, hierarchyOf, hostnamesOf, hostOfGatewayKey, hostsOf, hostSuffixOf } from "#model";
-import { isShared, parseServiceKey, resourcesOf, selectionsOf, sharedServices, shareHost, shareOf } from "#model";
-import { spreadsOf, targetName, variantOf, type Fleet, type ProviderEntry, type ProviderSelection } from "#model";
-import type { ReleaseKey, VipClaim } from "#model";
+import { defaultHost, gatewayKey, globalServiceOf, hierarchyOf, hostnamesOf, hostOfGatewayKey, hostsOf } from "#model";
+import { hostSuffixOf, isServiceKey, isShared, parseServiceKey, resourcesOf, selectionsOf } from "#model";
+import { sharedServices, shareHost, shareOf, spreadsOf, targetName, variantOf, type Fleet } from "#model";
+import type { ProviderEntry, ProviderSelection, ReleaseKey, ServiceKey, VipClaim } from "#model";
 import { exportersOf, providerEntryFor, selected, sharingsOf } from "../topology/sets.ts";
 import { topologyOf } from "../topology/topology.ts";
 import { failoverClusters } from "./failover.ts";
@@ -36,6 +36,7 @@ export function routedKeysOf(fleet: Fleet): ReleaseKey[] {
 function routedHosts(fleet: Fleet, releaseKey: ReleaseKey): readonly string[] {
   const host = hostOfGatewayKey(releaseKey);
   if (host !== undefined) return hostnamesOf(fleet).served.has(host) && !host.includes("*") ? [host] : [];
+  if (!isServiceKey(releaseKey)) return [];
   if (isShared(fleet, releaseKey)) return hostsOf(fleet, releaseKey);
   return failoverClusters(fleet, releaseKey).length > 1 ? [shareHost(targetName(releaseKey))] : [];
 }
@@ -54,9 +55,10 @@ export function selectionsFor(fleet: Fleet, host: string): ProviderSelection[] {
 export function claimsOf(fleet: Fleet, releaseKey: ReleaseKey): VipClaim[] {
   const [hosts, host] = [routedHosts(fleet, releaseKey), hostOfGatewayKey(releaseKey)];
   if (hosts.length === 0 && host === undefined) return [];
-  const spec = resourcesOf(fleet, "GlobalService").get(releaseKey)?.spec;
-  const { providers, ofOtherSets } = declaredShapeOf(fleet, releaseKey);
-  const variants = (host === undefined ? subsetsOf(fleet, releaseKey) : selectionsFor(fleet, host)).map(({ name }) =>
+  const spec = globalServiceOf(fleet, releaseKey)?.spec;
+  const service = isServiceKey(releaseKey) ? releaseKey : undefined;
+  const { providers, ofOtherSets } = service ? declaredShapeOf(fleet, service) : { providers: [], ofOtherSets: false };
+  const variants = (service ? subsetsOf(fleet, service) : selectionsFor(fleet, host ?? "")).map(({ name }) =>
     variantOf(targetName(releaseKey), name),
   );
   // Whether a caller needs a split depends on the paths, so each provider that could be in one has its host ready.
@@ -71,14 +73,14 @@ export function claimsOf(fleet: Fleet, releaseKey: ReleaseKey): VipClaim[] {
     fixed: index === 0 ? spec?.address : undefined,
     declared: spec !== undefined,
   }));
-  const usual = defaultHost(releaseKey, hostSuffixOf(fleet));
-  return ofOtherSets && !hosts.includes(usual)
+  const usual = service && defaultHost(service, hostSuffixOf(fleet));
+  return usual && ofOtherSets && !hosts.includes(usual)
     ? [...claims, { service: releaseKey, host: usual, fixed: undefined, declared: false }]
     : claims;
 }
 
 /** Whether a change to a cluster can change the hosts that a service claims, though that cluster does not export it. */
-export function claimsByClusters(fleet: Fleet, service: string): boolean {
+export function claimsByClusters(fleet: Fleet, service: ServiceKey): boolean {
   const { providers, hosts } = resourcesOf(fleet, "GlobalService").get(service)?.spec ?? {};
   if (!providers) return false;
   return providers.some(({ cluster }) => cluster === undefined) || (!!hosts && exportersOf(fleet, service).length > 0);
@@ -87,7 +89,7 @@ export function claimsByClusters(fleet: Fleet, service: string): boolean {
 /** The providers that a GlobalService names or selects, and whether other sets have the service by export alone. */
 function declaredShapeOf(
   fleet: Fleet,
-  service: string,
+  service: ServiceKey,
 ): { providers: (ProviderEntry & { cluster: string })[]; ofOtherSets: boolean } {
   const spec = resourcesOf(fleet, "GlobalService").get(service)?.spec;
   const named = (spec?.providers ?? []).flatMap(({ cluster, ...entry }) =>

@@ -1,6 +1,7 @@
 import { indexBy, sortedBy } from "#base";
 import { ANY, derived, hierarchyOf, hostSuffixOf, isShared, parseServiceKey, placeOf, resourceKey } from "#model";
 import { resourcesOf, selects, serviceNamedBy, type Fleet, type GroupNode, type ServiceRoute } from "#model";
+import type { ResourceKey, ServiceKey } from "#model";
 import { exportersOf, sharingsOf } from "../topology/sets.ts";
 import { topologyOf } from "../topology/topology.ts";
 import { failoverClusters } from "./failover.ts";
@@ -8,7 +9,7 @@ import { failoverClusters } from "./failover.ts";
 /** Which ServiceRoute holds where. Two teams may have a namespace of one name, so naming a service does not make it one's own. */
 
 export interface RouteNode {
-  readonly key: string;
+  readonly key: ResourceKey;
   readonly resource: ServiceRoute;
   readonly group: GroupNode;
 }
@@ -25,7 +26,7 @@ export const serviceRoutesOf = derived((fleet) => {
 });
 
 /** The clusters to which calls across clusters go: those of one caller, or of any. */
-export function providingClusters(fleet: Fleet, service: string, caller?: string): string[] {
+export function providingClusters(fleet: Fleet, service: ServiceKey, caller?: string): string[] {
   if (!isShared(fleet, service)) return failoverClusters(fleet, service);
   const topology = topologyOf(fleet);
   const member = caller === undefined ? undefined : topology.members.get(caller);
@@ -34,12 +35,12 @@ export function providingClusters(fleet: Fleet, service: string, caller?: string
     .flatMap(({ offers }) => offers.map((offer) => offer.member.name));
 }
 
-function ownsIn({ group }: RouteNode, service: string, cluster: string): boolean {
+function ownsIn({ group }: RouteNode, service: ServiceKey, cluster: string): boolean {
   return selects(group.workspace.patterns, cluster, parseServiceKey(service).namespace);
 }
 
 /** The routes whose workspace has the service in this cluster, or, with no cluster, in one that serves other clusters. */
-export function ownRoutesOf(fleet: Fleet, service: string, cluster?: string): readonly RouteNode[] {
+export function ownRoutesOf(fleet: Fleet, service: ServiceKey, cluster?: string): readonly RouteNode[] {
   const nodes = serviceRoutesOf(fleet).get(service) ?? [];
   if (nodes.every((node) => ownsIn(node, service, ANY))) return nodes;
   const clusters = cluster === undefined ? providingClusters(fleet, service) : [cluster];
@@ -52,7 +53,7 @@ export function ownRoutesOf(fleet: Fleet, service: string, cluster?: string): re
  */
 export function serviceRouteIn(
   fleet: Fleet,
-  service: string,
+  service: ServiceKey,
   cluster: string,
   isAcross: boolean,
 ): RouteNode | undefined {

@@ -1,14 +1,15 @@
 import { groupBy, indexBy, sortedBy } from "#base";
-import { defaultHost, derived, hostSuffixOf, isHttp, parseServiceReference, resourceKey, resourcesOf } from "#model";
-import { serviceKey, TENANT_HEADER, type Branch, type Fleet, type Labels, type Port, type PortPlan } from "#model";
-import type { ReleaseGroup, RequestMatch, ServiceRouteSpec, StickySession, WeightedSubset } from "#model";
+import { asServiceKey, defaultHost, derived, hostSuffixOf, isHttp, isServiceKey, parseServiceReference } from "#model";
+import { resourceKey, resourcesOf, serviceKey, TENANT_HEADER, type Branch, type Fleet, type Labels } from "#model";
+import type { Port, PortPlan, ReleaseGroup, ReleaseKey, RequestMatch, ServiceKey, ServiceRouteSpec } from "#model";
+import type { StickySession, WeightedSubset } from "#model";
 import { ownRoutesOf } from "./steerers.ts";
 
 /** The versions of a service, and which calls go to which: from ServiceRoutes and ReleaseGroups. */
 
 export const releasesOf = derived((fleet) =>
   indexBy(sortedBy(resourcesOf(fleet, "ReleaseGroup").values(), resourceKey), ({ spec }) =>
-    spec.services.map(({ service }) => service),
+    spec.services.map(({ service }) => asServiceKey(service)),
   ),
 );
 
@@ -20,7 +21,7 @@ export interface Subset {
 const releaseSubset = ({ metadata }: ReleaseGroup): string => `release-${metadata.name}`;
 
 /** The subsets of a cluster's own Service, or with no cluster, those that calls across clusters may ask for. */
-export function subsetsOf(fleet: Fleet, service: string, cluster?: string): Subset[] {
+export function subsetsOf(fleet: Fleet, service: ServiceKey, cluster?: string): Subset[] {
   const routed = ownRoutesOf(fleet, service, cluster).flatMap(({ resource }) => resource.spec.subsets ?? []);
   const released = (releasesOf(fleet).get(service) ?? []).flatMap((group) =>
     group.spec.services.flatMap((each) =>
@@ -48,7 +49,7 @@ export function matchesEveryCall(matches: readonly RequestMatch[]): boolean {
 /** `ports` are those that the service is known to have. */
 export function planPorts(
   fleet: Fleet,
-  service: string,
+  service: ReleaseKey,
   route: ServiceRouteSpec | undefined,
   ports: readonly Port[],
 ): PortPlan[] {
@@ -57,7 +58,7 @@ export function planPorts(
   );
   for (const { port, trafficType = "HTTP" } of route?.portLevelSettings ?? []) types.set(port, trafficType);
   if (types.size === 0) types.set(undefined, "HTTP");
-  const groups = releasesOf(fleet).get(service) ?? [];
+  const groups = (isServiceKey(service) && releasesOf(fleet).get(service)) || [];
   const standing = ["PROMOTED", "DEFAULT"].flatMap((stage) => groups.filter(({ spec }) => spec.stage === stage))[0];
 
   // Istio gives the HTTP of a sniffed port to the `http` routes, and all else to the `tcp` ones.
@@ -85,7 +86,8 @@ export function planPorts(
         ? [{ match, choices: [{ subset: releaseSubset(group), weight: 1, port }], release: group.metadata.name }]
         : [];
     });
-    const written = route && isListed ? writtenBranches(fleet, service, route, port, rules, usual) : [];
+    const written =
+      route && isListed && isServiceKey(service) ? writtenBranches(fleet, service, route, port, rules, usual) : [];
     const leavesCalls = written.every(({ match }) => match);
     return { port, type, branches: [...forTenants, ...written, ...(leavesCalls ? [usual] : [])] };
   });
@@ -93,7 +95,7 @@ export function planPorts(
 
 function writtenBranches(
   fleet: Fleet,
-  service: string,
+  service: ServiceKey,
   spec: ServiceRouteSpec,
   port: number | undefined,
   type: PortPlan["type"],

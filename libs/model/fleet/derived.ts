@@ -23,8 +23,8 @@ const factViews = new WeakMap<ClusterFacts, ClusterFacts>();
 export function watched(fleet: Fleet): Fleet {
   if (sources.has(fleet)) return fleet;
   return getOrCreate(views, fleet, () => {
-    const table = <V>(name: string, map: Map<string, V>, show?: (value: V, key: string) => V): Map<string, V> =>
-      new Watched(name, map, show) as unknown as Map<string, V>;
+    const table = <K extends string, V>(name: string, map: Map<K, V>, show?: (value: V, key: string) => V): Map<K, V> =>
+      new Watched(name, map, show) as unknown as Map<K, V>;
     const view: Fleet = {
       ...fleet,
       resources: new Kinds("resources", fleet.resources) as unknown as Fleet["resources"],

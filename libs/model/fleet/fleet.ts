@@ -1,16 +1,18 @@
-import { DEFAULT_SUFFIX } from "../schema/hosts.ts";
+import { DEFAULT_SUFFIX, type ServiceKey } from "../schema/hosts.ts";
 import type { ClusterFacts, ServiceFacts } from "./inventory.ts";
-import { isTrafficKind, parseResourceKey, type KindName, type Resource, type ResourceNamed } from "./resource.ts";
+import { asResourceKey, isTrafficKind, parseResourceKey, type KindName, type KindWith } from "./resource.ts";
+import type { Resource, ResourceKey, ResourceNamed } from "./resource.ts";
+import { isServiceKey, type ReleaseKey } from "./release-key.ts";
 
 /** All that routes are computed from: what operators declared, what edges found, and each host's address. */
 export interface Fleet {
   /** By kind, then by qualified name. */
   readonly resources: Map<string, Map<string, Resource>>;
   readonly clusterFacts: Map<string, ClusterFacts>;
-  /** By service key, then by cluster. */
-  readonly serviceFacts: Map<string, Map<string, ServiceFacts>>;
+  /** By service, then by cluster. */
+  readonly serviceFacts: Map<ServiceKey, Map<string, ServiceFacts>>;
   /** The same way: the service accounts that an edge last reported, for as long as it reports none. */
-  readonly formerAccounts: Map<string, Map<string, readonly string[]>>;
+  readonly formerAccounts: Map<ServiceKey, Map<string, readonly string[]>>;
   /** By host. It is also the record of which service owns a host. */
   readonly vips: Map<string, Vip>;
   /** Since when, for each cluster whose edge has been away for longer than its `expireAfter`. */
@@ -27,8 +29,8 @@ export interface Fleet {
 export interface Overrule {
   readonly newest: Fleet;
   /** The only namespaces of each cluster that may call a service. */
-  audienceOf(service: string): (cluster: string) => readonly string[] | undefined;
-  withholderOf(cluster: string, service: string): string | undefined;
+  audienceOf(service: ServiceKey): (cluster: string) => readonly string[] | undefined;
+  withholderOf(cluster: string, service: ServiceKey): string | undefined;
 }
 
 export function hasTrafficKinds(fleet: Fleet): boolean {
@@ -37,7 +39,7 @@ export function hasTrafficKinds(fleet: Fleet): boolean {
 
 export interface Vip {
   readonly address: string;
-  readonly service: string;
+  readonly service: ReleaseKey;
   /** The operator chose it. */
   readonly fixed: boolean;
 }
@@ -56,7 +58,7 @@ export function emptyFleet(): Fleet {
 
 /** Changes to either leave the other alone. */
 export function copyOfFleet(fleet: Fleet): Fleet {
-  const nested = <V>(maps: Map<string, Map<string, V>>): Map<string, Map<string, V>> =>
+  const nested = <K, V>(maps: Map<K, Map<string, V>>): Map<K, Map<string, V>> =>
     new Map(Array.from(maps, ([key, map]) => [key, new Map(map)]));
   return {
     resources: nested(fleet.resources),
@@ -72,11 +74,14 @@ export function copyOfFleet(fleet: Fleet): Fleet {
 
 const NONE = new Map<string, never>();
 
-export function resourcesOf<Name extends KindName>(fleet: Fleet, kind: Name): ReadonlyMap<string, ResourceNamed<Name>> {
-  return (fleet.resources.get(kind) ?? NONE) as ReadonlyMap<string, unknown> as ReadonlyMap<
-    string,
-    ResourceNamed<Name>
-  >;
+/** By qualified name, which for a service is its key. */
+type Table<Name extends KindName> = ReadonlyMap<
+  Name extends KindWith<"service"> ? ServiceKey : string,
+  ResourceNamed<Name>
+>;
+
+export function resourcesOf<Name extends KindName>(fleet: Fleet, kind: Name): Table<Name> {
+  return (fleet.resources.get(kind) ?? NONE) as ReadonlyMap<string, unknown> as Table<Name>;
 }
 
 /** What default hosts end in. */
@@ -85,7 +90,7 @@ export function hostSuffixOf(fleet: Fleet): string {
   return setting?.spec.hostSuffix ?? DEFAULT_SUFFIX;
 }
 
-export function resourceAt(fleet: Fleet, key: string): Resource | undefined {
+export function resourceAt(fleet: Fleet, key: ResourceKey): Resource | undefined {
   const { kind, name } = parseResourceKey(key);
   return fleet.resources.get(kind)?.get(name);
 }
@@ -94,8 +99,29 @@ export function allResources(fleet: Fleet): Resource[] {
   return [...fleet.resources.values()].flatMap((ofKind) => [...ofKind.values()]);
 }
 
+export function keyedResources(
+  fleet: Fleet,
+  kinds: Iterable<string> = fleet.resources.keys(),
+): [ResourceKey, Resource][] {
+  return [...kinds].flatMap((kind) =>
+    Array.from(fleet.resources.get(kind) ?? [], ([name, each]): [ResourceKey, Resource] => [
+      asResourceKey(`${kind}/${name}`),
+      each,
+    ]),
+  );
+}
+
+export function globalServiceOf(fleet: Fleet, key: ReleaseKey): ResourceNamed<"GlobalService"> | undefined {
+  return isServiceKey(key) ? resourcesOf(fleet, "GlobalService").get(key) : undefined;
+}
+
+/** By cluster. */
+export function reportedFactsOf(fleet: Fleet, key: ReleaseKey): ReadonlyMap<string, ServiceFacts> | undefined {
+  return isServiceKey(key) ? fleet.serviceFacts.get(key) : undefined;
+}
+
 /** A service is shared by a GlobalService, or by being exported in a cluster of the fleet. */
-export function isShared(fleet: Fleet, service: string): boolean {
+export function isShared(fleet: Fleet, service: ServiceKey): boolean {
   if (resourcesOf(fleet, "GlobalService").has(service)) return true;
   const clusters = resourcesOf(fleet, "Cluster");
   for (const [cluster, facts] of fleet.serviceFacts.get(service) ?? []) {
@@ -105,7 +131,7 @@ export function isShared(fleet: Fleet, service: string): boolean {
 }
 
 /** Accounts that have gone missing still count, or callers would stop checking who answers. */
-export function accountsAt(fleet: Fleet, service: string, cluster: string): readonly string[] {
+export function accountsAt(fleet: Fleet, service: ServiceKey, cluster: string): readonly string[] {
   return (
     fleet.formerAccounts.get(service)?.get(cluster) ??
     fleet.serviceFacts.get(service)?.get(cluster)?.serviceAccounts ??
@@ -113,12 +139,12 @@ export function accountsAt(fleet: Fleet, service: string, cluster: string): read
   );
 }
 
-export function sharedServices(fleet: Fleet): string[] {
+export function sharedServices(fleet: Fleet): ServiceKey[] {
   const known = new Set([...resourcesOf(fleet, "GlobalService").keys(), ...fleet.serviceFacts.keys()]);
   return [...known].filter((service) => isShared(fleet, service)).sort();
 }
 
 export interface ResourceEdits {
   readonly puts: readonly Resource[];
-  readonly deletes: readonly string[];
+  readonly deletes: readonly ResourceKey[];
 }

@@ -25,6 +25,7 @@ import { API_VERSION, GROUP_TYPES, type Bearing, type GroupType, type KindInfo }
 import type { Metadata, Trait } from "../schema/kind.ts";
 import { nodeFqn } from "../schema/node-fqn.ts";
 import { parentScope, ROOT, scopeOfFqn, type Place, type Scope } from "../schema/scope.ts";
+import { asServiceKey, type ServiceKey } from "../schema/hosts.ts";
 
 /** They govern the hub itself, and no cluster gets anything from them. */
 export const RULE_KINDS = [attributeManifestKind, instanceKind, handlerKind, ruleKind] as const;
@@ -83,6 +84,7 @@ export type AnyKind = (typeof OWN_KINDS)[number] | DirectKind;
 export const KINDS: readonly AnyKind[] = [...OWN_KINDS, ...DIRECT_KINDS];
 
 export type KindName = (typeof OWN_KINDS)[number]["name"];
+export type AnyKindName = AnyKind["name"];
 export type OwnResource = ReturnType<(typeof OWN_KINDS)[number]["schema"]["parse"]>;
 export type Resource = OwnResource | DirectObject;
 export type ResourceNamed<Name extends KindName> = Extract<OwnResource, { kind: Name }>;
@@ -93,7 +95,7 @@ interface NamedResource {
   readonly metadata: Metadata;
 }
 
-const BY_NAME = new Map(KINDS.map((kind) => [kind.name, kind]));
+const BY_NAME = new Map<string, AnyKind>(KINDS.map((kind) => [kind.name, kind]));
 
 /** The key of the bindings on the root, whose path is empty. */
 const ROOT_BINDINGS = "organization";
@@ -112,7 +114,7 @@ export function hasTrait(kind: string, ...traits: Trait[]): boolean {
   return own.some((trait) => traits.includes(trait));
 }
 
-export function keyHasTrait(key: string, ...traits: Trait[]): boolean {
+export function keyHasTrait(key: ResourceKey, ...traits: Trait[]): boolean {
   return hasTrait(parseResourceKey(key).kind, ...traits);
 }
 
@@ -199,28 +201,48 @@ export function qualifiedName(resource: NamedResource): string {
 }
 
 /** `Cluster/east`, or `GlobalService/shop/reviews` */
-export function resourceKey(resource: NamedResource): string {
+export type ResourceKey = `${AnyKindName}/${string}`;
+
+/** From a record of the log, a request or a finding. A text of another form is the key of no resource. */
+export function asResourceKey(text: string): ResourceKey {
+  return text as ResourceKey;
+}
+
+export function resourceKey(resource: NamedResource): ResourceKey {
   return `${kindOf(resource).name}/${qualifiedName(resource)}`;
 }
 
-export function parseResourceKey(key: string): { kind: string; name: string } {
-  const slash = key.indexOf("/");
-  return { kind: key.slice(0, slash), name: key.slice(slash + 1) };
+type ServiceKind = KindWith<"service">;
+type ParsedKey = { kind: ServiceKind; name: ServiceKey } | { kind: Exclude<AnyKindName, ServiceKind>; name: string };
+
+export function parseResourceKey(key: ResourceKey): ParsedKey {
+  return parseObjectName(key) as ParsedKey;
 }
 
-export function isKeyOf(key: string, ...kinds: KindName[]): boolean {
+/** Findings and the audit name other things in the same form, such as `Token/ID` or an Istio object. */
+export function parseObjectName(text: string): { kind: string; name: string } {
+  const slash = text.indexOf("/");
+  return { kind: text.slice(0, slash), name: text.slice(slash + 1) };
+}
+
+/** For a GlobalService or an ExternalService. */
+export function serviceOfKey(key: ResourceKey): ServiceKey {
+  return asServiceKey(parseResourceKey(key).name);
+}
+
+export function isKeyOf<Kind extends AnyKindName>(key: string, ...kinds: Kind[]): key is `${Kind}/${string}` {
   return kinds.some((kind) => key.startsWith(`${kind}/`));
 }
 
-export function placeOfKey(key: string): Place {
+export function placeOfKey(key: ResourceKey): Place {
   const [kindName = "", ...names] = key.split("/");
   const { parents = [], groupType }: Partial<KindInfo> = kindNamed(kindName) ?? {};
   const named = Object.fromEntries(parents.map((parent, index) => [parent, names[index]])) as { groupType?: GroupType };
   return { groupType, ...named, name: names.slice(parents.length).join("/") };
 }
 
-export function isResourceKey(key: string): boolean {
-  const { kind, name } = parseResourceKey(key);
+export function isResourceKey(text: string): text is ResourceKey {
+  const { kind, name } = parseObjectName(text);
   if (kind === bindingsKind.name) return name === ROOT_BINDINGS || nodeFqn.safeParse(name).data === scopeOfFqn(name);
   const names = name.split("/");
   return (
@@ -230,7 +252,7 @@ export function isResourceKey(key: string): boolean {
 }
 
 /** Where a resource stands in the hierarchy. A service has no place of its own: see who owns its namespace. */
-export function scopeOfKey(key: string): Scope {
+export function scopeOfKey(key: ResourceKey): Scope {
   const { kind, name } = parseResourceKey(key);
   if (kind === bindingsKind.name) return name === ROOT_BINDINGS ? ROOT : name;
   if (kind === organizationKind.name) return ROOT;

@@ -1,8 +1,8 @@
 import { listed, sortedUnique, type Problem } from "#base";
-import { defaultHost, serviceOfDefaultHost } from "../schema/hosts.ts";
-import { gatewayKey } from "../schema/release-key.ts";
+import { serviceOfDefaultHost } from "../schema/hosts.ts";
+import { gatewayKey, targetName, type ReleaseKey } from "./release-key.ts";
 import { freeAddress, type VipRange } from "../schema/vip-range.ts";
-import { hostSuffixOf, resourcesOf, type Fleet, type Vip } from "./fleet.ts";
+import { globalServiceOf, hostSuffixOf, resourcesOf, type Fleet, type Vip } from "./fleet.ts";
 import { Caps } from "./vip-caps.ts";
 
 /** Callers may cache a name's address for long. Until then it must not lead to another service. */
@@ -36,7 +36,7 @@ export function takenAddresses({ addresses }: VipIndex, now: number): [string, A
 /** The fleet's VIPs from two more sides. */
 export interface VipIndex {
   readonly addresses: Map<string, AddressUse>;
-  readonly hostsOfService: Map<string, readonly string[]>;
+  readonly hostsOfService: Map<ReleaseKey, readonly string[]>;
   /** Absent until the first address is given out. */
   readonly range: Map<"current", VipRange>;
   /** The clusters whose edges have not said since a restore which addresses they hold. */
@@ -54,7 +54,7 @@ export interface VipChanges {
 }
 
 export interface VipClaim {
-  readonly service: string;
+  readonly service: ReleaseKey;
   readonly host: string;
   readonly fixed: string | undefined;
   /** By a GlobalService. An export in a cluster yields to that, and is never a mistake. */
@@ -62,12 +62,12 @@ export interface VipClaim {
 }
 
 /** The hosts that callers use. The first gets a fixed address, if there is one. */
-export function hostsOf(fleet: Fleet, service: string): readonly string[] {
-  return resourcesOf(fleet, "GlobalService").get(service)?.spec.hosts ?? [defaultHost(service, hostSuffixOf(fleet))];
+export function hostsOf(fleet: Fleet, service: ReleaseKey): readonly string[] {
+  return globalServiceOf(fleet, service)?.spec.hosts ?? [`${targetName(service)}.${hostSuffixOf(fleet)}`];
 }
 
 /** Exported services and gateways whose host this service takes, or may give back. */
-function rivalsOf(fleet: Fleet, index: VipIndex, service: string): string[] {
+function rivalsOf(fleet: Fleet, index: VipIndex, service: ReleaseKey): ReleaseKey[] {
   return [...hostsOf(fleet, service), ...(index.hostsOfService.get(service) ?? [])].flatMap((host) => {
     const rival = serviceOfDefaultHost(host, hostSuffixOf(fleet));
     return rival && !resourcesOf(fleet, "GlobalService").has(rival) ? [rival, gatewayKey(host)] : [gatewayKey(host)];
@@ -77,9 +77,9 @@ function rivalsOf(fleet: Fleet, index: VipIndex, service: string): string[] {
 export interface VipOptions {
   readonly range: VipRange;
   readonly now: number;
-  readonly claimsOf: (fleet: Fleet, service: string) => VipClaim[];
+  readonly claimsOf: (fleet: Fleet, service: ReleaseKey) => VipClaim[];
   /** Absent: nobody has a cap. */
-  readonly holdersOf?: (fleet: Fleet, service: string) => readonly string[];
+  readonly holdersOf?: (fleet: Fleet, service: ReleaseKey) => readonly string[];
   /** While any cluster is named here, a free address may not be free. */
   readonly awaited?: readonly string[];
 }
@@ -88,7 +88,7 @@ export interface VipOptions {
 export function settleVips(
   fleet: Fleet,
   index: VipIndex,
-  services: Iterable<string>,
+  services: Iterable<ReleaseKey>,
   { range, now, claimsOf, holdersOf = () => [], awaited = [] }: VipOptions,
 ): VipChanges {
   const touched = sortedUnique([...services].flatMap((service) => [service, ...rivalsOf(fleet, index, service)]));

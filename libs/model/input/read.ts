@@ -1,5 +1,5 @@
 import { decodeText, INPUT_LIMITS, isRecord, sameData, UnreadableFile, type Problem } from "#base";
-import { resourceKey, type Resource } from "../fleet/resource.ts";
+import { resourceKey, type Resource, type ResourceKey } from "../fleet/resource.ts";
 import { formatPath, parsePath } from "../fleet/validate.ts";
 import type { FieldPath } from "../schema/fields.ts";
 import { parseDocuments, type Document } from "./documents.ts";
@@ -14,7 +14,7 @@ export interface InputFile {
 export interface Input {
   readonly resources: Resource[];
   /** By key: the etag that a resource must still have for it to be changed. */
-  readonly etags: Map<string, string>;
+  readonly etags: Map<ResourceKey, string>;
   /** Every mistake in every file. Nothing may be done with the resources unless there is none. */
   readonly problems: Problem[];
   /** What was skipped or renamed. */
@@ -48,7 +48,7 @@ const TOO_MANY_MISTAKES: Problem = {
 
 export function readResources(sources: Iterable<InputFile>, { take, redefined }: InputOptions = {}): Input {
   const origins = new Map<string, Origin>();
-  const etags = new Map<string, string>();
+  const etags = new Map<ResourceKey, string>();
   const problems: Problem[] = [];
   const notices: string[] = [];
   const emptyFiles: string[] = [];
@@ -122,7 +122,7 @@ export function readResources(sources: Iterable<InputFile>, { take, redefined }:
 /** The same checks, for resources that are already data, as in a request to the API. */
 export function readValues(values: readonly unknown[]): Omit<Input, "locate" | "emptyFiles"> {
   const resources = new Map<string, Resource>();
-  const etags = new Map<string, string>();
+  const etags = new Map<ResourceKey, string>();
   const problems: Problem[] = [];
   const notices: string[] = [];
   const items = values.flatMap((value) =>

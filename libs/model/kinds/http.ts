@@ -1,7 +1,7 @@
 import { RE2JS } from "re2js";
 import { z } from "zod";
 import { checkedText, dnsLabel, isDnsLabel, isHostname, oneOf, podSelector } from "../schema/fields.ts";
-import { DEFAULT_SUFFIX, serviceOfDefaultHost } from "../schema/hosts.ts";
+import { DEFAULT_SUFFIX, parseServiceKey, serviceKey, serviceOfDefaultHost, type ServiceKey } from "../schema/hosts.ts";
 
 /** Fields that several of TSB's kinds have. Each takes only what Envoy will, so that no value can spoil a listener. */
 
@@ -130,9 +130,9 @@ export function parseServiceReference(text: string): ServiceName {
 }
 
 /** `namespace/name` of the Service that a reference names, by its cluster-local name or its usual shared one. */
-export function serviceNamedBy(reference: string, suffix = DEFAULT_SUFFIX): string | undefined {
+export function serviceNamedBy(reference: string, suffix = DEFAULT_SUFFIX): ServiceKey | undefined {
   const { host, namespace, name } = parseServiceReference(reference);
-  const found =
-    name ?? (serviceOfDefaultHost(host, suffix) ?? serviceOfDefaultHost(host, DEFAULT_SUFFIX))?.split("/")[1];
-  return namespace && found ? `${namespace}/${found}` : undefined;
+  const shared = serviceOfDefaultHost(host, suffix) ?? serviceOfDefaultHost(host, DEFAULT_SUFFIX);
+  const found = name ?? (shared && parseServiceKey(shared).name);
+  return namespace && found ? serviceKey(namespace, found) : undefined;
 }

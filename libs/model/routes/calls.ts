@@ -1,8 +1,7 @@
 // Teams' traffic settings as plans hold them: how callers connect, and which calls go to which version.
 import type { ServiceName, StringMatch } from "../kinds/http.ts";
 import type { ServiceRouteSpec } from "../kinds/service-route.ts";
-import { targetName } from "../schema/hosts.ts";
-import { gatewayKey } from "../schema/release-key.ts";
+import { gatewayKey, targetName } from "../fleet/release-key.ts";
 import type { Traffic } from "../teams/settings.ts";
 
 export type Upstream = NonNullable<NonNullable<Traffic["upstreamTrafficSettings"]>[number]["settings"]>;

@@ -1,6 +1,8 @@
 // Access policy as plans hold it: who may call some pods, with nothing left to look up.
 import type { Labels } from "../schema/fields.ts";
 import type { Security } from "../teams/settings.ts";
+import type { ServiceKey } from "../schema/hosts.ts";
+import type { ResourceKey } from "../fleet/resource.ts";
 
 /** Some callers, by all that a certificate says. Any part may be `*`. One caller is a party with none. */
 export interface Party {
@@ -17,7 +19,7 @@ export interface Clause {
 
 /** What one setting says about the callers of one namespace. */
 export interface AccessGate {
-  readonly key: string;
+  readonly key: ResourceKey;
   readonly deny: readonly Clause[];
   /** Absent: whoever is not denied. */
   readonly allow: readonly Clause[] | undefined;
@@ -32,7 +34,7 @@ export interface AccessGate {
 
 /** All that is in force for some pods: those of a namespace, of a service in it, or of a subset of that. */
 export interface PodPolicy extends Security {
-  readonly service: string | undefined;
+  readonly service: ServiceKey | undefined;
   readonly subset: string | undefined;
   /** Empty: the whole namespace. */
   readonly selector: Labels;
@@ -41,6 +43,6 @@ export interface PodPolicy extends Security {
 
 /** A service with no setting of its own, and no pod in common with one that has. */
 export interface Bystander {
-  readonly service: string;
+  readonly service: ServiceKey;
   readonly selector: Labels;
 }

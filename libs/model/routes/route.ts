@@ -1,7 +1,8 @@
 import type { Labels } from "../schema/fields.ts";
 import type { Port } from "../schema/ports.ts";
-import type { ReleaseKey } from "../schema/release-key.ts";
+import type { ReleaseKey } from "../fleet/release-key.ts";
 import { clusterOfKey, routeKeyOf, type RouteKey } from "./route-key.ts";
+import type { ResourceKey } from "../fleet/resource.ts";
 
 /** Tier 0 takes the traffic, and each later one is a fallback. Worse paths fold into the last. */
 export const LAST_TIER = 3;
@@ -92,7 +93,7 @@ export interface ConfigureRoute {
   /** Their release unit, or the key of the resource that they come from. */
   readonly service: ReleaseKey;
   /** The key of that resource, where they are in a release unit that is not its own. */
-  readonly source?: string;
+  readonly source?: ResourceKey;
   readonly target: string;
   readonly settings: readonly { readonly type: string }[];
   /** Those of its namespaces that are Istio's root namespace. */

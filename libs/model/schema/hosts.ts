@@ -1,5 +1,4 @@
 import { sha256 } from "#base";
-import { hostOfGatewayKey } from "./release-key.ts";
 
 /** Gateways know a target only by its name under this suffix, which callers send as SNI. */
 export const WIRE_SUFFIX = "hopwise.internal";
@@ -13,13 +12,25 @@ export const DEFAULT_SET = "default";
 export const DEFAULT_SUFFIX = "global";
 
 /** `namespace/name` */
-export function serviceKey(namespace: string, name: string): string {
-  return `${namespace}/${name}`;
+export type ServiceKey = string & { readonly keyOf: "service" };
+
+export function serviceKey(namespace: string, name: string): ServiceKey {
+  return `${namespace}/${name}` as ServiceKey;
 }
 
-export function parseServiceKey(key: string): { namespace: string; name: string } {
+/** From a record of the log, an edge's report or a request. A text of another form is the key of no service. */
+export function asServiceKey(text: string): ServiceKey {
+  return text as ServiceKey;
+}
+
+export function parseServiceKey(key: ServiceKey): { namespace: string; name: string } {
   const [namespace = "", name = ""] = key.split("/");
   return { namespace, name };
+}
+
+/** It is asked of every service of a fleet, so it makes no new text. */
+export function isInNamespace(key: ServiceKey, namespace: string): boolean {
+  return key[namespace.length] === "/" && key.startsWith(namespace);
 }
 
 /** A DNS label that shows what it stands for, and that no other text has. */
@@ -30,10 +41,7 @@ export function labelFor(text: string): string {
     .slice(0, 40)}-${sha256(text).slice(0, 10)}`.replace(/^-+/, "");
 }
 
-/** The target of a whole service has two labels, and that of a gateway's host one. So no two targets are alike. */
-export function targetName(key: string): string {
-  const host = hostOfGatewayKey(key);
-  if (host !== undefined) return labelFor(host);
+export function serviceTarget(key: ServiceKey): string {
   const { namespace, name } = parseServiceKey(key);
   return `${name}.${namespace}`;
 }
@@ -59,19 +67,19 @@ export function inSet(target: string, set: string): string {
   return name.length <= LONGEST_TARGET ? name : `${set}.in.${sha256(target).slice(0, 32)}`;
 }
 
-export function defaultHost(service: string, suffix: string): string {
-  return `${targetName(service)}.${suffix}`;
+export function defaultHost(service: ServiceKey, suffix: string): string {
+  return `${serviceTarget(service)}.${suffix}`;
 }
 
-/** The service whose default host this would be, as `namespace/name`. */
-export function serviceOfDefaultHost(host: string, suffix: string): string | undefined {
+/** The service whose default host this would be. */
+export function serviceOfDefaultHost(host: string, suffix: string): ServiceKey | undefined {
   const [name, namespace, ...rest] = host.split(".");
   return name && namespace && rest.join(".") === suffix ? serviceKey(namespace, name) : undefined;
 }
 
 export const LOCAL_SUFFIX = ".svc.cluster.local";
 
-export function localHost(service: string): string {
+export function localHost(service: ServiceKey): string {
   const { namespace, name } = parseServiceKey(service);
   return `${name}.${namespace}${LOCAL_SUFFIX}`;
 }

@@ -1,7 +1,6 @@
 import { allResources, type Fleet } from "../fleet/fleet.ts";
-import { isKeyOf } from "../fleet/resource.ts";
-import { isOwn, keyHasTrait, parseResourceKey, placeOfKey, resourceKey, scopeOfKey } from "../fleet/resource.ts";
-import type { Resource } from "../fleet/resource.ts";
+import { isKeyOf, isOwn, keyHasTrait, parseResourceKey, placeOfKey, resourceKey } from "../fleet/resource.ts";
+import { scopeOfKey, type Resource, type ResourceKey } from "../fleet/resource.ts";
 import { TSB_ANNOTATION } from "../kinds/istio/fields.ts";
 import { isWithin, parseFqn } from "../schema/scope.ts";
 import { isService, soleOwnerOf } from "./ownership.ts";
@@ -15,8 +14,8 @@ export function organizationOf({ metadata }: Resource): string | undefined {
 }
 
 /** By key, all that stands below these resources, each with one of them that it stands below. */
-export function descendantsOf(fleet: Fleet, keys: readonly string[]): Map<string, string> {
-  const found = new Map<string, string>();
+export function descendantsOf(fleet: Fleet, keys: readonly ResourceKey[]): Map<ResourceKey, ResourceKey> {
+  const found = new Map<ResourceKey, ResourceKey>();
   const parents = keys.filter((key) => keyHasTrait(key, "parent")).map((key) => ({ key, top: key }));
   const candidates = parents.length > 0 ? allResources(fleet).map((resource) => describe(fleet, resource)) : [];
   for (const { key, top } of parents) {
@@ -32,7 +31,7 @@ export function descendantsOf(fleet: Fleet, keys: readonly string[]): Map<string
 }
 
 interface Candidate {
-  readonly key: string;
+  readonly key: ResourceKey;
   readonly resource: Resource;
   readonly scope: string | undefined;
 }
@@ -45,7 +44,7 @@ function describe(fleet: Fleet, resource: Resource): Candidate {
   return { key, resource, scope: needsWorkspace ? soleOwnerOf(fleet, resource)?.scope : undefined };
 }
 
-function childTest(parent: string): (candidate: Candidate) => boolean {
+function childTest(parent: ResourceKey): (candidate: Candidate) => boolean {
   const { kind } = parseResourceKey(parent);
   const { tenant, name } = placeOfKey(parent);
   if (kind === "Organization")

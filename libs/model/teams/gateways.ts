@@ -2,13 +2,13 @@ import type { z } from "zod";
 import { sortedBy } from "#base";
 import { derived } from "../fleet/derived.ts";
 import { resourcesOf } from "../fleet/fleet.ts";
-import { kindsWith, placeOf, resourceKey, type ResourceNamed } from "../fleet/resource.ts";
+import { kindsWith, placeOf, resourceKey, type ResourceKey, type ResourceNamed } from "../fleet/resource.ts";
 import { isTransit, type EgressCallers, type GatewayTopology, type ServerProtocol } from "../kinds/gateways.ts";
 import { parseServiceReference, type ServiceName, type StringMatch } from "../kinds/http.ts";
 import type { ClientTls } from "../kinds/request-auth.ts";
 import type { ClusterChoice, corsPolicy, directResponse, GUARDS, RULE, ServerTls } from "../kinds/servers.ts";
 import type { Labels } from "../schema/fields.ts";
-import { configuredKindOf } from "../schema/release-key.ts";
+import { configuredKindOf, type ReleaseKey } from "../fleet/release-key.ts";
 import { narrowTo, type Pattern } from "../schema/selector.ts";
 import { hierarchyOf, type GroupNode } from "./hierarchy.ts";
 
@@ -51,7 +51,7 @@ export interface EgressPermit {
 }
 
 export interface GatewayNode {
-  readonly key: string;
+  readonly key: ResourceKey;
   readonly resource: GatewayResource;
   readonly group: GroupNode;
   readonly namespace: string;
@@ -212,7 +212,7 @@ function unifiedServers(spec: ResourceNamed<"Gateway">["spec"]): Server[] {
   ];
 }
 
-export function isGatewayKey(key: string): boolean {
+export function isGatewayKey(key: ReleaseKey): boolean {
   const configured = configuredKindOf(key);
   return GATEWAY_KINDS.some((kind) => kind === configured);
 }

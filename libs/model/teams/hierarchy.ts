@@ -1,7 +1,7 @@
 import { getOrCreate, sortedBy } from "#base";
 import { derived } from "../fleet/derived.ts";
 import { resourcesOf, type Fleet } from "../fleet/fleet.ts";
-import { scopeOfKey } from "../fleet/resource.ts";
+import { scopeOfKey, type ResourceKey } from "../fleet/resource.ts";
 import { GROUP_KINDS, type Environment, type Group, type Workspace } from "../kinds/hierarchy.ts";
 import { GROUP_TYPES, type GroupType } from "../schema/kind.ts";
 import { parentScope, type Place, type Scope } from "../schema/scope.ts";
@@ -11,7 +11,7 @@ import { ANY, intersect, parsePattern, selects, type Pattern } from "../schema/s
 export const DEFAULT_ENVIRONMENT = "default";
 
 export interface WorkspaceNode {
-  readonly key: string;
+  readonly key: ResourceKey;
   readonly scope: Scope;
   readonly tenant: string;
   readonly resource: Workspace;
@@ -23,7 +23,7 @@ export interface WorkspaceNode {
 }
 
 export interface GroupNode {
-  readonly key: string;
+  readonly key: ResourceKey;
   readonly scope: Scope;
   readonly type: GroupType;
   readonly resource: Group;
@@ -51,7 +51,7 @@ export class Hierarchy {
       for (const [name, resource] of sortedBy<[string, Group]>(resourcesOf(fleet, kind), ([each]) => each)) {
         const workspace = this.workspaceOf(resource.metadata);
         if (!workspace) continue;
-        const key = `${kind}/${name}`;
+        const key: ResourceKey = `${kind}/${name}`;
         const patterns = intersect(resource.spec.namespaceSelector.names.map(parsePattern), workspace.patterns);
         const isDirect = type === "istiointernal" || resource.spec.configMode === "DIRECT";
         const node = { key, scope: scopeOfKey(key), type, resource, workspace, patterns, isDirect };
@@ -88,7 +88,7 @@ export class Hierarchy {
   }
 }
 
-function workspaceNode(fleet: Fleet, key: string, resource: Workspace): WorkspaceNode {
+function workspaceNode(fleet: Fleet, key: ResourceKey, resource: Workspace): WorkspaceNode {
   const { tenant = "" } = resource.metadata;
   const { namespaceSelector, environment: name, privileged = false } = resource.spec;
   const environment = resourcesOf(fleet, "Environment").get(`${tenant}/${name ?? DEFAULT_ENVIRONMENT}`);

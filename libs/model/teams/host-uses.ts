@@ -1,7 +1,8 @@
 import { derived } from "../fleet/derived.ts";
 import { directObjects } from "../fleet/direct-objects.ts";
 import { hostSuffixOf, resourcesOf, type Fleet } from "../fleet/fleet.ts";
-import { isOwn, placeOf, resourceHasTrait, resourceKey, type Resource } from "../fleet/resource.ts";
+import { serviceOfKey } from "../fleet/resource.ts";
+import { isOwn, placeOf, resourceHasTrait, resourceKey, type Resource, type ResourceKey } from "../fleet/resource.ts";
 import { parseServiceReference } from "../kinds/http.ts";
 import type { DirectObject } from "../kinds/istio/fields.ts";
 import { defaultHost, LOCAL_SUFFIX } from "../schema/hosts.ts";
@@ -22,7 +23,7 @@ export type HostUseKind = "serve" | "spread" | "route" | "name";
 
 /** What one of a tenant's resources does with a host. A resource that waits for its parent counts too. */
 export interface HostUse {
-  readonly key: string;
+  readonly key: ResourceKey;
   readonly tenant: string;
   readonly host: string;
   readonly way: HostUseKind;
@@ -62,8 +63,7 @@ export function hostUsesOf(fleet: Fleet, resource: Resource): HostUse[] {
 function mentionsIn(fleet: Fleet, resource: Exclude<Resource, DirectObject>): HostMention[] {
   switch (resource.kind) {
     case "GlobalService": {
-      const usual = (): string =>
-        defaultHost(`${resource.metadata.namespace}/${resource.metadata.name}`, hostSuffixOf(fleet));
+      const usual = (): string => defaultHost(serviceOfKey(resourceKey(resource)), hostSuffixOf(fleet));
       return (resource.spec.hosts ?? []).filter((host) => host !== usual()).map((host) => ["serve", host]);
     }
     case "ExternalService":

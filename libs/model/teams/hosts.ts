@@ -6,10 +6,11 @@ import { SHARE_SUFFIX, WIRE_SUFFIX } from "../schema/hosts.ts";
 import { selects, type Pattern } from "../schema/selector.ts";
 import type { WorkspaceNode } from "./hierarchy.ts";
 import { soleOwnerOf } from "./ownership.ts";
+import type { ResourceKey } from "../fleet/resource.ts";
 
 /** A resource that uses a host, in the clusters of its patterns. */
 export interface HostUser {
-  readonly key: string;
+  readonly key: ResourceKey;
   readonly workspace: WorkspaceNode;
   readonly patterns: readonly Pattern[];
 }
@@ -31,7 +32,7 @@ export function ownsNamespace({ workspace, patterns }: HostUser, namespace: stri
 }
 
 interface HostClaim {
-  readonly key: string;
+  readonly key: ResourceKey;
   readonly workspace: WorkspaceNode | undefined;
   readonly isShared: boolean;
 }
@@ -52,7 +53,11 @@ export class HostRegister {
     if (this.#known) return this.#known;
     const claims = new Map<string, HostClaim[]>();
     for (const [name, service] of resourcesOf(this.#fleet, "GlobalService")) {
-      const claim = { key: `GlobalService/${name}`, workspace: soleOwnerOf(this.#fleet, service), isShared: true };
+      const claim = {
+        key: `GlobalService/${name}` as const,
+        workspace: soleOwnerOf(this.#fleet, service),
+        isShared: true,
+      };
       for (const host of hostsOf(this.#fleet, name)) getOrCreate(claims, host, () => []).push(claim);
     }
     return (this.#known = claims);

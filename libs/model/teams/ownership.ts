@@ -1,6 +1,6 @@
 import { resourceAt, type Fleet } from "../fleet/fleet.ts";
-import { hasTrait, parseResourceKey, resourceHasTrait, type KindWith, type Resource } from "../fleet/resource.ts";
-import type { ResourceNamed } from "../fleet/resource.ts";
+import { hasTrait, resourceHasTrait, serviceOfKey, type KindWith, type Resource } from "../fleet/resource.ts";
+import type { ResourceKey, ResourceNamed } from "../fleet/resource.ts";
 import { parseServiceKey } from "../schema/hosts.ts";
 import { ANY, selects } from "../schema/selector.ts";
 import { hierarchyOf, type WorkspaceNode } from "./hierarchy.ts";
@@ -34,8 +34,8 @@ export function soleOwnerOf(fleet: Fleet, service: ServiceResource): WorkspaceNo
 }
 
 /** Those that name the service's namespace, or own all of a cluster that has the service. It need not be declared. */
-export function partOwnersOf(fleet: Fleet, key: string): WorkspaceNode[] {
-  const service = parseResourceKey(key).name;
+export function partOwnersOf(fleet: Fleet, key: ResourceKey): WorkspaceNode[] {
+  const service = serviceOfKey(key);
   const { namespace } = parseServiceKey(service);
   const resource = resourceAt(fleet, key);
   const clusters = (isService(resource) && clustersNamedBy(resource)) || [

@@ -1,6 +1,6 @@
 import { groupBy, sortedBy, type Problem } from "#base";
 import type { Fleet } from "../fleet/fleet.ts";
-import { isOwn, KINDS, placeOf, resourceKey, type OwnResource } from "../fleet/resource.ts";
+import { isOwn, KINDS, placeOf, resourceKey, type OwnResource, type ResourceKey } from "../fleet/resource.ts";
 import { parseServiceReference } from "../kinds/http.ts";
 import { parentScope } from "../schema/scope.ts";
 import { common, intersect, narrowTo, parsePattern, patternName, type Pattern } from "../schema/selector.ts";
@@ -43,7 +43,7 @@ export function* hierarchyProblems(fleet: Fleet): Generator<Problem> {
 }
 
 interface Selecting {
-  readonly key: string;
+  readonly key: ResourceKey;
   readonly patterns: readonly Pattern[];
 }
 

@@ -1,7 +1,7 @@
 import { getOrCreate, isRecord } from "#base";
 import { derived } from "../fleet/derived.ts";
 import { resourcesOf, type Fleet } from "../fleet/fleet.ts";
-import { placeOf, resourceKey, type KindName, type ResourceNamed } from "../fleet/resource.ts";
+import { placeOf, resourceKey, type KindName, type ResourceKey, type ResourceNamed } from "../fleet/resource.ts";
 import type { SecuritySpec } from "../kinds/security.ts";
 import type { WorkspaceSetting } from "../kinds/settings.ts";
 import type { TrafficSpec } from "../kinds/traffic.ts";
@@ -10,7 +10,7 @@ import type { GroupNode, WorkspaceNode } from "./hierarchy.ts";
 
 /** A setting, and the resource that it stands in. */
 export interface Layer<T> {
-  readonly key: string;
+  readonly key: ResourceKey;
   readonly spec: T;
 }
 

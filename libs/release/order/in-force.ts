@@ -1,12 +1,12 @@
 import { closure, getOrCreate } from "#base";
 import { clusterOfKey, hopsOf, isOnSide, pointersOf, type Address, type Route, type RouteKey } from "#model";
-import type { ServiceRoutes } from "#model";
+import type { ReleaseKey, ServiceRoutes } from "#model";
 import { confirmedPlan, type Ack, type Timing } from "./confirmations.ts";
 import { footprintOf, latestRoute, versionsFrom, type RouteHistory } from "./history.ts";
 
 /** All that the next step for one service depends on. */
 export interface StepInput {
-  readonly service: string;
+  readonly service: ReleaseKey;
   readonly goal: ServiceRoutes;
   readonly histories: ReadonlyMap<RouteKey, RouteHistory>;
   readonly now: number;

@@ -25,7 +25,7 @@ export class GatewayDrains {
   readonly #deadlines = new Map<RouteKey, { plan: number; at: number }>();
   /** By workspace, the clusters that wait. It holds for one plan, so that the workspace's release units go out together. */
   readonly #waiting = new Map<string, ReadonlySet<string>>();
-  #gateways: readonly string[] | undefined;
+  #gateways: readonly ReleaseKey[] | undefined;
 
   constructor(folds: Folds, timing: Timing, goalOf: (releaseKey: ReleaseKey) => ServiceRoutes | undefined) {
     this.#folds = folds;
@@ -65,8 +65,8 @@ export class GatewayDrains {
   }
 
   /** The clusters in which the gateway is to lose a host whose callers have yet to move on. */
-  #stillCalled(gateway: string, now: number): string[] {
-    const goals = new Map<string, ServiceRoutes | undefined>();
+  #stillCalled(gateway: ReleaseKey, now: number): string[] {
+    const goals = new Map<ReleaseKey, ServiceRoutes | undefined>();
     const goalOf = (releaseKey: ReleaseKey): ServiceRoutes | undefined =>
       getOrCreate(goals, releaseKey, () => this.#goalOf(releaseKey));
     return [...routeHistoriesOf(this.#folds.releases.services.get(gateway))].flatMap(([routeKey, history]) => {

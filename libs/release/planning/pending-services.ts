@@ -1,4 +1,5 @@
 import { getOrCreate } from "#base";
+import type { ReleaseKey } from "#model";
 import type { Goal } from "#mesh";
 import type { RequeueHint } from "../order/requeue-hint.ts";
 
@@ -8,11 +9,11 @@ const MOST_KEPT_ROUTES = 450_000;
 /** The services that are on their way to their goal, and which of them are due for another look. */
 export class PendingServices {
   /** In the order in which they came due. */
-  readonly due = new Set<string>();
-  readonly #dueAndKept = new Set<string>();
-  readonly #entries = new Map<string, { goal: Goal | undefined; wakeAt: number; awaited: string[] }>();
+  readonly due = new Set<ReleaseKey>();
+  readonly #dueAndKept = new Set<ReleaseKey>();
+  readonly #entries = new Map<ReleaseKey, { goal: Goal | undefined; wakeAt: number; awaited: string[] }>();
   /** By cluster, the services that wait for its answer, each with the plan that it must confirm. */
-  readonly #awaiting = new Map<string, Map<string, number>>();
+  readonly #awaiting = new Map<string, Map<ReleaseKey, number>>();
   #keptRoutes = 0;
   /** No timer is earlier. */
   #nextTimer = Infinity;
@@ -21,21 +22,21 @@ export class PendingServices {
     return this.due.size > 0 ? 0 : this.#nextTimer;
   }
 
-  has(service: string): boolean {
+  has(service: ReleaseKey): boolean {
     return this.#entries.has(service);
   }
 
-  goalOf(service: string): Goal | undefined {
+  goalOf(service: ReleaseKey): Goal | undefined {
     return this.#entries.get(service)?.goal;
   }
 
   /** Those whose goal is at hand come first: each that ends makes room for another. */
-  *inTurn(): Generator<string> {
+  *inTurn(): Generator<ReleaseKey> {
     if (this.#keptRoutes >= MOST_KEPT_ROUTES) yield* this.#dueAndKept;
     yield* this.due;
   }
 
-  set(service: string, goal: Goal, { wakeAt, awaited }: RequeueHint): void {
+  set(service: ReleaseKey, goal: Goal, { wakeAt, awaited }: RequeueHint): void {
     this.delete(service);
     const isKept = this.#keptRoutes < MOST_KEPT_ROUTES;
     if (isKept) this.#keptRoutes += goal.routes.size;
@@ -45,7 +46,7 @@ export class PendingServices {
     else this.#nextTimer = Math.min(this.#nextTimer, wakeAt);
   }
 
-  delete(service: string): void {
+  delete(service: ReleaseKey): void {
     this.#keptRoutes -= this.goalOf(service)?.routes.size ?? 0;
     for (const cluster of this.#entries.get(service)?.awaited ?? []) {
       const waiting = this.#awaiting.get(cluster);
@@ -57,7 +58,7 @@ export class PendingServices {
     if (this.#entries.size === 0) this.#nextTimer = Infinity;
   }
 
-  wake(service: string): void {
+  wake(service: ReleaseKey): void {
     this.due.add(service);
     if (this.goalOf(service)) this.#dueAndKept.add(service);
   }

@@ -1,7 +1,6 @@
 import type { Commit, Event } from "../../../proto/gen/hopwise/v1/log_pb.ts";
 import { sameData } from "#base";
-import { isKeyOf } from "#model";
-import type { RouteKey } from "#model";
+import { isKeyOf, type ReleaseKey, type RouteKey } from "#model";
 import { denialsIn, unlessSetAside, whyUnplanned, type Goal } from "#mesh";
 import { Goals, impactOf, lastRolloutStep } from "#state";
 import { advance } from "../order/advance.ts";
@@ -25,7 +24,7 @@ const ROUTES_FOR_LATER_STEPS = 200;
 
 /** The fields of the message of that name. */
 export interface ServicePlan {
-  service: string;
+  service: ReleaseKey;
   goalChanged: boolean;
   bindings: Binding[];
   holds: Hold[];
@@ -59,14 +58,14 @@ export class PlanQueue {
   readonly #timing: Timing;
   readonly #goals: Goals;
   /** By service, the route keys that the rollout underway changes. */
-  readonly #staged = new Map<string, readonly RouteKey[]>();
+  readonly #staged = new Map<ReleaseKey, readonly RouteKey[]>();
   readonly #departures: GatewayDrains;
   readonly #underway = new PendingServices();
   readonly #renames: Renames;
   /** Stands for who may dial whom, as the groups in the log follow it. */
   #links: object | undefined;
   /** Those that a commit is known to bear on. They go ahead of a pass over the whole fleet. */
-  readonly #urgent = new Set<string>();
+  readonly #urgent = new Set<ReleaseKey>();
   /** What is left of the later steps' share. A large step overdraws it, and the next plans pay that back. */
   #allowance = 0;
   /** The last step of a rollout after which every service has had its look. */
@@ -97,7 +96,7 @@ export class PlanQueue {
   }
 
   /** For a plan of this planner's that was thought lost, and has turned up. */
-  reconsider(services: Iterable<string>): void {
+  reconsider(services: Iterable<ReleaseKey>): void {
     for (const service of services) this.#goals.stale.add(service);
     this.#links = undefined;
     this.#plannedStep = undefined;
@@ -130,9 +129,9 @@ export class PlanQueue {
     for (const service of this.#renames.takeDue(now)) this.#underway.wake(service);
     this.#departures.beginPlan();
     const binder = new Binder(this.#folds.releases.groups, (group) => this.#renames.vacatedAt(group) <= now);
-    const looks = new Map<string, Look>();
+    const looks = new Map<ReleaseKey, Look>();
     let routes = 0;
-    const fillTo = (mostRoutes: number, queue: Iterable<string>): void => {
+    const fillTo = (mostRoutes: number, queue: Iterable<ReleaseKey>): void => {
       for (const service of queue) {
         if (routes >= mostRoutes) return;
         // A service that is due again at once waits for the next plan.
@@ -173,7 +172,7 @@ export class PlanQueue {
     return hopChangesOf(this.#folds.releases.groups, isMember, (from, to) => this.#goals.dial(from, to));
   }
 
-  *#inOrder(stale: ReadonlySet<string>): Generator<string> {
+  *#inOrder(stale: ReadonlySet<ReleaseKey>): Generator<ReleaseKey> {
     const { due } = this.#underway;
     // A first step drops dead next hops, so it goes ahead of other services' later steps, which mostly tidy up.
     for (const service of this.#urgent) if (stale.has(service)) yield service;
@@ -186,7 +185,7 @@ export class PlanQueue {
   }
 
   /** A service that fails is looked at again when a commit bears on it, and stops no other. */
-  #lookAt(service: string, binder: Binder, now: number): Look {
+  #lookAt(service: ReleaseKey, binder: Binder, now: number): Look {
     const [former, isStale] = [this.#underway.goalOf(service), this.#goals.stale.delete(service)];
     try {
       const goal = isStale || !former ? this.#goalOf(service) : former;
@@ -208,14 +207,14 @@ export class PlanQueue {
     }
   }
 
-  #goalOf(service: string): Goal {
+  #goalOf(service: ReleaseKey): Goal {
     const goal = this.#goals.goalOf(service);
     if (goal.staged?.length) this.#staged.set(service, goal.staged);
     else this.#staged.delete(service);
     return goal;
   }
 
-  #step(service: string, goal: Goal, goalChanged: boolean, binder: Binder, now: number): Look {
+  #step(service: ReleaseKey, goal: Goal, goalChanged: boolean, binder: Binder, now: number): Look {
     const { state, releases, deliveries } = this.#folds;
     const record = releases.services.get(service);
     const histories = routeHistoriesOf(record);

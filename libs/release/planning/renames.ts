@@ -1,5 +1,5 @@
 import { getOrCreate } from "#base";
-import type { Hop } from "#model";
+import type { Hop, ReleaseKey } from "#model";
 import { confirmedAt, type Timing } from "../order/confirmations.ts";
 import type { Misnamed } from "../plans/binder.ts";
 import { acksOf } from "../plans/deliveries.ts";
@@ -11,7 +11,7 @@ interface Wait {
   readonly name: string;
   /** What the name stood for when they could not have it. */
   readonly hops: readonly Hop[] | undefined;
-  readonly services: Set<string>;
+  readonly services: Set<ReleaseKey>;
 }
 
 /** Brings routes back from spare groups, so that a cluster ends with the objects that `render` gives. No call waits for it. */
@@ -37,7 +37,7 @@ export class Renames {
       cluster,
       name,
       hops,
-      services: new Set<string>(),
+      services: new Set<ReleaseKey>(),
     })).services.add(service);
   }
 
@@ -47,7 +47,7 @@ export class Renames {
     return earliest;
   }
 
-  takeDue(now: number): string[] {
+  takeDue(now: number): ReleaseKey[] {
     const due = [...this.#waits].filter(([, wait]) => this.#dueAt(wait) <= now);
     for (const [id] of due) this.#waits.delete(id);
     return due.flatMap(([, { services }]) => [...services]);

@@ -1,4 +1,4 @@
-import { clusterOfKey, isOnSide, type RouteKey } from "#model";
+import { clusterOfKey, isOnSide, type ReleaseKey, type RouteKey } from "#model";
 import { activeRollout, haltedReleaseKeys, type Halt, type HubState, type Rollout } from "#state";
 import { confirmedPlan } from "../order/confirmations.ts";
 import { acksOf, type Deliveries } from "../plans/deliveries.ts";
@@ -13,7 +13,7 @@ export interface Folds {
 /** `soak`: the open wave has confirmed the change. `pass`: it has had these keys' routes for long enough. */
 export type WaveVerdict = { readonly rollout: Rollout } & (
   | { readonly step: "soak" }
-  | { readonly step: "pass"; readonly changed: ReadonlyMap<string, readonly RouteKey[]> }
+  | { readonly step: "pass"; readonly changed: ReadonlyMap<ReleaseKey, readonly RouteKey[]> }
   | { readonly step: "halt"; readonly halt: Halt }
 );
 
@@ -30,7 +30,7 @@ export function skippedClusters({ waves, skipped }: Rollout): Set<string> {
 /** What the edges' answers say about the open wave. `staged` has, by release unit, the route keys that the rollout changes. */
 export function judgeWave(
   { state, releases, deliveries }: Folds,
-  staged: ReadonlyMap<string, readonly RouteKey[]>,
+  staged: ReadonlyMap<ReleaseKey, readonly RouteKey[]>,
   { now, steady, settleMs }: { readonly now: number; readonly steady: number; readonly settleMs: number },
 ): WaveVerdict | undefined {
   const rollout = activeRollout(state);
@@ -41,7 +41,7 @@ export function judgeWave(
   const inWave = new Set(wave.clusters);
   const [skipped, halted] = [skippedClusters(rollout), haltedReleaseKeys(state)];
 
-  const changed = new Map<string, RouteKey[]>();
+  const changed = new Map<ReleaseKey, RouteKey[]>();
   let isConfirmed = true;
   for (const [service, routeKeys] of staged) {
     // It fails already, and by no fault of this change.
@@ -69,7 +69,7 @@ export function judgeWave(
   return soakMs === 0 || steady >= (rollout.confirmedAt ?? 0) + soakMs ? { rollout, step: "pass", changed } : undefined;
 }
 
-function refusalIn(deliveries: Deliveries, cluster: string, service: string): Halt {
+function refusalIn(deliveries: Deliveries, cluster: string, service: ReleaseKey): Halt {
   const refusals = deliveries.get(cluster)?.refusals ?? [];
   const refusal =
     refusals.find((each) => each.service === service) ?? refusals.find((each) => /^\*?$/.test(each.service));

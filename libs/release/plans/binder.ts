@@ -1,6 +1,6 @@
 import { getOrCreate } from "#base";
 import { bindingKeyOf, clusterOfKey, groupOf, hopsOf, sameDefinition, sameHops, sameRoute, type Address } from "#model";
-import type { Hop, Route, RouteKey, ServiceRoutes } from "#model";
+import type { Hop, ReleaseKey, Route, RouteKey, ServiceRoutes } from "#model";
 import { nameOfHops } from "#mesh";
 import { latestRoute, type RouteHistory } from "../order/history.ts";
 import { writeDefinition } from "./definitions.ts";
@@ -26,7 +26,7 @@ export function toDefinition(clusters: string[], name: string, hops: readonly Ho
 
 /** A route that had to take another name than its goal has, since other routes still need that one as it is. */
 export interface Misnamed {
-  readonly service: string;
+  readonly service: ReleaseKey;
   readonly cluster: string;
   readonly name: string;
 }
@@ -68,7 +68,7 @@ export class Binder {
 
   /** A group can take other hops only if all its services are added before the first `bindingsOf`. */
   add(
-    service: string,
+    service: ReleaseKey,
     releases: ReadonlyMap<RouteKey, Route | undefined>,
     goal: ServiceRoutes = new Map(),
     histories: ReadonlyMap<RouteKey, RouteHistory> = new Map(),
@@ -95,7 +95,7 @@ export class Binder {
   }
 
   /** Clusters whose routes differ only in their next hops share one. */
-  bindingsOf(service: string): Binding[] {
+  bindingsOf(service: ReleaseKey): Binding[] {
     const byKey = new Map<string, { route: Route | undefined; binding: Binding }>();
     const byText = new Map<string, Binding>();
     for (const { routeKey, route, name, isFinal, isRename } of this.#wishes.get(service) ?? []) {

@@ -1,5 +1,6 @@
 import { setImmediate as yieldToOthers } from "node:timers/promises";
 import { getOrCreate, pack, unpack, type Packed } from "#base";
+import type { ReleaseKey } from "#model";
 import { cohortOf, type CohortHistory } from "./cohorts.ts";
 import { sharedName, type Releases, type ServiceRelease } from "./releases.ts";
 
@@ -23,7 +24,7 @@ export async function packReleases({ services, groups, planOfCluster, ...rest }:
         new Map(Array.from(own, ([name, group]) => [name, { ...group }])),
       ]),
     ),
-    services: new Map<string, Stored>(),
+    services: new Map<ReleaseKey, Stored>(),
   };
   for (const [index, [service, record]] of records.entries()) {
     const cohorts = record.cohorts.map((cohort) => ({
@@ -38,7 +39,7 @@ export async function packReleases({ services, groups, planOfCluster, ...rest }:
 }
 
 export function unpackReleases(packed: Packed): Releases {
-  const stored = unpack(packed) as Omit<Releases, "services"> & { readonly services: Map<string, Stored> };
+  const stored = unpack(packed) as Omit<Releases, "services"> & { readonly services: Map<ReleaseKey, Stored> };
   const releases: Releases = { ...stored, services: new Map() };
   for (const [service, record] of stored.services) {
     const cohorts = record.cohorts.map((cohort) => {

@@ -1,5 +1,6 @@
 import type { Plan, ServicePlan } from "../../../proto/gen/hopwise/v1/plan_pb.ts";
 import { compareText, getOrCreate, Pool } from "#base";
+import { asReleaseKey } from "#model";
 import { routeKeyIn, storedBindingKey, type BindingKey, type ReleaseKey, type Route, type RouteKey } from "#model";
 import { confirmedAt, confirmedPlan, MEMORY_MS } from "../order/confirmations.ts";
 import type { RouteHistory } from "../order/history.ts";
@@ -30,7 +31,7 @@ export interface Releases {
   readonly services: Map<ReleaseKey, ServiceRelease>;
   readonly groups: Groups;
   /** The services that have a route in each cluster, or had one of late. */
-  readonly servicesOfCluster: Map<string, Set<string>>;
+  readonly servicesOfCluster: Map<string, Set<ReleaseKey>>;
   /** The last plan that changed something in each cluster. */
   readonly planOfCluster: Map<string, PlanStamp>;
 }
@@ -99,9 +100,9 @@ export function applyPlan(releases: Releases, plan: Plan, number: number): Chang
 
 function applyToService(releases: Releases, plan: ServicePlan, stamp: PlanStamp, changes: Rebinding[]): void {
   const { goalChanged, holds, setAside } = plan;
-  const record = releases.services.get(plan.service) ?? NOTHING;
+  const record = releases.services.get(asReleaseKey(plan.service)) ?? NOTHING;
   const known = record.cohorts[0]?.definition?.service;
-  const service = known === plan.service ? known : plan.service;
+  const service = known === plan.service ? known : asReleaseKey(plan.service);
   let { cohorts } = record;
   for (const { key: given, definition: json, clusters, groups } of plan.bindings) {
     const namesake = cohorts.findLast((each) => each.key === given && each.definition);
@@ -141,7 +142,11 @@ function groupNamed({ groups }: Releases, cluster: string, name: string | undefi
 }
 
 /** Keeps the memory in proportion to the fleet, and not to its past. `confirmedBy` gives a plan that a cluster has long had. */
-export function forgetReplaced(releases: Releases, service: string, confirmedBy: (cluster: string) => number): void {
+export function forgetReplaced(
+  releases: Releases,
+  service: ReleaseKey,
+  confirmedBy: (cluster: string) => number,
+): void {
   const record = releases.services.get(service);
   if (!record) return;
   const cohorts = forget(record.cohorts, confirmedBy);
@@ -201,7 +206,10 @@ export function latestRoutes(record: ServiceRelease | undefined): Map<RouteKey, 
 }
 
 /** Each cohort that a cluster is in, with its place there. */
-export function cohortsIn(releases: Releases, cluster: string): { service: string; cohort: Cohort; index: number }[] {
+export function cohortsIn(
+  releases: Releases,
+  cluster: string,
+): { service: ReleaseKey; cohort: Cohort; index: number }[] {
   const [found, name] = [[] as ReturnType<typeof cohortsIn>, sharedName(cluster)];
   for (const service of releases.servicesOfCluster.get(cluster) ?? []) {
     for (const cohort of releases.services.get(service)?.cohorts ?? []) {

@@ -1,5 +1,5 @@
 import type { Event } from "../../../proto/gen/hopwise/v1/log_pb.ts";
-import { parseVipRange, UNTIL_ACCEPTED, type Fleet, type VipIndex } from "#model";
+import { asReleaseKey, asResourceKey, parseVipRange, UNTIL_ACCEPTED, type Fleet, type VipIndex } from "#model";
 import type { MapEditor } from "./journal.ts";
 import { noteReplaced, type Rollouts } from "./rollouts.ts";
 
@@ -11,18 +11,20 @@ export function evolveAddresses(
 ): void {
   switch (event.case) {
     case "vipAllocated": {
-      const { host, address, service, fixed, holders } = event.value;
+      const { host, address, fixed, holders } = event.value;
+      const service = asReleaseKey(event.value.service);
       editor.set(fleet.vips, host, { address, service, fixed });
       editor.set(vipIndex.addresses, address, { host, holders: [...holders] });
       return editor.set(vipIndex.hostsOfService, service, [...(vipIndex.hostsOfService.get(service) ?? []), host]);
     }
     case "vipReleased": {
-      const { host, service } = event.value;
+      const { host } = event.value;
+      const service = asReleaseKey(event.value.service);
       const vip = fleet.vips.get(host);
       if (vip) {
         const holders = vipIndex.addresses.get(vip.address)?.holders ?? [];
         editor.set(vipIndex.addresses, vip.address, { host, holders, releasedAt: time });
-        noteReplaced(rollouts, { revision, key: `Host/${host}`, vip }, editor);
+        noteReplaced(rollouts, { revision, key: asResourceKey(`Host/${host}`), vip }, editor);
       }
       editor.set(fleet.vips, host, undefined);
       const left = vipIndex.hostsOfService.get(service)?.filter((each) => each !== host);

@@ -1,8 +1,8 @@
 import type { Commit, Event } from "../../../proto/gen/hopwise/v1/log_pb.ts";
 import { Failure } from "#base";
-import { accountsAt, emptyFleet, emptyVipIndex, isAccessKind, isStagedKind, parseResourceKey } from "#model";
-import { resourceAt, type ClusterFacts, type Fleet, type Limit, type Resource, type ServiceFacts } from "#model";
-import type { VipIndex } from "#model";
+import { accountsAt, asResourceKey, asServiceKey, emptyFleet, emptyVipIndex, isAccessKind, isStagedKind } from "#model";
+import { parseResourceKey, resourceAt, type ClusterFacts, type Fleet, type Limit, type Resource } from "#model";
+import type { ResourceKey, ServiceFacts, ServiceKey, VipIndex } from "#model";
 import { evolveAddresses } from "./addresses.ts";
 import { directly, setNested, type MapEditor } from "./journal.ts";
 import { emptyLineage, type Lineage } from "./lineage.ts";
@@ -45,9 +45,9 @@ export interface HubState {
   readonly fleet: Fleet;
   readonly vipIndex: VipIndex;
   /** By cluster, the services that its edge has reported. */
-  readonly reportedBy: Map<string, Map<string, true>>;
+  readonly reportedBy: Map<string, Map<ServiceKey, true>>;
   /** The revision that last changed each resource, by key. */
-  readonly changedAt: Map<string, number>;
+  readonly changedAt: Map<ResourceKey, number>;
   readonly tokens: Map<string, Token>;
   readonly edges: Map<string, Enrolment>;
   /** By `namespace/group/name`. */
@@ -138,13 +138,14 @@ export function evolve(state: HubState, { body }: Event, stamp: Stamp, editor: M
   switch (body.case) {
     case "resourcePut":
     case "resourceDeleted": {
-      const { kind, name } = parseResourceKey(body.value.key);
+      const key = asResourceKey(body.value.key);
+      const { kind, name } = parseResourceKey(key);
       const resource = body.case === "resourcePut" ? parsed<Resource>(body.value.json) : undefined;
-      closeReviews(upgrades, body.value.key, revision, editor);
+      closeReviews(upgrades, key, revision, editor);
       if (rollouts.underway.size > 0 && !isUpgrade(upgrades, revision) && (isStagedKind(kind) || isAccessKind(kind)))
-        noteReplaced(rollouts, { revision, key: body.value.key, resource: resourceAt(fleet, body.value.key) }, editor);
+        noteReplaced(rollouts, { revision, key, resource: resourceAt(fleet, key) }, editor);
       writeResource(editor, fleet, kind, name, resource);
-      return editor.set(state.changedAt, body.value.key, resource && revision);
+      return editor.set(state.changedAt, key, resource && revision);
     }
     case "vipAllocated":
     case "vipReleased":
@@ -195,7 +196,8 @@ export function evolve(state: HubState, { body }: Event, stamp: Stamp, editor: M
     case "clusterReported":
       return writeClusterFacts(editor, fleet, body.value.cluster, parsed<ClusterFacts>(body.value.json));
     case "serviceReported": {
-      const { cluster, service, json } = body.value;
+      const { cluster, json } = body.value;
+      const service = asServiceKey(body.value.service);
       setNested(editor, state.reportedBy, cluster, service, json !== "" || undefined);
       const [facts, known] = [parsed<ServiceFacts>(json), accountsAt(fleet, service, cluster)];
       // Only a GlobalService keeps a provider whose Service has gone.

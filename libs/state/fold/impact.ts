@@ -1,9 +1,9 @@
 import type { Commit } from "../../../proto/gen/hopwise/v1/log_pb.ts";
-import { isTrafficKind, parseResourceKey } from "#model";
+import { asReleaseKey, asResourceKey, isTrafficKind, parseResourceKey, type ReleaseKey } from "#model";
 
 export interface Impact {
   /** The release units that it names. */
-  readonly services: string[];
+  readonly services: ReleaseKey[];
   /** Those that it declares, deletes, expires or restores. */
   readonly clusters: string[];
   /** It may have changed who can dial whom. */
@@ -13,14 +13,14 @@ export interface Impact {
 }
 
 export function impactOf(commit: Pick<Commit, "events">): Impact {
-  const services: string[] = [];
+  const services: ReleaseKey[] = [];
   const clusters: string[] = [];
   let [topology, teams] = [false, false];
   for (const { body } of commit.events) {
     switch (body.case) {
       case "resourcePut":
       case "resourceDeleted": {
-        const { kind, name } = parseResourceKey(body.value.key);
+        const { kind, name } = parseResourceKey(asResourceKey(body.value.key));
         if (kind === "GlobalService") services.push(name);
         if (kind === "Cluster") clusters.push(name);
         teams ||= isTrafficKind(kind);
@@ -30,7 +30,7 @@ export function impactOf(commit: Pick<Commit, "events">): Impact {
       case "vipAllocated":
       case "vipReleased":
       case "serviceReported":
-        services.push(body.value.service);
+        services.push(asReleaseKey(body.value.service));
         break;
       case "clusterExpired":
       case "clusterReturned":

@@ -30,14 +30,14 @@ export class Journal implements MapEditor {
 }
 
 /** Sets a value in a map of maps, and leaves no inner map empty. */
-export function setNested<V>(
+export function setNested<Outer, Inner, V>(
   editor: MapEditor,
-  maps: Map<string, Map<string, V>>,
-  outer: string,
-  inner: string,
+  maps: Map<Outer, Map<Inner, V>>,
+  outer: NoInfer<Outer>,
+  inner: NoInfer<Inner>,
   value: NoInfer<V> | undefined,
 ): void {
-  const map = maps.get(outer) ?? new Map<string, V>();
+  const map = maps.get(outer) ?? new Map<Inner, V>();
   editor.set(map, inner, value);
   editor.set(maps, outer, map.size > 0 ? map : undefined);
 }

@@ -1,5 +1,6 @@
 import { Overlay } from "#base";
 import { isAccessKind, kindsWith, parseResourceKey, resourcesOf, type Fleet, type Resource } from "#model";
+import type { ResourceKey } from "#model";
 import type { HubState } from "./hub-state.ts";
 import { directly } from "./journal.ts";
 import { replacedBy, type Replaced } from "./rollouts.ts";
@@ -64,7 +65,7 @@ export function changesLacking({ rollouts }: HubState, lacking: MissingCommits):
 }
 
 /** The revisions just before each lacking change to a resource. Without one, that before all that is lacking. */
-export function lastServedIn({ rollouts }: HubState, key: string, lacking: MissingCommits): number[] {
+export function lastServedIn({ rollouts }: HubState, key: ResourceKey, lacking: MissingCommits): number[] {
   const changes = [...rollouts.replaced.values()].filter((each) => each.key === key).map(({ revision }) => revision);
   const first = Math.min(...changes.filter((each) => lacking.includes(each)));
   const since = changes.filter((each) => each >= first).sort((a, b) => b - a);

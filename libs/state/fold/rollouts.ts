@@ -1,6 +1,7 @@
 import type { Event, RolloutStarted } from "../../../proto/gen/hopwise/v1/log_pb.ts";
 import { sortedUnique } from "#base";
-import { isAccessKind, parseResourceKey, type Resource, type Vip } from "#model";
+import { asReleaseKey } from "#model";
+import { isAccessKind, parseResourceKey, type ReleaseKey, type Resource, type ResourceKey, type Vip } from "#model";
 import type { MapEditor } from "./journal.ts";
 import type { Wave } from "./waves.ts";
 
@@ -10,7 +11,7 @@ const MOST_ENDED = 32;
 /** Why a rollout halted. */
 export interface Halt {
   readonly cluster: string;
-  readonly service: string;
+  readonly service: ReleaseKey;
   readonly reason: string;
 }
 
@@ -47,8 +48,8 @@ export interface EndedRollout extends Rollout {
 /** What a resource or a host's address was, before a revision that not every cluster has yet. */
 export interface Replaced {
   readonly revision: number;
-  /** A resource's, or `Host/NAME`. */
-  readonly key: string;
+  /** With a `vip` it is `Host/NAME`, which finds no resource. */
+  readonly key: ResourceKey;
   readonly resource?: Resource | undefined;
   readonly vip?: Vip | undefined;
 }
@@ -117,7 +118,10 @@ export function openClusters({ waves, wave }: Rollout): string[] {
 }
 
 /** By key, each thing that these commits changed, as it was before the first of them. */
-export function replacedBy({ replaced }: Pick<Rollouts, "replaced">, commits: Iterable<number>): Map<string, Replaced> {
+export function replacedBy(
+  { replaced }: Pick<Rollouts, "replaced">,
+  commits: Iterable<number>,
+): Map<ResourceKey, Replaced> {
   const among = new Set(commits);
   const own = [...replaced.values()].filter(({ revision }) => among.has(revision));
   return new Map(own.sort((a, b) => b.revision - a.revision).map((each) => [each.key, each]));
@@ -185,7 +189,8 @@ export function evolveRollout(
     case "rolloutPaused":
       return change({ state: "paused" });
     case "rolloutHalted": {
-      const { cluster, service, reason } = event.value;
+      const { cluster, reason } = event.value;
+      const service = asReleaseKey(event.value.service);
       const halted = { state: "halted", halt: { cluster, service, reason }, confirmedAt: undefined } as const;
       const carries = event.value.causes.map(Number);
       const [first, revision] = [carries[0], carries.at(-1)];

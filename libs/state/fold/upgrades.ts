@@ -1,6 +1,6 @@
 import type { Commit, Event } from "../../../proto/gen/hopwise/v1/log_pb.ts";
 import { Failure, groupBy } from "#base";
-import type { Resource } from "#model";
+import { asResourceKey, type Resource, type ResourceKey } from "#model";
 import type { MapEditor } from "./journal.ts";
 import type { Rollouts } from "./rollouts.ts";
 
@@ -39,7 +39,7 @@ export function noteEdition(upgrades: Upgrades, { edition }: Commit, editor: Map
 }
 
 /** Whoever changes a resource has looked at it. */
-export function closeReviews(upgrades: Upgrades, key: string, revision: number, editor: MapEditor): void {
+export function closeReviews(upgrades: Upgrades, key: ResourceKey, revision: number, editor: MapEditor): void {
   if (upgrades.reviews.has(key) && !isUpgrade(upgrades, revision)) editor.set(upgrades.reviews, key, undefined);
 }
 
@@ -62,7 +62,7 @@ export function evolveUpgrades(
     editor.set(entries, id, {
       ...entries.get(id),
       revision: Number(replacedIn),
-      key,
+      key: asResourceKey(key),
       resource: JSON.parse(json) as Resource,
     });
   }

@@ -1,5 +1,5 @@
 import type { Memo } from "#base";
-import { watched, type Fleet, type ReleaseKey } from "#model";
+import { asReleaseKey, watched, type Fleet, type ReleaseKey } from "#model";
 import { providerWaysOf, routedKeysOf, type Topology } from "#mesh";
 
 interface View {
@@ -28,7 +28,7 @@ export class FormerProviders {
 
   /** Takes the name of one of its computations in the memo. */
   forget(name: string): void {
-    this.#answers.delete(name.slice(PREFIX.length));
+    this.#answers.delete(asReleaseKey(name.slice(PREFIX.length)));
     this.#memo.forget(name);
   }
 

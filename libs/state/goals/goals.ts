@@ -1,7 +1,7 @@
 import type { Commit } from "../../../proto/gen/hopwise/v1/log_pb.ts";
 import { Memo, WHOLE } from "#base";
-import { DERIVATIONS, isAccessKind, isStagedKind, PARTS, resourcesOf, watched, type Address } from "#model";
-import type { ClusterFacts, Fleet, ReleaseKey, ServiceRoutes } from "#model";
+import { asReleaseKey, DERIVATIONS, isAccessKind, isServiceKey, isStagedKind, PARTS, resourcesOf } from "#model";
+import { watched, type Address, type ClusterFacts, type Fleet, type ReleaseKey, type ServiceRoutes } from "#model";
 import { allReleaseKeys, goalOf, MEMBERS, topologyOf, type Topology } from "#mesh";
 import type { HubState } from "../fold/hub-state.ts";
 import { impactOf } from "../fold/impact.ts";
@@ -35,11 +35,11 @@ export class Goals {
   readonly #memo = new Memo();
   readonly #formerProviders = new FormerProviders(this.#memo);
   /** By release unit of access policy, what it keeps for the ways in that only the stages still have. */
-  #kept: ReadonlyMap<string, ServiceRoutes> = new Map();
-  readonly #stale = new Set<string>();
+  #kept: ReadonlyMap<ReleaseKey, ServiceRoutes> = new Map();
+  readonly #stale = new Set<ReleaseKey>();
   readonly #facts: Map<string, ClusterFacts>;
   /** The release units that there were when other resources than services last changed. */
-  #listed = new Set<string>();
+  #listed = new Set<ReleaseKey>();
   #events: Commit["events"] = [];
   #seen: GoalInputs;
   #links = {};
@@ -59,7 +59,7 @@ export class Goals {
   }
 
   /** The caller deletes each release unit that it has dealt with. */
-  get stale(): Set<string> {
+  get stale(): Set<ReleaseKey> {
     this.#refresh();
     return this.#stale;
   }
@@ -75,8 +75,8 @@ export class Goals {
     return this.#links;
   }
 
-  markAllStale(also: Iterable<string> = []): void {
-    const computed = [...this.#memo.names].filter((name) => !FormerProviders.asks(name));
+  markAllStale(also: Iterable<ReleaseKey> = []): void {
+    const computed = [...this.#memo.names].filter((name) => !FormerProviders.asks(name)).map(asReleaseKey);
     for (const releaseKey of [...this.#listed, ...computed, ...also]) this.#stale.add(releaseKey);
   }
 
@@ -99,7 +99,8 @@ export class Goals {
       if (this.#memo.tables.length !== this.#seen.tables) this.#noteDerived(this.#seen);
     }
     const isThere = (fleet: Fleet): boolean =>
-      fleet.serviceFacts.has(releaseKey) || resourcesOf(fleet, "GlobalService").has(releaseKey);
+      isServiceKey(releaseKey) &&
+      (fleet.serviceFacts.has(releaseKey) || resourcesOf(fleet, "GlobalService").has(releaseKey));
     if (goal.routes.size === 0 && !this.#listed.has(releaseKey) && !this.#fleets().some(isThere))
       this.#memo.forget(releaseKey);
     const guards = this.#kept.get(releaseKey);
@@ -194,7 +195,7 @@ export class Goals {
       : Array.from(distinct.values(), ([table, key]) => this.#memo.readersOf(table, key));
     for (const name of readers.flat()) {
       if (FormerProviders.asks(name)) this.#formerProviders.forget(name);
-      else if (isMeant(name)) this.#stale.add(name);
+      else if (isMeant(asReleaseKey(name))) this.#stale.add(asReleaseKey(name));
     }
   }
 }

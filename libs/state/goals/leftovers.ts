@@ -1,6 +1,6 @@
 import { getOrCreate, sameData, sortedUnique } from "#base";
-import { isAccessKind, isOwn, parentScope, parseResourceKey, placeOf, resourceAt, resourceKey } from "#model";
-import { securityLayers, withoutWeights, type Fleet, type Resource } from "#model";
+import { isAccessKind, isKeyOf, isOwn, parentScope, placeOf, resourceAt, resourceKey, serviceOfKey } from "#model";
+import { securityLayers, withoutWeights, type Fleet, type Resource, type ResourceKey } from "#model";
 import { directPoliciesFor, exposuresOf, hasSecurity, homeOf, KeptGuards, serviceOfSetting } from "#mesh";
 import { serviceSettingIn, topologyOf, type Exposure, type Topology } from "#mesh";
 import type { HubState } from "../fold/hub-state.ts";
@@ -41,7 +41,7 @@ export function keptGuards(
 
 /** The deleted policies that guard what an abort brings back. */
 export function policiesToRestore(state: HubState, { carries }: Rollout): Resource[] {
-  const found = new Map<string, Resource>();
+  const found = new Map<ResourceKey, Resource>();
   const lacking = stagedCommits(state.rollouts);
   for (const { exposure, formerly } of leftoversOf(state, topologyOf(state.fleet), [stageAt(state, lacking)])) {
     // A way that only another commit takes out stays out.
@@ -75,7 +75,7 @@ function seatOf(policy: Resource): string {
   return `${parentScope(placeOf(policy))} ${policy.kind === "ServiceSecuritySetting" ? serviceOfSetting(policy) : ""}`;
 }
 
-function policiesFor(exposure: Exposure, view: Stage): string[] {
+function policiesFor(exposure: Exposure, view: Stage): ResourceKey[] {
   const { cluster, namespace, service } = exposure;
   const direct = directPoliciesFor(exposure, view).map(([key]) => key);
   const home = homeOf(view.fleet, cluster, namespace);
@@ -95,10 +95,10 @@ function leftoversOf(
   const changed = [...state.rollouts.replaced.values()].flatMap(({ key, vip, resource }) => {
     const shape = withoutWeights(resource);
     // A shift of weights closes no way in.
-    return vip || (shape && sameData(shape, withoutWeights(resourceAt(state.fleet, key)))) ? [] : parseResourceKey(key);
+    return vip || (shape && sameData(shape, withoutWeights(resourceAt(state.fleet, key)))) ? [] : key;
   });
-  const releaseKeys = changed.every(({ kind }) => kind === "GlobalService")
-    ? sortedUnique(changed.map(({ name }) => name))
+  const releaseKeys = changed.every((key) => isKeyOf(key, "GlobalService"))
+    ? sortedUnique(changed.map(serviceOfKey))
     : formerProviders?.among({ fleet: state.fleet, topology }, stages);
   const present = exposuresOf(state.fleet, topology, releaseKeys);
   return stages.flatMap((stage) => {

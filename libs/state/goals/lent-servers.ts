@@ -1,5 +1,5 @@
 import { clusterOfKey, gatewaysOf, hostnamesOf, selects, type GatewayNode, type Route, type RouteKey } from "#model";
-import type { Server, ServiceRoutes } from "#model";
+import type { ReleaseKey, Server, ServiceRoutes } from "#model";
 import { configureGateway, configureRoute } from "#mesh";
 import type { Stage, Stages } from "../stages/stages.ts";
 
@@ -8,7 +8,7 @@ import type { Stage, Stages } from "../stages/stages.ts";
  * in another wave serves those hosts to the mesh too: ahead of its wave, or past it. `versions` has each stage's goal.
  */
 export function withLentServers(
-  key: string,
+  key: ReleaseKey,
   routes: ServiceRoutes,
   versions: readonly ServiceRoutes[],
   { all, placeOf }: Stages,
@@ -51,6 +51,6 @@ export function servesHost({ fleet }: Stage, cluster: string, host: string): boo
   return uses.some(({ gateway }) => selects(gateway.patterns, cluster, gateway.namespace));
 }
 
-function gatewayIn({ fleet }: Stage, key: string): GatewayNode | undefined {
+function gatewayIn({ fleet }: Stage, key: ReleaseKey): GatewayNode | undefined {
   return gatewaysOf(fleet).find((each) => each.key === key);
 }

@@ -1,6 +1,7 @@
 import type { Event } from "../../../proto/gen/hopwise/v1/log_pb.ts";
 import { WHOLE } from "#base";
-import { parseResourceKey, parseServiceKey, PARTS, type ClusterFacts } from "#model";
+import { asResourceKey } from "#model";
+import { asServiceKey, parseResourceKey, parseServiceKey, PARTS, type ClusterFacts, type ResourceKey } from "#model";
 import { MEMBERS, type Topology } from "#mesh";
 import type { HubState } from "../fold/hub-state.ts";
 import { sameButNamespaces } from "../fold/tables.ts";
@@ -18,7 +19,7 @@ export function writesOf({ body }: Event): TableWrite[] {
   switch (body.case) {
     case "resourcePut":
     case "resourceDeleted":
-      return writesOfResource(body.value.key);
+      return writesOfResource(asResourceKey(body.value.key));
     case "vipAllocated":
     case "vipReleased":
       return [["vips", body.value.host]];
@@ -32,7 +33,7 @@ export function writesOf({ body }: Event): TableWrite[] {
   }
 }
 
-function writesOfResource(key: string): TableWrite[] {
+function writesOfResource(key: ResourceKey): TableWrite[] {
   const { kind, name } = parseResourceKey(key);
   return [
     ["resources", kind],
@@ -42,7 +43,7 @@ function writesOfResource(key: string): TableWrite[] {
 
 export function outlinesAmong(writes: readonly TableWrite[]): TableWrite[] {
   return writes.flatMap(([table, key]): TableWrite[] =>
-    table === "GlobalService" ? [[PARTS.outlines, parseServiceKey(key).namespace]] : [],
+    table === "GlobalService" ? [[PARTS.outlines, parseServiceKey(asServiceKey(key)).namespace]] : [],
   );
 }
 

@@ -1,7 +1,6 @@
 import { sameData } from "#base";
-import { isKeyOf } from "#model";
-import { clusterOfKey, isWithin, keyHasTrait, parseResourceKey, resourceAt, scopeOfKey, type ReleaseKey } from "#model";
-import type { Route, ServiceRoutes } from "#model";
+import { clusterOfKey, isKeyOf, isWithin, keyHasTrait, resourceAt, scopeOfKey, serviceOfKey } from "#model";
+import type { ReleaseKey, ResourceKey, Route, ServiceRoutes } from "#model";
 import { allReleaseKeys, configurationKeysOf, conflictsIn, gatewayHostKeys, routesOfRelease } from "#mesh";
 import type { HubState } from "../fold/hub-state.ts";
 import { replacedBy, rolloutsAside, stagedCommits, type Rollout } from "../fold/rollouts.ts";
@@ -27,7 +26,9 @@ export function haltedReleaseKeys(state: HubState): Set<ReleaseKey> {
   return new Set(
     rolloutsAside(state).flatMap(({ carries, halt }) => [
       ...(halt ? [halt.service] : []),
-      ...Array.from(replacedBy(state.rollouts, carries).keys(), (key) => key.replace(/^GlobalService\//, "")),
+      ...Array.from(replacedBy(state.rollouts, carries).keys(), (key) =>
+        isKeyOf(key, "GlobalService") ? serviceOfKey(key) : key,
+      ),
     ]),
   );
 }
@@ -61,8 +62,8 @@ function editsOf({ fleet, rollouts }: HubState, commits: readonly number[]): Edi
 }
 
 /** They are one resource, or one stands below the other. */
-function areKin(a: string, b: string): boolean {
-  const holds = (outer: string, inner: string): boolean =>
+function areKin(a: ResourceKey, b: ResourceKey): boolean {
+  const holds = (outer: ResourceKey, inner: ResourceKey): boolean =>
     keyHasTrait(outer, "container") && isWithin(scopeOfKey(inner), scopeOfKey(outer));
   return a === b || holds(a, b) || holds(b, a);
 }
@@ -109,7 +110,7 @@ function failsWithout(state: HubState, commit: number, held: readonly number[], 
 /** The services themselves, and the teams' gateways and settings, which may name them. */
 function releaseKeysNear({ fleet }: Stage, edits: readonly Edit[]): Set<ReleaseKey> {
   return new Set([
-    ...edits.map(({ key }) => parseResourceKey(key).name),
+    ...edits.map(({ key }) => serviceOfKey(key)),
     ...gatewayHostKeys(fleet),
     ...configurationKeysOf(fleet),
   ]);

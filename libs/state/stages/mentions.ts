@@ -1,10 +1,10 @@
 import { indexBy, sameData } from "#base";
-import { isKeyOf, parseResourceKey, placeOfKey, type Resource } from "#model";
+import { isKeyOf, placeOfKey, type ReleaseKey, type Resource, type ResourceKey } from "#model";
 
 /** Resources also refer to each other by name, in ways that no comparison of routes shows. */
 
 export interface Edit {
-  readonly key: string;
+  readonly key: ResourceKey;
   readonly before: Resource | undefined;
   readonly after: Resource | undefined;
 }
@@ -19,7 +19,7 @@ export function isEntangled(later: readonly Edit[], earlier: readonly Edit[]): b
   );
 }
 
-export function namesService(edit: Edit, service: string): boolean {
+export function namesService(edit: Edit, service: ReleaseKey): boolean {
   return namesOf(edit).has(service);
 }
 
@@ -49,10 +49,10 @@ function namesOf({ key, before, after }: Edit): Set<string> {
 }
 
 /** Hosts, and `namespace/name` for whatever may be a service or an Istio Gateway. */
-function namesIn(key: string, resource: Resource | undefined): string[] {
+function namesIn(key: ResourceKey, resource: Resource | undefined): string[] {
   if (!resource) return [];
   const { namespace = "", name } = resource.metadata;
-  const own = /^(GlobalService|IstioGateway)$/.test(parseResourceKey(key).kind) ? [`${namespace}/${name}`] : [];
+  const own = isKeyOf(key, "GlobalService", "IstioGateway") ? [`${namespace}/${name}`] : [];
   const named = textsIn(resource.spec, false).flatMap((text) => {
     const [host = "", prefix = namespace] = text.toLowerCase().split("/").reverse();
     const [first, second] = host.split(".");

@@ -1,6 +1,6 @@
 import { getOrCreate, groupBy } from "#base";
 import { isGatewayKey, parseResourceKey, resourceAt, resourcesOf, serversOf, UNENFORCED, watched } from "#model";
-import type { Fleet, GatewayResource, Overrule, Resource, ResourceNamed, Server } from "#model";
+import type { Fleet, GatewayResource, Overrule, Resource, ResourceKey, ResourceNamed, Server } from "#model";
 import { audienceOfService, mayConsume, memberOf, providerEntryAt, withholderOf } from "#mesh";
 import type { HubState } from "../fold/hub-state.ts";
 import { changesLacking, fleetAt, fleetWithout, lastServedIn, replaceResource, withPolicyOf } from "../fold/past.ts";
@@ -9,7 +9,7 @@ import type { MissingCommits } from "../fold/past.ts";
 /** Denials that stand in resources which go in waves. They are taken from each resource's latest version. */
 
 /** For each resource whose change is lacking, its versions since, newest first. A deletion is none. */
-type Versions = ReadonlyMap<string, readonly Resource[]>;
+type Versions = ReadonlyMap<ResourceKey, readonly Resource[]>;
 
 /** The fleet without some commits, under today's access policy and all else that today's resources deny. */
 export function overruledAt(state: HubState, lacking: MissingCommits): Fleet {
@@ -34,7 +34,7 @@ function overruleOf(state: HubState, stage: { fleet: Fleet; lacking: MissingComm
   return {
     newest,
     audienceOf(service) {
-      const key = `GlobalService/${service}`;
+      const key: ResourceKey = `GlobalService/${service}`;
       const latest = (resourceAt(newest, key) ?? versions.get(key)?.[0]) as ResourceNamed<"GlobalService"> | undefined;
       const today = { consumers: latest?.spec.consumers, audienceIn: audienceOfService(newest, service) };
       return (name) => {
@@ -45,7 +45,7 @@ function overruleOf(state: HubState, stage: { fleet: Fleet; lacking: MissingComm
       };
     },
     withholderOf(cluster, service) {
-      const key = `GlobalService/${service}`;
+      const key: ResourceKey = `GlobalService/${service}`;
       const backendIn = (fleet: Fleet): string | undefined => providerEntryAt(fleet, service, cluster)?.backend;
       const present = resourcesOf(newest, "GlobalService").get(service);
       const isGone =
@@ -64,7 +64,7 @@ function overruleOf(state: HubState, stage: { fleet: Fleet; lacking: MissingComm
 
 function guardGateways(fleet: Fleet, newest: Fleet, versions: Versions): void {
   const changed = [...versions.keys()].sort().filter(isGatewayKey);
-  const serversIn = (of: Fleet, key: string): Server[] => {
+  const serversIn = (of: Fleet, key: ResourceKey): Server[] => {
     const gateway = resourceAt(of, key) as GatewayResource | undefined;
     return gateway ? serversOf(gateway) : [];
   };

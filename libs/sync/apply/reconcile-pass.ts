@@ -1,5 +1,5 @@
 import { canonicalJson, groupBy, sortedBy } from "#base";
-import { isAccessKey, MEMBERS_RELEASE } from "#model";
+import { isAccessKey, MEMBERS_RELEASE, type ReleaseKey } from "#model";
 import { groupIn, isMember, objectKey, serviceOf, type IstioObject } from "#istio";
 import type { ApplyStatus, DesiredSet, ObjectRefusal } from "../cluster/backend.ts";
 import { isInPlace, isOwnObject, specDigestOf, type OwnObject } from "../cluster/live-objects.ts";
@@ -277,7 +277,7 @@ export class ReconcilePass {
   }
 }
 
-function serviceOfLive({ name, namespace, own }: OwnObject): string {
+function serviceOfLive({ name, namespace, own }: OwnObject): ReleaseKey {
   return serviceOf({ metadata: { name, namespace, labels: own.labels, annotations: own.annotations } });
 }
 

@@ -2,7 +2,7 @@ import { Counter } from "prom-client";
 import type { Event } from "../../../proto/gen/hopwise/v1/log_pb.ts";
 import { Failure } from "#base";
 import { digestOf, ExpressionError, isRuleKind, parseResourceKey, REQUEST, resourceAt, rulebookOf } from "#model";
-import type { Guards, Handler, Resource, Rulebook, Value } from "#model";
+import type { Guards, Handler, Resource, ResourceKey, Rulebook, Value } from "#model";
 import { ADJOURNED, AdmissionReview, andThen, attributesOfActions, commitActionsOf, editsOf, orElse } from "#hub";
 import { RequestAttributes, vet, type Call, type CommitAction, type CommitRequest, type Committed } from "#hub";
 import type { HeaderEdit, MaybePromise, Operation, RuleEngine, Transaction } from "#hub";
@@ -189,8 +189,8 @@ function factsOf(
 ): AttributeValues[] {
   const { fleet } = tx.state;
   let earlier: Map<string | undefined, Resource | undefined> | undefined;
-  const before = (wanted: string): Resource | undefined =>
-    (earlier ??= tx.lookBack(() => new Map(commitActions.map(({ key }) => [key, resourceAt(fleet, key ?? "")])))).get(
+  const before = (wanted: ResourceKey): Resource | undefined =>
+    (earlier ??= tx.lookBack(() => new Map(commitActions.map(({ key }) => [key, key && resourceAt(fleet, key)])))).get(
       wanted,
     );
   const finders = attributesOfActions(fleet, {

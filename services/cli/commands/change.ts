@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { Failure, listed } from "#base";
-import { isResourceKey, kindCalled, resourceKey, type Resource } from "#model";
+import { isResourceKey, kindCalled, resourceKey, type Resource, type ResourceKey } from "#model";
 import type { ResourceChange } from "#hub";
 import type { ChangeResult } from "../../api/changes.ts";
 import { connectHub, howToRetry, OUTCOME_UNKNOWN, type HubOptions } from "../hub-client.ts";
@@ -83,9 +83,10 @@ export async function deletionFromArguments(
 }
 
 /** A name may come without its parents where only one resource has it, as in `get`. */
-async function keysFor(word: string, name: string, options: DeleteOptions): Promise<string[]> {
+async function keysFor(word: string, name: string, options: DeleteOptions): Promise<ResourceKey[]> {
   const { name: kind, parents } = kindCalled(word);
-  if (isResourceKey(`${kind}/${name}`) || parents.length === 0) return [`${kind}/${name}`];
+  const key: ResourceKey = `${kind}/${name}`;
+  if (parents.length === 0 || isResourceKey(key)) return [key];
   const hub = await connectHub(options);
   const found = await hub.list<Resource>(`/v1/resources/${kind}`, { name }).catch((error: unknown) => {
     if (!options.ignoreNotFound || !(error instanceof Failure) || error.code !== "not-found") throw error;

@@ -2,7 +2,7 @@ import type { UntypedServiceImplementation } from "@grpc/grpc-js";
 import type { Commit } from "../../../proto/gen/hopwise/v1/log_pb.ts";
 import { Failure, Notifier } from "#base";
 import { toStatus } from "#platform";
-import { keyHasTrait } from "#model";
+import { asResourceKey, keyHasTrait } from "#model";
 import type { HubContext } from "#hub";
 import type { Peer } from "../enrolment.ts";
 import { HostAgentSession, type AttendCall } from "./host-agent-session.ts";
@@ -52,7 +52,7 @@ export class Onboarding {
       const isOfOne = body.case === "machineJoined" || body.case === "machineRemoved";
       const isOfAll =
         body.case === "resourcePut" || body.case === "resourceDeleted"
-          ? keyHasTrait(body.value.key, "machines")
+          ? keyHasTrait(asResourceKey(body.value.key), "machines")
           : body.case === "authorityTrusted" ||
             body.case === "authorityRetired" ||
             (body.case === "vipAllocated" && body.value.fixed);

@@ -1,4 +1,4 @@
-import { covers, localHost, type Labels } from "#model";
+import { covers, localHost, serviceKey, type Labels } from "#model";
 import { hasLabels } from "#mesh";
 import type { Diagnosis } from "../diagnosis.ts";
 import { about, type AnalyzedObject } from "./analyzed-object.ts";
@@ -10,7 +10,7 @@ import type { TrafficPolicy } from "./shapes.ts";
 
 const INJECT = "sidecar.istio.io/inject";
 /** It has no sidecar, whatever the mesh's policy says. */
-const API_SERVER = localHost("default/kubernetes");
+const API_SERVER = localHost(serviceKey("default", "kubernetes"));
 
 interface TlsModeSetting {
   readonly field: string;
@@ -79,7 +79,11 @@ function hostsUnder(clusterObjects: ClusterObjects, rule: AnalyzedObject<"Destin
     ({ namespace }) => namespace,
   );
   return [
-    ...new Set([host, ...clusterObjects.services.keys(), ...namespaces.map((each) => localHost(`${each}/*`))]),
+    ...new Set([
+      host,
+      ...clusterObjects.services.keys(),
+      ...namespaces.map((each) => localHost(serviceKey(each, "*"))),
+    ]),
   ].filter((each) => covers(host, each) && clusterObjects.rulesFor(each).includes(rule));
 }
 

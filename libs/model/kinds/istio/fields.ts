@@ -12,7 +12,21 @@ export interface DirectObject<Spec = Readonly<Record<string, unknown>>> {
   readonly spec: Spec;
 }
 
-export interface DirectKind<Spec = Readonly<Record<string, unknown>>> extends KindInfo {
+type DirectKindName =
+  | "IstioGateway"
+  | "VirtualService"
+  | "DestinationRule"
+  | "Sidecar"
+  | "ServiceEntry"
+  | "WorkloadEntry"
+  | "WorkloadGroup"
+  | "ProxyConfig"
+  | "EnvoyFilter"
+  | "PeerAuthentication"
+  | "RequestAuthentication"
+  | "AuthorizationPolicy";
+
+export interface DirectKind<Spec = Readonly<Record<string, unknown>>> extends KindInfo<DirectKindName> {
   readonly schema: z.ZodType<DirectObject<Spec>>;
   readonly documentKind: string;
   readonly apiVersion: string;
@@ -91,7 +105,7 @@ export const host = asText(
 export const matchLabels = optionalFields({ matchLabels: labelMap });
 
 export function defineDirectKind<Spec>(definition: {
-  readonly kind: string;
+  readonly kind: Exclude<DirectKindName, "IstioGateway"> | "Gateway";
   readonly apiVersion: DirectObject["apiVersion"];
   readonly aliases: KindInfo["aliases"];
   readonly groupTypes: readonly GroupType[];
