@@ -28,6 +28,7 @@ export { currentView, viewOfReversal, viewOfRollout, type Reversal } from "./sta
 export type { RolloutView } from "./status/rollout-view.ts";
 export { catalogEntry, catalogKeys, type CatalogEntry, type CatalogSummary } from "./overview/catalog.ts";
 export { mapOf, type FleetMap, type MapCluster, type MapLink } from "./overview/map.ts";
+export { resourcesWithStatus, SHOWN_PARENTS, type ResourceWithStatus } from "./overview/resource-status.ts";
 export { blameObject, blameResource, type BlameEntry } from "./audit/blame.ts";
 export { diffOf, type Diff } from "./audit/diff.ts";
 export type { LogEntry } from "./audit/entries.ts";

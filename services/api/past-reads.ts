@@ -1,8 +1,8 @@
-import { keyedResources, type ResourceKey } from "#model";
+import { keyedResources } from "#model";
 import { applyCommit, emptyHubState } from "#state";
 import { Access, commitsOf, confirmedRoutes, defineRead, replacementsBetween, restorableAt, stateAt } from "#hub";
 import { upgradedCopy, versionNotice, Withheld, withoutRequests, type LoggedRevision, type Moment } from "#hub";
-import type { PastState, Principal } from "#hub";
+import type { PastState, Principal, ResumedResource } from "#hub";
 import { FLEET_EFFECTS } from "#inspect";
 import { SURVEY } from "./analysis.ts";
 
@@ -45,13 +45,6 @@ export const WITHHELD = defineRead("withheld", async (_: undefined, reading) => 
   }
   return { holdings: withheld.holdings, revision: last };
 });
-
-/** A resource of the revision that a watch resumes from, and whether its watcher could read it then, and may today. */
-export interface ResumedResource {
-  readonly key: ResourceKey;
-  readonly then: boolean;
-  readonly today: boolean;
-}
 
 /** Gives the resources at `after`, and then the commits to resources up to `head`. */
 export const MISSED = defineRead(

@@ -1,75 +1,22 @@
 import { z } from "zod";
-import { Failure, groupBy, nearestName, quoted } from "#base";
-import { isKeyOf, keyedResources, serviceOfKey, type AnyKindName, type ResourceKey } from "#model";
-import { combineSecurity, hierarchyOf, hostsOf, kindCalled, parseResourceKey, placeOfKey, scopeOfKey } from "#model";
-import { securityLayers, shortText, trafficOf, wholeNumber, type Finding, type Fleet, type Resource } from "#model";
-import type { HubState } from "#state";
+import { Failure, nearestName, quoted } from "#base";
+import { isKeyOf, keyedResources, kindCalled, parseResourceKey, placeOfKey, shortText, wholeNumber } from "#model";
+import type { AnyKindName, Fleet, Resource, ResourceKey } from "#model";
 import { momentSchema, noSuchRevision, operation, pageOf, PAGING, type Call, type Listing, type Operation } from "#hub";
 import type { PastContext } from "#hub";
-import { allFindings, Redactor } from "#inspect";
+import { resourcesWithStatus, SHOWN_PARENTS, type ResourceWithStatus } from "#inspect";
 import { viewAt } from "./view.ts";
-import { resourceWithEtag, watch } from "./watch.ts";
-
-export type ResourceWithStatus = Resource & {
-  readonly metadata: { readonly etag: string };
-  readonly status: {
-    readonly revision: number;
-    readonly parents: Readonly<Record<string, string>>;
-    readonly findings: readonly Finding[];
-    readonly effective?: object | undefined;
-    /** Of a GlobalService. */
-    readonly hosts?: readonly string[];
-  };
-};
+import { watch } from "./watch.ts";
 
 const at = momentSchema.optional();
 const part = shortText.optional();
-const PARENTS = ["tenant", "workspace", "group", "namespace"] as const;
 const FILTER = { name: z.string().max(1000).optional(), namespace: part, tenant: part, workspace: part, group: part };
 
 /** A name may come with any number of its nearest parents. */
 function matches(key: ResourceKey, { name, ...parents }: z.infer<z.ZodObject<typeof FILTER>>): boolean {
   if (name !== undefined && !key.endsWith(`/${name}`)) return false;
   const place = placeOfKey(key);
-  return PARENTS.every((parent) => (parents[parent] ?? place[parent]) === place[parent]);
-}
-
-function parentsOf(key: ResourceKey): Record<string, string> {
-  const place = placeOfKey(key);
-  return Object.fromEntries(PARENTS.flatMap((parent) => (place[parent] ? [[parent, place[parent]]] : [])));
-}
-
-/** The settings that hold in a workspace or a group, with what it inherits. */
-function effectiveSettings(fleet: Fleet, key: ResourceKey): object | undefined {
-  if (!isKeyOf(key, "Workspace", "TrafficGroup", "SecurityGroup")) return undefined;
-  const { workspaces, groups } = hierarchyOf(fleet);
-  const group = groups.get(scopeOfKey(key));
-  const workspace = group?.workspace ?? workspaces.get(scopeOfKey(key));
-  return (
-    workspace && {
-      ...(group?.type !== "security" && { traffic: trafficOf(fleet, workspace, group) }),
-      ...(group?.type !== "traffic" && { security: combineSecurity(securityLayers(fleet, workspace, group)) }),
-    }
-  );
-}
-
-function withStatus(
-  { fleet, changedAt }: HubState,
-  entries: readonly [ResourceKey, Resource][],
-  call: Call,
-): ResourceWithStatus[] {
-  const redactor = new Redactor(call.access(), fleet);
-  const findings = groupBy(allFindings(fleet, new Set(entries.map(([key]) => key))), ({ object }) => object);
-  return entries.map(([key, resource]) => ({
-    ...resourceWithEtag(resource),
-    status: {
-      revision: changedAt.get(key) ?? 0,
-      parents: parentsOf(key),
-      findings: findings.get(key) ?? [],
-      effective: redactor.settings(effectiveSettings(fleet, key)),
-      ...(resource.kind === "GlobalService" && { hosts: hostsOf(fleet, serviceOfKey(key)) }),
-    },
-  }));
+  return SHOWN_PARENTS.every((parent) => (parents[parent] ?? place[parent]) === place[parent]);
 }
 
 function readable(fleet: Fleet, kind: AnyKindName, call: Call): [key: ResourceKey, resource: Resource][] {
@@ -111,7 +58,7 @@ export function resourceOperations(context: PastContext): Operation[] {
         if (input.name !== undefined && found.length === 0)
           throw notFound(kind, [input.namespace, input.name].filter(Boolean).join("/"), namesOf(all));
         const { items, nextPageToken } = pageOf(found, ([key]) => key, input);
-        return { revision, items: withStatus(state, items, call), nextPageToken };
+        return { revision, items: resourcesWithStatus(state, items, call.access()), nextPageToken };
       },
     ),
 
@@ -129,7 +76,7 @@ export function resourceOperations(context: PastContext): Operation[] {
         const resource = state.fleet.resources.get(kind)?.get(name);
         if (!resource || !call.access().canRead(`${kind}/${name}`, resource))
           throw notFound(kind, name, namesOf(readable(state.fleet, kind, call)));
-        return withStatus(state, [[`${kind}/${name}`, resource]], call)[0];
+        return resourcesWithStatus(state, [[`${kind}/${name}`, resource]], call.access())[0];
       },
     ),
 

@@ -1,6 +1,6 @@
 import { listed } from "#base";
 import { describeSelector, scopeOfFqn, subjectOf, type OwnResource, type Resource } from "#model";
-import type { ResourceWithStatus } from "../api/resources.ts";
+import type { ResourceWithStatus } from "#inspect";
 
 const isOwn = (resource: Resource): resource is OwnResource => resource.apiVersion === "hopwise.io/v1";
 

@@ -37,7 +37,7 @@ export class Redactor {
   /** Takes an object of a route that the reader may read. */
   object(cluster: string, object: IstioObject): IstioObject | undefined {
     if (this.#readsEverything) return object;
-    const { metadata, spec } = object;
+    const { spec } = object;
     const [host] = [spec.hosts ?? spec.host].flat();
     const releaseKey = serviceOf(object);
     // A DIRECT object is all its author's own text.
