@@ -20,6 +20,8 @@ tests:
       - { series: "hopwise_awaited_clusters", values: 0x60 1x20 }
       - { series: 'hopwise_stopped_rollouts{state="paused"}', values: 1x80 }
       - { series: "hopwise_authority_expiry_seconds", values: 31536000-60x80 }
+      - { series: "hopwise_api_certificate_expiry_seconds", values: 86400-60x80 }
+      - { series: "hopwise_expiring_tokens", values: 0x80 }
       - { series: "hopwise_edge_stranded_groups", values: 0x80 }
       - { series: "hopwise_edge_certificate_expiry_seconds", values: 7200-60x80 }
       - { series: "hopwise_edges_ahead", values: 0x80 }
@@ -53,6 +55,8 @@ tests:
       - { series: "hopwise_awaited_clusters", values: 1x80 }
       - { series: 'hopwise_stopped_rollouts{state="halted"}', values: 1x80 }
       - { series: "hopwise_authority_expiry_seconds", values: 86400-60x80 }
+      - { series: "hopwise_api_certificate_expiry_seconds", values: 4300-60x80 }
+      - { series: 'hopwise_expiring_tokens{subject="service-account ci"}', values: 1x80 }
       - { series: "hopwise_edge_stranded_groups", values: 1x80 }
       - { series: "hopwise_edge_certificate_expiry_seconds", values: 3600-60x80 }
       - { series: "hopwise_edges_ahead", values: 2x80 }
@@ -82,6 +86,8 @@ tests:
           - { labels: '{alertname="HopwiseChangeStuck"}', value: 1 }
           - { labels: '{alertname="HopwiseRolloutHalted"}', value: 1 }
           - { labels: '{alertname="HopwiseAuthorityExpiring"}', value: 1 }
+          - { labels: '{alertname="HopwiseApiCertificateExpiring"}', value: 1 }
+          - { labels: '{alertname="HopwiseTokenExpiring"}', value: 1 }
           - { labels: '{alertname="HopwiseNoLivePath"}', value: 1 }
           - { labels: '{alertname="HopwiseEdgeCertificateExpiring"}', value: 1 }
           - { labels: '{alertname="HopwiseEdgesAhead"}', value: 1 }

@@ -127,6 +127,22 @@ groups:
           summary: "The CA of the hub expires within 30 days."
           description: "No edge can connect after that. Make the next one with hopwise ca rotate."
           runbook_url: docs/reference/alerts.md#hopwiseauthorityexpiring
+      - alert: HopwiseApiCertificateExpiring
+        expr: hopwise_api_certificate_expiry_seconds < clamp_max(max_over_time(hopwise_api_certificate_expiry_seconds[30d]) / 5, 14 * 86400) or hopwise_api_certificate_expiry_seconds < 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "The certificate of the API at {{ $labels.instance }} is about to expire."
+          description: "Clients refuse it after that. Replace the files of --tls-cert and --tls-key, which the hub reads again by itself."
+          runbook_url: docs/reference/alerts.md#hopwiseapicertificateexpiring
+      - alert: HopwiseTokenExpiring
+        expr: max by (subject) (hopwise_expiring_tokens) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "The last token of {{ or $labels.subject \"somebody\" }} is about to expire."
+          description: "Find it with hopwise token list, and make the next one with hopwise token create."
+          runbook_url: docs/reference/alerts.md#hopwisetokenexpiring
       - alert: HopwiseEdgesAhead
         expr: max(hopwise_edges_ahead) > 0
         for: 1m

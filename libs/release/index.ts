@@ -5,6 +5,7 @@ export { Binder, toDefinition } from "./plans/binder.ts";
 export { stampOf } from "./plans/cohorts.ts";
 export { writeDefinition } from "./plans/definitions.ts";
 export { acksOf, applyObservation, describeProcess, edgesAhead, isTwin, presenceOfTwin } from "./plans/deliveries.ts";
+export { writtenPlanOf } from "./plans/deliveries.ts";
 export type { Deliveries, EdgeProcess, EdgeRecord } from "./plans/deliveries.ts";
 export type { PlanStamp } from "./plans/groups.ts";
 export { packReleases, unpackReleases } from "./plans/packed-releases.ts";

@@ -1,7 +1,15 @@
 export { Inbox, updateChunks, type EdgeHello, type OutgoingSync } from "./updates/chunks.ts";
 export { DeltaTracker, type Difference, type Refused } from "./updates/delta-tracker.ts";
 export { isRecorded, readInventory, toReport, type DeliveryReport, type InventoryChunks } from "./updates/report.ts";
-export type { ApplyStatus, Backend, DesiredSet, MachineBackend, Sink, TextStore } from "./cluster/backend.ts";
+export type {
+  ApplyStatus,
+  Backend,
+  DesiredSet,
+  GatewayProgress,
+  MachineBackend,
+  Sink,
+  TextStore,
+} from "./cluster/backend.ts";
 export { vipsIn } from "./cluster/held-vips.ts";
 export { istioSource, specDigestOf, type LiveObject } from "./cluster/live-objects.ts";
 export { installValuesIn, revisionsIn } from "./cluster/revisions.ts";
@@ -32,6 +40,7 @@ export { CERTIFICATES, filesOf, launchOf, WRITABLE, type SidecarAssignment } fro
 export { DIAL_MS, dialKey, MOST_DIALS, notDialled, type Dial, type DialResult } from "./probes/dial.ts";
 export { addressOf, demotedIn, helloTo, membersByGroup, movableRoutes, withDeadLast } from "./probes/demote.ts";
 export { afterDial, KNOWN_DEAD, MISSES_TO_DIE, NEVER_DIALLED, type Liveness } from "./probes/liveness.ts";
+export { gatewayConfigOf, readyPodsOf, type GatewayConfig } from "./probes/gateway-config.ts";
 export { dialsIn } from "./probes/dials.ts";
 export { ANSWER_MS, answerIn, answerOrder, collectOrders, newBox, newSessionId, POLL_MS } from "./probes/mail.ts";
 export { sendOrder, type Order } from "./probes/mail.ts";

@@ -45,6 +45,11 @@ export function fleetMetrics({ store, coordination }: HubContext): (token: strin
       troubles.unserved,
     );
     gauge("hopwise_stopped_rollouts", "Rollouts by `state`: halted or paused.", troubles.stoppedRollouts, false);
+    gauge(
+      "hopwise_expiring_tokens",
+      "Subjects whose last token lives for a week or more and has under a tenth of that left, by `subject`.",
+      troubles.expiringTokens,
+    );
     const ends = trustedAuthorities(store.state).map(({ certificate }) => new X509Certificate(certificate).validTo);
     if (ends.length > 0)
       new Gauge({

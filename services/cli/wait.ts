@@ -16,9 +16,10 @@ export function describeProgress({
   refusals,
   heldDeletion,
   ahead,
+  laggingPods = [],
 }: ClusterProgress): string {
   const away = {
-    connected: "",
+    connected: laggingPods.length > 0 ? `: istiod has yet to reach its gateway ${listed(laggingPods)}` : "",
     unknown: "",
     disconnected: `: its edge ${ahead ?? "is not connected"}`,
     "not-joined": ": no edge has joined",

@@ -2,7 +2,7 @@ import type { Answer } from "../../proto/gen/hopwise/v1/edge_pb.ts";
 import { BUILD, Failure, type SerialQueue } from "#base";
 import { OF_NOTHING, type Span } from "#platform";
 import { awaitsFirstWave, lastRolloutStep, positionAt } from "#state";
-import { acksOf, confirmedPlan } from "#release";
+import { writtenPlanOf } from "#release";
 import { DeltaTracker, toReport, updateChunks, type DeliveryReport, type Difference, type OutgoingSync } from "#sync";
 import type { Refused } from "#sync";
 import type { HubContext } from "#hub";
@@ -101,7 +101,7 @@ export class Updates {
       "hopwise.cluster": cluster,
       "hopwise.plan": plan,
     });
-    const isNew = plan > confirmedPlan(acksOf(store.deliveries, cluster), "");
+    const isNew = plan > writtenPlanOf(store.deliveries.get(cluster));
     this.#sent = {
       id: (this.#sent?.id ?? 0) + 1,
       plan,
@@ -116,7 +116,7 @@ export class Updates {
   }
 
   /** Gives nothing for an answer to any update but the latest. */
-  takeAnswer({ update, heldDeletion, refusals }: Answer): DeliveryReport | undefined {
+  takeAnswer({ update, heldDeletion, refusals, gateway }: Answer): DeliveryReport | undefined {
     const sent = this.#sent;
     if (sent?.id !== Number(update)) return undefined;
     const report = toReport(this.#host.context.store.releases, this.#cluster, {
@@ -124,6 +124,7 @@ export class Updates {
       picture: sent.picture,
       refusals: [...refusals, ...sent.withheld],
       heldDeletion,
+      gateway,
     });
     if (sent.waiting?.releasedAt !== undefined)
       this.#host.onDelivered(Math.max(0, Date.now() - sent.waiting.releasedAt) / 1000);
@@ -144,7 +145,7 @@ export class Updates {
     else if (edge.summary === OF_NOTHING) difference = await queues.large.run(tracker.compare(new Map()), signal);
     // After a restart every edge comes back at once, and nearly all of them hold just what the log says they do.
     else if (record?.picture === pictureOf(edge.summary))
-      difference = await queues.small.run(tracker.resume(record.acks.at(-1)?.plan ?? 0, edge.summary), signal);
+      difference = await queues.small.run(tracker.resume(writtenPlanOf(record), edge.summary), signal);
     if (difference || signal.aborted) return difference;
     const held = await edge.list();
     return held && queues.large.run(tracker.compare(held), signal);

@@ -66,7 +66,7 @@ export class DesiredStore {
     const saving = first.then(() => this.#save(chunks, replacesAll));
     this.#saving = saving.catch(() => undefined);
     await saving;
-    const applyStatus = this.#work.then(() => this.#apply(last?.confirmedDeletion));
+    const applyStatus = this.#work.then(() => this.#apply(last));
     this.#work = applyStatus.catch(() => undefined);
     return applyStatus;
   }
@@ -97,12 +97,13 @@ export class DesiredStore {
     this.#withheld = withheld;
   }
 
-  #apply(confirmedDeletion?: string): Promise<ApplyStatus> {
+  #apply(update?: Update): Promise<ApplyStatus> {
     const objects = new Map(Array.from(this.#held, ([key, { object }]) => [key, object]));
     return this.#sink.apply({
       objects,
       withheld: new Set(this.#withheld),
-      confirmedDeletion: confirmedDeletion || undefined,
+      confirmedDeletion: update?.confirmedDeletion || undefined,
+      plan: update && Number(update.plan),
     });
   }
 }

@@ -24,7 +24,10 @@ function relayObjects(services = ["a", "b"]) {
 /** Nothing is dialled: `isUp` gives each answer. */
 function watching({ given = relayObjects(), names = ADDRESSES, held = [] } = {}) {
   const world = { isUp: () => true, dialled: [], given };
-  const watcher = new HopWatcher(createLogger("silent"), async (dial) => (world.dialled.push(dial), world.isUp(dial)));
+  const watcher = new HopWatcher(createLogger("silent"), async (dial) => {
+    world.dialled.push(dial);
+    return { outcome: (await world.isUp(dial)) ? "certificate" : "no-connection" };
+  });
   const [answers, resolved] = [new Map(Object.entries(names)), new WeakMap()];
   const objects = () => {
     if (!resolved.has(world.given)) resolved.set(world.given, resolveEntries(world.given, answers));

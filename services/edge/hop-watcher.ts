@@ -4,13 +4,13 @@ import type { Logger } from "#platform";
 import { MOST_DEAD_HOPS, type Address } from "#model";
 import { isMember, type IstioObject } from "#istio";
 import { addressOf, afterDial, dialKey, helloTo, KNOWN_DEAD, membersByGroup, MISSES_TO_DIE } from "#sync";
-import { NEVER_DIALLED, withDeadLast, type Dial, type DnsAnswers, type Liveness } from "#sync";
+import { NEVER_DIALLED, withDeadLast, type Dial, type DialResult, type DnsAnswers, type Liveness } from "#sync";
 import { handshake } from "./prober.ts";
 import { RouteWatcher } from "./route-watcher.ts";
 
 const TICK_MS = 100;
-/** The budget: 100 dials a second. Hops leave a fifth of it to routes. */
-const DIALS_PER_TICK = { all: 10, hops: 8 };
+/** The budget: 100 dials a second. Proofs may take half of it, and hops leave a fifth to routes. */
+const DIALS_PER_TICK = { all: 10, proofs: 5, hops: 8 };
 const EVERY_MS = 1000;
 /** For a route, a relay may first have to give up on a next hop of its own. */
 const TIMEOUT_MS = { hop: 1500, route: 3000 };
@@ -34,15 +34,11 @@ interface Watch {
   dialledAt: number;
 }
 
-type Handshake = (dial: Dial, timeoutMs: number) => Promise<boolean>;
-
-const answers: Handshake = async (dial, timeoutMs) => (await handshake(dial, timeoutMs)).outcome === "certificate";
-
 /** Dials the cluster's next hops, and its routes while the hub is away, and puts what is dead last. */
 export class HopWatcher {
   dials = 0;
   readonly #logger: Logger;
-  readonly #answers: Handshake;
+  readonly #handshake: typeof handshake;
   readonly #listeners: (() => void)[] = [];
   /** By dial. A hop's outlasts its routes, so that one which comes back dead is known for that. */
   readonly #watches = new Map<string, Watch>();
@@ -50,12 +46,14 @@ export class HopWatcher {
   #hops = new Map<string, WatchedHop>();
   #objects: readonly IstioObject[] = [];
   #steered: readonly IstioObject[] | undefined;
+  /** Dials for proofs since the last tick. */
+  #lent = 0;
   #tickedAt = 0;
   #stalledAt = -Infinity;
 
-  constructor(logger: Logger, dial = answers) {
+  constructor(logger: Logger, dial = handshake) {
     this.#logger = logger;
-    this.#answers = dial;
+    this.#handshake = dial;
   }
 
   onChange(listener: () => void): void {
@@ -100,17 +98,28 @@ export class HopWatcher {
     return (this.#steered ??= withDeadLast(this.#objects, (dial) => this.#stateOf(dial), this.#routes.troubled));
   }
 
+  /** For the proof of the cluster's own gateway, which shares the budget. */
+  async dialInTurn(dial: Dial, timeoutMs: number): Promise<DialResult> {
+    while (this.#lent >= DIALS_PER_TICK.proofs) await sleep(TICK_MS / 4);
+    this.#lent++;
+    this.dials++;
+    return this.#handshake(dial, timeoutMs);
+  }
+
   async run(signal: AbortSignal): Promise<void> {
     for (; !signal.aborted; await sleep(TICK_MS, signal)) this.tick();
+    this.#lent = -Infinity;
   }
 
   tick(): void {
     const now = performance.now();
     if (now - this.#tickedAt > STALL_MS) this.#stalledAt = now;
     this.#tickedAt = now;
-    const hops = this.#due(now).slice(0, DIALS_PER_TICK.hops);
+    const left = DIALS_PER_TICK.all - this.#lent;
+    this.#lent = 0;
+    const hops = this.#due(now).slice(0, Math.min(left, DIALS_PER_TICK.hops));
     const isHopAlive = (dial: Dial): boolean => this.#stateOf(helloTo(dial)) === "alive";
-    const routes = this.#routes.take(DIALS_PER_TICK.all - hops.length, now, isHopAlive);
+    const routes = this.#routes.take(left - hops.length, now, isHopAlive);
     this.dials += hops.length + routes.length;
     for (const [dial, watch] of hops) void this.#dialHop(dial, watch);
     for (const dial of routes) void this.#dialRoute(dial);
@@ -182,7 +191,7 @@ export class HopWatcher {
   /** Absent: it says nothing about the hop. */
   async #ask(dial: Dial, timeoutMs: number): Promise<boolean | undefined> {
     const began = performance.now();
-    if (await this.#answers(dial, timeoutMs)) return true;
+    if ((await this.#handshake(dial, timeoutMs)).outcome === "certificate") return true;
     return this.#stalledAt > began || performance.now() - this.#tickedAt > STALL_MS ? undefined : false;
   }
 

@@ -33,7 +33,7 @@ export function edgeMetrics(vitals: Vitals, watcher: HopWatcher | undefined): Re
   });
   const dials: Counter = new Counter({
     name: "hopwise_edge_dials_total",
-    help: "TLS hellos with which this edge has watched its hops and routes.",
+    help: "TLS hellos with which this edge has watched its hops, its routes and its gateway.",
     registers,
     collect() {
       dials.reset();

@@ -20,6 +20,11 @@ const CAUSES: Readonly<Record<string, string>> = {
   EAI_AGAIN: "DNS does not answer",
 };
 
+/** A refusal shows that the way is open. */
+export function isUnreachable({ outcome, detail }: DialResult): boolean {
+  return outcome === "no-connection" && detail !== CAUSES.ECONNREFUSED;
+}
+
 /** Dials for the hub, but only what the cluster's own routes name, and only so many at once. */
 export class Prober {
   readonly #dialMs: number;

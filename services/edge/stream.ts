@@ -81,15 +81,19 @@ export class SyncStream {
   }
 
   /** For a change between updates. While one is being applied, its own answer will tell. */
-  sendApplyStatus({ refusals, heldDeletion }: ApplyStatus): void {
+  sendApplyStatus({ refusals, heldDeletion, gateway: seen }: ApplyStatus): void {
     const update = this.#answered;
     if (update === undefined) return;
     const short = refusals.map((refusal) => ({ ...refusal, reason: refusal.reason.slice(0, 1000) }));
     const chunks = chunkBySize(short, CHUNK_BYTES, ({ key, reason }) => key.length + reason.length + 128);
+    const gateway = seen && { ...seen, plan: BigInt(seen.plan), lagging: [...seen.lagging] };
     this.#send(
       "answer",
       chunks.map((chunk, index) => ({
-        body: { case: "answer", value: { update, refusals: chunk, heldDeletion, last: index === chunks.length - 1 } },
+        body: {
+          case: "answer",
+          value: { update, refusals: chunk, heldDeletion, gateway, last: index === chunks.length - 1 },
+        },
       })),
     );
   }

@@ -1,7 +1,8 @@
 import { counted, Failure, invalidInput, listed, type Problem } from "#base";
 import { isKeyOf } from "#model";
 import { descendantsOf, etagOf, isWithin, keyHasTrait, organizationOf, parentScope, parseResourceKey } from "#model";
-import { placeOfKey, resourceAt, resourceKey, scopeOfKey, type Fleet, type Resource, type VipRange } from "#model";
+import { placeOfKey, resourceAt, resourceKey, resourcesOf, scopeOfKey, type Fleet } from "#model";
+import type { Resource, VipRange } from "#model";
 import { conflictsIn } from "#mesh";
 import type { Access } from "../rbac/access.ts";
 import { authorize, demandDeletion } from "../rbac/changes.ts";
@@ -29,7 +30,8 @@ export interface Request {
 /** A user's change to resources: whether they may, whether it is stale, and whether the fleet stays consistent. */
 export function decideChange(tx: Transaction, access: Access, request: Request, range: VipRange): ResourceChange[] {
   const { fleet } = tx.state;
-  const { puts = [], deletes: named = [], etags = new Map<string, string>() } = request;
+  const { puts: given = [], deletes: named = [], etags = new Map<string, string>() } = request;
+  const puts = request.children === "keep" ? given : given.map((each) => stillCordoned(fleet, each, etags));
   const authorizeAfterwards = authorize(fleet, access, { puts, deletes: named });
   const outdated = staleAmong(fleet, puts, etags);
   const missing = request.mustExist ? named.filter((key) => !resourceAt(fleet, key)) : [];
@@ -60,6 +62,13 @@ export function decideChange(tx: Transaction, access: Access, request: Request, 
     if (!(error instanceof Failure) || error.problems.length === 0) throw error;
     throw new Failure(error.code, error.message, { problems: error.problems.map((each) => masked(each, access)) });
   }
+}
+
+/** Applying the fleet's files again must not send calls to a cluster that is switched off. An etag shows that its cordon was seen. */
+function stillCordoned(fleet: Fleet, put: Resource, etags: ReadonlyMap<string, string>): Resource {
+  if (put.kind !== "Cluster" || put.spec.cordon || etags.has(resourceKey(put))) return put;
+  const cordon = resourcesOf(fleet, "Cluster").get(put.metadata.name)?.spec.cordon;
+  return cordon ? { ...put, spec: { ...put.spec, cordon } } : put;
 }
 
 export function stale(object: string): Failure {

@@ -1,6 +1,6 @@
 import { sortedBy, sortedUnique } from "#base";
 import { resourcesOf, type Fleet } from "#model";
-import { networkCostsOf } from "#mesh";
+import { deadHopsOf, networkCostsOf, topologyOf } from "#mesh";
 import type { Access } from "#hub";
 
 export interface MapLink {
@@ -14,6 +14,8 @@ export interface MapCluster {
   readonly network?: string | undefined;
   readonly transit: boolean;
   readonly expired: boolean;
+  /** What its edge has observed, where the links are what was declared. */
+  readonly deadHops?: readonly string[];
 }
 
 export interface FleetMap {
@@ -27,7 +29,9 @@ export function mapOf(fleet: Fleet, access: Access): FleetMap {
   const mayRead = (key: string): boolean => access.readsEverything || access.canRead(key);
   const clusters = sortedBy(resourcesOf(fleet, "Cluster"), ([name]) => name).flatMap(([name, { spec }]) => {
     if (!mayRead(`Cluster/${name}`)) return access.knowsCluster(name) ? [{ name, transit: false, expired: false }] : [];
-    return [{ name, network: spec.network, transit: spec.transit ?? false, expired: fleet.expired.has(name) }];
+    const deadHops = deadHopsOf(fleet, topologyOf(fleet), name).filter((hop) => access.knowsCluster(hop));
+    const { network, transit = false } = spec;
+    return [{ name, network, transit, expired: fleet.expired.has(name), deadHops }];
   });
   const links = [...networkCostsOf(fleet)]
     .filter(([from]) => mayRead(`Network/${from}`))

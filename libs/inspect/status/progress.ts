@@ -17,6 +17,8 @@ export interface ClusterProgress extends EdgeTrouble {
   readonly refusedObjects: number;
   readonly refusals: EdgeRecord["refusals"];
   readonly heldDeletion?: EdgeRecord["heldDeletion"];
+  /** The pods of its east-west gateway that have yet to take what its edge has written. */
+  readonly laggingPods?: readonly string[];
 }
 
 export interface Progress {
@@ -114,6 +116,7 @@ export function progressOf(
       refusals: refused ? refusals : [],
       heldDeletion: refused && !isVisible ? record?.heldDeletion : undefined,
       twins: [],
+      laggingPods: (edge === "connected" && mayRead(name) && record?.lag?.pods) || [],
       ...(record && edge !== "not-joined" && mayRead(name) && troubleOf(state, name, record, present)),
     };
   });

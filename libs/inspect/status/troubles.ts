@@ -1,4 +1,5 @@
 import { setImmediate as yieldToOthers } from "node:timers/promises";
+import { groupBy } from "#base";
 import { sharedServices, type Fleet } from "#model";
 import {
   consumersOf,
@@ -10,11 +11,12 @@ import {
   unlessSetAside,
 } from "#mesh";
 import type { Service } from "#mesh";
-import { rolloutsUnderway } from "#state";
+import { rolloutsUnderway, type Token } from "#state";
 import { progressOf } from "./progress.ts";
 import type { Sight } from "./status.ts";
 
 const SERVICES_PER_SLICE = 100;
+const LONG_LIFE_MS = 7 * 86_400_000;
 
 /** What somebody should look at. Each is a list of the labels that say where. */
 export interface Troubles {
@@ -24,6 +26,7 @@ export interface Troubles {
   readonly awaited: { cluster: string }[];
   readonly unserved: { service: string }[];
   readonly stoppedRollouts: { state: string }[];
+  readonly expiringTokens: { subject: string }[];
 }
 
 export async function troublesOf({ store, present }: Omit<Sight, "access">): Promise<Troubles> {
@@ -45,7 +48,19 @@ export async function troublesOf({ store, present }: Omit<Sight, "access">): Pro
     stoppedRollouts: rolloutsUnderway(store.state).flatMap(({ state }) =>
       state === "halted" || state === "paused" ? [{ state }] : [],
     ),
+    expiringTokens: expiringAmong([...store.state.tokens.values()], Date.now()).map((subject) => ({ subject })),
   };
+}
+
+/** Those whose last token is in the last tenth of a long life. A short one is meant to end. */
+function expiringAmong(tokens: readonly Token[], now: number): string[] {
+  const ends = ({ issuedAt = now, expiresAt = Infinity }: Token): boolean =>
+    expiresAt - issuedAt >= LONG_LIFE_MS && expiresAt - now < (expiresAt - issuedAt) / 10;
+  const valid = tokens.filter(({ kind, expiresAt = Infinity }) => kind !== "join" && expiresAt > now);
+  return [...groupBy(valid, ({ kind, subject }) => `${kind} ${subject}`)].flatMap(([subject, own]) => {
+    const last = own.reduce((a, b) => ((b.expiresAt ?? Infinity) > (a.expiresAt ?? Infinity) ? b : a));
+    return ends(last) ? [subject] : [];
+  });
 }
 
 /** No provider is ready and present, or no path leads to one from a consumer that it names. */

@@ -1,5 +1,6 @@
 import { WIRE_SUFFIX, wireTargetOf, type ConsumeRoute, type Port, type ProvideRoute, type RelayRoute } from "#model";
 
+export const EAST_WEST_GATEWAY = "hopwise-east-west";
 export const ALL_WIRE_HOSTS = `*.${WIRE_SUFFIX}`;
 /** A gateway answers a TLS hello for it by itself, and routes nothing there. */
 export const ALIVE_HOST = "alive.hopwise-gateway.internal";

@@ -5,7 +5,7 @@ import { targetName, WIRE_SUFFIX, type Backing, type ConsumeRoute, type GatewayP
 import type { ProvideRoute, RelayRoute, Route, Share } from "#model";
 import { fitName, inWriteOrder, istio, MTLS_LABEL, objectKey, type IstioObject } from "../objects/object.ts";
 import type { ObjectPlace } from "../objects/object.ts";
-import { ALIVE_HOST, ALL_WIRE_HOSTS, sniOf, wireHostFor, wireHostOf } from "../objects/wire.ts";
+import { ALIVE_HOST, ALL_WIRE_HOSTS, EAST_WEST_GATEWAY, sniOf, wireHostFor, wireHostOf } from "../objects/wire.ts";
 import { failoverPolicy } from "../traffic/failover.ts";
 import { formOf, GROUP_LABEL, labelOf, renderMembers, type HopsShape, type Seat } from "../traffic/groups.ts";
 import type { Policy } from "../traffic/policy.ts";
@@ -79,7 +79,7 @@ export function renderGateway({ namespace, selector }: GatewayPods): IstioObject
   // Istio's default would pick a pod at random, and one bad pod could then get far more than its share of a caller's few connections.
   const trafficPolicy = failoverPolicy({ protocol: "TCP" });
   return [
-    istio("Gateway", { name: "hopwise-east-west", namespace }, { selector, servers }),
+    istio("Gateway", { name: EAST_WEST_GATEWAY, namespace }, { selector, servers }),
     istio(
       "DestinationRule",
       { name: "hopwise-wire", namespace },

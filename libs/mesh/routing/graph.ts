@@ -30,6 +30,8 @@ export function compareRanks(a: Rank, b: Rank): number {
 export class Graph {
   readonly providers: ReadonlyMap<Member, Provider>;
   readonly hasWeights: boolean;
+  /** Several providers' pods are counted. */
+  readonly hasCounts: boolean;
   readonly #topology: Topology;
   readonly #budget: Budget;
   readonly #distances: readonly { priority: number; from: ReadonlyMap<Member, number> }[];
@@ -51,6 +53,7 @@ export class Graph {
     this.#budget = budget;
     this.providers = new Map(providers.map((provider) => [provider.member, provider]));
     this.hasWeights = providers.some(({ weight }) => weight !== undefined);
+    this.hasCounts = providers.filter(({ pods, weight }) => pods !== undefined && weight === undefined).length > 1;
     const cannotRelay = new Set([...this.providers.keys()].filter((member) => member.transit));
     budget.spend("steps", providers.length * (1 + topology.transits.length / 8));
     const priorities = new Map<Member, number>();

@@ -9,6 +9,8 @@ export interface Provider {
   readonly weight: number | undefined;
   /** False only where its edge says that it has no ready pod. */
   readonly ready: boolean;
+  /** Roughly how many of its pods are ready, where that is known. */
+  readonly pods?: number | undefined;
   /** Absent until a selector or a backend is known. */
   readonly backing: Backing | undefined;
   /** The key of the resource that keeps it from being shared. It then has no backing. */

@@ -4,6 +4,7 @@ import type { Route, RouteKey, ServiceRoutes, Share } from "#model";
 import type { Member, Topology } from "../topology/topology.ts";
 import { admittedBy, canRefuse } from "./admission.ts";
 import { Budget } from "./budget.ts";
+import { byCapacity } from "./capacity.ts";
 import { Fallbacks, MOST_FALLBACKS } from "./fallbacks.ts";
 import { Graph, type Way } from "./graph.ts";
 import { nextHops } from "./groups.ts";
@@ -152,7 +153,7 @@ class ServiceRouter {
     if (ways.length === 0 && !local) return [];
 
     const shares = split && !local?.ready ? split.flatMap((provider) => this.#shareOf(caller, provider)) : [];
-    const main = this.#call(caller, graph, ways, {
+    const main = this.#call(caller, graph, local?.ready ? ways : byCapacity(graph, ways), {
       target: this.#service.target,
       hosts: this.#service.hosts,
       identities: this.#identities,
@@ -219,7 +220,7 @@ class ServiceRouter {
       });
       return 0;
     }
-    const ways = weighRelayWays(graph, member);
+    const ways = byCapacity(graph, weighRelayWays(graph, member));
     const next = nextHops(this.#topology, member, ways, 0);
     const route: Route = Object.assign(
       { role: "relay" as const, service, ports, target, gateway },

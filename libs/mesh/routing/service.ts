@@ -109,6 +109,7 @@ function serviceOf(
       priority: entry.priority ?? 0,
       weight: entry.weight,
       ready: facts === undefined || facts.ready || !isAbout(facts, backing),
+      pods: facts && isAbout(facts, backing) ? facts.readyPods : undefined,
       backing,
       withheldBy,
       identities,
@@ -152,6 +153,8 @@ function narrowed(provider: Provider, labels: Labels): Provider {
   return {
     ...provider,
     backing: { ...backing, selector },
+    // Edges count a Service's pods, and not a subset's.
+    pods: undefined,
     ready: ready && (!facts || !isAbout(facts, backing) || hasReadyPods(facts, selector)),
   };
 }

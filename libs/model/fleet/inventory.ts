@@ -74,6 +74,8 @@ export const serviceFactsSchema = z.object({
   selector: labels,
   serviceAccounts: z.array(accountName).max(100),
   ready: z.boolean(),
+  /** Roughly, and only of a Service that is shared. */
+  readyPods: z.int().min(1).max(1_000_000).optional(),
   /** The Service's own. */
   labels: labels.optional(),
   /** The different sets of labels that its ready pods have, besides the selector's. */

@@ -4,6 +4,8 @@ export interface Ack {
   readonly plan: number;
   /** For each service with a refused object, the plan at which it stopped. */
   readonly stuck: ReadonlyMap<string, number>;
+  /** Its gateway's pods were seen to carry the plan, so they need no settle time. */
+  readonly isProven?: true;
 }
 
 export interface Timing {
@@ -23,6 +25,13 @@ const NONE_STUCK: Ack["stuck"] = new Map();
 /** The latest plan that the cluster had confirmed for the service by that time. */
 export function confirmedPlan(acks: readonly Ack[], service: string, by = Infinity): number {
   const ack = acks[countBy(acks, by) - 1];
+  return ack ? (ack.stuck.get(service) ?? ack.plan) : 0;
+}
+
+/** The latest plan that the cluster's gateway is taken to carry for the service: by proof, or since the settle time has passed. */
+export function carriedPlan(acks: readonly Ack[], service: string, settledBy: number): number {
+  const settled = countBy(acks, settledBy) - 1;
+  const ack = acks.findLast(({ isProven }, index) => isProven ?? index <= settled);
   return ack ? (ack.stuck.get(service) ?? ack.plan) : 0;
 }
 
@@ -47,7 +56,10 @@ function countBy(acks: readonly Ack[], time: number): number {
   return low;
 }
 
-export function addAck(acks: readonly Ack[], answer: { at: number; plan: number; refused: readonly string[] }): Ack[] {
+export function addAck(
+  acks: readonly Ack[],
+  answer: { at: number; plan: number; refused: readonly string[]; isProven?: boolean | undefined },
+): Ack[] {
   const last = acks.at(-1);
   const at = Math.max(answer.at, last?.at ?? 0);
   // An answer for an older plan confirms nothing new, so what was stuck stays stuck.
@@ -58,5 +70,5 @@ export function addAck(acks: readonly Ack[], answer: { at: number; plan: number;
       : new Map(answer.refused.map((service) => [service, confirmedPlan(acks, service)]));
   let oldestNeeded = 0;
   while ((acks[oldestNeeded + 1]?.at ?? Infinity) <= at - MEMORY_MS) oldestNeeded++;
-  return acks.slice(oldestNeeded).concat({ at, plan: answer.plan, stuck });
+  return acks.slice(oldestNeeded).concat({ at, plan: answer.plan, stuck, ...(answer.isProven && { isProven: true }) });
 }

@@ -1,7 +1,7 @@
 import { closure, getOrCreate } from "#base";
 import { clusterOfKey, hopsOf, isOnSide, pointersOf, type Address, type Route, type RouteKey } from "#model";
 import type { ServiceRoutes } from "#model";
-import { confirmedPlan, type Ack, type Timing } from "./confirmations.ts";
+import { carriedPlan, confirmedPlan, type Ack, type Timing } from "./confirmations.ts";
 import { footprintOf, latestRoute, versionsFrom, type RouteHistory } from "./history.ts";
 
 /** All that the next step for one service depends on. */
@@ -65,8 +65,10 @@ export class InForce {
     return isAwaited(clusterOfKey(routeKey)) ? this.#unreplaced(routeKey, timing.settleMs) : [this.latest(routeKey)];
   }
 
+  /** Only this goes by proof alone. Sidecars give none, and what they enforce is judged by `routesAt`. */
   isConfirmed(routeKey: RouteKey): boolean {
-    const routes = this.#unreplaced(routeKey, this.#input.timing.settleMs);
+    const planOf = isOnSide(routeKey, "serve") ? carriedPlan : confirmedPlan;
+    const routes = this.#unreplaced(routeKey, this.#input.timing.settleMs, planOf);
     if (routes.length === 1) return true;
     if (routes[0] === undefined && routes.at(-1) !== undefined) return false;
     const footprint = footprintOf(routeKey, this.latest(routeKey));
@@ -127,17 +129,21 @@ export class InForce {
   }
 
   /** The routes for which the cluster had confirmed no successor `graceMs` ago. */
-  #unreplaced(routeKey: RouteKey, graceMs: number): (Route | undefined)[] {
-    const routes = this.#releasedBefore(routeKey, graceMs);
+  #unreplaced(routeKey: RouteKey, graceMs: number, planOf?: typeof carriedPlan): (Route | undefined)[] {
+    const routes = this.#releasedBefore(routeKey, graceMs, planOf);
     if (this.releases.has(routeKey)) routes.push(this.releases.get(routeKey));
     return routes;
   }
 
-  #releasedBefore(routeKey: RouteKey, graceMs: number): (Route | undefined)[] {
+  #releasedBefore(
+    routeKey: RouteKey,
+    graceMs: number,
+    planOf: typeof carriedPlan = confirmedPlan,
+  ): (Route | undefined)[] {
     const { histories, acksOf, service, now } = this.#input;
     const history = histories.get(routeKey);
     if (!history || history.versions.length === 1) return [latestRoute(history)];
-    const confirmed = confirmedPlan(acksOf(clusterOfKey(routeKey)), service, now - graceMs);
+    const confirmed = planOf(acksOf(clusterOfKey(routeKey)), service, now - graceMs);
     return versionsFrom(history, confirmed).map(({ route }) => route);
   }
 

@@ -1,4 +1,4 @@
-import type { Observation } from "../../../proto/gen/hopwise/v1/plan_pb.ts";
+import type { Delivery, Observation } from "../../../proto/gen/hopwise/v1/plan_pb.ts";
 import { positionFrom, type Position } from "#model";
 import { whyAhead, type Lineage } from "#state";
 import { addAck, type Ack } from "../order/confirmations.ts";
@@ -23,7 +23,9 @@ export interface EdgeRecord {
   readonly lastSeen: number;
   readonly sequence: number;
   readonly acks: readonly Ack[];
-  /** What stood for its objects at the last ack. */
+  /** The pods of its gateway that have yet to take a plan that the edge has written. That plan has no ack until they do. */
+  readonly lag?: { readonly pods: readonly string[]; readonly plan: number } | undefined;
+  /** What stood for its objects at the last plan that it has written. */
   readonly picture?: string;
   readonly refusedObjects: number;
   readonly refusals: readonly { readonly key: string; readonly service: string; readonly reason: string }[];
@@ -56,6 +58,10 @@ export type Deliveries = Map<string, EdgeRecord>;
 
 export function acksOf(deliveries: Deliveries, cluster: string): readonly Ack[] {
   return deliveries.get(cluster)?.acks ?? [];
+}
+
+export function writtenPlanOf(record: EdgeRecord | undefined): number {
+  return record?.lag?.plan ?? record?.acks.at(-1)?.plan ?? 0;
 }
 
 /**
@@ -103,18 +109,32 @@ export function applyObservation(deliveries: Deliveries, observation: Observatio
     return true;
   }
   if (body.case !== "delivery" || Number(body.value.sequence) <= before.sequence) return false;
-  const { sequence, plan, refusedServices, refusedObjects, refusals, heldDeletion, picture } = body.value;
+  const { sequence, plan, refusedObjects, refusals, heldDeletion, picture } = body.value;
   deliveries.set(cluster, {
     ...before,
     lastSeen,
     sequence: Number(sequence),
-    acks: addAck(before.acks, { at: seenAt, plan: Number(plan), refused: refusedServices }),
-    picture: Number(plan) < (before.acks.at(-1)?.plan ?? 0) ? "" : picture,
+    ...confirmed(before, body.value, seenAt),
+    picture: Number(plan) < writtenPlanOf(before) ? "" : picture,
     refusedObjects,
     refusals: refusals.map(({ key, service, reason }) => ({ key, service, reason })),
     heldDeletion: heldDeletion && { id: heldDeletion.id, objects: heldDeletion.objects },
   });
   return true;
+}
+
+function confirmed(before: EdgeRecord, delivery: Delivery, at: number): Pick<EdgeRecord, "acks" | "lag"> {
+  const { refusedServices: refused, gateway } = delivery;
+  const [plan, last, isProven] = [Number(delivery.plan), before.acks.at(-1), gateway?.isProven];
+  if (plan < writtenPlanOf(before)) return { acks: before.acks, lag: before.lag };
+  if (!gateway?.lagging.length) return { acks: addAck(before.acks, { at, plan, refused, isProven }), lag: undefined };
+  const carried = Math.max(last?.plan ?? 0, Math.min(plan, Number(gateway.plan)));
+  // An object that was refused until now may have been written after what the gateway has taken.
+  const stuck = [...refused, ...(last?.stuck.keys() ?? [])];
+  return {
+    acks: addAck(before.acks, { at, plan: carried, refused: stuck, isProven: isProven && carried > (last?.plan ?? 0) }),
+    lag: { pods: [...gateway.lagging], plan },
+  };
 }
 
 function processFrom(process: EdgeProcess | undefined): EdgeProcess | undefined {

@@ -20,6 +20,8 @@ export interface Token {
   readonly kind: "operator" | "join" | "user" | "service-account" | "machine";
   /** The name of the operator, the cluster, the User or the ServiceAccount, or `namespace/group/cluster`. */
   readonly subject: string;
+  /** Absent until it is committed. */
+  readonly issuedAt?: number;
   readonly expiresAt: number | undefined;
   readonly limit?: Limit | undefined;
   /** The credential that it ends with. */
@@ -169,6 +171,7 @@ export function evolve(state: HubState, { body }: Event, stamp: Stamp, editor: M
         hash,
         kind,
         subject: subject.value,
+        issuedAt: stamp.time,
         expiresAt: Number(expiresMs) || undefined,
         ...(limit && { limit: { scope: limit.scope, role: limit.role } }),
         ...(madeBy && { madeBy }),

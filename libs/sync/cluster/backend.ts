@@ -9,6 +9,8 @@ export interface DesiredSet {
   readonly withheld: ReadonlySet<string>;
   /** The id of the held deletion that an operator last confirmed. */
   readonly confirmedDeletion?: string;
+  /** Absent in one that was saved before a restart. */
+  readonly plan?: number | undefined;
 }
 
 /** An object that is not as the desired set wants it: not written, or not deleted. */
@@ -25,11 +27,20 @@ export interface HeldDeletion {
   readonly objects: number;
 }
 
+/** The fields of the message of that name. */
+export interface GatewayProgress {
+  readonly plan: number;
+  readonly lagging: readonly string[];
+  readonly isProven: boolean;
+}
+
 /** How the cluster stands against the latest desired set. Every object that is not refused is in place. */
 export interface ApplyStatus {
   readonly refusals: readonly ObjectRefusal[];
   /** Its objects are among the refusals too. */
   readonly heldDeletion?: HeldDeletion;
+  /** Absent: the edge cannot tell what its gateway carries. */
+  readonly gateway?: GatewayProgress | undefined;
 }
 
 /** Where the edge puts objects. */

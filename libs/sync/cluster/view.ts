@@ -46,6 +46,7 @@ export interface PodView {
   readonly labels: Labels;
   readonly account: string;
   readonly node: string | undefined;
+  readonly address?: string | undefined;
   readonly ready: boolean;
   readonly hasSidecar: boolean;
   readonly capturesDns: boolean;

@@ -1,6 +1,7 @@
 import * as check from "./warnings.ts";
 import { sortedUnique } from "#base";
 import { clusterFactsSchema, type ClusterFacts, type Labels } from "#model";
+import { SERVICE_ANNOTATION } from "#istio";
 import { installValuesIn } from "../cluster/revisions.ts";
 import type { ClusterView, DiscoveryScope, NodeView, Warning } from "../cluster/view.ts";
 import { downLimiter } from "./counting.ts";
@@ -16,6 +17,8 @@ export interface ClusterObservation {
   readonly warnings: readonly Warning[];
   readonly gateway: FoundGateway | undefined;
   readonly mesh: FoundMesh;
+  /** The services whose pods the gateway leads to. */
+  readonly provided?: ReadonlySet<string>;
 }
 
 /** The warnings concern `ownHosts`: those that the cluster has, unless others are given. */
@@ -53,7 +56,15 @@ export function observeCluster(
     ...ipv6Warnings(view, gateway?.facts),
   );
   if (!settings) warnings.push(unknownMesh(mesh, scope));
-  return { facts, warnings, gateway, mesh };
+  return { facts, warnings, gateway, mesh, provided: providedIn(view) };
+}
+
+/** A relay's entry selects a group instead. */
+function providedIn({ istioObjects }: ClusterView): Set<string> {
+  const entries = istioObjects.filter(
+    ({ kind, name, own }) => kind === "ServiceEntry" && name.startsWith("wire.") && !own?.group,
+  );
+  return new Set(entries.flatMap(({ own }) => own?.annotations[SERVICE_ANNOTATION] ?? []));
 }
 
 /** Without the catch-all entry's wildcard, which nobody calls. */

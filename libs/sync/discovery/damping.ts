@@ -1,6 +1,7 @@
 import { canonicalJson, sortedBy } from "#base";
 import { MOST_POD_LABEL_SETS, type ClusterFacts, type Inventory, type ServiceFacts } from "#model";
 import type { Warning } from "../cluster/view.ts";
+import { dampCapacity, type Capacity } from "./capacity.ts";
 import type { ClusterObservation } from "./cluster.ts";
 import type { GatewayFacts } from "./gateway.ts";
 import { distinctSets } from "./pod-labels.ts";
@@ -41,6 +42,7 @@ export interface Damping {
   readonly services: ReadonlyMap<string, ServiceMemory>;
   readonly warnings: ReadonlyMap<string, Lingering<Warning>>;
   readonly gateway?: Lingering<GatewayFacts>;
+  readonly capacities?: ReadonlyMap<string, Capacity>;
 }
 
 export const NOTHING_REPORTED: Damping = { services: new Map(), warnings: new Map() };
@@ -55,7 +57,7 @@ export interface Damped {
 /** Gains go out at once and losses late, so that a restart or a flapping pod leaves next to nothing in the log. */
 export function damp(
   before: Damping,
-  cluster: Pick<ClusterObservation, "facts" | "warnings">,
+  cluster: Pick<ClusterObservation, "facts" | "warnings" | "provided">,
   observations: ReadonlyMap<string, ServiceObservation>,
   now: number,
 ): Damped {
@@ -63,6 +65,13 @@ export function damp(
   for (const key of [...new Set([...before.services.keys(), ...observations.keys()])].sort()) {
     const memory = dampService(before.services.get(key), observations.get(key), now);
     if (memory) services.set(key, memory);
+  }
+
+  const capacities = new Map<string, Capacity>();
+  for (const [key, { facts, observation }] of services) {
+    if (!facts.ready || !(facts.exported || cluster.provided?.has(key))) continue;
+    const capacity = dampCapacity(before.capacities?.get(key), observation?.readyPods ?? 0, now);
+    if (capacity) capacities.set(key, capacity);
   }
 
   const seen = [...cluster.warnings, ...[...observations.values()].flatMap(({ warnings }) => warnings)];
@@ -78,14 +87,16 @@ export function damp(
   const gateway = (lost && linger(lost, now)) ?? (found && { value: found });
 
   const dueTimes = [
-    ...[...services.values()].map(({ dueAt }) => dueAt),
+    ...[...services.values(), ...capacities.values()].map(({ dueAt }) => dueAt),
     ...[...warnings.values(), gateway].map((each) => (each?.goneAt ?? Infinity) + LOSS_MS),
   ];
   return {
-    damping: { services, warnings, gateway },
+    damping: { services, warnings, gateway, capacities },
     inventory: {
       cluster: { ...cluster.facts, ...(gateway && { gateway: gateway.value }), ...reported(warnings) },
-      services: [...services.values()].map(({ facts }) => facts),
+      services: Array.from(services, ([key, { facts }]) =>
+        capacities.has(key) ? { ...facts, readyPods: capacities.get(key)?.pods } : facts,
+      ),
     },
     dueAt: dueTimes.reduce((first, time) => Math.min(first, time), Infinity),
   };

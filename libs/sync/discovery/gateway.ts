@@ -20,7 +20,7 @@ const MOST_NODES = 8;
 /** The east-west gateway: the pods that the selector names, and the Service in front of them. */
 export function findGateway(
   view: ClusterView,
-  { gatewaySelector, istioNamespace }: DiscoveryScope,
+  { gatewaySelector, istioNamespace }: Pick<DiscoveryScope, "gatewaySelector" | "istioNamespace">,
 ): FoundGateway | undefined {
   const allPods = [...view.pods.values()].filter(({ labels }) => matchesLabels(gatewaySelector, labels));
   const podsIn = (namespace: string): PodView[] => allPods.filter((pod) => pod.namespace === namespace);

@@ -14,6 +14,7 @@ export interface ServiceObservation {
   readonly warnings: readonly Warning[];
   /** It selects no pod, so its accounts and named target ports are unknown rather than empty. */
   readonly podless: boolean;
+  readonly readyPods: number;
   /** The names of the ports that were left out because no pod says what their target is. */
   readonly unresolvedPorts: readonly string[];
 }
@@ -67,6 +68,8 @@ export function observeService(service: ServiceView, pods: readonly PodView[], e
   const ports = tcpPorts.map((port) => servedPort(port, pods));
   const unresolvedPorts = ports.filter(({ targets }) => targets.length === 0).map(({ name }) => name);
 
+  const readyPods = pods.filter(({ ready, hasSidecar }) => ready && hasSidecar).length;
+
   const checked = serviceFactsSchema.safeParse({
     namespace,
     name,
@@ -79,7 +82,7 @@ export function observeService(service: ServiceView, pods: readonly PodView[], e
     selector,
     serviceAccounts: sortedUnique(pods.map(({ account }) => account)),
     // Without pods to look at, readiness is unknown, and a provider is withdrawn only for a known reason.
-    ready: !hasOwnPods || pods.some(({ ready, hasSidecar }) => ready && hasSidecar),
+    ready: !hasOwnPods || readyPods > 0,
     labels: steadyLabels(service.labels ?? {}),
     ...(hasOwnPods &&
       labelSetsOf(
@@ -124,7 +127,7 @@ export function observeService(service: ServiceView, pods: readonly PodView[], e
       );
     }
   }
-  return { facts: checked.data, warnings, podless: hasOwnPods && pods.length === 0, unresolvedPorts };
+  return { facts: checked.data, warnings, podless: hasOwnPods && pods.length === 0, readyPods, unresolvedPorts };
 }
 
 export function sortPorts(ports: readonly ServedPort[]): ServedPort[] {

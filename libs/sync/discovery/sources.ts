@@ -30,7 +30,7 @@ interface Pod extends KubeObject {
     readonly containers?: readonly Container[];
     readonly initContainers?: readonly Container[];
   };
-  readonly status?: Conditions;
+  readonly status?: Conditions & { readonly podIP?: string };
 }
 
 interface KubeService extends KubeObject {
@@ -130,6 +130,7 @@ function pickPod({ metadata, spec = {}, status }: Pod): PodView {
     labels: metadata.labels ?? {},
     account: spec.serviceAccountName || "default",
     node: spec.nodeName,
+    address: status?.podIP,
     ready: isReady(status) && !metadata.deletionTimestamp,
     hasSidecar: hasLabel(metadata.labels, SIDECAR_LABEL),
     capturesDns: valueOf(DNS_CAPTURE_VARIABLE) === "true",

@@ -1,4 +1,5 @@
 import type { z } from "zod";
+import type { GatewayProgress } from "../../../proto/gen/hopwise/v1/plan_pb.ts";
 import { Failure, sameData, sortedBy, sortedUnique, type Steps } from "#base";
 import { bindsSide, check, clusterFactsSchema, formatPath, serviceFactsSchema, type BindingKey } from "#model";
 import type { Inventory, ServiceFacts } from "#model";
@@ -7,6 +8,7 @@ import type { Refused } from "./delta-tracker.ts";
 
 /** These keep a delivery inside one record of the log. */
 const MOST_REFUSALS = 50;
+const MOST_PODS = 10;
 const MOST_REFUSED_SERVICES = 4000;
 
 export interface DeliveryReport {
@@ -16,15 +18,16 @@ export interface DeliveryReport {
   readonly refusedObjects: number;
   readonly refusals: Refused[];
   readonly heldDeletion: { id: string; objects: number } | undefined;
+  readonly gateway?: Pick<GatewayProgress, "plan" | "lagging" | "isProven"> | undefined;
 }
 
 /** What goes into the log of an edge's answer. */
 export function toReport(
   releases: Releases,
   cluster: string,
-  answer: { plan: number; picture: string; refusals: readonly Refused[]; heldDeletion: DeliveryReport["heldDeletion"] },
+  answer: Pick<DeliveryReport, "plan" | "picture" | "heldDeletion" | "gateway"> & { refusals: readonly Refused[] },
 ): DeliveryReport {
-  const { refusals, heldDeletion } = answer;
+  const { refusals, heldDeletion, gateway } = answer;
   const named = new Set(refusals.map(({ service }) => service));
   // Without its Gateway a cluster serves nothing.
   const isRefused = ({ cohort, service }: { cohort: { key: BindingKey }; service: string }): boolean =>
@@ -51,13 +54,18 @@ export function toReport(
         reason: reason.slice(0, 1000),
       })),
     heldDeletion: heldDeletion && { id: heldDeletion.id.slice(0, 128), objects: heldDeletion.objects },
+    gateway: gateway && {
+      plan: gateway.plan,
+      lagging: gateway.lagging.slice(0, MOST_PODS).map((pod) => pod.slice(0, 317)),
+      isProven: gateway.isProven,
+    },
   };
 }
 
 /** An edge that reconnects with nothing new adds nothing to the log. */
-export function isRecorded(report: DeliveryReport, record: EdgeRecord | undefined): boolean {
+export function isRecorded({ gateway, ...report }: DeliveryReport, record: EdgeRecord | undefined): boolean {
   const ack = record?.acks.at(-1);
-  if (!record || !ack) return false;
+  if (!record || !ack || record.lag || gateway?.lagging.length) return false;
   const { refusedObjects, refusals, heldDeletion } = record;
   return sameData(report, {
     plan: ack.plan,

@@ -131,7 +131,7 @@ function tooMany(message: string): Failure {
 }
 
 /** `curl -u NAME:TOKEN` works too, as TSB's guides have it. The name is not looked at. */
-function tokenIn(authorization: string | undefined): string | undefined {
+export function tokenIn(authorization: string | undefined): string | undefined {
   const [, scheme, value = ""] = /^(Bearer|Basic) +(\S+)$/i.exec(authorization ?? "") ?? [];
   if (scheme?.toLowerCase() !== "basic") return value || undefined;
   const pair = Buffer.from(value, "base64").toString();

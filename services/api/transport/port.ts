@@ -1,8 +1,10 @@
+import { X509Certificate } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import type { Server as HttpServer } from "node:http";
 import { createServer as createTcpServer, type AddressInfo, type Server, type Socket } from "node:net";
 import { createServer as createTlsServer, createSecureContext, type SecureContextOptions } from "node:tls";
 import { ServerCredentials, type Server as GrpcServer } from "@grpc/grpc-js";
+import { Gauge, type Registry } from "prom-client";
 import { cannotListen, Failure, messageOf } from "#base";
 import type { Logger } from "#platform";
 
@@ -18,6 +20,7 @@ export interface PortOptions {
   readonly http: HttpServer;
   readonly grpc: GrpcServer | undefined;
   readonly logger: Logger;
+  readonly metrics?: Registry;
 }
 
 export interface OpenPort {
@@ -29,14 +32,14 @@ const FIRST_BYTES_MS = 20_000;
 const RELOAD_MS = 2000;
 
 /** One port for REST, which is HTTP/1.1, and for gRPC, which is HTTP/2: so there is one address, and one certificate. */
-export async function openPort({ host, port, tls, http, grpc, logger }: PortOptions): Promise<OpenPort> {
+export async function openPort({ host, port, tls, http, grpc, ...telemetry }: PortOptions): Promise<OpenPort> {
   const injector = grpc?.createConnectionInjector(ServerCredentials.createInsecure());
   const handOver = (socket: Socket, isHttp2: boolean): void => {
     if (!isHttp2) http.emit("connection", socket.resume());
     else if (injector) injector.injectConnection(socket);
     else socket.destroy();
   };
-  const server = tls ? await tlsServer(tls, handOver, logger) : createTcpServer((socket) => sniff(socket, handOver));
+  const server = tls ? await tlsServer(tls, handOver, telemetry) : createTcpServer((socket) => sniff(socket, handOver));
   const sockets = new Set<Socket>();
   server.on("connection", (socket: Socket) => {
     sockets.add(socket.setNoDelay());
@@ -75,9 +78,15 @@ function sniff(socket: Socket, handOver: (socket: Socket, isHttp2: boolean) => v
 async function tlsServer(
   files: TlsFiles,
   handOver: (socket: Socket, isHttp2: boolean) => void,
-  logger: Logger,
+  { logger, metrics }: Pick<PortOptions, "logger" | "metrics">,
 ): Promise<Server> {
   let current = await loadPair(files);
+  const expiry: Gauge = new Gauge({
+    name: "hopwise_api_certificate_expiry_seconds",
+    help: "How long the certificate that the API serves still lasts. Absent without `--tls-cert`.",
+    registers: metrics ? [metrics] : [],
+    collect: () => expiry.set((Date.parse(new X509Certificate(current.cert).validTo) - Date.now()) / 1000),
+  });
   // Browsers and curl offer both protocols, and so get HTTP/1.1. Only gRPC's clients offer HTTP/2 alone.
   const server = createTlsServer(
     { ...current, ALPNProtocols: ["http/1.1", "h2"], handshakeTimeout: FIRST_BYTES_MS },
@@ -104,7 +113,7 @@ async function tlsServer(
   return server.on("close", () => clearInterval(timer));
 }
 
-async function loadPair(files: TlsFiles): Promise<SecureContextOptions> {
+async function loadPair(files: TlsFiles): Promise<SecureContextOptions & { cert: string }> {
   try {
     const pair = {
       cert: await readFile(files.cert, "utf8"),

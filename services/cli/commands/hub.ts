@@ -148,7 +148,15 @@ async function serve(context: PastContext, options: Options, stopping: AbortCont
     }
     await app.ready();
     const tls = tlsOf(options);
-    port = await openPort({ host: options.listen, port: options.port, tls, http: app.server, grpc, logger });
+    port = await openPort({
+      host: options.listen,
+      port: options.port,
+      tls,
+      http: app.server,
+      grpc,
+      logger,
+      metrics: context.metrics,
+    });
     if (services.includes("planner"))
       running.push(supervised(runPlanner(context, { ...DEFAULT_TIMING, settleMs: options.settle }, signal)));
     if (services.includes("api")) running.push(supervised(runReporter(rules, signal)));

@@ -2,6 +2,7 @@ import type { FastifyInstance } from "fastify";
 import { Gauge } from "prom-client";
 import { processGauges, TOPIC_NAMES } from "#platform";
 import type { HubContext } from "#hub";
+import { tokenIn } from "../../api/transport/gate.ts";
 
 /** Health and metrics need no token. Without one they name no resource but rules and handlers, and what those put into labels. */
 export function serveMonitoring(
@@ -58,7 +59,7 @@ export function serveMonitoring(
     isReady() && (await store.sync()) ? "ok\n" : reply.code(503).send("not ready\n"),
   );
   app.get("/metrics", async ({ headers }, reply) => {
-    const parts = await Promise.all([metrics.metrics(), ofFleet?.(headers.authorization?.replace(/^bearer +/i, ""))]);
+    const parts = await Promise.all([metrics.metrics(), ofFleet?.(tokenIn(headers.authorization))]);
     return reply.type(metrics.contentType).send(parts.join(""));
   });
 }

@@ -3,8 +3,8 @@ import { Failure, sameData } from "#base";
 import { KubeClient, kubeconfigCredentials, matchesLabels, podCredentials, type Logger } from "#platform";
 import type { Inventory, Labels } from "#model";
 import { claimOf, isForSharedService, ISTIO_KINDS, REACH_ANNOTATION, type IstioObject } from "#istio";
-import { KindClient, objectionToLimits, overlappingGateways, scopeOf, type Backend, type PodView } from "#sync";
-import type { ScopeOptions } from "#sync";
+import { KindClient, objectionToLimits, overlappingGateways, readyPodsOf, scopeOf, type Backend } from "#sync";
+import type { PodView, ScopeOptions } from "#sync";
 import type { HopWatcher } from "../hop-watcher.ts";
 import { Discovery } from "./discovery/discovery.ts";
 import { zoneDuty } from "./dns/keeping.ts";
@@ -12,6 +12,7 @@ import { admissionDuty } from "./limits/admission.ts";
 import type { Registrar } from "./machines/registrar.ts";
 import { mayWriteGroups } from "./permissions.ts";
 import { Reconciler } from "./reconciler.ts";
+import { GatewayProof } from "./sink/gateway-proof.ts";
 import { lookUpInDns, type LookUp } from "./sink/host-resolver.ts";
 import { KubernetesSink } from "./sink/sink.ts";
 
@@ -25,7 +26,7 @@ export interface KubernetesBackendOptions extends ScopeOptions {
   readonly dnsZone?: boolean;
   /** The names by which the edge reaches its hub, which no zone may hide. */
   readonly hubHosts?: readonly string[];
-  /** Absent: it dials no next hop by itself. */
+  /** Absent: it dials neither next hops nor its own gateway by itself. */
   readonly watcher?: HopWatcher | undefined;
   readonly resyncMs?: number;
   readonly machines?: Registrar | undefined;
@@ -66,7 +67,17 @@ export function openKubernetesBackend(client: KubeClient, options: KubernetesBac
     );
   };
   const istio = { namespace: scope.istioNamespace, config: discovery.istioConfig };
-  const sink = new KubernetesSink({ kindClients, istio, lookUp, watcher, logger, objectionTo });
+  const gateways = kindClients.find(({ resource }) => resource.kind === "Gateway");
+  const proof =
+    watcher &&
+    gateways &&
+    new GatewayProof({
+      gateways,
+      podsOf: (gateway) => (discovery.view ? readyPodsOf(discovery.view, gateway) : new Map()),
+      dial: (dial, timeoutMs) => watcher.dialInTurn(dial, timeoutMs),
+      logger,
+    });
+  const sink = new KubernetesSink({ kindClients, istio, lookUp, watcher, proof, logger, objectionTo });
   discovery.pods.onChange(() => {
     if (waitsForPods) sink.recheck();
     waitsForPods = false;
@@ -78,7 +89,7 @@ export function openKubernetesBackend(client: KubeClient, options: KubernetesBac
 
   const closing = new AbortController();
   setMaxListeners(0, closing.signal);
-  const running = [...istioInformers, discovery, sink, machines, watcher].flatMap(
+  const running = [...istioInformers, discovery, sink, machines, watcher, proof].flatMap(
     (part) => part?.run(closing.signal) ?? [],
   );
   running.push(...reconcilers.map((reconciler) => reconciler.run(closing.signal, options.resyncMs)));

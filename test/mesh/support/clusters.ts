@@ -63,9 +63,11 @@ export async function startReviews(cluster, account = "reviews") {
   return pod;
 }
 
-export function ownedObjects(cluster) {
+/** Without the edge's own marker, which no hub sends. */
+export async function ownedObjects(cluster) {
   const kinds = "gateways.networking.istio.io,destinationrules,serviceentries,workloadentries,virtualservices";
-  return cluster.list(kinds, "--all-namespaces", "-l", "app.kubernetes.io/managed-by=hopwise");
+  const all = await cluster.list(kinds, "--all-namespaces", "-l", "app.kubernetes.io/managed-by=hopwise");
+  return all.filter(({ metadata }) => metadata.name !== "hopwise-marker");
 }
 
 /** Without the entry that every cluster has. */
@@ -76,7 +78,7 @@ export async function addService(
   name,
   pods,
   selector,
-  { ports = { http: [80, 8080], "tcp-raw": [9000, 8081] }, labels = {}, type = "ClusterIP" } = {},
+  { ports = { http: [80, 8080], "tcp-raw": [9000, 8081] }, labels = {}, type = "ClusterIP", isReady = true } = {},
 ) {
   const [{ cluster, namespace }] = pods;
   const listed = Object.entries(ports);
@@ -95,7 +97,7 @@ export async function addService(
       ports: listed.map(([each, [, port]]) => ({ name: each, port })),
       endpoints: pods.map((pod) => ({
         addresses: [pod.address],
-        conditions: { ready: true },
+        conditions: { ready: isReady },
         targetRef: pod.name && { kind: "Pod", name: pod.name, namespace },
       })),
     },

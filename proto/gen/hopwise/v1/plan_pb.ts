@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file hopwise/v1/plan.proto.
  */
 export const file_hopwise_v1_plan: GenFile = /*@__PURE__*/
-  fileDesc("ChVob3B3aXNlL3YxL3BsYW4ucHJvdG8SCmhvcHdpc2UudjEipwIKBFBsYW4SDwoHdGltZV9tcxgBIAEoAxIQCghyZXZpc2lvbhgCIAEoBBIQCghjb21wbGV0ZRgDIAEoCBINCgVlcG9jaBgEIAEoBBIPCgdwbGFubmVyGAUgASgJEg8KB3ZlcnNpb24YBiABKAkSKQoIc2VydmljZXMYByADKAsyFy5ob3B3aXNlLnYxLlNlcnZpY2VQbGFuEhMKC3RyYWNlcGFyZW50GAggASgJEhEKCXN0ZWFkeV9tcxgJIAEoAxIrCgZncm91cHMYCiADKAsyGy5ob3B3aXNlLnYxLkdyb3VwRGVmaW5pdGlvbhIqCgtob3BfY2hhbmdlcxgLIAMoCzIVLmhvcHdpc2UudjEuSG9wQ2hhbmdlEg0KBXJ1bGVzGAwgASgNIlQKD0dyb3VwRGVmaW5pdGlvbhIQCghjbHVzdGVycxgBIAMoCRIMCgRuYW1lGAIgASgJEiEKBGhvcHMYAyADKAsyEy5ob3B3aXNlLnYxLk5leHRIb3AiZwoHTmV4dEhvcBIPCgdjbHVzdGVyGAEgASgJEi0KCWFkZHJlc3NlcxgCIAMoCzIaLmhvcHdpc2UudjEuR2F0ZXdheUFkZHJlc3MSDAoEdGllchgDIAEoDRIOCgZ3ZWlnaHQYBCABKA0iLwoOR2F0ZXdheUFkZHJlc3MSDwoHYWRkcmVzcxgBIAEoCRIMCgRwb3J0GAIgASgNIlkKCUhvcENoYW5nZRIQCghjbHVzdGVycxgBIAMoCRILCgNob3AYAiABKAkSLQoJYWRkcmVzc2VzGAMgAygLMhouaG9wd2lzZS52MS5HYXRld2F5QWRkcmVzcyK7AQoLU2VydmljZVBsYW4SDwoHc2VydmljZRgBIAEoCRIUCgxnb2FsX2NoYW5nZWQYAiABKAgSKgoIcmVsZWFzZXMYAyADKAsyGC5ob3B3aXNlLnYxLlJvdXRlUmVsZWFzZRIfCgVob2xkcxgEIAMoCzIQLmhvcHdpc2UudjEuSG9sZBIRCglzZXRfYXNpZGUYBSABKAkSJQoIYmluZGluZ3MYBiADKAsyEy5ob3B3aXNlLnYxLkJpbmRpbmciTAoHQmluZGluZxILCgNrZXkYASABKAkSEgoKZGVmaW5pdGlvbhgCIAEoCRIQCghjbHVzdGVycxgDIAMoCRIOCgZncm91cHMYBCADKAkiKwoMUm91dGVSZWxlYXNlEg0KBXNsb3RzGAEgAygJEgwKBGpzb24YAiABKAkiMwoESG9sZBIKCgJvbhgBIAEoCRIOCgZyZWFzb24YAiABKAkSDwoHd2FpdGluZxgDIAMoCSJPCg5EZWxpdmVyeVJlY29yZBIOCgZmb3JtYXQYASABKA0SLQoMb2JzZXJ2YXRpb25zGAIgAygLMhcuaG9wd2lzZS52MS5PYnNlcnZhdGlvbiLTAwoLT2JzZXJ2YXRpb24SDwoHdGltZV9tcxgBIAEoAxIPCgdjbHVzdGVyGAIgASgJEg8KB3Nlc3Npb24YAyABKAkSMwoOc2Vzc2lvbl9vcGVuZWQYBCABKAsyGS5ob3B3aXNlLnYxLlNlc3Npb25PcGVuZWRIABIzCg5zZXNzaW9uX2Nsb3NlZBgFIAEoCzIZLmhvcHdpc2UudjEuU2Vzc2lvbkNsb3NlZEgAEigKCGRlbGl2ZXJ5GAYgASgLMhQuaG9wd2lzZS52MS5EZWxpdmVyeUgAEjMKDnNuYXBzaG90X3Rha2VuGAcgASgLMhkuaG9wd2lzZS52MS5TbmFwc2hvdFRha2VuSAASLwoMcmVwb3J0c19zZW50GAggASgLMhcuaG9wd2lzZS52MS5SZXBvcnRzU2VudEgAEisKCmVkZ2VfYWhlYWQYCSABKAsyFS5ob3B3aXNlLnYxLkVkZ2VBaGVhZEgAEikKCXR3aW5fc2VlbhgKIAEoCzIULmhvcHdpc2UudjEuVHdpblNlZW5IABI3ChBpbnZlbnRvcnlfanVkZ2VkGAsgASgLMhsuaG9wd2lzZS52MS5JbnZlbnRvcnlKdWRnZWRIAEIGCgRib2R5InUKDVNlc3Npb25PcGVuZWQSFAoMZWRnZV92ZXJzaW9uGAEgASgJEhEKCW5vX3Byb2JlcxgCIAEoCBIoCgdwcm9jZXNzGAMgASgLMhcuaG9wd2lzZS52MS5FZGdlUHJvY2VzcxIRCglub19ncm91cHMYBCABKAgiOAoLRWRnZVByb2Nlc3MSCgoCaWQYASABKAkSDAoEbmFtZRgCIAEoCRIPCgdhZGRyZXNzGAMgASgJIl0KCFBvc2l0aW9uEgsKA2xvZxgBIAEoCRIQCghyZXZpc2lvbhgCIAEoBBIMCgRoYXNoGAMgASgJEg8KB3RpbWVfbXMYBCABKAMSEwoLYWNjZXB0ZWRfbXMYBSABKAMiMwoJRWRnZUFoZWFkEiYKCHBvc2l0aW9uGAEgASgLMhQuaG9wd2lzZS52MS5Qb3NpdGlvbiI0CghUd2luU2VlbhIoCgdwcm9jZXNzGAEgASgLMhcuaG9wd2lzZS52MS5FZGdlUHJvY2VzcyIiCg9JbnZlbnRvcnlKdWRnZWQSDwoHcHJvYmxlbRgBIAEoCSIPCg1TZXNzaW9uQ2xvc2VkIsYBCghEZWxpdmVyeRIQCghzZXF1ZW5jZRgBIAEoBBIMCgRwbGFuGAIgASgEEhgKEHJlZnVzZWRfc2VydmljZXMYAyADKAkSFwoPcmVmdXNlZF9vYmplY3RzGAQgASgNEiUKCHJlZnVzYWxzGAUgAygLMhMuaG9wd2lzZS52MS5SZWZ1c2FsEi8KDWhlbGRfZGVsZXRpb24YBiABKAsyGC5ob3B3aXNlLnYxLkhlbGREZWxldGlvbhIPCgdwaWN0dXJlGAcgASgJIjcKB1JlZnVzYWwSCwoDa2V5GAEgASgJEg8KB3NlcnZpY2UYAiABKAkSDgoGcmVhc29uGAMgASgJIisKDEhlbGREZWxldGlvbhIKCgJpZBgBIAEoCRIPCgdvYmplY3RzGAIgASgNIh8KDVNuYXBzaG90VGFrZW4SDgoGZGlnZXN0GAEgASgJIpQBCgtSZXBvcnRzU2VudBIPCgdoYW5kbGVyGAEgASgJEiUKB2NoYW5nZXMYAiABKAsyFC5ob3B3aXNlLnYxLkxvZ1BsYWNlEiMKBXBsYW5zGAMgASgLMhQuaG9wd2lzZS52MS5Mb2dQbGFjZRIoCgpkZWxpdmVyaWVzGAQgASgLMhQuaG9wd2lzZS52MS5Mb2dQbGFjZSI4CghMb2dQbGFjZRIOCgZvZmZzZXQYASABKAQSDgoGbnVtYmVyGAIgASgEEgwKBGhhc2gYAyABKAliBnByb3RvMw");
+  fileDesc("ChVob3B3aXNlL3YxL3BsYW4ucHJvdG8SCmhvcHdpc2UudjEipwIKBFBsYW4SDwoHdGltZV9tcxgBIAEoAxIQCghyZXZpc2lvbhgCIAEoBBIQCghjb21wbGV0ZRgDIAEoCBINCgVlcG9jaBgEIAEoBBIPCgdwbGFubmVyGAUgASgJEg8KB3ZlcnNpb24YBiABKAkSKQoIc2VydmljZXMYByADKAsyFy5ob3B3aXNlLnYxLlNlcnZpY2VQbGFuEhMKC3RyYWNlcGFyZW50GAggASgJEhEKCXN0ZWFkeV9tcxgJIAEoAxIrCgZncm91cHMYCiADKAsyGy5ob3B3aXNlLnYxLkdyb3VwRGVmaW5pdGlvbhIqCgtob3BfY2hhbmdlcxgLIAMoCzIVLmhvcHdpc2UudjEuSG9wQ2hhbmdlEg0KBXJ1bGVzGAwgASgNIlQKD0dyb3VwRGVmaW5pdGlvbhIQCghjbHVzdGVycxgBIAMoCRIMCgRuYW1lGAIgASgJEiEKBGhvcHMYAyADKAsyEy5ob3B3aXNlLnYxLk5leHRIb3AiZwoHTmV4dEhvcBIPCgdjbHVzdGVyGAEgASgJEi0KCWFkZHJlc3NlcxgCIAMoCzIaLmhvcHdpc2UudjEuR2F0ZXdheUFkZHJlc3MSDAoEdGllchgDIAEoDRIOCgZ3ZWlnaHQYBCABKA0iLwoOR2F0ZXdheUFkZHJlc3MSDwoHYWRkcmVzcxgBIAEoCRIMCgRwb3J0GAIgASgNIlkKCUhvcENoYW5nZRIQCghjbHVzdGVycxgBIAMoCRILCgNob3AYAiABKAkSLQoJYWRkcmVzc2VzGAMgAygLMhouaG9wd2lzZS52MS5HYXRld2F5QWRkcmVzcyK7AQoLU2VydmljZVBsYW4SDwoHc2VydmljZRgBIAEoCRIUCgxnb2FsX2NoYW5nZWQYAiABKAgSKgoIcmVsZWFzZXMYAyADKAsyGC5ob3B3aXNlLnYxLlJvdXRlUmVsZWFzZRIfCgVob2xkcxgEIAMoCzIQLmhvcHdpc2UudjEuSG9sZBIRCglzZXRfYXNpZGUYBSABKAkSJQoIYmluZGluZ3MYBiADKAsyEy5ob3B3aXNlLnYxLkJpbmRpbmciTAoHQmluZGluZxILCgNrZXkYASABKAkSEgoKZGVmaW5pdGlvbhgCIAEoCRIQCghjbHVzdGVycxgDIAMoCRIOCgZncm91cHMYBCADKAkiKwoMUm91dGVSZWxlYXNlEg0KBXNsb3RzGAEgAygJEgwKBGpzb24YAiABKAkiMwoESG9sZBIKCgJvbhgBIAEoCRIOCgZyZWFzb24YAiABKAkSDwoHd2FpdGluZxgDIAMoCSJPCg5EZWxpdmVyeVJlY29yZBIOCgZmb3JtYXQYASABKA0SLQoMb2JzZXJ2YXRpb25zGAIgAygLMhcuaG9wd2lzZS52MS5PYnNlcnZhdGlvbiLTAwoLT2JzZXJ2YXRpb24SDwoHdGltZV9tcxgBIAEoAxIPCgdjbHVzdGVyGAIgASgJEg8KB3Nlc3Npb24YAyABKAkSMwoOc2Vzc2lvbl9vcGVuZWQYBCABKAsyGS5ob3B3aXNlLnYxLlNlc3Npb25PcGVuZWRIABIzCg5zZXNzaW9uX2Nsb3NlZBgFIAEoCzIZLmhvcHdpc2UudjEuU2Vzc2lvbkNsb3NlZEgAEigKCGRlbGl2ZXJ5GAYgASgLMhQuaG9wd2lzZS52MS5EZWxpdmVyeUgAEjMKDnNuYXBzaG90X3Rha2VuGAcgASgLMhkuaG9wd2lzZS52MS5TbmFwc2hvdFRha2VuSAASLwoMcmVwb3J0c19zZW50GAggASgLMhcuaG9wd2lzZS52MS5SZXBvcnRzU2VudEgAEisKCmVkZ2VfYWhlYWQYCSABKAsyFS5ob3B3aXNlLnYxLkVkZ2VBaGVhZEgAEikKCXR3aW5fc2VlbhgKIAEoCzIULmhvcHdpc2UudjEuVHdpblNlZW5IABI3ChBpbnZlbnRvcnlfanVkZ2VkGAsgASgLMhsuaG9wd2lzZS52MS5JbnZlbnRvcnlKdWRnZWRIAEIGCgRib2R5InUKDVNlc3Npb25PcGVuZWQSFAoMZWRnZV92ZXJzaW9uGAEgASgJEhEKCW5vX3Byb2JlcxgCIAEoCBIoCgdwcm9jZXNzGAMgASgLMhcuaG9wd2lzZS52MS5FZGdlUHJvY2VzcxIRCglub19ncm91cHMYBCABKAgiOAoLRWRnZVByb2Nlc3MSCgoCaWQYASABKAkSDAoEbmFtZRgCIAEoCRIPCgdhZGRyZXNzGAMgASgJIl0KCFBvc2l0aW9uEgsKA2xvZxgBIAEoCRIQCghyZXZpc2lvbhgCIAEoBBIMCgRoYXNoGAMgASgJEg8KB3RpbWVfbXMYBCABKAMSEwoLYWNjZXB0ZWRfbXMYBSABKAMiMwoJRWRnZUFoZWFkEiYKCHBvc2l0aW9uGAEgASgLMhQuaG9wd2lzZS52MS5Qb3NpdGlvbiI0CghUd2luU2VlbhIoCgdwcm9jZXNzGAEgASgLMhcuaG9wd2lzZS52MS5FZGdlUHJvY2VzcyIiCg9JbnZlbnRvcnlKdWRnZWQSDwoHcHJvYmxlbRgBIAEoCSIPCg1TZXNzaW9uQ2xvc2VkIvQBCghEZWxpdmVyeRIQCghzZXF1ZW5jZRgBIAEoBBIMCgRwbGFuGAIgASgEEhgKEHJlZnVzZWRfc2VydmljZXMYAyADKAkSFwoPcmVmdXNlZF9vYmplY3RzGAQgASgNEiUKCHJlZnVzYWxzGAUgAygLMhMuaG9wd2lzZS52MS5SZWZ1c2FsEi8KDWhlbGRfZGVsZXRpb24YBiABKAsyGC5ob3B3aXNlLnYxLkhlbGREZWxldGlvbhIPCgdwaWN0dXJlGAcgASgJEiwKB2dhdGV3YXkYCCABKAsyGy5ob3B3aXNlLnYxLkdhdGV3YXlQcm9ncmVzcyJDCg9HYXRld2F5UHJvZ3Jlc3MSDwoHbGFnZ2luZxgBIAMoCRIMCgRwbGFuGAIgASgEEhEKCWlzX3Byb3ZlbhgDIAEoCCI3CgdSZWZ1c2FsEgsKA2tleRgBIAEoCRIPCgdzZXJ2aWNlGAIgASgJEg4KBnJlYXNvbhgDIAEoCSIrCgxIZWxkRGVsZXRpb24SCgoCaWQYASABKAkSDwoHb2JqZWN0cxgCIAEoDSIfCg1TbmFwc2hvdFRha2VuEg4KBmRpZ2VzdBgBIAEoCSKUAQoLUmVwb3J0c1NlbnQSDwoHaGFuZGxlchgBIAEoCRIlCgdjaGFuZ2VzGAIgASgLMhQuaG9wd2lzZS52MS5Mb2dQbGFjZRIjCgVwbGFucxgDIAEoCzIULmhvcHdpc2UudjEuTG9nUGxhY2USKAoKZGVsaXZlcmllcxgEIAEoCzIULmhvcHdpc2UudjEuTG9nUGxhY2UiOAoITG9nUGxhY2USDgoGb2Zmc2V0GAEgASgEEg4KBm51bWJlchgCIAEoBBIMCgRoYXNoGAMgASgJYgZwcm90bzM");
 
 /**
  * One step of the release of routes. Only what changes is in it.
@@ -704,6 +704,11 @@ export type Delivery = Message<"hopwise.v1.Delivery"> & {
    * @generated from field: string picture = 7;
    */
   picture: string;
+
+  /**
+   * @generated from field: hopwise.v1.GatewayProgress gateway = 8;
+   */
+  gateway?: GatewayProgress | undefined;
 };
 
 /**
@@ -712,6 +717,41 @@ export type Delivery = Message<"hopwise.v1.Delivery"> & {
  */
 export const DeliverySchema: GenMessage<Delivery> = /*@__PURE__*/
   messageDesc(file_hopwise_v1_plan, 18);
+
+/**
+ * What an edge has seen of its east-west gateway. Without it, the settle time alone counts.
+ *
+ * @generated from message hopwise.v1.GatewayProgress
+ */
+export type GatewayProgress = Message<"hopwise.v1.GatewayProgress"> & {
+  /**
+   * The pods that have yet to take what the edge has written, as namespace/name.
+   *
+   * @generated from field: repeated string lagging = 1;
+   */
+  lagging: string[];
+
+  /**
+   * While any do: the last plan that they have taken, or 0.
+   *
+   * @generated from field: uint64 plan = 2;
+   */
+  plan: bigint;
+
+  /**
+   * Every ready pod has shown that it carries the last plan that they have taken.
+   *
+   * @generated from field: bool is_proven = 3;
+   */
+  isProven: boolean;
+};
+
+/**
+ * Describes the message hopwise.v1.GatewayProgress.
+ * Use `create(GatewayProgressSchema)` to create a new message.
+ */
+export const GatewayProgressSchema: GenMessage<GatewayProgress> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_plan, 19);
 
 /**
  * @generated from message hopwise.v1.Refusal
@@ -742,7 +782,7 @@ export type Refusal = Message<"hopwise.v1.Refusal"> & {
  * Use `create(RefusalSchema)` to create a new message.
  */
 export const RefusalSchema: GenMessage<Refusal> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_plan, 19);
+  messageDesc(file_hopwise_v1_plan, 20);
 
 /**
  * A mass deletion that waits for an operator.
@@ -766,7 +806,7 @@ export type HeldDeletion = Message<"hopwise.v1.HeldDeletion"> & {
  * Use `create(HeldDeletionSchema)` to create a new message.
  */
 export const HeldDeletionSchema: GenMessage<HeldDeletion> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_plan, 20);
+  messageDesc(file_hopwise_v1_plan, 21);
 
 /**
  * Vouches for a snapshot, so that no reader has to trust the store that keeps it.
@@ -785,7 +825,7 @@ export type SnapshotTaken = Message<"hopwise.v1.SnapshotTaken"> & {
  * Use `create(SnapshotTakenSchema)` to create a new message.
  */
 export const SnapshotTakenSchema: GenMessage<SnapshotTaken> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_plan, 21);
+  messageDesc(file_hopwise_v1_plan, 22);
 
 /**
  * A handler has had its reports of all that stands before these places.
@@ -821,7 +861,7 @@ export type ReportsSent = Message<"hopwise.v1.ReportsSent"> & {
  * Use `create(ReportsSentSchema)` to create a new message.
  */
 export const ReportsSentSchema: GenMessage<ReportsSent> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_plan, 22);
+  messageDesc(file_hopwise_v1_plan, 23);
 
 /**
  * @generated from message hopwise.v1.LogPlace
@@ -852,5 +892,5 @@ export type LogPlace = Message<"hopwise.v1.LogPlace"> & {
  * Use `create(LogPlaceSchema)` to create a new message.
  */
 export const LogPlaceSchema: GenMessage<LogPlace> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_plan, 23);
+  messageDesc(file_hopwise_v1_plan, 24);
 

@@ -29,6 +29,7 @@ export function Details({ selected, ...props }: Props & { readonly selected: Map
     return <OfNetwork {...props} network={selected.network} />;
   const ways = links.filter(({ from, to }) => [`${from}:${to}`, `${to}:${from}`].includes(selected.link ?? ""));
   if (ways.length === 0) return <Empty title="That is not on this map">Search for it, or select something else.</Empty>;
+  const on = (network: string): ClusterJson[] => clusters.filter((each) => each.network === network);
   return ways.map(({ from, to, cost }) => (
     <section key={from} className="stack">
       <h2>
@@ -38,6 +39,7 @@ export function Details({ selected, ...props }: Props & { readonly selected: Map
         Clusters on <PageLink to={props.hrefFor({ network: from })}>{from}</PageLink> may dial those on{" "}
         <PageLink to={props.hrefFor({ network: to })}>{to}</PageLink>, at a cost of {cost}.
       </p>
+      <DeadHops from={on(from)} to={on(to)} hrefFor={props.hrefFor} />
       <Loss supposed={{ withoutLinks: [`${from}:${to}`] }} />
     </section>
   ));
@@ -99,7 +101,33 @@ function OfNetwork({ fleet, network, hrefFor }: Props & { readonly network: stri
   );
 }
 
-function OfCluster({ cluster, hrefFor }: Props & { readonly cluster: ClusterJson }): ReactNode {
+/** Among these clusters' next hops, those that are declared reachable and observed dead. */
+function DeadHops({
+  from,
+  to,
+  hrefFor,
+}: Pick<Props, "hrefFor"> & Record<"from" | "to", readonly ClusterJson[]>): ReactNode {
+  const names = new Set(to.map(({ name }) => name));
+  const pairs = from.flatMap(({ name, deadHops = [] }) =>
+    deadHops.filter((hop) => names.has(hop)).map((hop) => ({ name, hop })),
+  );
+  if (pairs.length === 0) return null;
+  return (
+    <>
+      <h3>Observed dead</h3>
+      <Some items={pairs} first={6}>
+        {({ name, hop }) => (
+          <li key={`${name} ${hop}`}>
+            <PageLink to={hrefFor({ cluster: hop })}>{hop}</PageLink> does not answer{" "}
+            <PageLink to={hrefFor({ cluster: name })}>{name}</PageLink>
+          </li>
+        )}
+      </Some>
+    </>
+  );
+}
+
+function OfCluster({ fleet, cluster, hrefFor }: Props & { readonly cluster: ClusterJson }): ReactNode {
   const { at } = useAddress().params;
   const { name, network, transit } = cluster;
   const health = healthOf(cluster);
@@ -120,6 +148,8 @@ function OfCluster({ cluster, hrefFor }: Props & { readonly cluster: ClusterJson
           </p>
         </div>
       )}
+      <DeadHops from={[cluster]} to={fleet.clusters} hrefFor={hrefFor} />
+      <DeadHops from={fleet.clusters} to={[cluster]} hrefFor={hrefFor} />
       {!at && cluster.edge !== "not-joined" && <Edge name={name} />}
       <div className="links">
         <PageLink to={hrefOf("route", { from: name, at })}>Routes from here</PageLink>
@@ -141,6 +171,7 @@ function Edge({ name }: { readonly name: string }): ReactNode {
           "Last seen": status?.lastSeen && localTime(status.lastSeen),
           "Trust domain": status?.trustDomain,
           Unconfirmed: status?.pendingRoutes && amount(status.pendingRoutes, "route"),
+          "Gateway behind": status?.laggingPods?.join(", "),
           "Waits for": status?.waitsFor.length && awaitedBy(name, status.waitsFor),
           "Holds back": status?.heldDeletion && `a mass deletion. See: hopwise confirm ${name}`,
           "Ahead of the hub": status?.ahead && `It ${status.ahead}. See: hopwise accept-restore`,

@@ -6,6 +6,7 @@ import type { StatusLabel } from "../parts/status-icon.tsx";
 export const HEALTHS = {
   refused: { tone: "bad", label: "refused", advice: "Its cluster has refused objects. Mend what the reasons name." },
   expired: { tone: "bad", label: "expired", advice: "Its edge was away too long, so no route leads to it. Start it." },
+  "dead-hop": { tone: "bad", label: "dead hop", advice: "A next hop no longer answers it. Check that gateway." },
   disconnected: { tone: "warn", label: "disconnected", advice: "It keeps its last routes. Check its edge's log." },
   unknown: { tone: "info", label: "unknown", advice: "Redis does not answer, so the hub cannot tell. Check Redis." },
   pending: { tone: "busy", label: "updating", advice: "Its edge has yet to confirm what it was sent." },
@@ -16,10 +17,11 @@ export const HEALTHS = {
 
 export type Health = keyof typeof HEALTHS;
 
-type Edge = Pick<ClusterJson, "edge" | "state"> & { readonly expired?: boolean };
+type Edge = Pick<ClusterJson, "edge" | "state" | "deadHops"> & { readonly expired?: boolean };
 
 /** Gives nothing for the past, where the hub does not know who was connected. */
-export function healthOf({ expired, edge, state }: Edge): Health | undefined {
+export function healthOf({ expired, edge, state, deadHops }: Edge): Health | undefined {
+  if (deadHops?.length && !expired && state !== "refused" && edge !== "disconnected") return "dead-hop";
   const health = expired ? "expired" : edge === "connected" || state === "refused" ? state : edge;
   return health === undefined ? undefined : health in HEALTHS ? (health as Health) : "unknown";
 }

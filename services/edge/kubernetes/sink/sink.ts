@@ -3,9 +3,10 @@ import type { Informer, Logger } from "#platform";
 import { inWriteOrder, objectKey, serviceOf, type IstioObject, type Mesh } from "#istio";
 import { answersIn, fitted, installValuesIn, meshObjectionTo, meshOf, namesToResolve, NOTHING_HELD } from "#sync";
 import { ReconcilePass, resolveEntries, RetryBackoff, revisionsIn, type ApplyStatus, type ClusterTraits } from "#sync";
-import { demotedIn, type ConfigView, type DesiredSet, type DnsAnswers, type KindClient } from "#sync";
+import { demotedIn, gatewayConfigOf, type ConfigView, type DesiredSet, type DnsAnswers, type KindClient } from "#sync";
 import type { Dial, LiveObject, Sink } from "#sync";
 import type { HopWatcher } from "../../hop-watcher.ts";
+import type { GatewayProof } from "./gateway-proof.ts";
 import { HostResolver, type LookUp } from "./host-resolver.ts";
 
 export interface SinkOptions {
@@ -15,6 +16,8 @@ export interface SinkOptions {
   readonly istio: { readonly namespace: string; readonly config: Informer<ConfigView> };
   readonly lookUp: LookUp;
   readonly watcher?: HopWatcher | undefined;
+  /** Whoever made it runs it. */
+  readonly proof?: GatewayProof | undefined;
   readonly logger: Logger;
   readonly objectionTo: (object: IstioObject, exists: boolean) => string | undefined;
 }
@@ -45,6 +48,7 @@ export class KubernetesSink implements Sink {
     this.#names = new HostResolver({ ...options, onChange: () => this.recheck() });
     for (const informer of this.#informers()) informer.onChange(() => this.recheck());
     options.watcher?.onChange(() => this.recheck());
+    options.proof?.onChange(() => this.#applying || this.#tell());
   }
 
   async apply(desiredSet: DesiredSet): Promise<ApplyStatus> {
@@ -53,11 +57,12 @@ export class KubernetesSink implements Sink {
     this.#adopt(await this.#afterLastPass(desiredSet));
     this.#applying = false;
     this.#stirred.ring();
-    return this.#applyStatus;
+    return this.#status();
   }
 
   standDown(): void {
     this.#desiredSet = undefined;
+    this.#options.proof?.standDown();
     this.#stirred.ring();
   }
 
@@ -82,13 +87,20 @@ export class KubernetesSink implements Sink {
         continue;
       }
       const applyStatus = await this.#afterLastPass(desiredSet);
-      if (!this.#applying && !signal.aborted && this.#adopt(applyStatus)) {
-        for (const listener of this.#listeners) listener(applyStatus);
-      }
+      if (!this.#applying && !signal.aborted && this.#adopt(applyStatus)) this.#tell();
       await sleep(PAUSE_BETWEEN_REPAIRS_MS, signal);
     }
     await this.#lastPass;
     this.#names.close();
+  }
+
+  #status(): ApplyStatus {
+    const gateway = this.#options.proof?.progress;
+    return gateway ? { ...this.#applyStatus, gateway } : this.#applyStatus;
+  }
+
+  #tell(): void {
+    for (const listener of this.#listeners) listener(this.#status());
   }
 
   #informers(): Pick<Informer<object>, "items" | "problem" | "onChange">[] {
@@ -104,7 +116,7 @@ export class KubernetesSink implements Sink {
   }
 
   async #pass(desiredSet: DesiredSet): Promise<ApplyStatus> {
-    const { kindClients, logger } = this.#options;
+    const { kindClients, proof, logger } = this.#options;
     const isObsolete = (): boolean => this.#desiredSet !== desiredSet || this.#signal.aborted;
     while (this.#informers().some(({ items, problem }) => !items && !problem) && !isObsolete()) {
       await this.#stirred.wait(Infinity, this.#signal);
@@ -113,13 +125,14 @@ export class KubernetesSink implements Sink {
 
     const startedAt = performance.now();
     this.#dueAt = Infinity;
-    const wanted = this.#steer(this.#fit(desiredSet));
+    const given = this.#fit(desiredSet);
+    const wanted = this.#steer(given);
     const mesh = this.#mesh();
     const objectionTo = (object: IstioObject, exists: boolean): string | undefined =>
       meshObjectionTo(object, mesh) ?? this.#options.objectionTo(object, exists);
     const input = {
       kindClients,
-      desiredSet,
+      desiredSet: { ...desiredSet, withheld: new Set([...desiredSet.withheld, ...(proof?.markers ?? [])]) },
       wanted,
       backoff: this.#backoff,
       guard: this.#guard,
@@ -128,6 +141,7 @@ export class KubernetesSink implements Sink {
     };
     const { applyStatus, guard, written, deleted, cutShort } = await new ReconcilePass(input).run();
     this.#guard = guard;
+    if (!isObsolete()) proof?.follow(gatewayConfigOf(given, applyStatus.refusals), desiredSet.plan ?? 0);
     const retryAt = cutShort ? performance.now() + PAUSE_AFTER_OUTAGE_MS : this.#backoff.nextRetryAfter(startedAt);
     this.#dueAt = Math.min(this.#dueAt, retryAt);
     if (written + deleted > 0) logger.info({ written, deleted }, "changed the cluster");
