@@ -58,6 +58,14 @@ export class Cluster {
     await run(this.kubectlCommand("apply", "--server-side", "--force-conflicts", "-f", "-"), { input });
   }
 
+  async post(path: string, object: object): Promise<void> {
+    const headers = ["-H", "authorization: Bearer admin", "-H", "content-type: application/json"];
+    const request = ["curl", "-fsS", "--cacert", `${this.home}/pki/apiserver.crt`, ...headers, "--data-binary", "@-"];
+    await run(inside(OUTER, [...request, `https://${this.subnet.ip(1)}:6443${path}`]), {
+      input: JSON.stringify(object),
+    });
+  }
+
   /** What `kubectl get` finds with these arguments. */
   async list<T>(...args: string[]): Promise<T[]> {
     return (JSON.parse(await this.kubectl("get", ...args, "-o", "json")) as { items: T[] }).items;

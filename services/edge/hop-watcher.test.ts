@@ -191,3 +191,14 @@ it("dials at most 100 times a second, and still finds a dead hop among 300 and 5
   expect(edge.dialled.filter(({ sni }) => sni !== ALIVE_HOST)).toHaveLength(120);
   expect(edge.watcher.deadHops).toHaveLength(1);
 });
+
+it("takes the dials of proofs from the same budget", async () => {
+  const many = Array.from({ length: 200 }, (_, n) => `198.51.100.${n}`);
+  const edge = watching({ names: { ...ADDRESSES, "second.test": many } });
+  for (let tick = 0; tick < 20; tick++) {
+    await Promise.all(many.slice(0, 5).map((address) => edge.watcher.dialInTurn({ address, sni: "marker" }, 1000)));
+    await edge.pass(0.1);
+  }
+  expect([edge.dialled.length, edge.watcher.dials]).toEqual([200, 200]);
+  expect(edge.dialled.filter(({ sni }) => sni === ALIVE_HOST)).toHaveLength(100);
+});

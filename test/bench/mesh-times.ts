@@ -4,7 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { call, callDuring, callUntilAnswered } from "../../infra/meshlab/calls.ts";
 import { takeDown, waitFor } from "../../infra/meshlab/machine.ts";
 import { nft } from "../../infra/meshlab/network.ts";
-import { addService, FIVE_LINKS, HTTP, startClusters, startReviews } from "../mesh/support/clusters.ts";
+import { addService, FIVE_LINKS, HTTP, serviceObjects, startClusters, startReviews } from "../mesh/support/clusters.ts";
 import { fleet, settled, startHopwise } from "../mesh/support/hopwise.ts";
 import { watchAsMultiPrimary } from "../mesh/support/multi-primary.ts";
 import { answeredBy } from "../mesh/support/observe.ts";
@@ -43,23 +43,22 @@ async function overTwoTransits({ clusters, client }) {
   report("Edited object right", editing, 2000);
 }
 
-/** From before kubectl starts. Each round has a Service of its own. */
+/** Each round has a Service of its own. It is made with curl, since kubectl's start would hide much of the difference. */
 async function oneHopAway({ client }, pod, { name, suffix, labels }) {
   const times = [];
   for (let round = 0; round < ROUNDS; round++) {
     const service = `${name.toLowerCase()}-${round}`;
+    const [declared, slice] = serviceObjects(service, [pod], SELECTOR, { labels });
+    await pod.cluster.apply(slice);
+    await sleep(1500);
     let startedAt;
-    const { endedAt, callers, answers } = await callUntilAnswered(
-      client,
-      { host: `${service}.shop.${suffix}`, port: 80 },
-      () => {
-        startedAt = Date.now();
-        return addService(service, [pod], SELECTOR, { labels });
-      },
-    );
+    const target = { host: `${service}.shop.${suffix}`, port: 80 };
+    const { endedAt, callers, answers } = await callUntilAnswered(client, target, () => {
+      startedAt = Date.now();
+      return pod.cluster.post("/api/v1/namespaces/shop/services", declared);
+    });
     if (callers.length === 0) throw new Error(`No call was answered: ${JSON.stringify(answers)}`);
     times.push(endedAt - startedAt);
-    await sleep(1500);
   }
   return times;
 }

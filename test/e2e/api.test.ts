@@ -1,4 +1,5 @@
 import { execFileSync } from "node:child_process";
+import { X509Certificate } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { credentials } from "@grpc/grpc-js";
 import { describe, expect, it } from "vitest";
@@ -315,6 +316,11 @@ describe("TLS", () => {
     expect(await callGrpc(url, "GetCaller", {}, ADMIN_TOKEN, credentials.createSsl(readFileSync(cert)))).toMatchObject({
       body: { name: "admin" },
     });
+
+    const metrics = execFileSync("curl", ["-fs", "--cacert", cert, `${url}/metrics`], { encoding: "utf8" });
+    const seconds = Number(/^hopwise_api_certificate_expiry_seconds (.*)/m.exec(metrics)[1]);
+    const { validTo } = new X509Certificate(readFileSync(cert));
+    expect(Math.abs(Date.now() + 1000 * seconds - Date.parse(validTo))).toBeLessThan(600_000);
 
     makeCertificate(hub, "second");
     await until(async () => (await whoami({ HOPWISE_CA_FILE: cert })).code === 0);

@@ -5,6 +5,7 @@ import { createServer } from "node:http";
 import { beforeEach, describe, expect, it, onTestFinished } from "vitest";
 import { CHROMIUM } from "../support/browser.ts";
 import { expectAccessible, loaded, newPage, openConsole, shareBrowser, shows } from "../support/console.ts";
+import { linked } from "../support/fleets.ts";
 import { ADMIN_TOKEN, FIVE, shareHub, startHub, type TestHub } from "../support/hub.ts";
 import { FIVE_CLUSTERS, ROOT, Sandbox, until } from "../support/processes.ts";
 import { resetTo } from "../support/reset.ts";
@@ -26,6 +27,19 @@ const paths = (page) => page.getByRole("table", { name: "Paths" });
 
 describe.runIf(hasBrowser)("the console, in Chromium", () => {
   shareBrowser();
+
+  it("shows a hop that is observed dead beside the link that is declared", async () => {
+    const hub = await startHub();
+    await hub.apply(linked("a>t t>p", "t"));
+    const edge = await (await scriptedEdge(hub, "t")).open();
+    edge.report([], { deadHops: [{ address: "p.test", port: 15443 }] });
+    const page = await openConsole(hub);
+    await link(page, /dead hop t/).click();
+    await shows(page, "Observed dead", "p does not answer t");
+    await expectAccessible(page);
+    await page.goto(`${hub.url}/?link=t:p`);
+    await shows(page, "may dial those on p", "p does not answer t");
+  });
 
   describe("with the example fleet", () => {
     let hub: TestHub;

@@ -35,6 +35,9 @@ it("cordons, drains and uncordons a transit cluster, and takes no last path unas
   expect(await hub.run(["drain", "u"])).toMatchObject({ code: 1, stderr: expect.stringContaining("--allow-loss") });
   expect(await stageOf("u")).toBeUndefined();
 
+  await hub.apply(linked("a>t a>u t>p u>p", "t u"));
+  expect(await stageOf("t")).toBe("DRAINED");
+
   await hub.ok("uncordon", "t");
   expect(await paths()).toEqual(["t 0", "u 0"]);
   expect(await hub.run(["cordon", "tt"])).toMatchObject({ code: 1, stderr: expect.stringContaining("tt") });

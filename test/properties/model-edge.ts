@@ -1,4 +1,8 @@
 import { sameData } from "../../libs/base/canonical.ts";
+import { renderRoute } from "../../libs/istio/render/render.ts";
+import { tierLabel } from "../../libs/istio/traffic/failover.ts";
+import { groupIn, isMember } from "../../libs/istio/traffic/groups.ts";
+import { movableRoutes, withDeadLast } from "../../libs/sync/probes/demote.ts";
 import { routeOf } from "../../libs/release/plans/cohorts.ts";
 
 export const placeOf = ({ role, target }) => `${role === "consume" ? "call" : "serve"} ${target}`;
@@ -24,6 +28,15 @@ export class Objects {
     const hops = [...(this.members.get(group)?.values() ?? [])];
     hops.sort((a, b) => a.tier - b.tier || a.cluster.localeCompare(b.cluster));
     return definition && routeOf(definition, group, hops);
+  }
+
+  /** What an edge follows with a marker when it changes. */
+  atGateway() {
+    const places = [...this.entries.keys()].filter((place) => place.startsWith("serve")).sort();
+    const hopsOf = ({ hops = [] }) => hops.map(({ cluster }) => cluster).sort();
+    return JSON.stringify(
+      places.map((place) => this.routeAt(place)).map((each) => [each.target, each.role, each.group, hopsOf(each)]),
+    );
   }
 
   placesIn(group) {
@@ -63,4 +76,28 @@ export class Objects {
       if (!wanted.members.has(group) && this.placesIn(group).length === 0) dropMembers(group);
     return { writes, refused: [...refused] };
   }
+}
+
+/** The relays' objects as the edge's own code changes them, where it takes some dials to fail. */
+export function steered(given, isDead) {
+  const objects = Object.assign(new Objects(), { entries: new Map(given.entries), members: new Map(given.members) });
+  for (const [place, { definition, group }] of given.entries) {
+    const route = given.routeAt(place);
+    if (route.role !== "relay" || group === undefined) continue;
+    const before = renderRoute(route, "here");
+    const after = withDeadLast(before, (dial) => (isDead(dial) ? "dead" : "alive"), movableRoutes(before));
+    const [own, selected] = [before, after].map((all) => groupIn(all.find(({ kind }) => kind === "ServiceEntry")));
+    const hops = after
+      .filter((each) => isMember(each) && groupIn(each) === selected)
+      .map(({ metadata, spec: { address, weight, labels } }) => ({
+        cluster: metadata.name.split(".")[1],
+        addresses: [{ address, port: 15443 }],
+        tier: [1, 2, 3].find((tier) => tierLabel(tier) in labels) ?? 0,
+        weight,
+      }));
+    const name = selected === own ? group : selected;
+    objects.entries.set(place, { definition, group: name });
+    objects.members.set(name, new Map(hops.map((hop) => [hop.cluster, hop])));
+  }
+  return objects;
 }

@@ -85,14 +85,19 @@ function findEarlyChange(world) {
 
 /**
  * `harsh`: links are cut, pods die, clusters leave, and proxies lag far behind. Otherwise every old path goes on working.
+ * `hasProof`: gateways lag without bound, edges tell how far those are, and they steer around hops by themselves.
  * `isShared`: networks have two clusters each, and several services have the same next hops.
  */
-function runSchedule(seed, { harsh, hasWaves, isShared }) {
+function runSchedule(seed, { harsh, hasWaves, isShared, hasProof }) {
   const random = new Random(seed);
   const world = hasWaves ? new StagedSimulation() : new Simulation();
-  world.onProxyChange = (change) => (harsh ? findLoop(world) : (findLoop(world), findLostCall(world, change)));
-
+  world.hasProof = hasProof;
   const facts = [];
+  world.onProxyChange = (change) => {
+    if (change.route?.group?.includes("/")) facts.push("route moved by its edge");
+    findLoop(world);
+    if (!harsh) findLostCall(world, change);
+  };
   world.onPlan = (changes) => facts.push(...factsOf(changes, world.plans.at(-1)));
 
   const networkOf = (name) => (isShared ? NAMES[NAMES.indexOf(name) & ~1] : name);
@@ -162,6 +167,12 @@ function runSchedule(seed, { harsh, hasWaves, isShared }) {
     }
     const [name, roll] = [random.pick(NAMES), random.next()];
     const lagMs = random.int(0, harsh && random.chance(0.3) ? 10_000 : world.timing.settleMs - 1);
+    const gatewayLagMs = hasProof && random.chance(0.25) ? 2 ** random.int(10, 22) : lagMs;
+    if (hasProof && random.chance(0.15)) {
+      const dead = new Set(random.sample(NAMES, 3).map((hop) => `${hop} ${random.pick(["alive", "outbound"])}`));
+      const isDead = ({ address, sni }) => dead.has(`${address[0]} ${/^[a-z]+/.exec(sni)[0]}`);
+      world.actAlone(random.pick(NAMES), isDead, { lagMs, gatewayLagMs });
+    }
     if (roll < 0.08) random.pick(changes)();
     else if (roll < 0.085 && harsh) world.skipCaller(name);
     else if (roll < 0.1) world.restartPlanner();
@@ -171,16 +182,17 @@ function runSchedule(seed, { harsh, hasWaves, isShared }) {
     else {
       world.send(name);
       const troubled = random.chance(0.2);
-      const refused = world.write(name, { lagMs, takes: () => !troubled || random.chance(0.5) });
+      const refused = world.write(name, { lagMs, gatewayLagMs, takes: () => !troubled || random.chance(0.5) });
       // It restarts halfway through, or it answers.
       if (troubled && random.chance(0.5)) world.reconnect(name);
       else world.answer(name, refused);
     }
-    world.pass(random.chance(0.05) ? 8000 : random.int(0, 700));
+    world.pass(random.chance(0.05) ? (hasProof ? 60_000 : 8000) : random.int(0, 700));
     findEarlyChange(world);
   }
 
   for (const name of offline) world.reconnect(name);
+  for (const name of hasProof ? NAMES : []) world.actAlone(name, undefined);
   world.runToRest();
   while (world.rollout) {
     world.resume();
@@ -198,6 +210,13 @@ describe("with edges that are slow, offline, refusing or restarting", () => {
     ["no call is lost while the old paths still work", 0.3, {}],
     ["in groups that many targets share, nothing loops", 0.2, { harsh: true, isShared: true }],
     ["in groups that many targets share, no call is lost", 0.2, { isShared: true }],
+    [
+      "with gateways that lag without bound and edges that act alone, nothing loops",
+      0.2,
+      { harsh: true, hasProof: true },
+    ],
+    ["with those, and shared groups, nothing loops", 0.2, { harsh: true, hasProof: true, isShared: true }],
+    ["with those, no call is lost", 0.2, { hasProof: true }],
     ["in waves, nothing loops and no change comes early", 0.06, { harsh: true, hasWaves: true }],
     ["in waves, no call is lost", 0.06, { hasWaves: true }],
   ])("%s, and the fleet reaches its goal once they return", { timeout: 1_800_000 }, async (_, part, kind) => {
@@ -222,6 +241,7 @@ describe("with edges that are slow, offline, refusing or restarting", () => {
           ...(kind.harsh ? ["hop withdrawn"] : []),
         ]),
       );
+    if (kind.hasProof) expect([...reasons]).toContain("route moved by its edge");
     if (kind.hasWaves)
       expect([...reasons]).toEqual(expect.arrayContaining(["waveConfirmed", "waveOpened", "rolloutHalted"]));
   });

@@ -8,7 +8,7 @@ import { applyObservation } from "../../libs/release/plans/deliveries.ts";
 import { applyPlan, boundIn, emptyReleases, sweep } from "../../libs/release/plans/releases.ts";
 import { PlanQueue } from "../../libs/release/planning/plan-queue.ts";
 import { Bench } from "../support/fleets.ts";
-import { Objects } from "./model-edge.ts";
+import { Objects, steered } from "./model-edge.ts";
 
 /**
  * The real planner and folds, on a clock of its own, with model edges. Each edge has the objects that it has written,
@@ -20,6 +20,8 @@ export class Simulation extends Bench {
   plans = [];
   timing = { ...DEFAULT_TIMING };
   edges = new Map();
+  /** Edges tell how far their gateways are. */
+  hasProof = false;
   /** Called after each change in any proxy, with its edge, the new route and the one replaced. */
   onProxyChange = () => undefined;
   /** Called after each plan, with what it has changed. */
@@ -41,9 +43,10 @@ export class Simulation extends Bench {
       this.decide((tx) => tx.emit({ case: "edgeJoined", value: { cluster } }));
       this.edges.set(cluster, {
         written: new Objects(),
-        seen: new Objects(),
+        // Sidecars, and the gateway. Each follows at its own pace.
+        sides: ["call", "serve"].map((side) => ({ side, seen: new Objects(), onTheWay: [] })),
         proxies: new Map(),
-        onTheWay: [],
+        carried: 0,
         session: 0,
         sequence: 0,
         answered: undefined,
@@ -55,6 +58,7 @@ export class Simulation extends Bench {
   reconnect(cluster) {
     const edge = this.edges.get(cluster);
     Object.assign(edge, { session: edge.session + 1, sequence: 0, answered: undefined, update: undefined });
+    edge.lastAnswer = undefined;
     this.#observe(cluster, { case: "sessionOpened", value: {} });
   }
 
@@ -97,22 +101,44 @@ export class Simulation extends Bench {
     };
   }
 
-  /** Writes the objects that `takes` lets through. The proxies get them after `lagMs`, in order. Gives the services of the rest. */
-  write(cluster, { lagMs = 0, takes = () => true } = {}) {
+  /** Writes the objects that `takes` lets through. The proxies get them after their lag, in order. Gives the services of the rest. */
+  write(cluster, { lagMs = 0, gatewayLagMs = lagMs, takes = () => true } = {}) {
     const edge = this.edges.get(cluster);
-    const { writes, refused } = edge.written.becomeLike(edge.update.objects, takes);
-    for (const each of writes)
-      edge.onTheWay.push({ ...each, at: Math.max(this.time + lagMs, edge.onTheWay.at(-1)?.at ?? 0) });
+    edge.held = edge.update ?? edge.held;
+    const before = edge.written.atGateway();
+    const { objects, plan } = edge.held;
+    const { writes, refused } = edge.written.becomeLike(edge.isDead ? steered(objects, edge.isDead) : objects, takes);
+    const marker = { carried: refused.length > 0 ? 0 : plan };
+    const marks = this.hasProof && before !== edge.written.atGateway() ? [marker] : [];
+    for (const { side, onTheWay } of edge.sides) {
+      const at = Math.max(this.time + (side === "serve" ? gatewayLagMs : lagMs), onTheWay.at(-1)?.at ?? 0);
+      onTheWay.push(...[...writes, ...(side === "serve" ? marks : [])].map((each) => ({ ...each, at })));
+    }
     return refused;
+  }
+
+  /** From now on the edge steers by what it believes of its hops and routes, and asks nobody. */
+  actAlone(cluster, isDead, lags?) {
+    const edge = this.edges.get(cluster);
+    edge.isDead = isDead;
+    if (edge.held && !edge.update) this.write(cluster, lags);
   }
 
   answer(cluster, refusedServices = []) {
     const edge = this.edges.get(cluster);
     const { plan } = edge.update;
     Object.assign(edge, { update: undefined, answered: refusedServices.length > 0 ? undefined : plan });
+    edge.lastAnswer = { plan: BigInt(plan), refusedServices };
+    this.#tell(cluster);
+  }
+
+  #tell(cluster) {
+    const edge = this.edges.get(cluster);
+    const lagging = edge.sides[1].onTheWay.some((each) => "carried" in each) ? ["gateway"] : [];
+    const gateway = this.hasProof ? { plan: BigInt(edge.carried), lagging, isProven: true } : undefined;
     this.#observe(cluster, {
       case: "delivery",
-      value: { sequence: BigInt(++edge.sequence), plan: BigInt(plan), refusedServices },
+      value: { ...edge.lastAnswer, sequence: BigInt(++edge.sequence), gateway },
     });
     this.#planQueue?.noteAnswer(cluster);
   }
@@ -127,28 +153,41 @@ export class Simulation extends Bench {
   /** Lets time pass, with the proxies' changes one at a time, and then plans. */
   pass(ms) {
     this.time += ms;
-    const due = [...this.edges.values()].flatMap((edge) => {
-      const count = edge.onTheWay.findLastIndex(({ at }) => at <= this.time) + 1;
-      return edge.onTheWay.splice(0, count).map((change) => ({ edge, ...change }));
-    });
-    for (const { edge, ...write } of due.sort((a, b) => a.at - b.at)) {
-      const changes = edge.seen.take(write).map((place) => {
-        const [route, old] = [edge.seen.routeAt(place), edge.proxies.get(place)];
-        if (route) edge.proxies.set(place, route);
-        else edge.proxies.delete(place);
-        return { edge, route, old };
-      });
+    const due = [...this.edges].flatMap(([cluster, edge]) =>
+      edge.sides.flatMap(({ side, seen, onTheWay }) => {
+        const count = onTheWay.findLastIndex(({ at }) => at <= this.time) + 1;
+        return onTheWay.splice(0, count).map((write) => ({ cluster, edge, side, seen, write }));
+      }),
+    );
+    const proven = new Set();
+    for (const { cluster, edge, side, seen, write } of due.sort((a, b) => a.write.at - b.write.at)) {
+      if ("carried" in write) {
+        edge.carried = write.carried;
+        if (edge.lastAnswer && !edge.update) proven.add(cluster);
+        continue;
+      }
+      const changes = seen
+        .take(write)
+        .filter((place) => place.startsWith(side))
+        .map((place) => {
+          const [route, old] = [seen.routeAt(place), edge.proxies.get(place)];
+          if (route) edge.proxies.set(place, route);
+          else edge.proxies.delete(place);
+          return { edge, route, old };
+        });
       for (const change of changes) this.onProxyChange(change);
     }
+    for (const cluster of proven) this.#tell(cluster);
     this.plan();
   }
 
   /** Every edge answers at once, but for those that are away. The planner runs only when it asks to. */
   runToRest(away = []) {
-    for (let rounds = 0; rounds < 200; rounds++) {
+    for (let rounds = 0; rounds < 400; rounds++) {
       this.pass(0);
       const behind = [...this.edges.keys()].filter((cluster) => !away.includes(cluster) && this.isBehind(cluster));
-      const lagging = [...this.edges.values()].flatMap(({ onTheWay }) => onTheWay.map(({ at }) => at));
+      const sides = [...this.edges.values()].flatMap((edge) => edge.sides);
+      const lagging = sides.flatMap(({ onTheWay }) => onTheWay.map(({ at }) => at));
       const next = Math.min(this.#planQueue.wakeAt, ...lagging);
       if (behind.length > 0) this.deliver(...behind);
       else if (next === Infinity) return;

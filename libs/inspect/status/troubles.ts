@@ -53,7 +53,7 @@ export async function troublesOf({ store, present }: Omit<Sight, "access">): Pro
 }
 
 /** Those whose last token is in the last tenth of a long life. A short one is meant to end. */
-function expiringAmong(tokens: readonly Token[], now: number): string[] {
+export function expiringAmong(tokens: readonly Token[], now: number): string[] {
   const ends = ({ issuedAt = now, expiresAt = Infinity }: Token): boolean =>
     expiresAt - issuedAt >= LONG_LIFE_MS && expiresAt - now < (expiresAt - issuedAt) / 10;
   const valid = tokens.filter(({ kind, expiresAt = Infinity }) => kind !== "join" && expiresAt > now);

@@ -2,7 +2,7 @@ import { groupBy, sum } from "#base";
 import { compareRanks, type Graph, type Way } from "./graph.ts";
 
 /** The weight of the largest share. The others are rounded, so that few lists of next hops differ. */
-const PARTS = 100;
+const PARTS = 1000;
 
 /**
  * With no declared weights, the best ways share by the ready pods behind them. A provider's pods are divided among the

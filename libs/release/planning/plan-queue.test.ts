@@ -57,7 +57,20 @@ describe("the safe order", () => {
     expect(storyOf(world, () => world.delete("GlobalService/shop/s"))).toEqual(["a-", "t-", "u-", "p-"]);
   });
 
-  it("counts a hop as confirmed only after the settle time", () => {
+  it.each([100, 120_000])("counts a hop as confirmed when its edge has proof, after %d ms", (gatewayLagMs) => {
+    const world = fleetAtRest("a>p", "", { providers: [] });
+    world.hasProof = true;
+    share(world, { providers: ["p"] });
+    world.pass(0);
+    world.send("p");
+    world.answer("p", world.write("p", { gatewayLagMs }));
+    world.pass(gatewayLagMs - 1);
+    expect([world.isBehind("a"), holdsOf(world)]).toEqual([false, ["a next-hop p"]]);
+    world.pass(1);
+    expect(world.isBehind("a")).toBe(true);
+  });
+
+  it("counts a hop with no proof as confirmed only after the settle time", () => {
     const world = fleetAtRest("a>p", "", { providers: [] });
     share(world, { providers: ["p"] });
     world.pass(0);

@@ -55,11 +55,9 @@ export function judgeWave(
       if (revision < rollout.startedIn || skipped.has(cluster) || !isAwaited(state, cluster)) continue;
       const acks = acksOf(deliveries, cluster);
       if (plan <= confirmedPlan(acks, service, now - settleMs)) continue;
-      // A refusal of an earlier route says nothing about this one, nor one that a lagging gateway keeps on record. A held
-      // deletion only waits for an operator.
+      // A refusal of an earlier route says nothing about this one, and a held deletion only waits for an operator.
       const isRefused = plan <= (acks.at(-1)?.plan ?? 0) && plan > confirmedPlan(acks, service);
-      const { heldDeletion, lag } = deliveries.get(cluster) ?? {};
-      if (isRefused && !heldDeletion && !lag)
+      if (isRefused && !deliveries.get(cluster)?.heldDeletion)
         return { rollout, step: "halt", halt: refusalIn(deliveries, cluster, service) };
       // An entry that goes ahead of its own wave is part of this one.
       if (inWave.has(cluster) || (isOnSide(routeKey, "serve") && routeKeys.includes(routeKey))) isConfirmed = false;

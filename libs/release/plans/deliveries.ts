@@ -128,11 +128,9 @@ function confirmed(before: EdgeRecord, delivery: Delivery, at: number): Pick<Edg
   const [plan, last, isProven] = [Number(delivery.plan), before.acks.at(-1), gateway?.isProven];
   if (plan < writtenPlanOf(before)) return { acks: before.acks, lag: before.lag };
   if (!gateway?.lagging.length) return { acks: addAck(before.acks, { at, plan, refused, isProven }), lag: undefined };
-  const carried = Math.max(last?.plan ?? 0, Math.min(plan, Number(gateway.plan)));
-  // An object that was refused until now may have been written after what the gateway has taken.
-  const stuck = [...refused, ...(last?.stuck.keys() ?? [])];
+  const carried = Math.min(plan, Number(gateway.plan));
   return {
-    acks: addAck(before.acks, { at, plan: carried, refused: stuck, isProven: isProven && carried > (last?.plan ?? 0) }),
+    acks: carried > (last?.plan ?? 0) ? addAck(before.acks, { at, plan: carried, refused, isProven }) : before.acks,
     lag: { pods: [...gateway.lagging], plan },
   };
 }

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { COLLAPSE_MS, STEP_MS } from "./capacity.ts";
 import { ACCOUNT_MS, damp, LOSS_MS, NOTHING_REPORTED } from "./damping.ts";
 import { observeService } from "./services.ts";
 
@@ -33,9 +34,9 @@ function play(steps, pick = ({ services }) => services[0]) {
   for (const [now, state] of [...steps, [Infinity]]) {
     while (dueAt < now) look(dueAt, last);
     if (!state) break;
-    const { pods, exported = true, gateway, warnings = [] } = state;
+    const { pods, exported = true, gateway, warnings = [], provided } = state;
     const observations = new Map(pods ? [["shop/reviews", observeService(SERVICE, pods, exported)]] : []);
-    look(now, (last = { cluster: { facts: { namespaces: [], ...(gateway && { gateway }) }, warnings }, observations }));
+    look(now, (last = { cluster: { facts: { namespaces: [], ...(gateway && { gateway }) }, warnings, provided }, observations }));
   }
   return reports.map(({ now, value }) => [now, value]);
 }
@@ -100,7 +101,7 @@ test("a Service scaled to zero keeps its accounts and named target ports for goo
     [0, { pods: [pod()] }],
     [10, { pods: [] }],
   ]);
-  expect(reports.map(([, facts]) => facts)).toEqual([reports[0][1], { ...reports[0][1], ready: false, podLabels: [] }]);
+  expect(reports.map(([, facts]) => facts)).toEqual([reports[0][1], { ...reports[0][1], readyPods: undefined, ready: false, podLabels: [] }]);
 });
 
 test("a Service that is deleted and made again is not missed, and one that stays away is", () => {
@@ -162,7 +163,7 @@ test("a version's first ready pod is reported at once, and each version's loss o
     [20, ["blue", "green"]],
     [LOSS_MS, ["blue"]],
     [LOSS_MS + 1000, ["blue", "green"]],
-  ].map(([now, tracks]) => [now, { pods: tracks.map((track) => tracked(track)) }]);
+  ].map(([now, tracks]) => [now, { pods: tracks.map((track) => tracked(track)), exported: false }]);
   expect(
     play(steps, (inventory) =>
       labelSets(inventory)
@@ -182,4 +183,35 @@ test("a label with a value for each pod is left out, and named", () => {
     podLabels: [{ track: "blue" }, { track: "green" }],
     variedLabels: ["shard"],
   });
+});
+
+const podsAt = (...steps) => steps.map(([now, count]) => [now, { pods: Array.from({ length: count }, () => pod()) }]);
+const counts = ({ services }) => services[0].readyPods;
+
+test("ready pods are reported in coarse steps, once a difference has lasted", () => {
+  const growth = Array.from({ length: 9 }, (_, n) => [n * 1000, n + 1]);
+  expect(play(podsAt(...growth, [100_000, 10], [200_000, 7], [300_000, 6], [400_000, 1]), counts)).toEqual([
+    [0, 1],
+    [1000 + STEP_MS, 8],
+    [300_000 + STEP_MS, 6],
+    [400_000 + COLLAPSE_MS, 1],
+  ]);
+});
+
+test("a count that swings reports nothing, and a steady one of any size reports once", () => {
+  const swings = Array.from({ length: 61 }, (_, n) => [n * 10_000, [8, 12, 5][n % 3]]);
+  expect(play(podsAt(...swings), counts)).toEqual([[0, 8]]);
+  for (let count = 1; count <= 200; count++) expect(play(podsAt([0, count], [1, count]), counts)).toHaveLength(1);
+});
+
+test("pods are counted only for a Service that is exported, or that the gateway leads to", () => {
+  const state = { pods: [pod(), pod()], exported: false };
+  const steps = [
+    [0, state],
+    [1, { ...state, provided: new Set(["shop/reviews"]) }],
+  ];
+  expect(play(steps, counts)).toEqual([
+    [0, undefined],
+    [1, 2],
+  ]);
 });

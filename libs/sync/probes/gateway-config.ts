@@ -13,6 +13,8 @@ export interface GatewayConfig {
   readonly gateway: GatewayPods | undefined;
   /** Of all that bears on the safe order, which hops' addresses, tiers and weights do not. */
   readonly digest: string;
+  /** None of it is refused. */
+  readonly isWhole: boolean;
   /** One for each route. */
   readonly serverNames: ReadonlySet<string>;
 }
@@ -24,17 +26,18 @@ export function gatewayConfigOf(objects: readonly IstioObject[], refusals: reado
   const entries = objects.filter(
     (each) => each.kind === "ServiceEntry" && each.metadata.name.startsWith("wire.") && isForSharedService(each),
   );
+  const owed = [...refused].filter((key) => /\/(wire\.|hopwise-|\*)/.test(key));
   const parts = [
     ...[...entries, ...(own ? [own] : [])].map(specDigestOf),
     ...objects.filter((each) => isMember(each) && each.metadata.namespace === gateway?.namespace).map(objectKey),
-    // Their writes and deletions are still to come.
-    ...[...refused].filter((key) => /\/(wire\.|hopwise-)/.test(key)),
+    ...owed,
   ];
   const serverNames = entries.flatMap((entry) => {
     const { hosts, ports } = entry.spec as { hosts: string[]; ports: { number: number }[] };
     return hosts[0] && ports[0] && !refused.has(objectKey(entry)) ? [sniOf(hosts[0], ports[0].number)] : [];
   });
-  return { gateway, digest: sha256(parts.join()).slice(0, 16), serverNames: new Set(serverNames) };
+  const digest = sha256(parts.join()).slice(0, 16);
+  return { gateway, digest, isWhole: owed.length === 0, serverNames: new Set(serverNames) };
 }
 
 /** By `namespace/name`, where each ready pod listens for other clusters. */

@@ -74,15 +74,15 @@ export async function ownedObjects(cluster) {
 export const routeObjects = async (cluster) => butCatchAll(await ownedObjects(cluster));
 
 /** A Service with its EndpointSlice, which no controller makes here. `ports` maps each name to its port and its pods' port. */
-export async function addService(
+export function serviceObjects(
   name,
   pods,
   selector,
   { ports = { http: [80, 8080], "tcp-raw": [9000, 8081] }, labels = {}, type = "ClusterIP", isReady = true } = {},
 ) {
-  const [{ cluster, namespace }] = pods;
+  const [{ namespace }] = pods;
   const listed = Object.entries(ports);
-  await cluster.apply(
+  return [
     {
       apiVersion: "v1",
       kind: "Service",
@@ -101,5 +101,8 @@ export async function addService(
         targetRef: pod.name && { kind: "Pod", name: pod.name, namespace },
       })),
     },
-  );
+  ];
 }
+
+export const addService = (name, pods, selector, options?) =>
+  pods[0].cluster.apply(...serviceObjects(name, pods, selector, options));

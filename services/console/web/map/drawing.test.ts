@@ -54,4 +54,5 @@ it.each([
   [{ edge: "disconnected", state: "refused" }, "refused"],
   [{ edge: "disconnected", state: "in-sync", expired: true }, "expired"],
   [{}, undefined],
+  [{ edge: "connected", state: "in-sync", deadHops: ["b"] }, "dead-hop"],
 ])("shows the worst that is known of an edge: %j", (cluster, health) => expect(healthOf(cluster)).toBe(health));

@@ -59,7 +59,9 @@ export class GatewayProof {
   get progress(): GatewayProgress | undefined {
     const isProven = this.#isProven;
     if (this.#written === this.#carried) return isProven ? { plan: 0, lagging: [], isProven } : undefined;
-    return this.#lagging.length > 0 ? { plan: this.#carried?.plan ?? 0, lagging: this.#lagging, isProven } : undefined;
+    // What was refused then may be written by now, and the hub would take it to be carried too.
+    const plan = this.#carried?.isWhole ? this.#carried.plan : 0;
+    return this.#lagging.length > 0 ? { plan, lagging: this.#lagging, isProven } : undefined;
   }
 
   /** The keys of the markers in the cluster. They are no part of a desired set. */
