@@ -84,7 +84,7 @@ export function declareProcesses(program: Command): void {
       new Option("--out <dir>", "write DIR/<cluster>.yaml, and not to Kubernetes").conflicts(["kubeconfig", "context"]),
     )
     .option("--probe", "with --out: dial next hops for `check` and rollouts, as an edge in Kubernetes does")
-    .option("--no-watch-hops", "in Kubernetes: do not dial next hops to find dead ones")
+    .option("--no-watch-hops", "in Kubernetes: dial neither next hops, to find dead ones, nor the gateway, to confirm routes")
     .option("--no-dns-zone", "keep no zone for the fleet's suffix in CoreDNS")
     .addOption(machineAccounts())
     .option("--health-port <port>", "serve /healthz, /readyz and /metrics on every address", port)

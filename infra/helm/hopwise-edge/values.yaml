@@ -41,7 +41,7 @@ machines:
 readCoreDns: true
 # Has the edge keep a zone in CoreDNS, so that names under the fleet's suffix never go to the upstream servers.
 dnsZone: true
-# Has the edge dial its next hops, at most 100 times a second, and put dead ones last. It needs their port, as the proxies do.
+# Has the edge dial its next hops, to put dead ones last, and its gateway's pods, to confirm routes. It needs port 15443 of both.
 watchHops: true
 # Makes `helm uninstall` run `hopwise leave`, and refuse while other clusters depend on this one.
 leaveOnUninstall: true
