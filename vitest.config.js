@@ -26,7 +26,7 @@ export default defineConfig({
         test: {
           name: "e2e",
           include: ["test/**/*.test.ts"],
-          exclude: [...UNIT, ...QUICK, "test/{properties,mesh,nodes}/**"],
+          exclude: [...UNIT, ...QUICK, "test/{properties,mesh,nodes,conformance}/**"],
           globalSetup: "test/support/shared-kafka.ts",
           ...LONG,
         },
@@ -41,16 +41,16 @@ export default defineConfig({
           hookTimeout: 600_000,
         },
       },
-      {
+      ...["nodes", "conformance"].map((name) => ({
         plugins,
         test: {
-          name: "nodes",
-          include: ["test/nodes/**/*.test.ts"],
+          name,
+          include: [`test/${name}/**/*.test.ts`],
           fileParallelism: false,
           testTimeout: 1_200_000,
           hookTimeout: 1_800_000,
         },
-      },
+      })),
     ],
   },
 });

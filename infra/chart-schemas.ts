@@ -48,6 +48,7 @@ const CHARTS = {
     istioNamespace: text.min(1),
     gatewaySelector: z.record(text, z.union([text, z.int(), flag])),
     serviceExports: flag.nullable(),
+    mcsCrds: flag,
     teamKinds: z.record(text, texts.nullable()).nullable(),
     envoyFilters: flag,
     machines: fields({ accounts: z.record(text, texts.nullable()) }),

@@ -18,6 +18,9 @@ export interface PodSettings {
   readonly role?: "sidecar" | "router";
 }
 
+/** How often a pod of each name has been deleted. Its network namespace stays until the lab ends. */
+const deleted = new Map<string, number>();
+
 const ECHO = fileURLToPath(new URL("programs/echo.js", import.meta.url));
 
 /**
@@ -41,7 +44,8 @@ export class Pod {
     this.name = name;
     this.namespace = namespace;
     this.address = cluster.subnet.ip(host);
-    this.netns = `${cluster.name}-${name}`;
+    const taken = deleted.get(`${cluster.name}-${name}`);
+    this.netns = `${cluster.name}-${name}${taken ? `-${taken}` : ""}`;
     this.#host = host;
     this.#labels = role === "sidecar" ? { ...labels, "security.istio.io/tlsMode": "istio" } : labels;
     this.#account = account ?? labels.app ?? name;
@@ -83,6 +87,13 @@ export class Pod {
     await this.setReady(false);
   }
 
+  async delete(): Promise<void> {
+    const { cluster, name, namespace, netns } = this;
+    await cluster.kubectl("-n", namespace, "delete", "pod", name, "--force");
+    await Promise.all([stop(`${netns}-app`), stop(netns)]);
+    deleted.set(`${cluster.name}-${name}`, 1 + (deleted.get(`${cluster.name}-${name}`) ?? 0));
+  }
+
   async recover(): Promise<void> {
     await this.startApp();
     await this.setReady(true);
@@ -114,7 +125,7 @@ export class Pod {
 
   async #startProxy(): Promise<void> {
     const { cluster, name, namespace } = this;
-    const home = join(cluster.home, name);
+    const home = join(cluster.home, `${name}-${this.#host}`);
     const binding = ["--bound-object-kind", "Pod", "--bound-object-name", name];
     const request = ["create", "token", this.#account, "--audience", "istio-ca", "--duration", "24h", ...binding];
     const files = {

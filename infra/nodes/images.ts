@@ -52,6 +52,13 @@ export async function labImages(): Promise<string[]> {
   ];
 }
 
+export async function conformanceImages(): Promise<string[]> {
+  const image = await helperImage("net-tools", join(NODES_PARTS, "net-tools"));
+  const names = ["docker.io/alpine/socat:1.7.4.4", "docker.io/nicolaka/netshoot:v0.15"];
+  await buildah("tag", image, ...names);
+  return names;
+}
+
 /** As an OCI layout, which containerd imports. */
 export async function saveImages(folder: string, images: readonly string[]): Promise<void> {
   for (const image of images) {

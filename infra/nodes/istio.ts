@@ -77,4 +77,5 @@ interface IstiodValues {
   readonly revisionTags?: readonly string[];
   readonly env?: object;
   readonly meshConfig?: object;
+  readonly sidecarInjectorWebhook?: object;
 }

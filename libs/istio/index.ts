@@ -11,7 +11,7 @@ export { inWriteOrder, isForRouting, isForSharedService, isReservedName, istio }
 export { ISTIO_KINDS, objectKey, OWNER_LABEL, REACH_ANNOTATION, ROUTING_KINDS } from "./objects/object.ts";
 export { SERVICE_ANNOTATION, serviceOf, type IstioObject } from "./objects/object.ts";
 export { ALIVE_HOST, ALL_WIRE_HOSTS, EAST_WEST_GATEWAY, sniOf, wireHostFor } from "./objects/wire.ts";
-export { CATCH_ALL_NAME } from "./traffic/catch-all.ts";
+export { CATCH_ALL_NAMES } from "./traffic/catch-all.ts";
 export { renderDirect } from "./traffic/direct.ts";
 export { hostnameTierFindings, tierLabel } from "./traffic/failover.ts";
 export { formOf, GROUP_LABEL, groupIn, isMember, labelOf, renderMembers, type Seat } from "./traffic/groups.ts";
@@ -29,6 +29,7 @@ export { limitersOn } from "./gateway/filters.ts";
 export { entrancesTo } from "./gateway/listeners.ts";
 export { isOwnLimiter, limitersIn, RATE_LIMIT_STAGES, RATE_LIMITER } from "./gateway/rate-limits.ts";
 export type { Onward } from "./gateway/routes.ts";
+export { CONFLICT_ANNOTATION, NO_CONFLICTS, SERVICE_IMPORT } from "./render/service-import.ts";
 export { MARKER_ANNOTATION, MARKER_NAME, renderMarker } from "./render/marker.ts";
 export { keysOfOwn, mayRenderAs, renderCluster, renderGateway, renderOwn, renderRoute } from "./render/render.ts";
 export { seatOf, type GroupSelection } from "./render/render.ts";

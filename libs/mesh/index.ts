@@ -47,3 +47,4 @@ export { intrusionFindings } from "./desired/intrusions.ts";
 export { directPoliciesFor, KeptGuards } from "./desired/kept-guards.ts";
 export { clustersAssumedClosed } from "./desired/namespaces.ts";
 export { offlineFleet } from "./desired/offline.ts";
+export { hostsFor } from "./routing/routable.ts";

@@ -26,7 +26,16 @@ export { isPermanent, KubeError, kubeFailure, statusOf } from "./kube/errors.ts"
 export { Informer, listOnce, type InformerSource } from "./kube/informer.ts";
 export { hasLabel, matchesLabels, selectorText } from "./kube/labels.ts";
 export { apiGroupOf, CONFIG_MAPS, DEPLOYMENTS, NAMESPACES, NETWORK_POLICIES, NODES } from "./kube/resources.ts";
-export { placeKey, PODS, SECRETS, SERVICE_ACCOUNTS, SERVICE_EXPORTS, SERVICES } from "./kube/resources.ts";
+export {
+  placeKey,
+  PODS,
+  SECRETS,
+  SERVICE_ACCOUNTS,
+  SERVICE_EXPORTS,
+  SERVICE_IMPORTS,
+  inEachVersion,
+  SERVICES,
+} from "./kube/resources.ts";
 export type { ApiResource, KubeObject, ListQuery, ManagedFields, NamespacedName } from "./kube/resources.ts";
 export { openEmbeddedLog } from "./log/embedded/embedded-log.ts";
 export { flipBit } from "./log/embedded/mend.ts";

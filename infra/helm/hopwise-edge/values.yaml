@@ -18,9 +18,12 @@ istioNamespace: istio-system
 # The labels of the east-west gateway's pods. Empty: istio=eastwestgateway.
 gatewaySelector: {}
 
-# true: Hopwise is this cluster's implementation of Multi-Cluster Services, so a ServiceExport shares its Service.
+# true: Hopwise is this cluster's implementation of Multi-Cluster Services, so a ServiceExport shares its Service, and
+# the cluster gets ServiceImports and names under clusterset.local.
 # false: they are another's. Unset, they share nothing either, and `hopwise status` warns of them.
 serviceExports: null
+# Installs the CRDs of ServiceExport and ServiceImport. They stay when the chart is uninstalled.
+mcsCrds: false
 
 # The Istio kinds that the edge may write for teams, besides the six that routes need. An object of a kind that you
 # take out here is refused in this cluster, and `hopwise status` shows it.

@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { linked, RANGE, service, serviceFacts, valid } from "../../../test/support/fleets.ts";
+import { linked, network, RANGE, service, serviceFacts, valid } from "../../../test/support/fleets.ts";
 import { own, PaperHub, selecting } from "../../../test/support/teams.ts";
 import { decideChange } from "./decide-resources.ts";
 import { guardLosses } from "./loss-guard.ts";
@@ -102,4 +102,11 @@ it("counts a service that goes with the only cluster that exports it", () => {
   const hub = new PaperHub(linked("a>z"));
   hub.report("z", { namespaces: [] }, [serviceFacts("s")]);
   expect(verdict(byName("Cluster/z"), hub)).toBe("a from shop/s");
+});
+
+it("guards the names of pods, for which no other provider can stand in", () => {
+  const hub = new PaperHub([...linked("a>y a>z"), shared("s", { providers: ["y", "z"] })]);
+  hub.report("y", [serviceFacts("s", { headless: true, podNames: ["s-0"] })]);
+  expect(verdict({ puts: [network("a", "z")] }, hub)).toBe("a from the named pods in y of shop/s");
+  expect(verdict({ puts: [network("a", "y")] }, hub)).toBe("passes");
 });

@@ -1,7 +1,7 @@
 import { counted, groupBy, listed, sortedUnique } from "#base";
 import { ANY, hostOfGatewayKey, isConfiguration, isShared, type Fleet, type ReleaseKey } from "#model";
 import { isCutOff, reachOfRelease, resolveServices, routedKeysOf, topologyOf, type Reach, type Service } from "#mesh";
-import type { Topology } from "#mesh";
+import { routedConsumers, unlessSetAside, type Topology } from "#mesh";
 import { impactOf } from "#state";
 import { touchedReleaseKeys } from "./at-risk.ts";
 import { teamOffers } from "./team-offers.ts";
@@ -26,6 +26,8 @@ interface CallerView {
   readonly isShared: boolean;
   /** What its name means in a cluster. */
   readonly serviceIn: (cluster: string) => Service | undefined;
+  /** By caller, the clusters whose pods it can call by their own names. */
+  readonly podsIn: ReadonlyMap<string, readonly { readonly provider: string }[]>;
 }
 
 /**
@@ -73,13 +75,26 @@ function offerOf(fleet: Fleet, topology: Topology, releaseKey: ReleaseKey): Call
     const member = topology.members.get(cluster);
     return member && services.find(({ isFor }) => isFor?.(member) ?? true);
   };
-  return reach && { reach, isShared: isShared(fleet, releaseKey), serviceIn };
+  // The pods of one cluster have the same paths.
+  const pods = new Map(
+    services.flatMap((each) => each.pods ?? []).map((pod) => [pod.providers[0]?.member.name ?? "", pod]),
+  );
+  const calls = [...pods].flatMap(([provider, pod]) =>
+    (unlessSetAside(fleet, () => routedConsumers(fleet, pod)) ?? []).map(({ name }) => ({ name, provider })),
+  );
+  return (
+    reach && { reach, isShared: isShared(fleet, releaseKey), serviceIn, podsIn: groupBy(calls, ({ name }) => name) }
+  );
 }
 
 /** In words. A gateway's hosts are among the teams' offers, and nobody calls the host of a Service that only fails over. */
-function partsIn({ isShared: shared, serviceIn }: CallerView, cluster: string): string[] {
+function partsIn({ isShared: shared, serviceIn, podsIn }: CallerView, cluster: string): string[] {
   const { hosts = [], ports = [] } = (shared ? serviceIn(cluster) : undefined) ?? {};
-  return [...hosts.map(({ name }) => `the host ${name}`), ...ports.map(({ number }) => `the port ${number}`)];
+  return [
+    ...hosts.map(({ name }) => `the host ${name}`),
+    ...ports.map(({ number }) => `the port ${number}`),
+    ...(podsIn.get(cluster) ?? []).map(({ provider }) => `the named pods in ${provider}`),
+  ];
 }
 
 function between(

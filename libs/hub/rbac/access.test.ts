@@ -155,6 +155,10 @@ describe("a tenant's admin", () => {
     ["a service in a namespace that is not theirs", own("GlobalService", "free/x")],
     ["a service in clusters where the namespace is not theirs", own("GlobalService", "db/orders")],
     ["a service with a fixed address", own("GlobalService", "web/x", { address: "192.0.2.1" })],
+    ...["new.vault.svc.clusterset.local", "db-0.c1.new.vault.global"].map((host) => [
+      `a service under the name ${host}`,
+      own("GlobalService", "web/x", { hosts: [host] }),
+    ]),
     ["a service under another namespace's name", own("GlobalService", "web/x", { hosts: ["new.vault.global"] })],
     [
       "a service in front of another's",

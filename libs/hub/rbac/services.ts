@@ -1,5 +1,5 @@
 import { Failure } from "#base";
-import { defaultHost, hierarchyOf, hostsOf, hostSuffixOf, namespaceOfHost, namespaceOfSharedHost } from "#model";
+import { defaultHost, hierarchyOf, hostsOf, hostSuffixOf, namespaceOfHost, serviceOfSharedHost } from "#model";
 import { namespaceOfShortName, parseServiceKey, resourceKey, resourcesOf, ROOT, serviceKey, soleOwnerOf } from "#model";
 import type { Fleet, Permission, ResourceNamed, Scope, ServiceResource } from "#model";
 import type { Access } from "./access.ts";
@@ -42,12 +42,7 @@ export function demandReserved(
   const hosts = hostsOf(fleet, key).filter((host) => !known.includes(host));
   const backends = ({ spec }: GlobalService): string[] =>
     (spec.providers ?? []).flatMap(({ backend }) => backend ?? []);
-  const displaced = [
-    ...(earlier ? [] : [key]),
-    ...hosts
-      .filter((host) => namespaceOfSharedHost(host, suffix))
-      .map((host) => serviceKey(namespace, host.split(".")[0] ?? "")),
-  ];
+  const displaced = [...(earlier ? [] : [key]), ...hosts.flatMap((host) => serviceOfSharedHost(host, suffix) ?? [])];
   const reserved = [
     service.spec.address !== earlier?.spec.address && service.spec.address !== undefined && "a fixed address",
     hosts.some(

@@ -1,5 +1,14 @@
 import { groupBy, listed, sortedUnique, sum } from "#base";
-import { EAST_WEST_PORT, hostnamesOf, hostOfGatewayKey, isShared, routeKeyOf, selects, shareHost } from "#model";
+import {
+  EAST_WEST_PORT,
+  hostnamesOf,
+  hostOfGatewayKey,
+  isShared,
+  routeKeyOf,
+  selects,
+  shareHost,
+  targetName,
+} from "#model";
 import { TENANT_HEADER, type Branch, type Fleet } from "#model";
 import { planPorts, releasesOf, routeFrom, serviceFrom, serviceRouteIn, tracePaths, type RoutePath } from "#mesh";
 import type { Service, Topology } from "#mesh";
@@ -75,7 +84,11 @@ export function follow(
   tenant: string | undefined,
 ): FoundPaths | undefined {
   const routes = routeFrom(fleet, service, from);
-  const branch = branchFor(fleet, service, from, tenant, true);
+  // No ServiceRoute stands before a pod's own name.
+  const isPod = service.target !== targetName(service.key);
+  const branch: ReturnType<typeof branchFor> = isPod
+    ? { choices: [{ weight: 1, port: undefined }] }
+    : branchFor(fleet, service, from, tenant, true);
   const traced = branch.choices.flatMap(({ subset, weight, other }) => {
     const version = subset === undefined ? service : service.variants.find(({ variant }) => variant === subset);
     const call = version && weight > 0 && !other ? routes.get(routeKeyOf(from, "call", version.target)) : undefined;

@@ -3,7 +3,7 @@ import { ANY, EAST_WEST_PORT, gatewayKey, hostnamesOf, hostOfGatewayKey, parseSe
 import { parseServiceReference, SHARE_SUFFIX, type Fleet, type ReleaseKey } from "#model";
 import { closedNote, consumersOf, environmentAt, failoverClusters, gapsInAdmission, goalOf, isServing } from "#mesh";
 import { mayConsume, providersOf, resolveServices, serviceFrom, topologyOf, whyUnplanned, type Member } from "#mesh";
-import { deadHopsOf, type Service } from "#mesh";
+import { deadHopsOf, hostsFor, type Service } from "#mesh";
 import { whyUnrouted } from "../findings/routing.ts";
 import { explainAccess, type AccessAnswer } from "./explain-access.ts";
 import { branchFor, follow, followAssumed, inOwnCluster, type FoundPaths } from "./explain-paths.ts";
@@ -79,7 +79,10 @@ function explainPaths(
 
   const [local, key] = [host.endsWith(".svc.cluster.local"), releaseKeyOfHost(fleet, host)];
   const inSets = key === undefined || !isVisible(key) ? [] : resolveServices(fleet, topology, key, { assume: offline });
-  const service = inSets.find(({ isFor }) => isFor?.(topology.members.get(from) as Member) ?? true);
+  const hasHost = ({ hosts }: Service): boolean => hosts.some(({ name }) => name === host);
+  const whole = inSets.find(({ isFor }) => isFor?.(topology.members.get(from) as Member) ?? true);
+  const pod = whole?.pods?.find(hasHost);
+  const service = pod ?? whole;
   if (
     local &&
     key &&
@@ -93,7 +96,6 @@ function explainPaths(
           `${from} is not known to have the Service ${key}, and a cluster-local name leads elsewhere only when it fails over.`,
         );
   }
-  const hasHost = ({ hosts }: Service): boolean => hosts.some(({ name }) => name === host);
   const isHere = service && service.providers.length > 0 && (local || hasHost(service));
   if (key && !isHere && inSets.some((each) => each !== service && each.providers.length > 0))
     return refuse(inAnotherSet(fleet, key, host, topology.members.get(from) as Member));
@@ -110,6 +112,12 @@ function explainPaths(
     return refuse(`No shared service or gateway has the host ${quoted(host)}.${hint}`);
   }
   const caller = service.topology.members.get(from) as Member;
+  if (!local && !hostsFor(service, caller).some(({ name }) => name === host) && service.mcsHosts)
+    return refuse(
+      hasHost(service)
+        ? `${from} gets no names under clusterset.local. Set serviceExports=true in its edge's chart.`
+        : `${host} is not routed. See the findings of ${service.key}, with: hopwise status`,
+    );
   const gaps = gapsInAdmission(service, consumersOf(service)).map(({ message, fix }) => `${message} ${fix}`);
   const withGaps = (reason: string): string => [reason, ...gaps].join(" ").trim();
   if (!mayConsume({ ...service, consumers: undefined }, caller))

@@ -1,4 +1,4 @@
-import { groupBy, listed, nearestName, sortedBy, sortedUnique } from "#base";
+import { counted, groupBy, listed, nearestName, sortedBy, sortedUnique } from "#base";
 import { finding, hierarchyOf, hostsOf, namespacesIn, parseResourceKey, parseServiceKey, resourcesOf } from "#model";
 import { sharedServices, type Finding, type FindingCode, type Fleet } from "#model";
 import { consumersOf, gapsInAdmission, isServing, networkCostsOf, pinFindings, providerEntryAt } from "#mesh";
@@ -179,6 +179,10 @@ function* serviceFindings(
       ? [`belongs to ${owner}`, "Give it other hosts in a GlobalService."]
       : ["got no address", NO_ADDRESS_FIX];
     yield finding("no-host", object, `Its host ${host} ${why}.`, fix);
+  }
+  if (service.unnamedPods) {
+    const message = `Only ${counted(service.pods?.length ?? 0, "pod")} of ${service.key} have names of their own.`;
+    yield finding("pods-unnamed", object, message, "Split it into several Services, or name fewer consumers.");
   }
   if (service.providers.length === 0) {
     yield finding(

@@ -11,6 +11,8 @@ export interface IstioObject {
     readonly annotations?: Readonly<Record<string, string>>;
   };
   readonly spec: Readonly<Record<string, unknown>>;
+  /** Only a ServiceImport has one. */
+  readonly status?: Readonly<Record<string, unknown>>;
 }
 
 /** Every object that Hopwise makes has this label, and it touches no object without it. */

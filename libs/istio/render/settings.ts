@@ -1,4 +1,5 @@
 import { sortKeys } from "#base";
+import type { ServiceImport } from "#model";
 import type { ConfigureRoute, DirectObject, ExternalService, PodPolicy, ReleaseKey, Tracing } from "#model";
 import { renderDuties, type Duties } from "../gateway/duties.ts";
 import { renderGatewaySetting, type GatewaySetting } from "../gateway/gateway.ts";
@@ -10,13 +11,15 @@ import { renderCatchAll } from "../traffic/catch-all.ts";
 import { renderDirect, renderExternal } from "../traffic/direct.ts";
 import { renderHostRules, type HostRules } from "../traffic/host-rules.ts";
 import { withOwnAddresses } from "../traffic/outside-addresses.ts";
+import { renderServiceImport } from "./service-import.ts";
 
 /** The outside hosts that need an address of their own. One that has got none has none here. */
 type Addresses = readonly { readonly host: string; readonly address?: string | undefined }[];
 
 /** What teams ask of one cluster, with nothing left to look up. Plans store these, so they are part of the stored format. */
 export type Setting =
-  | { readonly type: "catch-all"; readonly suffix: string }
+  | { readonly type: "catch-all"; readonly suffix: string; readonly hasMcs?: true }
+  | ({ readonly type: "service-import" } & ServiceImport)
   | ({ readonly type: "sidecar" } & SidecarSetting)
   | { readonly type: "tracing"; readonly namespace: string; readonly tracing: Tracing }
   | { readonly type: "access"; readonly site: Omit<AccessContext, "releaseKey">; readonly guards: readonly PodPolicy[] }
@@ -45,7 +48,9 @@ function render(releaseKey: ReleaseKey, setting: Setting): readonly IstioObject[
     withOwnAddresses(objects, new Map(addresses.map(({ host, address }) => [host, address])));
   switch (setting.type) {
     case "catch-all":
-      return [renderCatchAll(setting.suffix)];
+      return renderCatchAll(setting.suffix, setting.hasMcs);
+    case "service-import":
+      return [renderServiceImport(releaseKey, setting)];
     case "sidecar":
       return [renderSidecar(releaseKey, setting)];
     case "tracing":

@@ -51,13 +51,16 @@ export function configure(fleet: Fleet, topology: Topology, key: string, budget 
   const access = guarded === undefined ? undefined : accessSettings(fleet, topology, guarded, note);
   const resource = resourceAt(fleet, key);
   if (key === CATCH_ALL_RELEASE) {
-    const route: Route = {
+    const routeWith = (more?: { hasMcs: true }): Route => ({
       role: "configure",
       service: key,
       target: key,
-      settings: [{ type: "catch-all", suffix: hostSuffixOf(fleet) } as Setting],
-    };
-    return new Map(Array.from(topology.members.keys(), (cluster) => [routeKeyOf(cluster, "set", key), route]));
+      settings: [{ type: "catch-all", suffix: hostSuffixOf(fleet), ...more } as Setting],
+    });
+    const [plain, withMcs] = [routeWith(), routeWith({ hasMcs: true })];
+    return new Map(
+      Array.from(topology.members, ([name, { hasMcs }]) => [routeKeyOf(name, "set", key), hasMcs ? withMcs : plain]),
+    );
   }
   const gateway = isGatewayKey(key) ? gatewaysOf(fleet).find((each) => each.key === key) : undefined;
   const routes = new Map<RouteKey, Route>();

@@ -1,5 +1,6 @@
 import { clusterOfKey, hostOfGatewayKey, isConfiguration, resourcesOf, workspaceOfAccessKey, type Fleet } from "#model";
 import type { ReleaseKey, Route, ServiceRoutes } from "#model";
+import { importRoutes } from "../mcs/imports.ts";
 import { Budget, unlessSetAside } from "../routing/budget.ts";
 import { routeServices } from "../routing/routes.ts";
 import { resolveServices } from "../routing/service.ts";
@@ -48,7 +49,8 @@ export function goalOf(
   );
   const inUse = routeServices(fleet, services, budget);
   const idle = idleRoutes(fleet, topology, releaseKey, { services, routes: inUse });
-  const routed = idle.length > 0 ? new Map([...inUse, ...idle]) : inUse;
+  const others = [...idle, ...services.flatMap((service) => importRoutes(fleet, service))];
+  const routed = others.length > 0 ? new Map([...inUse, ...others]) : inUse;
   const weigh = scalesFor(budget);
   for (const route of routed.values()) weigh(route);
   if (resourcesOf(fleet, "Workspace").size + resourcesOf(fleet, "ReleaseGroup").size === 0)

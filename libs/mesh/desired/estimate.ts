@@ -2,7 +2,7 @@ import { sum } from "#base";
 import { resourcesOf, type Fleet, type ReleaseKey } from "#model";
 import { LIMITS } from "../routing/budget.ts";
 import { MOST_FALLBACKS } from "../routing/fallbacks.ts";
-import type { Service } from "../routing/routable.ts";
+import { withParts, type Service } from "../routing/routable.ts";
 import { consumersOf, resolveServices } from "../routing/service.ts";
 import type { Topology } from "../topology/topology.ts";
 import { serviceRoutesOf } from "../traffic/steerers.ts";
@@ -22,9 +22,7 @@ export interface Estimate {
 
 /** Guesses at a release unit's cost with no search for paths, to tell which of thousands are worth working out. */
 export function estimate(fleet: Fleet, topology: Topology, releaseKey: ReleaseKey): Estimate {
-  const parts = resolveServices(fleet, topology, releaseKey)
-    .flatMap((service) => [service, ...service.variants])
-    .map(partsOf);
+  const parts = resolveServices(fleet, topology, releaseKey).flatMap(withParts).map(partsOf);
   const rules = (serviceRoutesOf(fleet).get(releaseKey) ?? []).map(
     ({ resource: { spec } }) => 1 + (spec.httpRoutes?.length ?? 0) + (spec.tcpRoutes?.length ?? 0),
   );

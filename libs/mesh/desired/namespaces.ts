@@ -1,6 +1,6 @@
 import { directObjects, hierarchyOf, hostSuffixOf, isRootNamespace, namespacesIn, parentScope } from "#model";
 import { parseServiceReference, placeOf, resourcesOf, selects, settingsOf, SHARE_SUFFIX } from "#model";
-import { workspaceSettingOf, type Fleet, type Tracing, type WorkspaceNode } from "#model";
+import { CLUSTERSET_ZONE, workspaceSettingOf, type Fleet, type Tracing, type WorkspaceNode } from "#model";
 import { isRegistryOnly, type Setting, type SidecarSetting } from "#istio";
 import { foreignHostsOf } from "../topology/outlines.ts";
 import { namespacesOf } from "../topology/presence.ts";
@@ -102,6 +102,7 @@ function sidecarOf(
           : namespacesIn(node.patterns, cluster).map((each) => `${each}/*`);
   const suffix = hostSuffixOf(fleet);
   const zones = SHARE_SUFFIX.endsWith(`.${suffix}`) ? [suffix] : [suffix, SHARE_SUFFIX];
+  if (member.hasMcs) zones.push(CLUSTERSET_ZONE);
   const gateway = egress && parseServiceReference(egress.host);
   return {
     namespace,

@@ -45,6 +45,12 @@ export interface Service {
   readonly isAlwaysRemote?: boolean;
   /** Its subsets, or what tier-1 gateways select of it. Each is routed on its own. */
   readonly variants: readonly Service[];
+  /** Those of a headless service that have names. Each is routed on its own too. */
+  readonly pods?: readonly Service[];
+  /** How many more would have had one. */
+  readonly unnamedPods?: number;
+  /** The hosts that only clusters with `hasMcs` get. */
+  readonly mcsHosts?: ReadonlySet<string>;
   /** Of a variant. */
   readonly variant?: string;
 }
@@ -59,4 +65,13 @@ export function addressedHosts(fleet: Fleet, key: string, names: readonly string
 export function variantService(fleet: Fleet, service: Service, variant: string): Service {
   const target = variantOf(service.target, variant);
   return { ...service, target, variant, hosts: addressedHosts(fleet, service.key, [shareHost(target)]), variants: [] };
+}
+
+/** All its targets. */
+export function withParts(service: Service): Service[] {
+  return [service, ...service.variants, ...(service.pods ?? [])];
+}
+
+export function hostsFor({ hosts, mcsHosts }: Service, caller: Member): Service["hosts"] {
+  return caller.hasMcs || !mcsHosts ? hosts : hosts.filter(({ name }) => !mcsHosts.has(name));
 }

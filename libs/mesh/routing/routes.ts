@@ -8,14 +8,14 @@ import { byCapacity } from "./capacity.ts";
 import { Fallbacks, MOST_FALLBACKS } from "./fallbacks.ts";
 import { Graph, type Way } from "./graph.ts";
 import { nextHops } from "./groups.ts";
-import type { Provider, Service } from "./routable.ts";
+import { hostsFor, withParts, type Provider, type Service } from "./routable.ts";
 import { consumersOf } from "./service.ts";
 import { byRegion, weighRelayWays, weighWays, type Weighed } from "./weights.ts";
 
 /** Each consumer's route, and the relay and provider routes behind those. A gateway that nobody points at has none. */
 export function routeServices(fleet: Fleet, services: readonly Service[], budget = Budget.of(fleet)): ServiceRoutes {
   const routes = new Map<RouteKey, Route>();
-  for (const each of services.flatMap((service) => [service, ...service.variants])) {
+  for (const each of services.flatMap(withParts)) {
     if (each.hosts.length === 0) continue;
     const consumers = consumersOf(each);
     budget.spend("steps", consumers.length);
@@ -31,6 +31,7 @@ export function routeFrom(fleet: Fleet, service: Service, cluster: string, budge
     ...each,
     consumers: consumersOf(each).some(({ name }) => name === cluster) ? [{ cluster }] : [],
     variants: each.variants.map(narrow),
+    pods: [],
   });
   return routeServices(fleet, [narrow(service)], budget);
 }
@@ -108,8 +109,9 @@ class ServiceRouter {
 
   addConsumer(caller: Member): void {
     const isCommon = !caller.transit && !this.#all.providers.has(caller) && !this.#service.audienceIn(caller.name);
+    const likeness = caller.hasMcs && this.#service.mcsHosts ? `${placeOf(caller)} mcs` : placeOf(caller);
     const calls = isCommon
-      ? getOrCreate(this.#commonCalls, placeOf(caller), () => this.#callsOf(caller))
+      ? getOrCreate(this.#commonCalls, likeness, () => this.#callsOf(caller))
       : this.#callsOf(caller);
     for (const call of calls) {
       this.#budget.spend("hops", 1 + call.hops.length + (call.split?.length ?? 0));
@@ -150,12 +152,13 @@ class ServiceRouter {
     const { ways, split } = (local?.ready ? this.#fallbacksOf(caller) : undefined) ?? this.#waysOf(graph, caller);
     // Not so for a subset, which a cluster may never have: its first route must wait for the hops.
     if (variant !== undefined && !local?.ready && ways.length > 0) local = undefined;
-    if (ways.length === 0 && !local) return [];
+    const hosts = hostsFor(this.#service, caller);
+    if ((ways.length === 0 && !local) || hosts.length === 0) return [];
 
     const shares = split && !local?.ready ? split.flatMap((provider) => this.#shareOf(caller, provider)) : [];
     const main = this.#call(caller, graph, local?.ready ? ways : byCapacity(graph, ways), {
       target: this.#service.target,
-      hosts: this.#service.hosts,
+      hosts,
       identities: this.#identities,
       ...(local && { local: local.backing }),
       ...(shares.length > 0 && { split: shares.map(({ share }) => share) }),

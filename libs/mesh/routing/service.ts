@@ -2,12 +2,13 @@ import { getOrCreate, sortedUnique } from "#base";
 import { accountsAt, ANY, ANY_IDENTITY, completePort, defaultHost, defaultPortName, hostOfGatewayKey } from "#model";
 import { hostsOf, hostSuffixOf, isShared, namespacesIn, parseServiceKey, partOwnersOf, resourcesOf } from "#model";
 import { shareHost, targetName, type Backing, type Fleet, type GlobalService, type Labels, type Port } from "#model";
-import type { ProviderEntry, ServiceFacts } from "#model";
+import { isClustersetHost, POD_NAME_LABEL, podOf, type ProviderEntry, type ServiceFacts } from "#model";
 import { hasLabels, hasReadyPods } from "../topology/presence.ts";
 import { exportersOf, selected, selectorFor, sharingsOf, type Sharing } from "../topology/sets.ts";
 import type { Member, Topology } from "../topology/topology.ts";
 import { failoverClusters, regionalFailoverOf } from "../traffic/failover.ts";
 import { withholderOf } from "../traffic/guarded.ts";
+import { derivedNamesOf } from "../traffic/pod-names.ts";
 import { ownRoutesOf, type RouteNode } from "../traffic/steerers.ts";
 import { releasesOf, subsetsOf } from "../traffic/versions.ts";
 import { underCordons } from "./cordons.ts";
@@ -35,7 +36,7 @@ function servicesAsDeclared(fleet: Fleet, usual: Topology, key: string, { assume
     const topology = topologyFor(fleet, usual, hostsOf(fleet, key));
     return sharingsOf(fleet, topology, key, exportersOf(fleet, key)).map((sharing) => {
       const hosts = sharing.spec?.hosts ?? [defaultHost(key, hostSuffixOf(fleet))];
-      return serviceOf(fleet, topology, key, sharing, hosts, sharing.spec?.consumers);
+      return withDerivedNames(fleet, serviceOf(fleet, topology, key, sharing, hosts, sharing.spec?.consumers));
     });
   }
   const failingOver = failoverClusters(fleet, key, { assume });
@@ -139,6 +140,33 @@ function serviceOf(
     providers: providers.map((provider) => narrowed(provider, labels)),
   }));
   return { ...service, variants };
+}
+
+/** Of a service's pods times its consumers. It keeps pods' names from taking the service past a limit. */
+const MOST_POD_ROUTES = 10_000;
+
+function withDerivedNames(fleet: Fleet, service: Service): Service {
+  const { key, providers } = service;
+  if (!providers.some(({ facts }) => facts?.export ?? facts?.podNames)) return service;
+  const derived = derivedNamesOf(fleet, key);
+  const isExported = providers.some(({ facts }) => facts?.export);
+  const named = (own: readonly string[], found: readonly string[]): Pick<Service, "hosts" | "mcsHosts"> => {
+    const added = found.filter((host) => !own.includes(host) && (isExported || !isClustersetHost(host)));
+    return { hosts: addressedHosts(fleet, key, [...own, ...added]), mcsHosts: new Set(added.filter(isClustersetHost)) };
+  };
+  const byCluster = new Map(providers.map((provider) => [provider.member.name, provider]));
+  const pods = derived.pods.flatMap(({ name, cluster, hosts }): Service[] => {
+    const provider = byCluster.get(cluster);
+    if (!provider?.facts || !isAbout(provider.facts, provider.backing)) return [];
+    // No other pod can stand in for it, so its route stays whatever its readiness or its cluster's weight.
+    const only = { ...narrowed(provider, { [POD_NAME_LABEL]: name }), priority: 0, weight: undefined, ready: true };
+    const target = podOf(service.target, cluster, name);
+    return only.backing ? [{ ...service, ...named([], hosts), target, providers: [only], variants: [] }] : [];
+  });
+  const room = pods.length > 0 ? Math.floor(MOST_POD_ROUTES / Math.max(1, consumersOf(service).length)) : 0;
+  const own = service.hosts.map(({ name }) => name);
+  const unnamedPods = derived.leftOut + Math.max(0, pods.length - room);
+  return { ...service, ...named(own, derived.hosts), pods: pods.slice(0, room), unnamedPods };
 }
 
 /** A backend's pods cannot be told apart, so it has no subsets. */

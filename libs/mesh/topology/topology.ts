@@ -27,6 +27,8 @@ export interface Member {
   readonly rootNamespace: string;
   /** Its edge has said what it has. */
   readonly hasReported: boolean;
+  /** Hopwise is its implementation of Multi-Cluster Services, and so answers its names under `clusterset.local`. */
+  readonly hasMcs?: true;
   readonly gateway: GatewayPods;
   readonly addresses: readonly (Address & { readonly from?: readonly string[] })[];
   /** Only a transit cluster's bear on routes. Each edge puts its own dead hops last, and only a relay has callers further back. */
@@ -71,6 +73,7 @@ function newMember({ metadata, spec }: Cluster, facts: ClusterFacts | undefined,
     // Nobody dials an expired cluster, which withdraws it as a provider and as a relay.
     addresses: isExpired ? [] : (declared ?? facts?.gateway?.addresses ?? []),
     ...(spec.transit && facts?.deadHops && { deadHops: facts.deadHops }),
+    ...(facts?.hasMcs && { hasMcs: true }),
     ...(spec.cordon && { cordon: spec.cordon }),
   };
 }

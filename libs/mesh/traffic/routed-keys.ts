@@ -6,6 +6,7 @@ import type { ReleaseKey, VipClaim } from "#model";
 import { exportersOf, providerEntryFor, selected, sharingsOf } from "../topology/sets.ts";
 import { topologyOf } from "../topology/topology.ts";
 import { failoverClusters } from "./failover.ts";
+import { derivedNamesOf } from "./pod-names.ts";
 import { serviceRoutesOf } from "./steerers.ts";
 import { releasesOf, subsetsOf } from "./versions.ts";
 
@@ -72,9 +73,16 @@ export function claimsOf(fleet: Fleet, releaseKey: ReleaseKey): VipClaim[] {
     declared: spec !== undefined,
   }));
   const usual = defaultHost(releaseKey, hostSuffixOf(fleet));
-  return ofOtherSets && !hosts.includes(usual)
-    ? [...claims, { service: releaseKey, host: usual, fixed: undefined, declared: false }]
-    : claims;
+  const derived = host === undefined && isShared(fleet, releaseKey) ? derivedNamesOf(fleet, releaseKey) : undefined;
+  const found = [
+    ...(ofOtherSets ? [usual] : []),
+    ...(derived ? [derived, ...derived.pods].flatMap((each) => each.hosts) : []),
+  ];
+  const undeclared = found.filter((name) => !hosts.includes(name));
+  return [
+    ...claims,
+    ...undeclared.map((name) => ({ service: releaseKey, host: name, fixed: undefined, declared: false })),
+  ];
 }
 
 /** Whether a change to a cluster can change the hosts that a service claims, though that cluster does not export it. */

@@ -1,9 +1,19 @@
 import { z } from "zod";
+import { compareText } from "#base";
 import { accountName, dnsLabel, hostOrIp, labels, portNumber, protocol, shortText } from "../schema/fields.ts";
 import { trustDomain } from "../schema/fields.ts";
 
 export const MOST_POD_LABEL_SETS = 16;
 export const MOST_DEAD_HOPS = 1000;
+/** Of one service, in all its clusters. */
+export const MOST_POD_NAMES = 256;
+export const POD_NAME_LABEL = "statefulset.kubernetes.io/pod-name";
+
+/** The lowest ordinals first, so that a StatefulSet which grows past a limit takes no name away. */
+export function comparePodNames(a: string, b: string): number {
+  const ordinalOf = (name: string): number => Number(/\d+$/.exec(name)?.[0] ?? 0);
+  return ordinalOf(a) - ordinalOf(b) || compareText(a, b);
+}
 
 /** What controllers and Istio add. They change with each pod or each rollout, and would fill the log, so no edge reports them. */
 export const PASSING_LABEL =
@@ -39,6 +49,8 @@ export const clusterFactsSchema = z.object({
     .optional(),
   /** The names of the mesh's extension providers for tracing. */
   tracingProviders: z.array(shortText).max(100).optional(),
+  /** Hopwise is its implementation of Multi-Cluster Services. */
+  hasMcs: z.boolean().optional(),
   /** The addresses of next hops that have answered the edge, and no longer do. */
   deadHops: z
     .array(z.object({ address: hostOrIp, port: portNumber }))
@@ -51,6 +63,32 @@ export const clusterFactsSchema = z.object({
     .optional(),
 });
 
+/** Of a Service that has a ServiceExport: what a ServiceImport shows. */
+export const exportFactsSchema = z.object({
+  /** When the ServiceExport was made, in seconds. */
+  since: z.int().min(0),
+  /** As the Service has them, in every protocol. */
+  ports: z
+    .array(
+      z.object({
+        name: dnsLabel.optional(),
+        port: portNumber,
+        protocol: z.enum(["TCP", "UDP", "SCTP"]),
+        appProtocol: shortText.optional(),
+      }),
+    )
+    .max(100),
+  /** Present with the session affinity ClientIP. */
+  affinitySeconds: z.int().min(1).optional(),
+  internalTrafficPolicy: shortText.optional(),
+  trafficDistribution: shortText.optional(),
+  labels: labels.optional(),
+  annotations: z
+    .record(z.string().regex(/^([a-z0-9.-]{1,253}\/)?\w([\w.-]{0,61}\w)?$/), z.string())
+    .refine((all) => JSON.stringify(all).length <= 4096)
+    .optional(),
+});
+
 export const serviceFactsSchema = z.object({
   namespace: dnsLabel,
   name: dnsLabel,
@@ -59,6 +97,12 @@ export const serviceFactsSchema = z.object({
   /** Why it cannot be shared, such as being an ExternalName. */
   unshareable: z.string().max(2000).optional(),
   headless: z.boolean().optional(),
+  export: exportFactsSchema.optional(),
+  /** Of a headless Service: those of its pods that a StatefulSet has named. One more than fits shows that some do not. */
+  podNames: z
+    .array(dnsLabel)
+    .max(MOST_POD_NAMES + 1)
+    .optional(),
   /** Named, with numeric target ports, and without UDP or SCTP. */
   ports: z
     .array(
@@ -85,6 +129,7 @@ export const serviceFactsSchema = z.object({
 });
 
 export type ClusterFacts = z.infer<typeof clusterFactsSchema>;
+export type ExportFacts = z.infer<typeof exportFactsSchema>;
 export type ServiceFacts = z.infer<typeof serviceFactsSchema>;
 
 /** Always the whole picture: a Service that is not listed is gone. Lists are sorted, so equal facts are equal data. */

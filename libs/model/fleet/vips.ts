@@ -1,5 +1,5 @@
 import { listed, sortedUnique, type Problem } from "#base";
-import { defaultHost, serviceOfDefaultHost } from "../schema/hosts.ts";
+import { defaultHost, serviceOfSharedHost } from "../schema/hosts.ts";
 import { gatewayKey } from "../schema/release-key.ts";
 import { freeAddress, type VipRange } from "../schema/vip-range.ts";
 import { hostSuffixOf, resourcesOf, type Fleet, type Vip } from "./fleet.ts";
@@ -69,8 +69,11 @@ export function hostsOf(fleet: Fleet, service: string): readonly string[] {
 /** Exported services and gateways whose host this service takes, or may give back. */
 function rivalsOf(fleet: Fleet, index: VipIndex, service: string): string[] {
   return [...hostsOf(fleet, service), ...(index.hostsOfService.get(service) ?? [])].flatMap((host) => {
-    const rival = serviceOfDefaultHost(host, hostSuffixOf(fleet));
-    return rival && !resourcesOf(fleet, "GlobalService").has(rival) ? [rival, gatewayKey(host)] : [gatewayKey(host)];
+    const rival = serviceOfSharedHost(host, hostSuffixOf(fleet));
+    // A GlobalService's own hosts yield to none, but the names that follow from its Services do.
+    const mayYield =
+      rival && (!resourcesOf(fleet, "GlobalService").has(rival) || !hostsOf(fleet, rival).includes(host));
+    return mayYield ? [rival, gatewayKey(host)] : [gatewayKey(host)];
   });
 }
 

@@ -344,6 +344,14 @@ const EDGES = {
     "A ServiceExport shares nothing, since it may be another system's.",
     "Set `serviceExports` in the edge's chart.",
   ),
+  "mcs-objects-behind": warning(
+    "An edge cannot write ServiceImports, or the conditions of ServiceExports. Calls are not affected.",
+    "Install the CRDs of Multi-Cluster Services, and upgrade the edge's chart.",
+  ),
+  "pods-unnamed": warning(
+    "A headless service has more pods than [get a name](../tasks/mcs.md#a-name-for-each-pod).",
+    "Split it into several Services, or name fewer consumers.",
+  ),
   "rate-limiter-down": warning("The rate-limit service has no ready pod.", "See its Deployment."),
   "gateway-overreach": warning(
     "A team's Gateway has come to select pods outside its workspace.",

@@ -69,6 +69,35 @@ export function serviceOfDefaultHost(host: string, suffix: string): string | und
   return name && namespace && rest.join(".") === suffix ? serviceKey(namespace, name) : undefined;
 }
 
+/** The zone of Kubernetes's Multi-Cluster Services API. */
+export const CLUSTERSET_ZONE = "clusterset.local";
+
+export function clustersetHost(service: string): string {
+  return `${targetName(service)}.svc.${CLUSTERSET_ZONE}`;
+}
+
+export function isClustersetHost(host: string): boolean {
+  return host.endsWith(`.svc.${CLUSTERSET_ZONE}`);
+}
+
+/** One pod of a target. */
+export function podOf(target: string, cluster: string, pod: string): string {
+  const name = `${pod}.${cluster}.pod.${target}`;
+  return name.length <= LONGEST_TARGET ? name : `${sha256(`${pod}.${cluster}`).slice(0, 31)}.pod.${target}`;
+}
+
+/**
+ * The service that Hopwise would give this name, or one of whose pods. The usual suffix keeps its meaning in a fleet that
+ * has chosen another, since hosts under it may remain.
+ */
+export function serviceOfSharedHost(host: string, suffix: string): string | undefined {
+  if (host.endsWith(`.${SHARE_SUFFIX}`)) return undefined;
+  const zones = [`svc.${CLUSTERSET_ZONE}`, suffix, DEFAULT_SUFFIX];
+  return [host, host.split(".").slice(2).join(".")]
+    .flatMap((name) => zones.map((zone) => serviceOfDefaultHost(name, zone)))
+    .find(Boolean);
+}
+
 export const LOCAL_SUFFIX = ".svc.cluster.local";
 
 export function localHost(service: string): string {

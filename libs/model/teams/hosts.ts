@@ -1,8 +1,8 @@
 import { getOrCreate, type Problem } from "#base";
 import { hostSuffixOf, resourcesOf, type Fleet } from "../fleet/fleet.ts";
 import { hostsOf } from "../fleet/vips.ts";
-import { covers, DEFAULT_SUFFIX, LOCAL_SUFFIX, parseServiceKey, serviceOfDefaultHost } from "../schema/hosts.ts";
-import { SHARE_SUFFIX, WIRE_SUFFIX } from "../schema/hosts.ts";
+import { covers, DEFAULT_SUFFIX, LOCAL_SUFFIX, parseServiceKey, serviceOfSharedHost } from "../schema/hosts.ts";
+import { CLUSTERSET_ZONE, SHARE_SUFFIX, WIRE_SUFFIX } from "../schema/hosts.ts";
 import { selects, type Pattern } from "../schema/selector.ts";
 import type { WorkspaceNode } from "./hierarchy.ts";
 import { soleOwnerOf } from "./ownership.ts";
@@ -19,10 +19,9 @@ export function namespaceOfHost(host: string, suffix: string): string | undefine
   return /\.([^.*]+)\.svc\.cluster\.local$/.exec(host)?.[1] ?? namespaceOfSharedHost(host, suffix);
 }
 
-/** The usual suffix keeps its meaning in a fleet that has chosen another, since hosts under it may remain. */
 export function namespaceOfSharedHost(host: string, suffix: string): string | undefined {
-  const service = serviceOfDefaultHost(host, suffix) ?? serviceOfDefaultHost(host, DEFAULT_SUFFIX);
-  const namespace = service && !host.endsWith(`.${SHARE_SUFFIX}`) ? parseServiceKey(service).namespace : undefined;
+  const service = serviceOfSharedHost(host, suffix);
+  const namespace = service && parseServiceKey(service).namespace;
   return namespace?.includes("*") ? undefined : namespace;
 }
 
@@ -72,7 +71,7 @@ export class HostRegister {
   objection(user: HostUser, host: string): Pick<Problem, "message" | "rival"> | undefined {
     if (host.endsWith(`.${WIRE_SUFFIX}`) || host.endsWith(`.${SHARE_SUFFIX}`))
       return { message: `the host ${host} is Hopwise's own` };
-    const zones = [LOCAL_SUFFIX, `.${DEFAULT_SUFFIX}`, `.${this.suffix}`, `.${WIRE_SUFFIX}`];
+    const zones = [LOCAL_SUFFIX, `.svc.${CLUSTERSET_ZONE}`, `.${DEFAULT_SUFFIX}`, `.${this.suffix}`, `.${WIRE_SUFFIX}`];
     if (host.startsWith("*") && zones.some((zone) => covers(host, `any${zone}`)))
       return { message: `the host ${host} covers the services of other workspaces` };
     const namespace = namespaceOfHost(host, this.suffix);

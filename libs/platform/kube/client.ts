@@ -132,6 +132,18 @@ export class KubeClient {
     });
   }
 
+  /** Gives nothing where the object has gone. */
+  async applyStatus(resource: ApiResource, metadata: NamespacedName, status: object): Promise<KubeObject | undefined> {
+    const request = {
+      method: "PATCH",
+      path: `${apiPathOf(resource, metadata)}/status`,
+      parameters: { fieldManager: FIELD_MANAGER, force: "true" },
+      contentType: "application/apply-patch+yaml",
+      body: { apiVersion: resource.apiVersion, kind: resource.kind, metadata, status },
+    } as const;
+    return this.#transport.json<KubeObject>(request).catch(ignoreNotFound);
+  }
+
   /** Unlike an apply, this also removes the fields that others have set. */
   async replace<T extends KubeObject>(resource: ApiResource, object: T): Promise<T> {
     return this.#transport.json({

@@ -2,11 +2,11 @@ import { expect, onTestFinished, test, vi } from "vitest";
 import { eventually, namespace, startApiServer } from "../../../test/support/kube/objects.ts";
 import { Informer } from "./informer.ts";
 import { RateLimit } from "./rate-limit.ts";
-import { NAMESPACES } from "./resources.ts";
+import { NAMESPACES, SERVICE_EXPORTS } from "./resources.ts";
 
-function runInformer(api, noneOn) {
-  const pick = ({ metadata }) => ({ name: metadata.name, colour: metadata.labels.colour });
-  const informer = new Informer(api.client(), { query: { resource: NAMESPACES }, pick, noneOn });
+function runInformer(api, noneOn, resource = NAMESPACES) {
+  const pick = ({ metadata }) => ({ name: metadata.name, colour: metadata.labels?.colour });
+  const informer = new Informer(api.client(), { query: { resource }, pick, noneOn });
   const stop = new AbortController();
   const running = informer.run(stop.signal, { firstRetryMs: 2, longestRetryMs: 10 });
   onTestFinished(() => (stop.abort(), running));
@@ -128,4 +128,14 @@ test("does not fall back to a version older than a write that it was told of", a
   informer.note({ name: "a" }, api.get("Namespace", undefined, "a"));
   api.put(namespace("a", { colour: "blue" }));
   await eventually(() => expect(colours).toEqual(["green", "blue"]));
+});
+
+test("takes the older version of a type from a cluster that lacks the newer", async () => {
+  const api = await startApiServer({ kind: "ServiceExport", metadata: { namespace: "shop", name: "a" } });
+  api.unknown.clear();
+  api.intercept = ({ path }) => path.includes("v1beta1") && { status: 404, message: "not found" };
+  const informer = runInformer(api, [404], SERVICE_EXPORTS);
+  await watching(api);
+  expect([namesIn(informer), informer.served.apiVersion]).toEqual([["a"], "multicluster.x-k8s.io/v1alpha1"]);
+  expect(api.requests.at(-1).path).toContain("v1alpha1");
 });

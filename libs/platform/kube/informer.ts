@@ -2,7 +2,8 @@ import { isDeepStrictEqual } from "node:util";
 import { backoffMs, messageOf, sleep } from "#base";
 import type { KubeClient } from "./client.ts";
 import { KubeError, statusOf } from "./errors.ts";
-import { placeKey, type KubeObject, type ListQuery, type NamespacedName } from "./resources.ts";
+import { inEachVersion, placeKey, type ApiResource, type KubeObject, type ListQuery } from "./resources.ts";
+import type { NamespacedName } from "./resources.ts";
 
 /** What to list, and what to keep of it. */
 export interface InformerSource<T> {
@@ -44,6 +45,8 @@ export class Informer<T> {
   #items: Map<string, T> | undefined;
   #problem: string | undefined;
   #watchedTo = "";
+  /** As the last list has asked. */
+  #query: ListQuery | undefined;
 
   constructor(client: KubeClient, source: InformerSource<T>) {
     this.#client = client;
@@ -53,6 +56,11 @@ export class Informer<T> {
   /** By `placeKey`. Undefined until a list has been read to its end; after that, always the last known state. */
   get items(): ReadonlyMap<string, T> | undefined {
     return this.#items;
+  }
+
+  /** In the version that the cluster serves. Absent where it serves none, or will not show them. */
+  get served(): ApiResource | undefined {
+    return this.#query?.resource;
   }
 
   /** Why the items are unknown, or may be out of date. */
@@ -86,7 +94,7 @@ export class Informer<T> {
       let leastWait = 0;
       try {
         const hasNone = noneAnswers > 0 && this.#items?.size === 0;
-        if (!hasNone || (await this.#client.mayList(this.#source.query, signal))) {
+        if (!hasNone || (await this.#mayList(signal))) {
           if (mustList) await this.#list(signal);
           mustList = false;
           noneAnswers = 0;
@@ -107,8 +115,14 @@ export class Informer<T> {
     }
   }
 
+  async #mayList(signal: AbortSignal): Promise<boolean> {
+    for (const query of inEachVersion(this.#source.query)) if (await this.#client.mayList(query, signal)) return true;
+    return false;
+  }
+
   async #list(signal: AbortSignal): Promise<void> {
-    const { items, version } = await list(this.#client, this.#source, signal);
+    const { items, version, query } = await list(this.#client, this.#source, signal);
+    this.#query = query;
     this.#items = items;
     this.#watchedTo = version;
     this.#ahead.clear();
@@ -117,7 +131,8 @@ export class Informer<T> {
   }
 
   async #watch(signal: AbortSignal): Promise<void> {
-    for await (const { type, object } of await this.#client.watch(this.#source.query, this.#watchedTo, signal)) {
+    const query = this.#query ?? this.#source.query;
+    for await (const { type, object } of await this.#client.watch(query, this.#watchedTo, signal)) {
       this.#watchedTo = object.metadata.resourceVersion ?? this.#watchedTo;
       if (type === "BOOKMARK") continue;
       const key = placeKey(object.metadata);
@@ -136,6 +151,7 @@ export class Informer<T> {
   }
 
   #becomeEmpty(): void {
+    this.#query = undefined;
     if (this.#items?.size === 0 && this.#problem === undefined) return;
     this.#items = new Map();
     this.#problem = undefined;
@@ -157,13 +173,22 @@ async function list<T>(
   client: KubeClient,
   source: InformerSource<T>,
   signal?: AbortSignal,
-): Promise<{ items: Map<string, T>; version: string }> {
+): Promise<{ items: Map<string, T>; version: string; query: ListQuery }> {
   const items = new Map<string, T>();
   const keep = (object: KubeObject): void => {
     const item = source.pick(object);
     if (item !== undefined) items.set(placeKey(object.metadata), item);
   };
-  return { items, version: await client.list(source.query, keep, signal) };
+  let absence: unknown;
+  for (const query of inEachVersion(source.query)) {
+    try {
+      return { items, version: await client.list(query, keep, signal), query };
+    } catch (error) {
+      if (statusOf(error) !== 404) throw error;
+      absence = error;
+    }
+  }
+  throw absence;
 }
 
 function meansNone(source: InformerSource<unknown>, error: unknown): boolean {

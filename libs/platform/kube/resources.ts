@@ -3,6 +3,8 @@ export interface ApiResource {
   readonly apiVersion: string;
   readonly kind: string;
   readonly plural: string;
+  /** For a cluster that does not serve `apiVersion`. Informers and `listOnce` then take this one. */
+  readonly olderVersion?: string;
 }
 
 export interface ManagedFields {
@@ -17,6 +19,7 @@ export interface ObjectMeta {
   readonly namespace?: string;
   readonly uid?: string;
   readonly resourceVersion?: string;
+  readonly generation?: number;
   readonly creationTimestamp?: string;
   readonly deletionTimestamp?: string;
   readonly labels?: Readonly<Record<string, string>>;
@@ -53,11 +56,16 @@ export const NETWORK_POLICIES: ApiResource = {
   kind: "NetworkPolicy",
   plural: "networkpolicies",
 };
-export const SERVICE_EXPORTS: ApiResource = {
-  apiVersion: "multicluster.x-k8s.io/v1alpha1",
-  kind: "ServiceExport",
-  plural: "serviceexports",
-};
+const MCS = { apiVersion: "multicluster.x-k8s.io/v1beta1", olderVersion: "multicluster.x-k8s.io/v1alpha1" };
+export const SERVICE_EXPORTS: ApiResource = { ...MCS, kind: "ServiceExport", plural: "serviceexports" };
+export const SERVICE_IMPORTS: ApiResource = { ...MCS, kind: "ServiceImport", plural: "serviceimports" };
+
+/** The newest first. */
+export function inEachVersion(query: ListQuery): ListQuery[] {
+  const { olderVersion, ...resource } = query.resource;
+  const versions = [resource.apiVersion, ...(olderVersion ? [olderVersion] : [])];
+  return versions.map((apiVersion) => ({ ...query, resource: { ...resource, apiVersion } }));
+}
 
 /** Empty for the core group. */
 export function apiGroupOf({ apiVersion }: ApiResource): string {

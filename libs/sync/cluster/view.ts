@@ -39,6 +39,35 @@ export interface ServiceView {
   readonly outsideAddresses: readonly string[];
   /** Its node ports work only on the nodes that run its pods. */
   readonly localTrafficOnly: boolean;
+  /** Only a ServiceImport shows these. */
+  readonly routing?: {
+    readonly sessionAffinity?: string | undefined;
+    readonly affinitySeconds?: number | undefined;
+    readonly internalTrafficPolicy?: string | undefined;
+    readonly trafficDistribution?: string | undefined;
+  };
+}
+
+export interface Condition {
+  readonly type: string;
+  readonly status: string;
+  readonly reason?: string;
+  readonly message?: string;
+  readonly observedGeneration?: number | undefined;
+  readonly lastTransitionTime?: string;
+}
+
+export interface ExportView {
+  readonly namespace: string;
+  readonly name: string;
+  /** Istio can make one for every Service, and nobody chose to share those. */
+  readonly isAutomatic: boolean;
+  /** When it was made, in seconds. */
+  readonly since: number;
+  readonly generation?: number | undefined;
+  readonly labels?: Labels | undefined;
+  readonly annotations?: Labels | undefined;
+  readonly conditions?: readonly Condition[] | undefined;
 }
 
 export interface PodView {
@@ -86,8 +115,7 @@ export interface Items {
   readonly services: ServiceView;
   readonly pods: PodView;
   readonly nodes: NodeView;
-  /** Istio can make one for every Service, and nobody chose to share those. */
-  readonly exports: { readonly namespace: string; readonly isAutomatic: boolean };
+  readonly exports: ExportView;
   readonly sidecars: LiveObject;
   readonly istioConfig: ConfigView;
   readonly ownRoot: ConfigView;

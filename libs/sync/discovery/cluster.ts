@@ -38,6 +38,7 @@ export function observeCluster(
     trustedDomains: settings && [...settings.trustedDomains],
     tracingProviders: settings?.tracingProviders.length ? [...settings.tracingProviders] : undefined,
     rootFingerprints: rootFingerprints.length > 0 ? [...rootFingerprints] : undefined,
+    hasMcs: scope.serviceExports || undefined,
     ...policyFacts(view, mesh, scope.istioNamespace),
   });
   warnings.push(

@@ -34,9 +34,17 @@ function play(steps, pick = ({ services }) => services[0]) {
   for (const [now, state] of [...steps, [Infinity]]) {
     while (dueAt < now) look(dueAt, last);
     if (!state) break;
-    const { pods, exported = true, gateway, warnings = [], provided } = state;
-    const observations = new Map(pods ? [["shop/reviews", observeService(SERVICE, pods, exported)]] : []);
-    look(now, (last = { cluster: { facts: { namespaces: [], ...(gateway && { gateway }) }, warnings, provided }, observations }));
+    const { pods, exported = true, gateway, warnings = [], provided, headless } = state;
+    const observations = new Map(
+      pods ? [["shop/reviews", observeService({ ...SERVICE, headless }, pods, exported)]] : [],
+    );
+    look(
+      now,
+      (last = {
+        cluster: { facts: { namespaces: [], ...(gateway && { gateway }) }, warnings, provided },
+        observations,
+      }),
+    );
   }
   return reports.map(({ now, value }) => [now, value]);
 }
@@ -101,7 +109,10 @@ test("a Service scaled to zero keeps its accounts and named target ports for goo
     [0, { pods: [pod()] }],
     [10, { pods: [] }],
   ]);
-  expect(reports.map(([, facts]) => facts)).toEqual([reports[0][1], { ...reports[0][1], readyPods: undefined, ready: false, podLabels: [] }]);
+  expect(reports.map(([, facts]) => facts)).toEqual([
+    reports[0][1],
+    { ...reports[0][1], readyPods: undefined, ready: false, podLabels: [] },
+  ]);
 });
 
 test("a Service that is deleted and made again is not missed, and one that stays away is", () => {
@@ -213,5 +224,18 @@ test("pods are counted only for a Service that is exported, or that the gateway 
   expect(play(steps, counts)).toEqual([
     [0, undefined],
     [1, 2],
+  ]);
+});
+
+test("a StatefulSet's pod keeps its name over a restart, and loses it some time after it is gone for good", () => {
+  const named = (...ordinals) => ({
+    headless: true,
+    pods: ordinals.map((each) => pod({ labels: { "statefulset.kubernetes.io/pod-name": `db-${each}` } })),
+    exported: false,
+  });
+  const steps = [named(10, 2), named(2), named(2, 10), named(10)].map((state, n) => [n * 60_000, state]);
+  expect(play(steps, ({ services }) => services[0].podNames)).toEqual([
+    [0, ["db-2", "db-10"]],
+    [180_000 + ACCOUNT_MS, ["db-10"]],
   ]);
 });

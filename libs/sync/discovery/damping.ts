@@ -5,11 +5,11 @@ import { dampCapacity, type Capacity } from "./capacity.ts";
 import type { ClusterObservation } from "./cluster.ts";
 import type { GatewayFacts } from "./gateway.ts";
 import { distinctSets } from "./pod-labels.ts";
-import { sortPorts, type ServiceObservation } from "./services.ts";
+import { firstPodNames, sortPorts, type ServiceObservation } from "./services.ts";
 
 /** How long a loss must last to be reported: of ready pods, of a Service, of the gateway's addresses, of a warning. */
 export const LOSS_MS = 5000;
-/** An account outlives its last pod by this long, which covers a rollback and connections that are still open. */
+/** An account, or a pod's name, outlives its last pod by this long. That covers a restart, a rollback and open connections. */
 export const ACCOUNT_MS = 600_000;
 /** A Service that loses its pods more often than this within the window must stay ready for a while to count. */
 const FREE_LOSSES = 2;
@@ -27,6 +27,8 @@ interface ServiceMemory {
   readonly lossTimes: readonly number[];
   /** Since when each of the accounts in `facts` that has no pod has had none. */
   readonly idleAccounts: ReadonlyMap<string, number>;
+  /** The same for its pods' names. */
+  readonly idleNames?: ReadonlyMap<string, number>;
   /** Since when each of the label sets in `facts` that has no ready pod has had none, by its JSON. */
   readonly setsGoneSince?: ReadonlyMap<string, number> | undefined;
   readonly dueAt: number;
@@ -144,8 +146,10 @@ function dampService(
       )
     : [];
   const { podLabels, setsGoneSince } = dampLabelSets(before, seen, ready, now);
+  const idleNames = idleNamesOf(before, seen, now);
   const facts = {
     ...seen,
+    ...(idleNames.size > 0 && { podNames: firstPodNames([...(seen.podNames ?? []), ...idleNames.keys()]) }),
     ...(podLabels && { podLabels }),
     ready,
     ports: sortPorts([...seen.ports, ...keptPorts]),
@@ -154,9 +158,9 @@ function dampService(
   const dueAt = Math.min(
     readyDueAt,
     ...Array.from(setsGoneSince?.values() ?? [], (since) => since + LOSS_MS),
-    ...[...idleAccounts.values()].map((since) => since + ACCOUNT_MS),
+    ...[...idleAccounts.values(), ...idleNames.values()].map((since) => since + ACCOUNT_MS),
   );
-  return { observation, facts, ...readiness, idleAccounts, setsGoneSince, dueAt };
+  return { observation, facts, ...readiness, idleAccounts, idleNames, setsGoneSince, dueAt };
 }
 
 /** While the Service's own readiness is held back, so are its subsets'. */
@@ -204,4 +208,11 @@ function idleAccountsOf(before: ServiceMemory, seen: ServiceFacts, podless: bool
     .filter((account) => !seen.serviceAccounts.includes(account) && now < idleSince(account) + ACCOUNT_MS)
     .slice(0, MOST_ACCOUNTS - seen.serviceAccounts.length);
   return new Map(idle.map((account) => [account, idleSince(account)]));
+}
+
+function idleNamesOf({ facts, idleNames }: ServiceMemory, seen: ServiceFacts, now: number): Map<string, number> {
+  const gone = seen.headless ? (facts.podNames ?? []).filter((name) => !seen.podNames?.includes(name)) : [];
+  return new Map(
+    gone.map((name) => [name, idleNames?.get(name) ?? now] as const).filter(([, since]) => now < since + ACCOUNT_MS),
+  );
 }

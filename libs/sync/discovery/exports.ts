@@ -1,9 +1,14 @@
 import { sortedUnique } from "#base";
-import { someOf, type ClusterView, type DiscoveryScope, type Warning } from "../cluster/view.ts";
+import { someOf, type ClusterView, type DiscoveryScope, type ExportView, type Warning } from "../cluster/view.ts";
 
 /** Nothing in a ServiceExport says whom it is for, so only the edge's operator can say that it is for Hopwise. */
-export function isHonoured({ exports }: ClusterView, { serviceExports }: DiscoveryScope, service: string): boolean {
-  return serviceExports === true && exports.get(service)?.isAutomatic === false;
+export function honouredExport(
+  { exports }: ClusterView,
+  scope: DiscoveryScope,
+  service: string,
+): ExportView | undefined {
+  const found = exports.get(service);
+  return scope.serviceExports === true && !found?.isAutomatic ? found : undefined;
 }
 
 /** Until the operator has said whose they are. */

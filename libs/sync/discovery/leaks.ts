@@ -1,14 +1,16 @@
 import { sortedUnique } from "#base";
 import { DNS_CAPTURE_VARIABLE } from "#istio";
 import { someOf, type ClusterView, type DiscoveryScope, type PodView, type Warning } from "../cluster/view.ts";
-import { CATCH_ALL_KEY, DNS_NAMESPACE, foreignZonesIn, isUnder, leakIn, suffixesOf, withZones } from "../dns/zone.ts";
+import { CATCH_ALL_KEYS, DNS_NAMESPACE, foreignZonesIn, isUnder, leakIn, suffixesOf, withZones } from "../dns/zone.ts";
 import type { DnsConfig } from "../dns/zone.ts";
 
 const SEE_THE_PAGE = 'See "Names stay in the cluster" in docs/tasks/kubernetes.md.';
 
 /** None until the hub has sent the catch-all entry. */
 export function suffixesIn({ istioObjects }: ClusterView): string[] {
-  return suffixesOf(istioObjects.find(({ key, own }) => own && key === CATCH_ALL_KEY)?.claim.hosts ?? []);
+  return suffixesOf(
+    istioObjects.flatMap(({ key, own, claim }) => (own && CATCH_ALL_KEYS.includes(key) ? claim.hosts : [])),
+  );
 }
 
 /** A sidecar that captures DNS answers every name under the suffix. All other pods' look-ups rest on the cluster's DNS. */

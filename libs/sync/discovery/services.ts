@@ -1,10 +1,12 @@
 import { groupBy, sortedBy, sortedUnique } from "#base";
 import { matchesLabels, placeKey } from "#platform";
+import { comparePodNames, dnsLabel, MOST_POD_NAMES, POD_NAME_LABEL } from "#model";
 import { defaultPortName, inferProtocol, isSniffed, serviceFactsSchema, type FindingCode } from "#model";
 import type { ServedPort, ServiceFacts } from "#model";
 import { someOf, type ClusterView, type DiscoveryScope, type PodView, type ServicePort } from "../cluster/view.ts";
-import type { ServiceView, Warning } from "../cluster/view.ts";
-import { isHonoured } from "./exports.ts";
+import type { ExportView, ServiceView, Warning } from "../cluster/view.ts";
+import { exportFactsOf } from "../mcs/export-facts.ts";
+import { honouredExport } from "./exports.ts";
 import { labelSetsOf, steadyLabels } from "./pod-labels.ts";
 
 /** One Service as it is right now. */
@@ -41,7 +43,8 @@ export function observeServices(
     const podsOf = podIndex(pods.get(namespace) ?? []);
     const sight = (service: ServiceView): [string, ServiceObservation] => {
       const key = placeKey(service);
-      return [key, observeService(service, podsOf(service), service.labelled || isHonoured(view, scope, key))];
+      const honoured = honouredExport(view, scope, key);
+      return [key, observeService(service, podsOf(service), service.labelled || honoured !== undefined, honoured)];
     };
     observations.set(namespace, new Map(services.map(sight)));
   }
@@ -59,7 +62,12 @@ function podIndex(pods: readonly PodView[]): (service: ServiceView) => PodView[]
   };
 }
 
-export function observeService(service: ServiceView, pods: readonly PodView[], exported: boolean): ServiceObservation {
+export function observeService(
+  service: ServiceView,
+  pods: readonly PodView[],
+  exported: boolean,
+  serviceExport?: ExportView,
+): ServiceObservation {
   const { namespace, name, headless, selector } = service;
   const object = `Service/${namespace}/${name}`;
   const tcpPorts = service.ports.filter(({ protocol = "TCP" }) => protocol === "TCP");
@@ -70,12 +78,17 @@ export function observeService(service: ServiceView, pods: readonly PodView[], e
 
   const readyPods = pods.filter(({ ready, hasSidecar }) => ready && hasSidecar).length;
 
+  const exportFacts = serviceExport && !unshareable ? exportFactsOf(service, serviceExport) : undefined;
+  const podNames = headless && !unshareable ? firstPodNames(pods.flatMap(stableNameOf)) : [];
+
   const checked = serviceFactsSchema.safeParse({
     namespace,
     name,
     exported,
     ...(unshareable && { unshareable }),
     ...(headless && { headless }),
+    ...(exportFacts && { export: exportFacts }),
+    ...(podNames.length > 0 && { podNames }),
     ports: sortPorts(
       ports.flatMap(({ targets: [targetPort], ...port }) => (targetPort ? { ...port, targetPort } : [])),
     ),
@@ -128,6 +141,15 @@ export function observeService(service: ServiceView, pods: readonly PodView[], e
     }
   }
   return { facts: checked.data, warnings, podless: hasOwnPods && pods.length === 0, readyPods, unresolvedPorts };
+}
+
+/** Only a StatefulSet gives a pod a name that outlasts it, and a label by which an entry can select it alone. */
+function stableNameOf({ labels, hasSidecar }: PodView): string | [] {
+  return (hasSidecar && dnsLabel.safeParse(labels[POD_NAME_LABEL]).data) || [];
+}
+
+export function firstPodNames(names: readonly string[]): string[] {
+  return [...new Set(names)].sort(comparePodNames).slice(0, MOST_POD_NAMES + 1);
 }
 
 export function sortPorts(ports: readonly ServedPort[]): ServedPort[] {

@@ -5,7 +5,7 @@ import type { Labels } from "#model";
 import { DNS_CAPTURE_VARIABLE, readInstallValues, ROOT_CONFIG_MAP, SIDECAR_LABEL, SIDECARS } from "#istio";
 import { istioSource } from "../cluster/live-objects.ts";
 import type { ConfigView, DiscoveryScope, Items, NodeView, PodView, ServicePort } from "../cluster/view.ts";
-import type { ServiceView } from "../cluster/view.ts";
+import type { Condition, ExportView, ServiceView } from "../cluster/view.ts";
 import { CORE_DNS, CORE_DNS_CUSTOM, DNS_NAMESPACE, foreignZonesIn } from "../dns/zone.ts";
 
 const EXPORT_LABEL = { key: "hopwise.io/export", value: "true" } as const;
@@ -13,7 +13,7 @@ const EXPORT_LABEL = { key: "hopwise.io/export", value: "true" } as const;
 export type Sources = { readonly [Name in keyof Items]: InformerSource<Items[Name]> };
 
 interface Conditions {
-  readonly conditions?: readonly { readonly type: string; readonly status: string }[];
+  readonly conditions?: readonly Condition[];
 }
 
 interface Container {
@@ -41,8 +41,17 @@ interface KubeService extends KubeObject {
     readonly ports?: readonly ServicePort[];
     readonly externalIPs?: readonly string[];
     readonly externalTrafficPolicy?: string;
+    readonly internalTrafficPolicy?: string;
+    readonly trafficDistribution?: string;
+    readonly sessionAffinity?: string;
+    readonly sessionAffinityConfig?: { readonly clientIP?: { readonly timeoutSeconds?: number } };
   };
   readonly status?: { readonly loadBalancer?: { readonly ingress?: readonly { ip?: string; hostname?: string }[] } };
+}
+
+interface ServiceExport extends KubeObject {
+  readonly spec?: { readonly exportedLabels?: Labels; readonly exportedAnnotations?: Labels };
+  readonly status?: Conditions;
 }
 
 interface KubeNode extends KubeObject {
@@ -78,14 +87,7 @@ export function sourcesFor({ namespace, istioNamespace }: DiscoveryScope): Sourc
       pick: pickPod,
     },
     nodes: { query: { resource: NODES }, pick: pickNode },
-    exports: {
-      query: { resource: SERVICE_EXPORTS },
-      noneOn: [404],
-      pick: ({ metadata: { namespace = "", ownerReferences = [] } }) => ({
-        namespace,
-        isAutomatic: ownerReferences.some(({ kind }) => kind === "Service"),
-      }),
-    },
+    exports: { query: { resource: SERVICE_EXPORTS }, noneOn: [404], pick: pickExport },
     sidecars: istioSource(SIDECARS),
     istioConfig: { query: { resource: CONFIG_MAPS, namespace: istioNamespace }, pick: pickIstioConfig },
     ownRoot: { query: configMap(namespace, ROOT_CONFIG_MAP.name), pick: pickIstioConfig },
@@ -116,6 +118,27 @@ function pickService({ metadata, spec = {}, status }: KubeService): ServiceView 
     ports: spec.ports ?? [],
     outsideAddresses: [...balancers.flatMap(({ ip, hostname }) => ip || hostname || []), ...(spec.externalIPs ?? [])],
     localTrafficOnly: spec.externalTrafficPolicy === "Local",
+    routing: {
+      sessionAffinity: spec.sessionAffinity,
+      affinitySeconds: spec.sessionAffinityConfig?.clientIP?.timeoutSeconds,
+      internalTrafficPolicy: spec.internalTrafficPolicy,
+      trafficDistribution: spec.trafficDistribution,
+    },
+  };
+}
+
+function pickExport({ metadata, spec, status }: ServiceExport): ExportView {
+  const { name, namespace = "", ownerReferences = [], creationTimestamp = "", generation } = metadata;
+  const unlessEmpty = (all: Labels = {}): Labels | undefined => (Object.keys(all).length > 0 ? all : undefined);
+  return {
+    namespace,
+    name,
+    isAutomatic: ownerReferences.some(({ kind }) => kind === "Service"),
+    since: Math.floor(Date.parse(creationTimestamp) / 1000) || 0,
+    generation,
+    labels: unlessEmpty(spec?.exportedLabels),
+    annotations: unlessEmpty(spec?.exportedAnnotations),
+    conditions: status?.conditions,
   };
 }
 

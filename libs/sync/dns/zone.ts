@@ -2,7 +2,7 @@
 // takes a cluster's DNS down at the next restart, so the zone goes in only where all of the file is understood.
 import { sortedUnique } from "#base";
 import { OWN_NAMESPACE } from "#model";
-import { CATCH_ALL_NAME } from "#istio";
+import { CATCH_ALL_NAMES } from "#istio";
 import { parseCorefile, parseDirectives, parseKey, type Block } from "./corefile.ts";
 
 /** The ConfigMaps `coredns` and `coredns-custom`. */
@@ -181,8 +181,8 @@ export const CORE_DNS = { namespace: DNS_NAMESPACE, name: "coredns" } as const;
 /** What AKS, k3s and others let a cluster's owner add to the Corefile. */
 export const CORE_DNS_CUSTOM = { namespace: DNS_NAMESPACE, name: "coredns-custom" } as const;
 
-/** The hub's entry for every name under the fleet's suffix. */
-export const CATCH_ALL_KEY = `ServiceEntry/${OWN_NAMESPACE}/${CATCH_ALL_NAME}`;
+/** The hub's entries for every name under a zone. */
+export const CATCH_ALL_KEYS = CATCH_ALL_NAMES.map((name) => `ServiceEntry/${OWN_NAMESPACE}/${name}`);
 
 export function suffixesOf(catchAllHosts: readonly string[]): string[] {
   return catchAllHosts.map((host) => host.replace(/^\*\./, ""));

@@ -2,7 +2,7 @@ import { setMaxListeners } from "node:events";
 import { Failure, sameData } from "#base";
 import { KubeClient, kubeconfigCredentials, matchesLabels, podCredentials, type Logger } from "#platform";
 import type { Inventory, Labels } from "#model";
-import { claimOf, isForSharedService, ISTIO_KINDS, REACH_ANNOTATION, type IstioObject } from "#istio";
+import { claimOf, isForSharedService, ISTIO_KINDS, REACH_ANNOTATION, SERVICE_IMPORT, type IstioObject } from "#istio";
 import { KindClient, objectionToLimits, overlappingGateways, readyPodsOf, scopeOf, type Backend } from "#sync";
 import type { PodView, ScopeOptions } from "#sync";
 import type { HopWatcher } from "../hop-watcher.ts";
@@ -10,6 +10,7 @@ import { Discovery } from "./discovery/discovery.ts";
 import { zoneDuty } from "./dns/keeping.ts";
 import { admissionDuty } from "./limits/admission.ts";
 import type { Registrar } from "./machines/registrar.ts";
+import { McsController } from "./mcs-controller.ts";
 import { mayWriteGroups } from "./permissions.ts";
 import { Reconciler } from "./reconciler.ts";
 import { GatewayProof } from "./sink/gateway-proof.ts";
@@ -56,6 +57,7 @@ export function openKubernetesBackend(client: KubeClient, options: KubernetesBac
     admission,
     ...(options.dnsZone ? [new Reconciler(zoneDuty(client, options.hubHosts ?? []), logger)] : []),
   ];
+  const mcs = scope.serviceExports ? new McsController(client, discovery, logger) : undefined;
   let [waitsForPods, waitsForLimiter] = [false, false];
   const objectionTo = (object: IstioObject, exists: boolean): string | undefined => {
     const overreach = overreachOf(object, discovery.pods.items);
@@ -89,7 +91,7 @@ export function openKubernetesBackend(client: KubeClient, options: KubernetesBac
 
   const closing = new AbortController();
   setMaxListeners(0, closing.signal);
-  const running = [...istioInformers, discovery, sink, machines, watcher, proof].flatMap(
+  const running = [...istioInformers, discovery, sink, machines, watcher, proof, mcs].flatMap(
     (part) => part?.run(closing.signal) ?? [],
   );
   running.push(...reconcilers.map((reconciler) => reconciler.run(closing.signal, options.resyncMs)));
@@ -97,10 +99,13 @@ export function openKubernetesBackend(client: KubeClient, options: KubernetesBac
     sink: {
       async apply(desiredSet) {
         await Promise.all(reconcilers.map((reconciler) => reconciler.follow(desiredSet)));
-        return sink.apply(desiredSet);
+        mcs?.follow(desiredSet);
+        const objects = new Map([...desiredSet.objects].filter(([, { kind }]) => kind !== SERVICE_IMPORT));
+        return sink.apply({ ...desiredSet, objects });
       },
       standDown() {
         for (const reconciler of reconcilers) reconciler.standDown();
+        mcs?.standDown();
         sink.standDown();
       },
       onApplyStatus: (listener) => sink.onApplyStatus(listener),

@@ -1,6 +1,6 @@
 import { Failure, sleep, sortedUnique } from "#base";
 import { DEPLOYMENTS, listOnce, PODS, SECRETS, selectorText, statusOf, type KubeClient } from "#platform";
-import type { KubeObject, ListQuery } from "#platform";
+import { inEachVersion, SERVICE_IMPORTS, type KubeObject, type ListQuery } from "#platform";
 import { isForRouting, ISTIO_KINDS, OWNER_LABEL, SERVICE_ANNOTATION } from "#istio";
 import { MACHINE_SELECTOR, someOf, withoutZones, WORKLOAD_ENTRIES } from "#sync";
 import { EDGE_NAME } from "#inspect";
@@ -61,6 +61,7 @@ export async function removeHopwise(
       if (await client.delete(resource, { namespace, name })) removed.push(`${resource.kind}/${namespace}/${name}`);
     }
   }
+  removed.push(...(await removeImports(client)));
   if (removed.length > 0) await sleep(patience.watchMs);
   await checkNoneIsLeft(client);
   const unzoned = await changeCoreDns(client, withoutZones).catch((error: unknown) => {
@@ -72,6 +73,16 @@ export async function removeHopwise(
     removed.push(`Secret/${namespace}/${IDENTITY_SECRET}`);
   }
   return { stopped, removed, unzoned };
+}
+
+async function removeImports(client: KubeClient): Promise<string[]> {
+  const removed: string[] = [];
+  for (const query of inEachVersion({ resource: SERVICE_IMPORTS, labelSelector: OWNED_SELECTOR })) {
+    const found = await listOnce(client, { query, noneOn: [403, 404], pick: ({ metadata }) => metadata });
+    for (const [key, { namespace, name }] of found)
+      if (await client.delete(query.resource, { namespace, name })) removed.push(`ServiceImport/${key}`);
+  }
+  return removed;
 }
 
 async function stopEdge(client: KubeClient, namespace: string, patienceMs: number): Promise<string[]> {

@@ -1,5 +1,10 @@
 {{- define "leave.clusterRules" }}
 {{- include "edge.writtenKinds" (dict "root" . "verbs" (list "list" "delete")) }}
+{{- if .Values.serviceExports }}
+- apiGroups: [multicluster.x-k8s.io]
+  resources: [serviceimports]
+  verbs: [list, delete]
+{{- end }}
 {{- if .Values.machines.accounts }}
 - apiGroups: [networking.istio.io]
   resources: [workloadentries]

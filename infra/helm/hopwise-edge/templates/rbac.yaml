@@ -5,6 +5,14 @@
 - apiGroups: [multicluster.x-k8s.io]
   resources: [serviceexports]
   verbs: [list, watch]
+{{- if .Values.serviceExports }}
+- apiGroups: [multicluster.x-k8s.io]
+  resources: [serviceimports]
+  verbs: [list, watch, create, patch, delete]
+- apiGroups: [multicluster.x-k8s.io]
+  resources: [serviceexports/status, serviceimports/status]
+  verbs: [patch]
+{{- end }}
 - apiGroups: [networking.istio.io]
   resources: [sidecars]
   verbs: [list, watch]

@@ -1,9 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
 import { Notifier, sleep } from "#base";
 import { Informer, type InformerSource, type KubeClient, type Logger } from "#platform";
-import type { Inventory, Labels } from "#model";
+import { parseServiceKey, type Inventory, type Labels } from "#model";
 import { damp, gatewayLabels, NOTHING_REPORTED, observeCluster, observeServices, sourcesFor } from "#sync";
 import type { ClusterView, ConfigView, DiscoveryScope, LiveObject, PodView, ServiceObservation } from "#sync";
+import type { ExportView, Warning } from "#sync";
 
 export interface DiscoveryOptions {
   readonly client: KubeClient;
@@ -31,7 +32,8 @@ export class Discovery {
   #inventory: Inventory | undefined;
   #gatewayLabels: readonly Labels[] = [];
   #lastView: ClusterView | undefined;
-  #onLook: () => void = () => undefined;
+  readonly #onLook: (() => void)[] = [];
+  #warning: Warning | undefined;
   #problem: string | undefined;
   #dueAt = 0;
 
@@ -63,11 +65,30 @@ export class Discovery {
   }
 
   onLook(listener: () => void): void {
-    this.#onLook = listener;
+    this.#onLook.push(listener);
   }
 
   get istioConfig(): Informer<ConfigView> {
     return this.#informers.get("istioConfig") as Informer<ConfigView>;
+  }
+
+  get exports(): Informer<ExportView> {
+    return this.#informers.get("exports") as Informer<ExportView>;
+  }
+
+  hasLookedAt(namespace: string): boolean {
+    return this.#staleNamespaces !== "all" && !this.#staleNamespaces.has(namespace);
+  }
+
+  /** As of the last look. */
+  serviceAt(key: string): ServiceObservation | undefined {
+    return this.#observations.get(parseServiceKey(key).namespace)?.get(key);
+  }
+
+  /** For what another part of the edge has found. */
+  setWarning(warning: Warning | undefined): void {
+    [this.#warning, this.#dueAt] = [warning, 0];
+    this.#stirred.ring();
   }
 
   get pods(): Informer<PodView> {
@@ -128,13 +149,14 @@ export class Discovery {
     this.#staleNamespaces = new Set();
 
     const cluster = observeCluster(view, scope);
+    const warnings = [...cluster.warnings, ...(this.#warning ? [this.#warning] : [])];
     const services = new Map([...this.#observations.values()].flatMap((each) => [...each]));
-    const { damping, inventory, dueAt } = damp(this.#damping, cluster, services, now);
+    const { damping, inventory, dueAt } = damp(this.#damping, { ...cluster, warnings }, services, now);
     this.#gatewayLabels = gatewayLabels(cluster.gateway, scope);
     this.#damping = damping;
     this.#dueAt = dueAt;
     this.#lastView = view;
-    this.#onLook();
+    for (const listener of this.#onLook) listener();
     if (isDeepStrictEqual(inventory, this.#inventory)) return;
     this.#inventory = inventory;
     for (const listener of this.#listeners) listener(inventory);

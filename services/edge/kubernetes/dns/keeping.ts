@@ -1,6 +1,6 @@
 import { sortedUnique } from "#base";
 import type { KubeClient } from "#platform";
-import { CATCH_ALL_KEY, isUnder, namesToResolve, suffixesOf, withZones } from "#sync";
+import { CATCH_ALL_KEYS, isUnder, namesToResolve, suffixesOf, withZones } from "#sync";
 import type { ReconcileTask } from "../reconciler.ts";
 import { changeCoreDns } from "./store.ts";
 
@@ -12,7 +12,7 @@ export function zoneDuty(
   return {
     subject: "CoreDNS's zone",
     wantedBy({ objects }) {
-      const suffixes = suffixesOf((objects.get(CATCH_ALL_KEY)?.spec.hosts ?? []) as string[]);
+      const suffixes = suffixesOf(CATCH_ALL_KEYS.flatMap((key) => (objects.get(key)?.spec.hosts ?? []) as string[]));
       if (suffixes.length === 0) return undefined;
       const names = [...hubHosts, ...[...objects.values()].flatMap(namesToResolve)].map((name) =>
         name.toLowerCase().replace(/\.$/, ""),
