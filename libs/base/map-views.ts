@@ -57,6 +57,11 @@ export class Watched<V> extends MapView<V> {
     return this.#source.keys();
   }
 
+  override values(): MapIterator<V> {
+    noteRead(this.#table);
+    return this.#show ? super.values() : this.#source.values();
+  }
+
   entries(): MapIterator<[string, V]> {
     noteRead(this.#table);
     const show = this.#show;

@@ -70,6 +70,11 @@ export class Memo {
     this.#reads.delete(name);
   }
 
+  /** Those of a table that have a reader. */
+  keysOf(table: string): string[] {
+    return [...(this.#tables.get(table)?.keys() ?? [])];
+  }
+
   /** Those that a write to the key bears on. */
   readersOf(table: string, key: string): string[] {
     const readers = [WHOLE, key].map((each) => this.#tables.get(table)?.get(each) ?? []);

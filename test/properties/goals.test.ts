@@ -1,6 +1,6 @@
 // Which goals are computed again, with teams, waves and namespaces that come and go.
 import { setImmediate as yieldToRunner } from "node:timers/promises";
-import { expect, it, vi } from "vitest";
+import { describe, expect, it, vi } from "vitest";
 import { canonicalJson } from "../../libs/base/canonical.ts";
 import { Failure } from "../../libs/base/errors.ts";
 import { resourceKey } from "../../libs/model/fleet/resource.ts";
@@ -9,12 +9,14 @@ import { changeResources } from "../../libs/hub/decisions/decide-fleet.ts";
 import { preview } from "../../libs/inspect/preview/preview.ts";
 import { desiredRoutes } from "../../libs/mesh/desired/desired.ts";
 import { copyOfFleet } from "../../libs/model/fleet/fleet.ts";
+import { isConfiguration } from "../../libs/model/schema/release-key.ts";
 import { Goals } from "../../libs/state/goals/goals.ts";
 import { cluster, RANGE, rolloutPolicy, service, serviceFacts, valid } from "../support/fleets.ts";
 import { Random } from "../support/random.ts";
 import { own, selecting } from "../support/teams.ts";
+import { changeOfTeams, reportOfTeams, settleTeams, TEAMS } from "./many-teams.ts";
 import { StagedSimulation } from "./staged-simulation.ts";
-import { CLUSTERS, inventoryOf, RESOURCES } from "./tenancy-world.ts";
+import { CLUSTERS, inventoryOf, local, RESOURCES } from "./tenancy-world.ts";
 
 const SEEDS = Number(process.env.HOPWISE_SCHEDULES ?? 1000) / 100;
 
@@ -48,7 +50,14 @@ function textOf(goals, releaseKey) {
   return routes.size === 0 ? "" : canonicalJson([Object.fromEntries(routes), [...dead].sort()]);
 }
 
+function fromNothing({ state }) {
+  // A copy shares no derived value with the original.
+  const oracle = new Goals(structuredClone(state));
+  return Array.from(oracle.stale, (releaseKey) => [releaseKey, textOf(oracle, releaseKey)]);
+}
+
 const filled = (texts) => Object.fromEntries([...texts].filter(([, text]) => text !== ""));
+const isService = (releaseKey) => !isConfiguration(releaseKey);
 const waved = (name, wave) => cluster(name, { trustDomain: `${name}.test` }, { wave });
 
 function teamsAtRest() {
@@ -95,9 +104,7 @@ it("a goal that has not gone stale is what a computation from nothing gives", { 
         if (!(error instanceof Failure)) throw error;
       }
       const stale = world.refresh();
-      // A copy shares no derived value with the original.
-      const oracle = new Goals(structuredClone(world.state));
-      const whole = Array.from(oracle.stale, (releaseKey) => [releaseKey, textOf(oracle, releaseKey)]);
+      const whole = fromNothing(world);
       expect(filled(world.kept), `seed ${seed}, step ${step}`).toEqual(filled(whole));
       seen.spared += Number(stale.length > 0 && stale.length < whole.length);
       seen.changed += Number(stale.some((releaseKey) => before.get(releaseKey) !== world.kept.get(releaseKey)));
@@ -106,6 +113,64 @@ it("a goal that has not gone stale is what a computation from nothing gives", { 
     await yieldToRunner();
   }
   expect(Math.min(...Object.values(seen))).toBeGreaterThan(3 * SEEDS);
+});
+
+it("the same holds while teams change their own resources, in waves too", { timeout: 900_000 }, async () => {
+  const seen = { spared: 0, reachedOthers: 0, sparedInWaves: 0 };
+  for (let seed = 0; seed < 2 * SEEDS; seed++) {
+    const [random, world] = [new Random(seed), settleTeams(new Watching(), { inWaves: seed % 2 === 1 })];
+    world.refresh();
+    for (let step = 0; step < 80; step++) {
+      const [before, team, roll] = [new Map(world.kept), random.pick(TEAMS), random.next()];
+      if (roll < 0.7) changeOfTeams(world, random, team);
+      else if (roll < 0.8) reportOfTeams(world, random.pick(CLUSTERS), () => random.chance(0.85));
+      else world.finish();
+      const stale = world.refresh();
+      expect(filled(world.kept), `seed ${seed}, step ${step}`).toEqual(filled(fromNothing(world)));
+      if (roll >= 0.7 || stale.length === 0) continue;
+      const others = stale.filter((releaseKey) => isService(releaseKey) && !releaseKey.startsWith(`${team}/`));
+      seen[world.rollout ? "sparedInWaves" : "spared"] += Number(others.length === 0);
+      seen.reachedOthers += Number(others.some((releaseKey) => before.get(releaseKey) !== world.kept.get(releaseKey)));
+    }
+    await yieldToRunner();
+  }
+  expect(Math.min(...Object.values(seen)), JSON.stringify(seen)).toBeGreaterThan(3 * SEEDS);
+});
+
+describe.each([false, true])("one team's change, with waves: %s", (inWaves) => {
+  const patient = (requestTimeout) => ({
+    upstreamTrafficSettings: [
+      { hosts: ["api.blue.global"], settings: { resilience: { connectionPool: { http: { requestTimeout } } } } },
+    ],
+  });
+  const route = (version) => ({ service: local("api", "red"), subsets: [{ name: "v", labels: { version } }] });
+  const allowing = (mode) => ({ authorization: { mode } });
+  const reaching = (mode) => ({ defaultTrafficSetting: { reachability: { mode } } });
+
+  it.each([
+    ["Workspace", "red/more", selecting("*/spare"), selecting("c1/spare"), ["spare/api", "spare/db"]],
+    ["WorkspaceSetting", "red/main/default", reaching("WORKSPACE"), reaching("NAMESPACE"), ["red/api"]],
+    ["TrafficSetting", "red/main/all/default", patient("1s"), patient("2s"), ["blue/api"]],
+    ["SecuritySetting", "red/main/all/default", allowing("WORKSPACE"), allowing("NAMESPACE"), ["red/api"]],
+    ["ServiceRoute", "red/main/all/api", route("1"), route("2"), ["red/api"]],
+  ])("to a %s makes stale only the services that it bears on", (kind, path, first, second, expected) => {
+    const world = settleTeams(new Watching(), { inWaves });
+    world.refresh();
+    const steps = [
+      () => world.apply(own(kind, path, first)),
+      () => world.apply(own(kind, path, second)),
+      () => world.delete(`${kind}/${path}`),
+    ];
+    for (const step of steps) {
+      step();
+      const stale = world.refresh();
+      expect(world.rollout !== undefined).toBe(inWaves && kind !== "SecuritySetting");
+      world.finish();
+      const all = [...new Set([...stale, ...world.refresh()])];
+      expect(all.filter(isService).sort()).toEqual(expected);
+      expect(all.filter((releaseKey) => !isService(releaseKey) && /blue|green|gold/.test(releaseKey))).toEqual([]);
+    }
+  });
 });
 
 it("a namespace that no workspace selects makes no service stale", () => {

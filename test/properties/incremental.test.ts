@@ -22,7 +22,9 @@ import { PlanQueue } from "../../libs/release/planning/plan-queue.ts";
 import { Bench, RANGE, serviceFacts, valid } from "../support/fleets.ts";
 import { randomResources } from "../support/random-fleet.ts";
 import { Random } from "../support/random.ts";
+import { changeOfTeams, settleTeams, TEAMS } from "./many-teams.ts";
 import { Simulation } from "./simulation.ts";
+import { StagedSimulation } from "./staged-simulation.ts";
 
 const NAMES = ["a", "b", "c", "d", "e", "f"];
 const SEEDS = Number(process.env.HOPWISE_SCHEDULES ?? 1000) / 20;
@@ -72,6 +74,21 @@ it("a planner that looks only where something has happened leaves nothing for on
       const stepped = [...hopChanges, ...services.filter(({ bindings }) => bindings.length > 0)];
       expect({ complete, stepped }).toEqual({ complete: true, stepped: [] });
     });
+    expect(world.offGoal()).toEqual([]);
+  });
+});
+
+it("nor does it while teams change their own resources", async () => {
+  await forEachSeed(SEEDS / 10, (random) => {
+    const world = settleTeams(new StagedSimulation(), { inWaves: random.chance(0.5) });
+    for (let step = 0; step < 40; step++) {
+      changeOfTeams(world, random, random.pick(TEAMS));
+      if (random.chance(0.3)) world.finish();
+      else world.runToRest();
+      const { services } = new PlanQueue(world, world.timing).propose(world.time);
+      expect(services.filter(({ bindings }) => bindings.length > 0)).toEqual([]);
+    }
+    world.finish();
     expect(world.offGoal()).toEqual([]);
   });
 });

@@ -1,7 +1,7 @@
 import { canonicalJson, groupBy, sortedUnique } from "#base";
 import { ANY, copyOfFleet, hierarchyOf, intersect, parentScope, parseResourceKey, parseServiceKey } from "#model";
 import { patternName, placeOf, placeOfKey, resourceAt, resourceKey, resourcesOf, selects, settingsOf } from "#model";
-import type { Fleet, Layer, Pattern, Scope, SecuritySpec } from "#model";
+import { organizationSettingOf, type Fleet, type Layer, type Pattern, type Scope, type SecuritySpec } from "#model";
 import { absentEnds, hasNamespace, hasSecurity, patternsOfFqn, securityIn, serviceOfSetting, settingsIn } from "#mesh";
 import type { SecurityResource } from "#mesh";
 import type { Access } from "./access.ts";
@@ -129,7 +129,7 @@ function spotAt(fleet: Fleet, { cluster, namespace }: Pattern): OwnedPlace | und
 
 /** The namespace's under "", each service's under its key, and each subset's under that key and its name. */
 function stacksAt(fleet: Fleet, { namespace, workspace, group }: OwnedPlace): Map<string, Levels> {
-  const { organization, tenants, workspaces, security } = settingsOf(fleet);
+  const [organization, { tenants, workspaces, security }] = [organizationSettingOf(fleet), settingsOf(fleet)];
   const tenant: Scope = workspace.split("/").slice(0, 2).join("/");
   const above = [organization, tenants.get(tenant), workspaces.get(workspace), security.get(group ?? "?")].map(
     (setting) => {

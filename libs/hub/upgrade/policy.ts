@@ -1,5 +1,13 @@
 import { groupBy, isRecord, listed, sameData, sortedUnique } from "#base";
-import { GATEWAY_KINDS, gatewaysOf, resourceKey, resourcesOf, settingsOf, type Fleet, type PodPolicy } from "#model";
+import {
+  GATEWAY_KINDS,
+  gatewaysOf,
+  organizationSettingOf,
+  resourceKey,
+  resourcesOf,
+  type Fleet,
+  type PodPolicy,
+} from "#model";
 import type { Resource } from "#model";
 import { allHomes, closuresAt, clustersAssumedClosed, clustersWith, guardsIn, hasSecurity, settingsIn } from "#mesh";
 import { tlsModesIn, topologyOf, unenforcedFor, type OwnedNamespace, type Topology } from "#mesh";
@@ -89,7 +97,7 @@ function lostCallers(places: readonly Guarded[]): Review[] {
 }
 
 function ownerless(fleet: Fleet, homes: readonly OwnedNamespace[]): Review[] {
-  const { organization } = settingsOf(fleet);
+  const organization = organizationSettingOf(fleet);
   const services = sortedUnique(homes.flatMap(({ services = [] }) => services));
   if (!organization || services.length === 0) return [];
   const withheld = homes.flatMap(({ cluster, services = [] }) =>

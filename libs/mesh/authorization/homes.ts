@@ -1,5 +1,5 @@
 import { groupBy, sortedUnique } from "#base";
-import { ANY, gatewaysOf, hierarchyOf, namespacesIn, parseServiceKey, selects, settingsOf } from "#model";
+import { ANY, gatewaysOf, hierarchyOf, namespacesIn, organizationSettingOf, parseServiceKey, selects } from "#model";
 import { sharedServices, type Fleet, type GatewayNode, type WorkspaceNode } from "#model";
 import { providersOf } from "../routing/service.ts";
 import { declaredAmong } from "../topology/outlines.ts";
@@ -85,7 +85,7 @@ export function allHomes(fleet: Fleet, topology: Topology): OwnedNamespace[] {
 }
 
 function hasOrganizationRules(fleet: Fleet): boolean {
-  return settingsOf(fleet).organization?.spec.defaultSecuritySetting !== undefined;
+  return organizationSettingOf(fleet)?.spec.defaultSecuritySetting !== undefined;
 }
 
 function behind(fleet: Fleet): (gateway: GatewayNode) => string[] {

@@ -1,5 +1,5 @@
 import { sortedUnique } from "#base";
-import { directObjects, gatewaysOf, hierarchyOf, placeOf, resourcesOf, selects, serviceKey } from "#model";
+import { directObjects, gatewaysBy, hierarchyOf, placeOf, resourcesOf, selects, serviceKey } from "#model";
 import type { Bystander, Fleet, PodPolicy } from "#model";
 import { hasLabels, hasReadyPods } from "../topology/presence.ts";
 import type { Topology } from "../topology/topology.ts";
@@ -21,7 +21,7 @@ export function tlsModesIn(
   const hasGateway =
     (facts !== undefined && (facts.gatewayNamespaces?.includes(namespace) ?? true)) ||
     topology.members.get(cluster)?.gateway.namespace === namespace ||
-    gatewaysOf(fleet).some((each) => each.namespace === namespace && selects(each.patterns, cluster, namespace)) ||
+    (gatewaysBy(fleet).namespace.get(namespace) ?? []).some((each) => selects(each.patterns, cluster, namespace)) ||
     [...directObjects(fleet).values()].some((each) => {
       // Istio gives a Gateway to matching pods in any namespace, and the edge keeps that to its workspace.
       const workspace = each.kind === "Gateway" ? hierarchyOf(fleet).workspaceOf(placeOf(each)) : undefined;

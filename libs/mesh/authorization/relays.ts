@@ -1,5 +1,5 @@
 import { sameData, sortedUnique } from "#base";
-import { ANY, EAST_WEST_PORT, gatewaysOf, hostOfGatewayKey, serviceKey, type AccessGate, type Fleet } from "#model";
+import { ANY, EAST_WEST_PORT, gatewaysBy, hostOfGatewayKey, serviceKey, type AccessGate, type Fleet } from "#model";
 import type { GatewayNode, Party, Server, WorkspaceNode } from "#model";
 import { providersOf } from "../routing/service.ts";
 import { clustersWith, gatewayServiceOf } from "../topology/presence.ts";
@@ -113,8 +113,7 @@ export interface EnforcementPoint {
 
 /** The servers of a workspace's gateways that have duties. */
 export function enforcementPointsOf(fleet: Fleet, topology: Topology, workspace: WorkspaceNode): EnforcementPoint[] {
-  return gatewaysOf(fleet)
-    .filter(({ group }) => group.workspace === workspace)
+  return (gatewaysBy(fleet).workspace.get(workspace.scope) ?? [])
     .flatMap((gateway) =>
       clustersWith(fleet, gateway.patterns, gateway.namespace).flatMap((cluster) =>
         gateway.servers.map((server) => ({

@@ -1,6 +1,6 @@
 import { LastResult, sortedUnique } from "#base";
 import { accessKeyOf, CATCH_ALL_RELEASE, directObjects, gatewaysOf, hierarchyOf, hostSuffixOf } from "#model";
-import { isGatewayKey, isOwn, isRootNamespace, namespacesIn, outsideAddresses, placeOf, resourceAt } from "#model";
+import { gatewaysBy, isOwn, isRootNamespace, namespacesIn, outsideAddresses, placeOf, resourceAt } from "#model";
 import { resourcesOf, routeKeyOf, scopeOfKey, selects, workspaceOfAccessKey, type ConfigureRoute } from "#model";
 import type { Fleet, GatewayNode, Pattern, ReleaseKey, Resource, Route, RouteKey, ServiceRoutes } from "#model";
 import { bytesOf, objectsOfSetting, settle, type Setting } from "#istio";
@@ -59,7 +59,7 @@ export function configure(fleet: Fleet, topology: Topology, key: string, budget 
     };
     return new Map(Array.from(topology.members.keys(), (cluster) => [routeKeyOf(cluster, "set", key), route]));
   }
-  const gateway = isGatewayKey(key) ? gatewaysOf(fleet).find((each) => each.key === key) : undefined;
+  const gateway = gatewaysBy(fleet).key.get(key);
   const routes = new Map<RouteKey, Route>();
   for (const cluster of topology.members.keys()) {
     const found =
@@ -146,7 +146,7 @@ function settingsOf(
         ? only({ type: "tracing", namespace: member.rootNamespace, tracing: resource.spec.tracing })
         : [];
     default: {
-      const gateway = gatewaysOf(fleet).find((each) => each.resource === resource);
+      const gateway = gatewaysBy(fleet).key.get(key);
       return gateway && isIn(gateway.patterns, gateway.namespace)
         ? configureGateway(fleet, topology, gateway, cluster)
         : [];

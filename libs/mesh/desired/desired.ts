@@ -1,5 +1,5 @@
 import { clusterOfKey, hostOfGatewayKey, isConfiguration, resourcesOf, workspaceOfAccessKey, type Fleet } from "#model";
-import type { ReleaseKey, Route, ServiceRoutes } from "#model";
+import { derived, type ReleaseKey, type Route, type ServiceRoutes } from "#model";
 import { Budget, unlessSetAside } from "../routing/budget.ts";
 import { routeServices } from "../routing/routes.ts";
 import { resolveServices } from "../routing/service.ts";
@@ -19,6 +19,9 @@ export interface Goal {
   /** The largest part of a limit that it takes. */
   readonly effort: number;
 }
+
+/** Derived, so that a goal reads the answer and not each workspace. */
+const maySteer = derived((fleet) => resourcesOf(fleet, "Workspace").size + resourcesOf(fleet, "ReleaseGroup").size > 0);
 
 export function allReleaseKeys(fleet: Fleet): ReleaseKey[] {
   return [...routedKeysOf(fleet), ...configurationKeysOf(fleet)];
@@ -51,8 +54,7 @@ export function goalOf(
   const routed = idle.length > 0 ? new Map([...inUse, ...idle]) : inUse;
   const weigh = scalesFor(budget);
   for (const route of routed.values()) weigh(route);
-  if (resourcesOf(fleet, "Workspace").size + resourcesOf(fleet, "ReleaseGroup").size === 0)
-    return { routes: routed, dead, effort: budget.effort };
+  if (!maySteer(fleet)) return { routes: routed, dead, effort: budget.effort };
   const host = hostOfGatewayKey(releaseKey);
   const onward = host === undefined ? [] : spreadOver(fleet, topology, host, weigh);
   return { routes: new Map([...steer(fleet, releaseKey, routed, budget), ...onward]), dead, effort: budget.effort };

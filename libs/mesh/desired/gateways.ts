@@ -1,5 +1,5 @@
 import { sameData, sortedUnique } from "#base";
-import { ANY, directObjects, EAST_WEST_PORT, gatewaysOf, hasUsableHost, hierarchyOf, namespacesIn } from "#model";
+import { ANY, directObjects, EAST_WEST_PORT, gatewaysBy, hasUsableHost, hierarchyOf, namespacesIn } from "#model";
 import { parseServiceReference, placeOf, resourcesOf, selects, spreadsOf, type EgressCallers } from "#model";
 import type { Fleet, GatewayNode, Server } from "#model";
 import { entrancesTo, listenersOf, partyPermits, permitOf, settle, withAnyPort, type Duties } from "#istio";
@@ -26,8 +26,8 @@ export function neighboursOf(fleet: Fleet, gateway: GatewayNode, cluster: string
   const agrees = ({ labels }: GatewayNode): boolean =>
     Object.entries(labels).every(([key, value]) => (gateway.labels[key] ?? value) === value);
   return (
-    gatewaysOf(fleet)
-      .filter((each) => each.namespace === gateway.namespace && selects(each.patterns, cluster, each.namespace))
+    (gatewaysBy(fleet).namespace.get(gateway.namespace) ?? [])
+      .filter((each) => selects(each.patterns, cluster, each.namespace))
       .filter(agrees)
       // Servers are told apart by identity, and the gateway may be another revision's.
       .map((each) => (each.key === gateway.key ? gateway : each))
@@ -161,7 +161,7 @@ function egressHosts(fleet: Fleet, gateway: GatewayNode, { front }: Placement, c
 export function egressPermits(fleet: Fleet, gateway: GatewayNode, cluster: string): Permit[] {
   // Which namespaces a permit names depends on the teams, whose changes otherwise go in waves.
   const newest = fleet.overrule?.newest;
-  const present = newest && gatewaysOf(newest).find(({ key }) => key === gateway.key);
+  const present = newest && gatewaysBy(newest).key.get(gateway.key);
   if (present && selects(present.patterns, cluster, gateway.namespace)) return egressPermits(newest, present, cluster);
   return gateway.permits.flatMap(({ from, to }) =>
     to.flatMap(({ host: { exact, prefix }, paths, methods }) => {

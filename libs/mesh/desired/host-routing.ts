@@ -1,5 +1,5 @@
 import { getOrCreate } from "#base";
-import { derived, directObjects, gatewaysOf, hierarchyOf, hostOfGatewayKey, localHost, namespacesIn } from "#model";
+import { derivedMap, directObjects, gatewaysBy, hierarchyOf, hostOfGatewayKey, localHost, namespacesIn } from "#model";
 import { narrowTo, objectReachOf, parseServiceKey, placeOf, routeKeyOf, shareHost, subsetName } from "#model";
 import { targetName, variantOf, type ConsumeRoute, type Fleet, type Pattern, type Port, type PortPlan } from "#model";
 import type { ReleaseKey, ServiceRoutes, WeightedSubset } from "#model";
@@ -11,14 +11,14 @@ import { serviceRouteIn, type RouteNode } from "../traffic/steerers.ts";
 import { planPorts, releasesOf } from "../traffic/versions.ts";
 
 /** The hosts for which a team has written its own VirtualService, DestinationRule or ServiceEntry. */
-export const directHostsOf = derived((fleet) => {
+export const directHostsOf = derivedMap((fleet) => {
   const kinds = new Map<string, Set<string>>();
   for (const object of directObjects(fleet).values())
     for (const [, host] of objectReachOf(object).configures) getOrCreate(kinds, host, () => new Set()).add(object.kind);
   return kinds;
 });
 
-const directPatternsOf = derived((fleet) => {
+const directPatternsOf = derivedMap((fleet) => {
   const patterns = new Map<string, Pattern[]>();
   for (const object of directObjects(fleet).values()) {
     const own = narrowTo(hierarchyOf(fleet).groupOf(placeOf(object))?.patterns ?? [], object.metadata.namespace);
@@ -94,9 +94,9 @@ export class HostRouting {
       routes.has(routeKeyOf(cluster, "call", targetName(releaseKey))) &&
       failoverClusters(fleet, releaseKey).includes(cluster);
     // Others' settings alone are no reason to write beside objects that its owners may have, or in front of single pods.
-    const isGateway = gatewaysOf(fleet).some(
-      (each) => each.namespace === namespace && hasLabels(facts?.selector ?? {}, each.labels),
-    );
+    const isGateway = gatewaysBy(fleet)
+      .namespace.get(namespace)
+      ?.some(({ labels }) => hasLabels(facts?.selector ?? {}, labels));
     const isBridged =
       hierarchy.ownerOf(cluster, namespace) &&
       !hierarchy.groupAt("traffic", cluster, namespace)?.isDirect &&

@@ -1,5 +1,5 @@
 import { listed, sortedUnique } from "#base";
-import { ANY, finding, gatewaysOf, hierarchyOf, isOwn, isRootNamespace, namespacesIn, objectReachOf } from "#model";
+import { ANY, finding, gatewaysBy, hierarchyOf, isOwn, isRootNamespace, namespacesIn, objectReachOf } from "#model";
 import { OWN_NAMESPACE, placeOf, resourceKey, scopeOfKey, selects, WELL_KNOWN_ROOTS, type DirectObject } from "#model";
 import type { Finding, Fleet, Labels, Resource, WorkspaceNode } from "#model";
 import { hasLabels, hasNamespace } from "../topology/presence.ts";
@@ -22,7 +22,7 @@ function landsInRoot(fleet: Fleet, resource: Resource, { name }: Member): boolea
   const isPlaced = !isOwn(resource) || resource.kind === "ExternalService";
   const namespace = isPlaced
     ? resource.metadata.namespace
-    : gatewaysOf(fleet).find((each) => each.resource === resource)?.namespace;
+    : gatewaysBy(fleet).key.get(resourceKey(resource))?.namespace;
   return (
     namespace !== undefined &&
     isRootNamespace(fleet, name, namespace) &&
@@ -47,7 +47,7 @@ function takesEastWest(fleet: Fleet, resource: Resource, member: Member): boolea
   const takesGateway = (labels: Labels | undefined): boolean =>
     labels !== undefined && hasLabels(member.gateway.selector, labels);
   if (isOwn(resource)) {
-    const gateway = gatewaysOf(fleet).find((each) => each.resource === resource);
+    const gateway = gatewaysBy(fleet).key.get(resourceKey(resource));
     return takesGateway(gateway?.labels) && selects(group.patterns, member.name, gateway?.namespace ?? "");
   }
   const { namespace } = resource.metadata;

@@ -1,6 +1,6 @@
 import { directObjects, hierarchyOf, hostSuffixOf, isRootNamespace, namespacesIn, parentScope } from "#model";
 import { parseServiceReference, placeOf, resourcesOf, selects, settingsOf, SHARE_SUFFIX } from "#model";
-import { workspaceSettingOf, type Fleet, type Tracing, type WorkspaceNode } from "#model";
+import { organizationSettingOf, workspaceSettingOf, type Fleet, type Tracing, type WorkspaceNode } from "#model";
 import { isRegistryOnly, type Setting, type SidecarSetting } from "#istio";
 import { foreignHostsOf } from "../topology/outlines.ts";
 import { namespacesOf } from "../topology/presence.ts";
@@ -114,15 +114,14 @@ function sidecarOf(
 
 /** Absent where the organization's holds as it is. Istio replaces a list of tags whole, so those from above are repeated. */
 function tracingOf(fleet: Fleet, workspace: WorkspaceNode, namespace: string): Tracing | undefined {
-  const { organization, tenants } = settingsOf(fleet);
   const { namespaces, ...own } = workspaceSettingOf(fleet, workspace)?.spec.tracing ?? {};
   const below = [
-    tenants.get(parentScope({ tenant: workspace.tenant }))?.spec.tracing,
+    settingsOf(fleet).tenants.get(parentScope({ tenant: workspace.tenant }))?.spec.tracing,
     own,
     namespaces && Object.hasOwn(namespaces, namespace) ? namespaces[namespace] : undefined,
   ];
   if (below.every((level) => Object.keys(level ?? {}).length === 0)) return undefined;
-  return [organization?.spec.tracing, ...below].reduce<Tracing>(
+  return [organizationSettingOf(fleet)?.spec.tracing, ...below].reduce<Tracing>(
     (above, level) => ({ ...above, ...level, tags: { ...above.tags, ...level?.tags } }),
     {},
   );

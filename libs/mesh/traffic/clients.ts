@@ -1,7 +1,8 @@
 import { RE2JS } from "re2js";
-import { canonicalJson, getOrCreate, groupBy, noteRead, Pool, reading, sha256, sortedBy, sortedUnique } from "#base";
-import { ANY, covers, derived, hierarchyOf, PARTS, trafficOf, workspaceSettingOf, type Connecting } from "#model";
-import type { Fleet, StringMatch, Traffic, Tuning, Upstream, WorkspaceNode } from "#model";
+import { canonicalJson, getOrCreate, groupBy, noteRead, Pool, reading, sameData, sha256, sortedBy } from "#base";
+import { sortedUnique } from "#base";
+import { ANY, covers, derived, hierarchyOf, keyed, PARTS, trafficOf, workspaceSettingOf } from "#model";
+import type { Connecting, Fleet, GroupNode, StringMatch, Traffic, Tuning, Upstream, WorkspaceNode } from "#model";
 import { namespacesOf, reportedIn } from "../topology/presence.ts";
 
 /** How the workloads of each namespace call others. */
@@ -19,16 +20,22 @@ export function trafficAt(fleet: Fleet, cluster: string, namespace: string): Tra
 
 const isEmpty = (value: object): boolean => canonicalJson(value) === "{}";
 
+interface ForHosts {
+  readonly hosts?: readonly string[] | undefined;
+}
+
 /** The first of the settings that names the host counts. */
-function upstreamOf({ upstreamTrafficSettings = [] }: Traffic, host: string): Upstream | undefined {
-  return upstreamTrafficSettings.find(
-    ({ hosts = [] }) => hosts.length === 0 || hosts.some((pattern) => covers(pattern, host)),
-  )?.settings;
+function choiceFor<T extends ForHosts>(choices: readonly T[], host: string): T | undefined {
+  return choices.find(({ hosts = [] }) => hosts.length === 0 || hosts.some((pattern) => covers(pattern, host)));
+}
+
+export function tuningOf({ resilience, upstreamTrafficSettings = [] }: Traffic, host: string): Tuning {
+  return tuningWith(resilience, choiceFor(upstreamTrafficSettings, host)?.settings);
 }
 
 /** The host's own settings go field by field over the general ones. */
-export function tuningOf(traffic: Traffic, host: string): Tuning {
-  const [{ resilience = {} }, upstream] = [traffic, upstreamOf(traffic, host)];
+function tuningWith(general: Traffic["resilience"], upstream: Upstream | undefined): Tuning {
+  const resilience = general ?? {};
   const { requestTimeout, retries, ...http } = upstream?.resilience?.connectionPool?.http ?? {};
   const keepAlive = resilience.keepAlive?.tcp?.upstream ?? (resilience.tcpKeepalive ? {} : undefined);
   const tcp = { keepAlive, ...upstream?.resilience?.connectionPool?.tcp };
@@ -50,79 +57,113 @@ export function tuningOf(traffic: Traffic, host: string): Tuning {
   };
 }
 
-/** One of the settings that some namespace may have, and those that may have it. */
-interface NamespaceTraffic {
-  readonly traffic: Traffic;
-  readonly owners: Set<string>;
+/** What one setting asks for some hosts. */
+interface Tuned {
+  readonly tuning: Tuning;
+  /** A digest of all that decides which of a cluster's namespaces have the setting. */
+  readonly holders: string;
+  /** The namespaces that may have it. */
+  readonly namespaces: readonly string[];
+}
+
+/** The workspaces and traffic groups that have one setting. */
+interface TunedSetting extends Pick<Tuned, "holders"> {
+  readonly scopes: readonly string[];
+  /** The last is for every host. */
+  readonly choices: readonly (ForHosts & { readonly tuned: Tuned | undefined })[];
 }
 
 interface HostTunings {
-  /** By setting, where that has anything to say on the host. */
-  readonly tunings: ReadonlyMap<string, Tuning>;
+  /** Of the settings that have anything to say on the host. */
+  readonly tunings: readonly Tuned[];
   /** The namespaces that may have one of those. Absent: any, or too many to name for each route. */
   readonly namespaces: readonly string[] | undefined;
 }
 
 const MOST_NAMED = 16;
 
-/** For as long as the teams stay the same. Settings go by their JSON. */
-const tunedOf = derived((fleet) => {
-  const settings = new Map<string, NamespaceTraffic>();
-  for (const workspace of hierarchyOf(fleet).workspaces.values()) {
-    for (const group of [undefined, ...workspace.groups.filter(({ type }) => type === "traffic")]) {
-      const traffic = trafficOf(fleet, workspace, group);
-      const { owners } = getOrCreate(settings, canonicalJson(traffic), () => ({ traffic, owners: new Set<string>() }));
-      for (const { namespace } of (group ?? workspace).patterns) owners.add(namespace);
-    }
-  }
-  return {
-    settings,
-    hosts: new Pool<HostTunings>(100_000),
-    /** Each for as long as its edge reports the same namespaces. */
-    clusters: new Map<string, { reported: unknown; namespaces: Map<string, string[]> }>(),
-  };
-});
+/** After a change, each host's are compared with the former ones. Equal ones are one object, which makes that quick. */
+const knownTunings = new Pool<Tuned>(20_000);
 
-function tuningsOf(fleet: Fleet, host: string): HostTunings {
-  const { settings, hosts } = tunedOf(fleet);
-  const known = hosts.get(host);
-  if (known) return known;
-  const [tunings, namespaces] = [new Map<string, Tuning>(), new Set<string>()];
-  for (const [id, { traffic, owners }] of settings) {
-    const tuning = (traffic.resilience ?? upstreamOf(traffic, host)) && tuningOf(traffic, host);
-    if (!tuning || isEmpty(tuning)) continue;
-    tunings.set(id, tuning);
-    for (const namespace of owners) namespaces.add(namespace);
-  }
-  const isNamed = namespaces.size <= MOST_NAMED && !namespaces.has(ANY);
-  return hosts.share(host, { tunings, namespaces: isNamed ? [...namespaces] : undefined });
+function tunedSettingsOf(fleet: Fleet): TunedSetting[] {
+  const hierarchy = hierarchyOf(fleet);
+  const trafficGroups = ({ groups }: WorkspaceNode): GroupNode[] => groups.filter(({ type }) => type === "traffic");
+  const nodes = [...hierarchy.workspaces.values()].flatMap((workspace) =>
+    [undefined, ...trafficGroups(workspace).filter(({ isDirect }) => !isDirect)].flatMap((group) => {
+      const { resilience, upstreamTrafficSettings: upstreams = [] } = trafficOf(fleet, workspace, group);
+      return resilience || upstreams.length > 0 ? [{ node: group ?? workspace, resilience, upstreams }] : [];
+    }),
+  );
+  const claimsTo = (namespace: string): unknown =>
+    hierarchy
+      .claimantsOf(namespace)
+      .map((each) => [each, ...trafficGroups(each)].map(({ scope, patterns }) => [scope, patterns]));
+  const claims = new Map<string, string>();
+  const alike = groupBy(nodes, ({ resilience, upstreams }) => canonicalJson([resilience, upstreams]));
+  return Array.from(alike.values(), (all) => {
+    const { resilience, upstreams = [] } = all[0] ?? {};
+    const scopes = all.map(({ node }) => node.scope);
+    const namespaces = sortedUnique(all.flatMap(({ node }) => node.patterns.map(({ namespace }) => namespace)));
+    const claimed = namespaces.map((each) => getOrCreate(claims, each, () => sha256(JSON.stringify(claimsTo(each)))));
+    const holders = sha256(JSON.stringify([scopes, namespaces, claimed]));
+    const choices = [...upstreams, {}].map(({ hosts, settings }: (typeof upstreams)[number]) => {
+      const tuning = tuningWith(resilience, settings);
+      const tuned = { tuning, holders, namespaces };
+      return { hosts, tuned: isEmpty(tuning) ? undefined : knownTunings.share(holders + idOf(tuning), tuned) };
+    });
+    return { scopes, holders, choices };
+  });
 }
 
-/** By setting. It notes no read. */
-function namespacesBySetting(fleet: Fleet, cluster: string): Map<string, string[]> {
-  const [{ clusters }, reported] = [tunedOf(fleet), reportedIn(fleet, cluster)];
-  const known = clusters.get(cluster);
-  if (known && known.reported === reported) return known.namespaces;
-  const namespaces = reading(undefined, () => {
-    const all = [...hierarchyOf(fleet).workspaces.values()].flatMap((each) =>
-      namespacesOf(fleet, each.patterns, cluster),
-    );
-    return groupBy(sortedUnique(all), (namespace) => idOf(trafficAt(fleet, cluster, namespace)));
+const tunedOf = derived(
+  (fleet) => ({
+    settings: tunedSettingsOf(fleet),
+    hosts: new Pool<HostTunings>(100_000),
+    /** Each for as long as its edge reports the same namespaces. */
+    clusters: new Map<string, { reported: unknown; namespaces: Map<string | undefined, string[]> }>(),
+  }),
+  (a, b) => sameData(a.settings, b.settings),
+);
+
+const tuningsOf = keyed(tunedOf, ({ settings, hosts }, host): HostTunings => {
+  const known = hosts.get(host);
+  if (known) return known;
+  const tunings = settings.flatMap(({ choices }) => choiceFor(choices, host)?.tuned ?? []);
+  const namespaces = new Set<string>();
+  for (const tuned of tunings)
+    if (namespaces.size <= MOST_NAMED) tuned.namespaces.forEach((each) => namespaces.add(each));
+  const isNamed = namespaces.size <= MOST_NAMED && !namespaces.has(ANY);
+  return hosts.share(host, { tunings, namespaces: isNamed ? [...namespaces] : undefined });
+});
+
+/** It notes no read of the teams, since `holders` stands for those. */
+function namespacesByHolders(fleet: Fleet, cluster: string): Map<string | undefined, string[]> {
+  const reported = reportedIn(fleet, cluster);
+  return reading(undefined, () => {
+    const { settings, clusters } = tunedOf(fleet);
+    const known = clusters.get(cluster);
+    if (known && known.reported === reported) return known.namespaces;
+    const hierarchy = hierarchyOf(fleet);
+    const byScope = new Map(settings.flatMap(({ scopes, holders }) => scopes.map((scope) => [scope, holders])));
+    const all = [...hierarchy.workspaces.values()].flatMap((each) => namespacesOf(fleet, each.patterns, cluster));
+    const namespaces = groupBy(sortedUnique(all), (namespace) => {
+      const node = hierarchy.groupAt("traffic", cluster, namespace) ?? hierarchy.ownerOf(cluster, namespace);
+      return node && byScope.get(node.scope);
+    });
+    clusters.set(cluster, { reported, namespaces });
+    return namespaces;
   });
-  clusters.set(cluster, { reported, namespaces });
-  return namespaces;
 }
 
 /** The namespaces of a cluster that call the host in a way of their own, those that are alike together. */
 export function callersOf(fleet: Fleet, cluster: string, host: string): Callers[] {
-  if (hierarchyOf(fleet).workspaces.size === 0) return [];
   const { tunings, namespaces: named } = tuningsOf(fleet, host);
-  if (tunings.size === 0) return [];
+  if (tunings.length === 0) return [];
   if (named) for (const namespace of named) noteRead(PARTS.namespace, namespace);
   else noteRead(PARTS.namespaces, cluster);
-  const bySetting = namespacesBySetting(fleet, cluster);
-  const present = [...tunings].flatMap(([id, tuning]) => {
-    const namespaces = bySetting.get(id);
+  const byHolders = namespacesByHolders(fleet, cluster);
+  const present = tunings.flatMap(({ holders, tuning }) => {
+    const namespaces = byHolders.get(holders);
     return namespaces ? [{ tuning, namespaces }] : [];
   });
   const alike = groupBy(
@@ -131,7 +172,7 @@ export function callersOf(fleet: Fleet, cluster: string, host: string): Callers[
   );
   return Array.from(alike.values(), (each) => ({
     ...each[0]?.tuning,
-    namespaces: each.flatMap(({ namespaces }) => namespaces),
+    namespaces: each.flatMap(({ namespaces }) => namespaces).sort(),
   }));
 }
 
@@ -146,24 +187,32 @@ function matchesText({ exact, prefix, regex }: StringMatch, text: string): boole
       : RE2JS.matches(regex ?? "", text);
 }
 
+/** The workspaces that may not see a gateway's host. */
+const blindTo = keyed(
+  (fleet) =>
+    [...hierarchyOf(fleet).workspaces.values()].flatMap((workspace) => {
+      const reachability = workspaceSettingOf(fleet, workspace)?.spec.hostsReachability;
+      return reachability ? [{ workspace, seen: reachability.hostnames ?? [] }] : [];
+    }),
+  (restricted, host) =>
+    restricted.flatMap(({ workspace: { scope, patterns }, seen }) =>
+      seen.some((match) => (match.exact ? covers(match.exact, host) : matchesText(match, host)))
+        ? []
+        : { scope, patterns },
+    ),
+);
+
 /** The only namespaces of a cluster that may see a gateway's host. Absent: all may. */
 export function audienceOf(fleet: Fleet, cluster: string, host: string): string[] | undefined {
-  const isBlind = (workspace: WorkspaceNode): boolean => {
-    const reachability = workspaceSettingOf(fleet, workspace)?.spec.hostsReachability;
-    return (
-      reachability !== undefined &&
-      !reachability.hostnames?.some((match) => (match.exact ? covers(match.exact, host) : matchesText(match, host)))
-    );
-  };
   const hierarchy = hierarchyOf(fleet);
-  const workspaces = [...hierarchy.workspaces.values()];
-  const blind = workspaces.filter(
-    (each) => isBlind(each) && each.patterns.some((pattern) => pattern.cluster === cluster || pattern.cluster === "*"),
+  const blind = blindTo(fleet, host).filter(({ patterns }) =>
+    patterns.some((pattern) => pattern.cluster === cluster || pattern.cluster === "*"),
   );
   if (blind.length === 0) return undefined;
   // Istio can list who sees a host, but not who does not.
   const known =
     fleet.clusterFacts.get(cluster)?.namespaces ??
-    sortedUnique(workspaces.flatMap(({ patterns }) => namespacesOf(fleet, patterns, cluster)));
-  return known.filter((namespace) => !blind.includes(hierarchy.ownerOf(cluster, namespace) as WorkspaceNode));
+    sortedUnique([...hierarchy.workspaces.values()].flatMap(({ patterns }) => namespacesOf(fleet, patterns, cluster)));
+  const scopes = new Set<string | undefined>(blind.map(({ scope }) => scope));
+  return known.filter((namespace) => !scopes.has(hierarchy.ownerOf(cluster, namespace)?.scope));
 }

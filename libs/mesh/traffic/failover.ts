@@ -1,21 +1,26 @@
 import { groupBy } from "#base";
-import { hierarchyOf, parseServiceKey, resourcesOf, settingsOf, soleOwnerOf, workspaceSettingOf } from "#model";
-import type { Fleet, WorkspaceNode } from "#model";
+import { derivedMap, hierarchyOf, organizationSettingOf, parseServiceKey, resourcesOf, settingsOf } from "#model";
+import { soleOwnerOf, workspaceSettingOf, type Fleet, type WorkspaceNode } from "#model";
 import { hasLabels, isAssumedIn } from "../topology/presence.ts";
+
+/** By workspace. One with `*` may have any namespace, so its other settings must be no concern of every service. */
+const eastWestOf = derivedMap(
+  (fleet) =>
+    new Map(
+      Array.from(settingsOf(fleet).workspaces, ([scope, { spec }]) => [scope, spec.defaultEastWestGatewaySettings]),
+    ),
+);
 
 /** The clusters between which a Service's cluster-local name fails over, in order. They are all of one workspace. */
 export function failoverClusters(fleet: Fleet, service: string, { assume = false } = {}): string[] {
   const { namespace } = parseServiceKey(service);
-  if (settingsOf(fleet).workspaces.size === 0) return [];
-  const hierarchy = hierarchyOf(fleet);
+  const [hierarchy, eastWest] = [hierarchyOf(fleet), eastWestOf(fleet)];
+  if (!hierarchy.claimantsOf(namespace).some(({ scope }) => eastWest.get(scope))) return [];
   const reported = fleet.serviceFacts.get(service);
   const known = resourcesOf(fleet, "Cluster");
   const exposing = [...(assume ? known.keys() : (reported?.keys() ?? []))].sort().flatMap((cluster) => {
     const [workspace, facts] = [hierarchy.ownerOf(cluster, namespace), reported?.get(cluster)];
-    const gateways =
-      workspace && known.has(cluster)
-        ? (workspaceSettingOf(fleet, workspace)?.spec.defaultEastWestGatewaySettings ?? [])
-        : [];
+    const gateways = workspace && known.has(cluster) ? (eastWest.get(workspace.scope) ?? []) : [];
     const isExposed = gateways.some(({ exposedServices = [] }) =>
       facts
         ? facts.unshareable === undefined &&
@@ -38,7 +43,7 @@ export function regionalFailoverOf(
   fleet: Fleet,
   workspace: WorkspaceNode | undefined,
 ): readonly { from: string; to: string }[] {
-  const levels = [workspace && workspaceSettingOf(fleet, workspace), settingsOf(fleet).organization];
+  const levels = [workspace && workspaceSettingOf(fleet, workspace), organizationSettingOf(fleet)];
   const lists = levels.flatMap((level) => [
     level?.spec.failoverSettings?.regionalFailover,
     level?.spec.regionalFailover,

@@ -1,14 +1,14 @@
 import { groupBy } from "#base";
 import { combineSecurity, derived, hierarchyOf, isRootNamespace, parseServiceKey, placeOf, resourceKey } from "#model";
 import { resourcesOf, securityLayers, serviceNamedBy, settingsOf, type Fleet, type GroupNode } from "#model";
-import type { Labels, ResourceNamed } from "#model";
+import { derivedMap, organizationSettingOf, type Labels, type ResourceNamed } from "#model";
 import { providerEntryAt } from "../topology/sets.ts";
 
 type ServiceSetting = ResourceNamed<"ServiceSecuritySetting">;
 
 export const hasSecurity = derived((fleet) => {
-  const { organization, tenants, workspaces, security } = settingsOf(fleet);
-  const defaults = [organization, ...tenants.values(), ...workspaces.values()];
+  const { tenants, workspaces, security } = settingsOf(fleet);
+  const defaults = [organizationSettingOf(fleet), ...tenants.values(), ...workspaces.values()];
   return (
     security.size + serviceSettingsOf(fleet).size > 0 || defaults.some((each) => each?.spec.defaultSecuritySetting)
   );
@@ -18,7 +18,7 @@ export function serviceOfSetting({ spec }: ServiceSetting): string {
   return serviceNamedBy(spec.service) ?? "";
 }
 
-export const serviceSettingsOf = derived((fleet) =>
+export const serviceSettingsOf = derivedMap((fleet) =>
   groupBy(resourcesOf(fleet, "ServiceSecuritySetting").values(), serviceOfSetting),
 );
 
@@ -68,12 +68,12 @@ export function unenforcedFor(fleet: Fleet, cluster: string, service: string): U
   const today = newest && unenforcedFor(newest, cluster, service);
   // A selector that went with a deleted service says nothing about the waves that still have it.
   if (today && !today.waits) return today;
-  if (!hasSecurity(fleet)) return undefined;
   const { namespace } = parseServiceKey(service);
   const hierarchy = hierarchyOf(fleet);
   const [workspace, group] = [hierarchy.ownerOf(cluster, namespace), hierarchy.groupAt("security", cluster, namespace)];
   const above = securityLayers(fleet, workspace, group);
   const own = serviceSettingIn(fleet, group, service);
+  if (above.length === 0 && !own) return undefined;
   const levels = [own?.spec.settings, ...(own?.spec.subsets ?? []).map(({ settings }) => settings)].map((spec) =>
     combineSecurity(own && spec ? [...above, { key: resourceKey(own), spec }] : above),
   );

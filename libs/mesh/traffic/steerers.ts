@@ -1,5 +1,5 @@
 import { indexBy, sortedBy } from "#base";
-import { ANY, derived, hierarchyOf, hostSuffixOf, isShared, parseServiceKey, placeOf, resourceKey } from "#model";
+import { ANY, derivedMap, hierarchyOf, hostSuffixOf, isShared, parseServiceKey, placeOf, resourceKey } from "#model";
 import { resourcesOf, selects, serviceNamedBy, type Fleet, type GroupNode, type ServiceRoute } from "#model";
 import { exportersOf, sharingsOf } from "../topology/sets.ts";
 import { topologyOf } from "../topology/topology.ts";
@@ -13,7 +13,7 @@ export interface RouteNode {
   readonly group: GroupNode;
 }
 
-export const serviceRoutesOf = derived((fleet) => {
+export const serviceRoutesOf = derivedMap((fleet) => {
   const nodes = sortedBy(resourcesOf(fleet, "ServiceRoute").values(), resourceKey).flatMap((resource): RouteNode[] => {
     const group = hierarchyOf(fleet).groupOf(placeOf(resource));
     return group && !group.isDirect ? [{ key: resourceKey(resource), resource, group }] : [];

@@ -1,12 +1,12 @@
 import { groupBy, indexBy, sortedBy } from "#base";
-import { defaultHost, derived, hostSuffixOf, isHttp, parseServiceReference, resourceKey, resourcesOf } from "#model";
+import { defaultHost, derivedMap, hostSuffixOf, isHttp, parseServiceReference, resourceKey, resourcesOf } from "#model";
 import { serviceKey, TENANT_HEADER, type Branch, type Fleet, type Labels, type Port, type PortPlan } from "#model";
 import type { ReleaseGroup, RequestMatch, ServiceRouteSpec, StickySession, WeightedSubset } from "#model";
 import { ownRoutesOf } from "./steerers.ts";
 
 /** The versions of a service, and which calls go to which: from ServiceRoutes and ReleaseGroups. */
 
-export const releasesOf = derived((fleet) =>
+export const releasesOf = derivedMap((fleet) =>
   indexBy(sortedBy(resourcesOf(fleet, "ReleaseGroup").values(), resourceKey), ({ spec }) =>
     spec.services.map(({ service }) => service),
   ),

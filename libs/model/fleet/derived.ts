@@ -74,8 +74,18 @@ function watchedFacts(facts: ClusterFacts, cluster: string): ClusterFacts {
   }));
 }
 
+export interface Derivation {
+  /** It never changes once it is made, and is the same object while what it was made from stays the same. */
+  resultOf(fleet: Fleet): unknown;
+  /** What a reader of one key gets of a result. Absent: it is only read whole. */
+  partOf?(result: unknown, key: string): unknown;
+}
+
 /** By the table that stands for its result. */
-export const DERIVATIONS = new Map<string, (fleet: Fleet) => unknown>();
+export const DERIVATIONS = new Map<string, Derivation>();
+
+let tables = 0;
+const newTable = (): string => `derived ${tables++}`;
 
 /** A hub has its fleet, that of a decision, and those of the waves. */
 const MOST_RESULTS = 6;
@@ -83,7 +93,7 @@ const MOST_RESULTS = 6;
 /** Stands for what a table holds. One that no event has written, as in a copy, stands for itself. */
 function stampOf(fleet: Fleet, table: string): unknown {
   const derivation = DERIVATIONS.get(table);
-  if (derivation) return derivation(fleet);
+  if (derivation) return derivation.resultOf(fleet);
   const kind = table === PARTS.outlines ? "GlobalService" : table;
   if (/^[A-Z]/.test(kind)) return fleet.resources.has(kind) && (fleet.stamps.get(table) ?? fleet.resources.get(kind));
   if (table === PARTS.namespace || table === PARTS.namespaces)
@@ -96,7 +106,53 @@ function stampOf(fleet: Fleet, table: string): unknown {
  * an earlier one is that one, so nothing that has read it is computed again.
  */
 export function derived<T>(compute: (fleet: Fleet) => T, isSame?: (a: T, b: T) => boolean): (fleet: Fleet) => T {
-  const table = `derived ${DERIVATIONS.size}`;
+  const [table, resultOf] = [newTable(), remembered(compute, isSame)];
+  DERIVATIONS.set(table, { resultOf });
+  return (fleet) => {
+    noteRead(table);
+    return resultOf(fleet);
+  };
+}
+
+/** A derived value that is read by key. A change bears on a reader only if its own part comes out different. */
+export function keyed<T, V>(
+  wholeOf: (fleet: Fleet) => T,
+  partOf: (whole: T, key: string) => V,
+): (fleet: Fleet, key: string) => V {
+  const [table, resultOf] = [newTable(), remembered(wholeOf)];
+  DERIVATIONS.set(table, { resultOf, partOf });
+  return (fleet, key) => {
+    noteRead(table, key);
+    return partOf(resultOf(fleet), key);
+  };
+}
+
+type Maps<Values> = { readonly [Name in keyof Values]: ReadonlyMap<string, Values[Name]> };
+
+/** The same for maps, each of which notes the keys that are looked up in it. Going through one reads all of it. */
+export function derivedMaps<Values>(compute: (fleet: Fleet) => Maps<Values>): (fleet: Fleet) => Maps<Values> {
+  type Table = ReadonlyMap<string, unknown>;
+  const prefix = newTable();
+  const mapsOf = remembered((fleet): Record<string, Table> => {
+    const views = Object.entries<Table>(compute(fleet)).map(([name, map]) => {
+      const table = `${prefix} ${name}`;
+      DERIVATIONS.set(table, { resultOf: (each) => mapsOf(each)[name], partOf: (view: Table, key) => view.get(key) });
+      return [name, new Watched(table, map)] as const;
+    });
+    return Object.fromEntries(views);
+  });
+  return mapsOf as (fleet: Fleet) => Maps<Values>;
+}
+
+export function derivedMap<V>(
+  compute: (fleet: Fleet) => ReadonlyMap<string, V>,
+): (fleet: Fleet) => ReadonlyMap<string, V> {
+  const mapsOf = derivedMaps((fleet) => ({ map: compute(fleet) }));
+  return (fleet) => mapsOf(fleet).map;
+}
+
+/** What it gives notes no read. */
+function remembered<T>(compute: (fleet: Fleet) => T, isSame?: (a: T, b: T) => boolean): (fleet: Fleet) => T {
   const atHand = new WeakMap<object, { readonly value: T }>();
   let results: { readonly value: T; readonly stamps: readonly (readonly [string, unknown])[] }[] = [];
   const find = (fleet: Fleet): { readonly value: T } => {
@@ -110,13 +166,10 @@ export function derived<T>(compute: (fleet: Fleet) => T, isSame?: (a: T, b: T) =
     results = [found, ...results.filter((each) => each !== found)].slice(0, MOST_RESULTS);
     return found;
   };
-  const derivation = (fleet: Fleet): T => {
-    noteRead(table);
+  return (fleet) => {
     const stamp = fleet.stamps.get(WHOLE) ?? fleet.stamps;
     let found = atHand.get(stamp);
     if (!found) atHand.set(stamp, (found = reading(undefined, () => find(unwatched(fleet)))));
     return found.value;
   };
-  DERIVATIONS.set(table, derivation);
-  return derivation;
 }

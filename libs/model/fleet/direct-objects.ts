@@ -1,9 +1,9 @@
 import type { DirectObject } from "../kinds/istio/fields.ts";
-import { derived } from "./derived.ts";
+import { derivedMap } from "./derived.ts";
 import { DIRECT_KINDS, resourceKey } from "./resource.ts";
 
 /** The Istio objects that teams write themselves, by key. */
-export const directObjects = derived((fleet): ReadonlyMap<string, DirectObject> => {
+export const directObjects = derivedMap((fleet): ReadonlyMap<string, DirectObject> => {
   const objects = DIRECT_KINDS.flatMap(({ name }) => [...(fleet.resources.get(name)?.values() ?? [])]);
   return new Map(objects.map((object) => [resourceKey(object), object as DirectObject]));
 });

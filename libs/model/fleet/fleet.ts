@@ -79,10 +79,14 @@ export function resourcesOf<Name extends KindName>(fleet: Fleet, kind: Name): Re
   >;
 }
 
+export function organizationSettingOf(fleet: Fleet): ResourceNamed<"OrganizationSetting"> | undefined {
+  const [setting] = resourcesOf(fleet, "OrganizationSetting").values();
+  return setting;
+}
+
 /** What default hosts end in. */
 export function hostSuffixOf(fleet: Fleet): string {
-  const [setting] = resourcesOf(fleet, "OrganizationSetting").values();
-  return setting?.spec.hostSuffix ?? DEFAULT_SUFFIX;
+  return organizationSettingOf(fleet)?.spec.hostSuffix ?? DEFAULT_SUFFIX;
 }
 
 export function resourceAt(fleet: Fleet, key: string): Resource | undefined {

@@ -1,6 +1,6 @@
 import type { z } from "zod";
-import { sortedBy } from "#base";
-import { derived } from "../fleet/derived.ts";
+import { groupBy, sortedBy } from "#base";
+import { derived, derivedMaps } from "../fleet/derived.ts";
 import { resourcesOf } from "../fleet/fleet.ts";
 import { kindsWith, placeOf, resourceKey, type ResourceNamed } from "../fleet/resource.ts";
 import { isTransit, type EgressCallers, type GatewayTopology, type ServerProtocol } from "../kinds/gateways.ts";
@@ -96,6 +96,13 @@ export const gatewaysOf = derived((fleet): GatewayNode[] => {
     ];
   });
 });
+
+/** For those who need only some of them, and so are not computed again for the others. */
+export const gatewaysBy = derivedMaps((fleet) => ({
+  key: new Map(gatewaysOf(fleet).map((each) => [each.key, each])),
+  namespace: groupBy(gatewaysOf(fleet), ({ namespace }) => namespace),
+  workspace: groupBy(gatewaysOf(fleet), ({ group }) => group.workspace.scope),
+}));
 
 function permitsOf({ kind, spec }: GatewayResource): readonly EgressPermit[] {
   if (kind === "Gateway") return spec.egressAuthorization ?? [];

@@ -1,5 +1,5 @@
-import { getOrCreate, sortedBy } from "#base";
-import { derived } from "../fleet/derived.ts";
+import { indexBy, sortedBy } from "#base";
+import { derivedMaps } from "../fleet/derived.ts";
 import { resourcesOf, type Fleet } from "../fleet/fleet.ts";
 import { scopeOfKey } from "../fleet/resource.ts";
 import { GROUP_KINDS, type Environment, type Group, type Workspace } from "../kinds/hierarchy.ts";
@@ -33,32 +33,41 @@ export interface GroupNode {
   readonly isDirect: boolean;
 }
 
+const nodesOf = derivedMaps((fleet) => {
+  const [workspaces, groups] = [new Map<Scope, WorkspaceNode>(), new Map<Scope, GroupNode>()];
+  for (const [name, resource] of sortedBy(resourcesOf(fleet, "Workspace"), ([each]) => each)) {
+    const node = workspaceNode(fleet, `Workspace/${name}`, resource);
+    workspaces.set(node.scope, node);
+  }
+  for (const type of GROUP_TYPES) {
+    const kind = GROUP_KINDS[type].name;
+    for (const [name, resource] of sortedBy<[string, Group]>(resourcesOf(fleet, kind), ([each]) => each)) {
+      const { tenant, workspace: parent } = resource.metadata;
+      const workspace = workspaces.get(parentScope({ tenant, workspace: parent }));
+      if (!workspace) continue;
+      const key = `${kind}/${name}`;
+      const patterns = intersect(resource.spec.namespaceSelector.names.map(parsePattern), workspace.patterns);
+      const isDirect = type === "istiointernal" || resource.spec.configMode === "DIRECT";
+      const node = { key, scope: scopeOfKey(key), type, resource, workspace, patterns, isDirect };
+      groups.set(node.scope, node);
+      workspace.groups.push(node);
+    }
+  }
+  const claimants = indexBy(workspaces.values(), ({ patterns }) => patterns.map(({ namespace }) => namespace));
+  const ofAny = claimants.get(ANY) ?? [];
+  for (const [namespace, own] of claimants) claimants.set(namespace, [...new Set([...own, ...ofAny])]);
+  return { workspaces, groups, claimants };
+});
+
 /** Who owns which namespace. A group whose workspace is absent is not in it. */
 export class Hierarchy {
   /** By scope, in order. */
-  readonly workspaces = new Map<Scope, WorkspaceNode>();
-  readonly groups = new Map<Scope, GroupNode>();
-  readonly #byNamespace = new Map<string, Set<WorkspaceNode>>();
+  readonly workspaces: ReadonlyMap<Scope, WorkspaceNode>;
+  readonly groups: ReadonlyMap<Scope, GroupNode>;
+  readonly #claimants: ReadonlyMap<string, readonly WorkspaceNode[]>;
 
   constructor(fleet: Fleet) {
-    for (const [name, resource] of sortedBy(resourcesOf(fleet, "Workspace"), ([each]) => each)) {
-      const node = workspaceNode(fleet, `Workspace/${name}`, resource);
-      this.workspaces.set(node.scope, node);
-      for (const { namespace } of node.patterns) getOrCreate(this.#byNamespace, namespace, () => new Set()).add(node);
-    }
-    for (const type of GROUP_TYPES) {
-      const kind = GROUP_KINDS[type].name;
-      for (const [name, resource] of sortedBy<[string, Group]>(resourcesOf(fleet, kind), ([each]) => each)) {
-        const workspace = this.workspaceOf(resource.metadata);
-        if (!workspace) continue;
-        const key = `${kind}/${name}`;
-        const patterns = intersect(resource.spec.namespaceSelector.names.map(parsePattern), workspace.patterns);
-        const isDirect = type === "istiointernal" || resource.spec.configMode === "DIRECT";
-        const node = { key, scope: scopeOfKey(key), type, resource, workspace, patterns, isDirect };
-        this.groups.set(node.scope, node);
-        workspace.groups.push(node);
-      }
-    }
+    ({ workspaces: this.workspaces, groups: this.groups, claimants: this.#claimants } = nodesOf(fleet));
   }
 
   workspaceOf({ tenant, workspace }: Omit<Place, "name">): WorkspaceNode | undefined {
@@ -70,15 +79,13 @@ export class Hierarchy {
   }
 
   /** Those that own the namespace in any cluster. */
-  claimantsOf(namespace: string): WorkspaceNode[] {
+  claimantsOf(namespace: string): readonly WorkspaceNode[] {
     if (namespace === ANY) return [...this.workspaces.values()];
-    return [...new Set([...(this.#byNamespace.get(namespace) ?? []), ...(this.#byNamespace.get(ANY) ?? [])])];
+    return this.#claimants.get(namespace) ?? this.#claimants.get(ANY) ?? [];
   }
 
   ownerOf(cluster: string, namespace: string): WorkspaceNode | undefined {
-    return this.workspaces.size === 0
-      ? undefined
-      : this.claimantsOf(namespace).find(({ patterns }) => selects(patterns, cluster, namespace));
+    return this.claimantsOf(namespace).find(({ patterns }) => selects(patterns, cluster, namespace));
   }
 
   groupAt(type: GroupType, cluster: string, namespace: string): GroupNode | undefined {
@@ -101,4 +108,6 @@ function workspaceNode(fleet: Fleet, key: string, resource: Workspace): Workspac
   return { key, scope: scopeOfKey(key), tenant, resource, environment, patterns, privileged, groups: [] };
 }
 
-export const hierarchyOf = derived((fleet) => new Hierarchy(fleet));
+export function hierarchyOf(fleet: Fleet): Hierarchy {
+  return new Hierarchy(fleet);
+}

@@ -1,5 +1,5 @@
 import { canonicalJson, indexBy, sha256 } from "#base";
-import { derived } from "../fleet/derived.ts";
+import { derivedMaps } from "../fleet/derived.ts";
 import { hasTls } from "../kinds/gateways.ts";
 import type { ClusterChoice } from "../kinds/servers.ts";
 import { defaultPortName, type Port } from "../schema/ports.ts";
@@ -43,7 +43,7 @@ export function hasUsableHost({ hostname }: Pick<Server, "hostname">): boolean {
   return hostname === "*" || hostname.includes(".");
 }
 
-export const hostnamesOf = derived((fleet) => {
+export const hostnamesOf = derivedMaps((fleet) => {
   const uses = gatewaysOf(fleet).flatMap((gateway) =>
     gateway.isClosed ? [] : gateway.servers.filter(hasUsableHost).map((server) => ({ gateway, server })),
   );

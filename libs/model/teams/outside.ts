@@ -1,4 +1,4 @@
-import { derived } from "../fleet/derived.ts";
+import { derivedMap } from "../fleet/derived.ts";
 import { directObjects } from "../fleet/direct-objects.ts";
 import { resourcesOf, type Fleet } from "../fleet/fleet.ts";
 import type { VipClaim } from "../fleet/vips.ts";
@@ -28,7 +28,7 @@ function hostsOfEntry({ spec }: DirectObject): readonly string[] {
 }
 
 /** By the key of an ExternalService or a ServiceEntry. */
-export const outsideTcpHostsOf = derived((fleet): ReadonlyMap<string, readonly string[]> => {
+export const outsideTcpHostsOf = derivedMap((fleet): ReadonlyMap<string, readonly string[]> => {
   const declared = Array.from(
     resourcesOf(fleet, "ExternalService"),
     ([name, { spec }]): [string, readonly string[]] => [

@@ -1,12 +1,12 @@
 import { getOrCreate, isRecord } from "#base";
-import { derived } from "../fleet/derived.ts";
-import { resourcesOf, type Fleet } from "../fleet/fleet.ts";
+import { derivedMap, derivedMaps } from "../fleet/derived.ts";
+import { organizationSettingOf, resourcesOf, type Fleet } from "../fleet/fleet.ts";
 import { placeOf, resourceKey, type KindName, type ResourceNamed } from "../fleet/resource.ts";
 import type { SecuritySpec } from "../kinds/security.ts";
 import type { WorkspaceSetting } from "../kinds/settings.ts";
 import type { TrafficSpec } from "../kinds/traffic.ts";
-import { parentScope, ROOT, type Scope } from "../schema/scope.ts";
-import type { GroupNode, WorkspaceNode } from "./hierarchy.ts";
+import { parentScope, type Scope } from "../schema/scope.ts";
+import { hierarchyOf, type GroupNode, type WorkspaceNode } from "./hierarchy.ts";
 
 /** A setting, and the resource that it stands in. */
 export interface Layer<T> {
@@ -23,8 +23,7 @@ function byParent<Name extends KindName>(fleet: Fleet, kind: Name): Map<Scope, R
   return new Map(Array.from(resourcesOf(fleet, kind).values(), (each) => [parentScope(placeOf(each)), each]));
 }
 
-export const settingsOf = derived((fleet) => ({
-  organization: byParent(fleet, "OrganizationSetting").get(ROOT),
+export const settingsOf = derivedMaps((fleet) => ({
   tenants: byParent(fleet, "TenantSetting"),
   workspaces: byParent(fleet, "WorkspaceSetting"),
   traffic: byParent(fleet, "TrafficSetting"),
@@ -49,10 +48,9 @@ export function inheritedTraffic(
   fleet: Fleet,
   { tenant, environment }: Pick<WorkspaceNode, "tenant" | "environment">,
 ): Traffic {
-  const { organization, tenants } = settingsOf(fleet);
   return [
-    organization?.spec.defaultTrafficSetting,
-    tenants.get(parentScope({ tenant }))?.spec.defaultTrafficSetting,
+    organizationSettingOf(fleet)?.spec.defaultTrafficSetting,
+    settingsOf(fleet).tenants.get(parentScope({ tenant }))?.spec.defaultTrafficSetting,
     { resilience: environment?.spec.clientSettings },
   ].reduce(overlay, {});
 }
@@ -73,10 +71,14 @@ function overlay(above: Traffic, spec: TrafficSpec | undefined): Traffic {
   return Object.fromEntries(Object.entries(merged).filter(hasContent));
 }
 
-const knownLayers = derived((fleet) => ({
-  settings: settingsOf(fleet),
-  layers: new WeakMap<WorkspaceNode | GroupNode, Layer<SecuritySpec>[]>(),
-}));
+/** By scope. Each namespace of each cluster asks. */
+const layersOf = derivedMap((fleet) => {
+  const layers = new Map<Scope, Layer<SecuritySpec>[]>();
+  for (const workspace of hierarchyOf(fleet).workspaces.values())
+    for (const group of [undefined, ...workspace.groups])
+      layers.set((group ?? workspace).scope, findLayers(fleet, workspace, group));
+  return layers;
+});
 
 /** The security settings above and in a workspace or group, outermost first. With no workspace, the organization's. */
 export function securityLayers(
@@ -84,15 +86,14 @@ export function securityLayers(
   workspace: WorkspaceNode | undefined,
   group?: GroupNode,
 ): readonly Layer<SecuritySpec>[] {
-  // Each namespace of each cluster asks.
   if (!workspace || (group && group.workspace !== workspace)) return findLayers(fleet, workspace, group);
-  return getOrCreate(knownLayers(fleet).layers, group ?? workspace, () => findLayers(fleet, workspace, group));
+  return layersOf(fleet).get((group ?? workspace).scope) ?? findLayers(fleet, workspace, group);
 }
 
 function findLayers(fleet: Fleet, workspace: WorkspaceNode | undefined, group?: GroupNode): Layer<SecuritySpec>[] {
-  const { organization, tenants, workspaces, security } = settingsOf(fleet);
+  const { tenants, workspaces, security } = settingsOf(fleet);
   const defaults = [
-    organization,
+    organizationSettingOf(fleet),
     workspace && tenants.get(parentScope({ tenant: workspace.tenant })),
     workspace && workspaces.get(workspace.scope),
   ];

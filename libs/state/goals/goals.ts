@@ -1,5 +1,5 @@
 import type { Commit } from "../../../proto/gen/hopwise/v1/log_pb.ts";
-import { Memo, WHOLE } from "#base";
+import { Memo } from "#base";
 import { DERIVATIONS, isAccessKind, isStagedKind, PARTS, resourcesOf, watched, type Address } from "#model";
 import type { ClusterFacts, Fleet, ReleaseKey, ServiceRoutes } from "#model";
 import { allReleaseKeys, goalOf, MEMBERS, topologyOf, type Topology } from "#mesh";
@@ -12,18 +12,18 @@ import { FormerProviders } from "./former-providers.ts";
 import { keptGuards } from "./leftovers.ts";
 import { stagedDial, stagedGoalOf, type StagedGoal } from "./staged-goal.ts";
 import { outlinesAmong, WRITE_TO_ALL, writesBetween, writesOf, writesOfReport, writesOfStages } from "./writes.ts";
-import type { TableWrite } from "./writes.ts";
+import { writesOfDerived, type TableWrite } from "./writes.ts";
 
 /** The state at the last look, as far as goals are computed from it. */
 interface GoalInputs {
   readonly topology: Topology;
   readonly stages: Stages | undefined;
   readonly outlines: object | undefined;
-  /** The results of the derivations among so many of the tables that goals have read. */
-  readonly derived: Map<string, unknown>;
+  /** The results of the derivations among so many of the tables that goals have read: the newest, then each stage's. */
+  readonly derived: Map<string, readonly unknown[]>;
   tables: number;
-  /** What the stages differ in. */
-  readonly varying: TableWrite[];
+  /** What the stages differ in, but for what is derived. */
+  readonly varying: readonly TableWrite[];
 }
 
 /**
@@ -106,8 +106,8 @@ export class Goals {
     return guards ? { ...goal, routes: new Map([...goal.routes, ...guards]) } : goal;
   }
 
-  #fleets(): Fleet[] {
-    return [this.#state.fleet, ...(this.#seen.stages?.all.map(({ fleet }) => fleet) ?? [])];
+  #fleets({ stages } = this.#seen): Fleet[] {
+    return [this.#state.fleet, ...(stages?.all.map(({ fleet }) => fleet) ?? [])];
   }
 
   #look(): GoalInputs {
@@ -133,11 +133,9 @@ export class Goals {
 
   #noteDerived(seen: GoalInputs): GoalInputs {
     for (const table of this.#memo.tables.slice(seen.tables)) {
-      const derive = DERIVATIONS.get(table);
-      if (!derive) continue;
-      const value = derive(this.#state.fleet);
-      seen.derived.set(table, value);
-      if (seen.stages?.all.some(({ fleet }) => derive(fleet) !== value)) seen.varying.push([table, WHOLE]);
+      const derivation = DERIVATIONS.get(table);
+      const results = derivation && this.#fleets(seen).map((fleet) => derivation.resultOf(fleet));
+      if (results) seen.derived.set(table, results);
     }
     seen.tables = this.#memo.tables.length;
     return seen;
@@ -158,13 +156,15 @@ export class Goals {
       event.body.case === "clusterReported" ? this.#report(event.body.value.cluster) : writesOf(event),
     );
     const moved = writesBetween(before.topology, after.topology);
-    const rederived = [...after.derived].filter(([table, value]) => value !== before.derived.get(table));
+    const rederived = [...after.derived].flatMap(([table, [newest]]) =>
+      writesOfDerived(this.#memo, table, [newest, before.derived.get(table)?.[0]]),
+    );
     for (const releaseKey of impactOf({ events }).services) this.#stale.add(releaseKey);
     this.#invalidate([
       ...written,
       ...(after.outlines === before.outlines ? [] : outlinesAmong(written)),
       ...moved,
-      ...rederived.map(([table]): TableWrite => [table, WHOLE]),
+      ...rederived,
     ]);
 
     const isBeyondServices = written.some(
@@ -174,11 +174,16 @@ export class Goals {
       isBeyondServices ||
       written.some(([table]) => table === "clusterFacts" || table === "expired") ||
       events.some(({ body }) => /^(rollout(Started|Halted|Resumed|Ended)|waveOpened)$/.test(body.case ?? ""));
-    const restaged = isRestaged ? [...before.varying, ...after.varying] : [];
+    const restaged = isRestaged ? [before, after].flatMap((each) => this.#varyingIn(each)) : [];
     this.#invalidate(restaged, isStagedRelease);
     if ([...moved, ...restaged].some((write) => write === WRITE_TO_ALL || write[0] === MEMBERS)) this.#links = {};
     this.#keepGuards();
     if (isBeyondServices) this.#list();
+  }
+
+  /** It is worked out late, since goals go on reading new keys after a look. */
+  #varyingIn({ varying, derived }: GoalInputs): TableWrite[] {
+    return [...varying, ...[...derived].flatMap(([table, results]) => writesOfDerived(this.#memo, table, results))];
   }
 
   #report(cluster: string): TableWrite[] {

@@ -1,4 +1,4 @@
-import { clusterOfKey, gatewaysOf, hostnamesOf, selects, type GatewayNode, type Route, type RouteKey } from "#model";
+import { clusterOfKey, gatewaysBy, hostnamesOf, selects, type Route, type RouteKey } from "#model";
 import type { Server, ServiceRoutes } from "#model";
 import { configureGateway, configureRoute } from "#mesh";
 import type { Stage, Stages } from "../stages/stages.ts";
@@ -16,7 +16,7 @@ export function withLentServers(
   const result = new Map<RouteKey, Route>(routes);
   const inhabited = new Set(all.flatMap(({ topology }) => [...topology.members.keys()]).map(placeOf));
   const lenders = all.flatMap((stage, place) => {
-    const gateway = inhabited.has(place) ? gatewayIn(stage, key) : undefined;
+    const gateway = inhabited.has(place) ? gatewaysBy(stage.fleet).key.get(key) : undefined;
     return gateway ? [{ stage, gateway, version: versions[place] }] : [];
   });
   for (const routeKey of new Set(lenders.flatMap(({ version }) => [...(version?.keys() ?? [])]))) {
@@ -49,8 +49,4 @@ export function withLentServers(
 export function servesHost({ fleet }: Stage, cluster: string, host: string): boolean {
   const uses = hostnamesOf(fleet).served.get(host) ?? [];
   return uses.some(({ gateway }) => selects(gateway.patterns, cluster, gateway.namespace));
-}
-
-function gatewayIn({ fleet }: Stage, key: string): GatewayNode | undefined {
-  return gatewaysOf(fleet).find((each) => each.key === key);
 }

@@ -1,6 +1,7 @@
+import { isDeepStrictEqual } from "node:util";
 import type { Event } from "../../../proto/gen/hopwise/v1/log_pb.ts";
-import { WHOLE } from "#base";
-import { parseResourceKey, parseServiceKey, PARTS, type ClusterFacts } from "#model";
+import { WHOLE, type Memo } from "#base";
+import { DERIVATIONS, parseResourceKey, parseServiceKey, PARTS, type ClusterFacts } from "#model";
 import { MEMBERS, type Topology } from "#mesh";
 import type { HubState } from "../fold/hub-state.ts";
 import { sameButNamespaces } from "../fold/tables.ts";
@@ -62,6 +63,17 @@ export function writesOfReport(
 
 export function writesBetween(before: Topology, after: Topology): TableWrite[] {
   return before.localChangesIn(after)?.map((name) => [MEMBERS, name]) ?? [WRITE_TO_ALL];
+}
+
+/** Of the keys that have been read of a derived table, those in which any result differs from the first. */
+export function writesOfDerived(memo: Memo, table: string, results: readonly unknown[]): TableWrite[] {
+  const [[first, ...others], derivation] = [new Set(results), DERIVATIONS.get(table)];
+  if (others.length === 0) return [];
+  // Not `sameData`: a workspace and its groups point at each other.
+  const differs = (key: string): boolean =>
+    key === WHOLE ||
+    others.some((other) => !isDeepStrictEqual(derivation?.partOf?.(first, key), derivation?.partOf?.(other, key)));
+  return memo.keysOf(table).flatMap((key): TableWrite[] => (differs(key) ? [[table, key]] : []));
 }
 
 /** All in which some stage differs from the newest commit, but for what is derived from that. */

@@ -1,6 +1,16 @@
 import { z } from "zod";
 import { isRecord, sameData, sortedBy } from "#base";
-import { dnsLabel, flag, mistake, networkSettings, networksIn, resourcesOf, ROOT, settingsOf, shortText } from "#model";
+import {
+  dnsLabel,
+  flag,
+  mistake,
+  networkSettings,
+  networksIn,
+  organizationSettingOf,
+  resourcesOf,
+  ROOT,
+  shortText,
+} from "#model";
 import type { Fleet, Resource } from "#model";
 import { networkCostsOf } from "#mesh";
 import { decideChange, guardLosses, operation, stale, type Access, type HubContext, type Operation } from "#hub";
@@ -55,7 +65,7 @@ function resourcesFor(fleet: Fleet, wanted: Readonly<Record<string, string>>): R
         : [resourceFrom("Network", metadata, { reaches: [...kept, ...added] })];
     },
   );
-  const before = settingsOf(fleet).organization;
+  const before = organizationSettingOf(fleet);
   const networkReachability = Object.fromEntries(Object.entries(wanted).filter(([from]) => !networks.has(from)));
   if (sameData(networkReachability, before?.spec.networkSettings?.networkReachability ?? {})) return changed;
   return [
