@@ -1,7 +1,7 @@
 import { sameData } from "#base";
 import { CATCH_ALL_RELEASE, hostnamesOf, hostOfGatewayKey, isKeyOf, isOwn, isShared, isTrafficKind } from "#model";
 import { parseResourceKey, placeOfKey, resourceAt, resourcesOf, withoutWeights, workspaceOfAccessKey } from "#model";
-import type { Fleet, ReleaseKey } from "#model";
+import { keyHasTrait, type Fleet, type ReleaseKey } from "#model";
 import { allReleaseKeys, configurationKeysOf, gatewayHostKeys, keepsPaths, matches, mayConsume } from "#mesh";
 import { releasesOf, routedKeysOf, serviceRoutesOf, topologyOf, type Member, type Topology } from "#mesh";
 import { impactOf } from "#state";
@@ -101,7 +101,7 @@ export function reconfiguredKeys(fleet: Fleet, keys: readonly string[]): Release
     ...services.filter(steered),
     ...routed.map(([releaseKey]) => releaseKey),
     ...(ofTeams.some((key) => isKeyOf(key, "ReleaseGroup")) ? releasesOf(fleet).keys() : []),
-    ...(ofTeams.some((key) => /^\w*Gateway\//.test(key)) ? gatewayHostKeys(fleet) : []),
+    ...(ofTeams.some((key) => keyHasTrait(key, "gateway")) ? gatewayHostKeys(fleet) : []),
     ...configurationKeysOf(fleet).filter(
       (releaseKey) => !isDirect(releaseKey) && isTheirs(workspaceOfAccessKey(releaseKey) ?? releaseKey),
     ),

@@ -90,7 +90,7 @@ function clusterNamesOf(fleet: Fleet, touched: Touched, forms: readonly Resource
       return within(named((form.spec as Workspace["spec"]).namespaceSelector.names.map(parsePattern)));
     const group = hierarchyOf(fleet).groupOf(placeOfKey(touched.key));
     // These hold for all that is below them.
-    if (/^(Organization|Tenant)Setting$/.test(kind)) {
+    if (hasTrait(kind, "defaults") && placeOfKey(touched.key).workspace === undefined) {
       const { tenant } = placeOfKey(touched.key);
       const below = [...hierarchyOf(fleet).workspaces.values()].filter(
         (each) => (tenant ?? each.tenant) === each.tenant,

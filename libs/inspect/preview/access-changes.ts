@@ -1,4 +1,4 @@
-import { hierarchyOf, parseServiceKey, type Fleet } from "#model";
+import { hierarchyOf, isAccessKind, parseResourceKey, parseServiceKey, type Fleet } from "#model";
 import { accessChanges, type AccessChange } from "#mesh";
 
 export interface AccessPreview extends Omit<AccessChange, "rule"> {
@@ -13,7 +13,8 @@ export function accessPreview(before: Fleet, after: Fleet, isVisible: (key: stri
     const { namespace, name } = parseServiceKey(service);
     const rule = key !== "" && isVisible(key) ? key : undefined;
     const owners = [before, after].flatMap((fleet) => hierarchyOf(fleet).ownerOf(cluster, namespace) ?? []);
-    if (!owners.some((owner) => isVisible(owner.key)) && !/^(Service)?SecuritySetting\//.test(rule ?? "")) return [];
+    const isOwnRule = rule !== undefined && isAccessKind(parseResourceKey(rule).kind);
+    if (!owners.some((owner) => isVisible(owner.key)) && !isOwnRule) return [];
     const what = `Access to ${name === "*" ? `the services of ${namespace}` : service} in ${cluster}`;
     const message =
       change === "loses"

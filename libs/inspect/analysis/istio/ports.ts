@@ -1,5 +1,5 @@
 import { indexBy, listed } from "#base";
-import { configuredKindOf, hostOfGatewayKey, inferProtocol } from "#model";
+import { hostOfGatewayKey, inferProtocol, isGatewayKey } from "#model";
 import { serviceOf } from "#istio";
 import type { Diagnosis } from "../diagnosis.ts";
 import { about, type AnalyzedObject } from "./analyzed-object.ts";
@@ -59,7 +59,7 @@ export function* portMistakes(clusterObjects: ClusterObjects): Generator<Diagnos
 /** Hopwise's names between gateways, and its ways into an ingress gateway, are meant to take plain HTTP on any port. */
 function isInternal({ owner, host }: OfferedPort): boolean {
   const releaseKey = serviceOf({ metadata: { ...owner, labels: {} } });
-  const isForGateway = hostOfGatewayKey(releaseKey) !== undefined || configuredKindOf(releaseKey).endsWith("Gateway");
+  const isForGateway = hostOfGatewayKey(releaseKey) !== undefined || isGatewayKey(releaseKey);
   return owner.isGenerated && (isForGateway || /\.hopwise\.(internal|global)$/.test(host));
 }
 
