@@ -8,10 +8,11 @@ import {
   type Plan,
   type RouteRelease,
 } from "../../../proto/gen/hopwise/v1/plan_pb.ts";
-import { groupBy, sha256 } from "#base";
+import { groupBy, sha256, sortKeys } from "#base";
 import { bindingKeyOf, clusterOfKey, hopsOf, storedRouteKey, type Route } from "#model";
 import { toDefinition, writeDefinition } from "#release";
 import { decode, folding } from "./chain.ts";
+import { readConnections, type StoredConnections } from "./read-connections.ts";
 
 /** Gives a plan of format 1, whose routes each carry their next hops, as groups and bindings too. */
 export function readPlan({ number, body }: Pick<Link, "number" | "body">): Plan {
@@ -40,6 +41,7 @@ function bindingsOf({ slots: routeKeys, json }: RouteRelease, { groups }: Plan):
 
 /** Teams' settings were stored as the objects that they rendered. */
 function routeIn(json: string): Route {
-  const { objects, ...route } = JSON.parse(json) as { objects?: object[] };
+  const { objects, ...route } = JSON.parse(json) as { objects?: object[]; connections?: StoredConnections };
+  if (route.connections) return sortKeys({ ...route, connections: readConnections(route.connections) }) as Route;
   return (objects ? { ...route, settings: [{ type: "objects", objects }] } : route) as Route;
 }

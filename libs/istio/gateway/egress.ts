@@ -1,11 +1,30 @@
 import { sortedUnique } from "#base";
-import { EAST_WEST_PORT, labelFor, OWN_NAMESPACE, WIRE_SUFFIX, type Server } from "#model";
+import { EAST_WEST_PORT, labelFor, OWN_NAMESPACE, WIRE_SUFFIX, type Party, type Server } from "#model";
 import { istio, type IstioObject, type ObjectPlace } from "../objects/object.ts";
-import { denials, type Permit } from "../security/denial.ts";
+import { partyPermits } from "../security/access.ts";
+import { denials, permitOf, withAnyPort, type Permit } from "../security/denial.ts";
 import { destinations } from "../traffic/routes.ts";
 import { clusterPatch, envoyType, filterPatch, routePatch } from "./callouts.ts";
 import { gatewayName, listenerPort, placeIn, type GatewayContext } from "./context.ts";
 import { gatewayObject, meshServer } from "./listeners.ts";
+
+/** What a gateway lets out, and for whom. */
+export interface EgressGrant {
+  /** Absent: any caller. */
+  readonly senders?: readonly Party[] | undefined;
+  /** A prefix ends in `*`. */
+  readonly host: string;
+  readonly paths?: readonly string[] | undefined;
+  readonly methods?: readonly string[] | undefined;
+}
+
+export function egressPermits(grants: readonly EgressGrant[]): Permit[] {
+  return grants.flatMap(({ senders, host, paths, methods }) =>
+    (senders ? partyPermits(senders) : [{}]).map((sender) =>
+      permitOf({ ...sender, hosts: withAnyPort(host), paths, methods }),
+    ),
+  );
+}
 
 /** Sidecars come over mTLS, so that the gateway knows who calls. It takes every name that no ingress server on its pods has. */
 export function renderEgressListener(context: GatewayContext, serviceHosts: readonly string[]): IstioObject[] {
@@ -20,7 +39,7 @@ export function renderEgressListener(context: GatewayContext, serviceHosts: read
 }
 
 /** Envoy picks the server by SNI, so that tells egress calls from those to the same pods' ingress servers. */
-export function egressDenials(context: GatewayContext, permits: readonly Permit[]): object[] {
+export function egressDenials(context: GatewayContext, grants: readonly EgressGrant[]): object[] {
   const ingress = context.neighbours.flatMap(({ servers }) =>
     servers.filter(({ role, hostname }) => role === "ingress" && hostname !== "*"),
   );
@@ -29,7 +48,10 @@ export function egressDenials(context: GatewayContext, permits: readonly Permit[
     ingress.map(({ hostname, port }) => `*.${labelFor(hostname)}.${port}.port.${WIRE_SUFFIX}`),
   );
   const when = ingress.length > 0 ? [{ key: "connection.sni", notValues: [...spared, ...tunnels] }] : [];
-  return denials(permits, { operation: { ports: [String(listenerPort(context, EAST_WEST_PORT))] }, when });
+  return denials(egressPermits(grants), {
+    operation: { ports: [String(listenerPort(context, EAST_WEST_PORT))] },
+    when,
+  });
 }
 
 export function outsideEntry(

@@ -1,10 +1,10 @@
 import { groupBy } from "#base";
 import { labelFor, type GatewayRule, type ReleaseKey, type Server } from "#model";
 import { istio, type IstioObject } from "../objects/object.ts";
-import type { Permit } from "../security/denial.ts";
 import { originatedTls } from "../traffic/policy.ts";
 import { gatewayContextOf, gatewayName, placeIn, serverName, type GatewayContext, type Placement } from "./context.ts";
 import { egressDenials, outsideEntry, renderDetour, renderEgressListener, renderOutlets } from "./egress.ts";
+import type { EgressGrant } from "./egress.ts";
 import { renderFilters } from "./filters.ts";
 import { renderGuards } from "./guards.ts";
 import { renderListeners } from "./listeners.ts";
@@ -28,7 +28,7 @@ export interface GatewaySetting {
     | {
         /** The names by which sidecars call it. */
         readonly names: readonly string[];
-        readonly permits: readonly Permit[];
+        readonly grants: readonly EgressGrant[];
         /** The hosts that it lets out, and those of them that the workspace has declared. */
         readonly outlets: readonly string[];
         readonly declared: readonly string[];
@@ -55,7 +55,7 @@ export function renderGatewaySetting(releaseKey: ReleaseKey, setting: GatewaySet
     ...outsideDestinations(context, servers, setting.knownHosts),
     ...(egress ? renderEgressListener(context, egress.names) : []),
     ...outlets.objects,
-    ...renderGuards(context, servers, egress ? egressDenials(context, egress.permits) : []),
+    ...renderGuards(context, servers, egress ? egressDenials(context, egress.grants) : []),
     ...renderFilters(context, servers, outlets.patches),
   ];
 }

@@ -8,7 +8,7 @@ import type { ObjectPlace } from "../objects/object.ts";
 import { ALIVE_HOST, ALL_WIRE_HOSTS, sniOf, wireHostFor, wireHostOf } from "../objects/wire.ts";
 import { failoverPolicy } from "../traffic/failover.ts";
 import { formOf, GROUP_LABEL, labelOf, renderMembers, type HopsShape, type Seat } from "../traffic/groups.ts";
-import type { Policy } from "../traffic/policy.ts";
+import { connectingPolicy, stickyPolicy, type Policy } from "../traffic/policy.ts";
 import { renderSettings } from "./settings.ts";
 
 const NO_VIP_LABEL = { "networking.istio.io/enable-autoallocate-ip": "false" };
@@ -190,14 +190,14 @@ function callersRule(route: ConsumeRoute, host: string): IstioObject["spec"] {
   // The SNI holds the port, and settings for a port inherit nothing.
   const policyWith = (callers: Policy | undefined): Policy => ({
     portLevelSettings: route.ports.map((port) => ({
-      ...failoverPolicy(port, callers, route.connections?.byPort[port.number] as Policy | undefined),
+      ...failoverPolicy(port, callers, stickyPolicy(route.connections?.byPort[port.number])),
       port: { number: port.number },
       tls: { mode: "ISTIO_MUTUAL", sni: sniOf(wireHostFor(route, port), port.number) },
     })),
   });
-  const subsets = Object.entries(route.connections?.named ?? {}).map(([name, policy]) => ({
+  const subsets = Object.entries(route.connections?.named ?? {}).map(([name, connecting]) => ({
     name,
-    trafficPolicy: policyWith(policy as Policy),
+    trafficPolicy: policyWith(connectingPolicy(connecting)),
   }));
   return { host, exportTo: ["*"], trafficPolicy: policyWith(undefined), ...(subsets.length > 0 && { subsets }) };
 }

@@ -6,6 +6,7 @@ import { renderRoutes, type ServerRoutes } from "../gateway/routes.ts";
 import { markMeshWide, renderSidecar, renderTelemetry, type SidecarSetting } from "../objects/namespace-settings.ts";
 import type { IstioObject } from "../objects/object.ts";
 import { renderAccess, type AccessContext } from "../security/access.ts";
+import { renderKept, type KeptGuard } from "../security/kept.ts";
 import { renderCatchAll } from "../traffic/catch-all.ts";
 import { renderDirect, renderExternal } from "../traffic/direct.ts";
 import { renderHostRules, type HostRules } from "../traffic/host-rules.ts";
@@ -37,7 +38,9 @@ export type Setting =
       readonly suffix: string;
       readonly addresses: Addresses;
     }
-  /** A guard that a rollout keeps is named for its rendered rules. Plans of format 1 have only these. */
+  /** One of a guard's objects. Guards may share it, so each has a route of its own. */
+  | { readonly type: "kept"; readonly guard: KeptGuard; readonly name: string }
+  /** Only read from plans of format 1, which have no other. */
   | { readonly type: "objects"; readonly objects: readonly IstioObject[] };
 
 function render(releaseKey: ReleaseKey, setting: Setting): readonly IstioObject[] {
@@ -67,6 +70,8 @@ function render(releaseKey: ReleaseKey, setting: Setting): readonly IstioObject[
         [renderDirect(releaseKey, setting.object, setting.namespaces, setting.suffix)],
         setting.addresses,
       );
+    case "kept":
+      return renderKept(releaseKey, setting.guard).filter(({ metadata }) => metadata.name === setting.name);
     case "objects":
       return setting.objects;
   }

@@ -1,5 +1,6 @@
 import { getOrCreate, sum } from "#base";
 import type { Backing, Route } from "#model";
+import { connectingPolicy } from "../traffic/policy.ts";
 import { renderSettings } from "./settings.ts";
 
 /** What each part adds to the JSON of a rendered object, beside its names. */
@@ -48,13 +49,14 @@ export function sizeOfRoute(route: Route): Size {
   }
   const { hosts, local, split, connections } = route;
   const entries = local ? 2 : 1;
-  const policies = 1 + Object.keys(connections?.named ?? {}).length;
+  const named = Object.entries(connections?.named ?? {});
+  const policies = 1 + named.length;
+  const asked = lengthOf(named.map(([name, each]) => name + JSON.stringify(connectingPolicy(each))));
   const perHost =
     entries * (entry + lengthOf(route.identities) + lengthOf(route.visibleTo)) +
     bytesOfBacking(local) +
     frame +
-    ports.length *
-      (policies * (PORT_POLICY_BYTES + target.length) + (connections ? JSON.stringify(connections.named).length : 0)) +
+    ports.length * (policies * (PORT_POLICY_BYTES + target.length) + asked) +
     (split ? frame + ports.length * split.length * (DESTINATION_BYTES + target.length) : 0);
   const objects = 1 + entries + (split ? 1 : 0);
   return {

@@ -1,6 +1,6 @@
 import { canonicalJson, sortedUnique } from "#base";
 import { ANY, labelFor, type AccessGate, type Bystander, type Labels, type Party, type PodPolicy } from "#model";
-import type { ReleaseKey } from "#model";
+import type { ReleaseKey, RequestAuthentication, RequestAuthorization } from "#model";
 import { SIDECAR_LABEL } from "../objects/mesh-config.ts";
 import { istio, type IstioObject, type ObjectPlace } from "../objects/object.ts";
 import { authorizationPolicies } from "./authorization.ts";
@@ -28,7 +28,7 @@ export interface AccessCheck {
   readonly refusals: readonly Permit[];
 }
 
-export const CERTIFICATE: AccessCheck = { permits: [{ "source.principal": [ANY] }], refusals: [] };
+const CERTIFICATE: AccessCheck = { permits: [{ "source.principal": [ANY] }], refusals: [] };
 
 /** Each namespace of a workspace mostly has the same list, which may name thousands. */
 const knownPermits = new WeakMap<readonly Party[], Permit[]>();
@@ -48,20 +48,46 @@ export function checkOf({ allow, deny, needsCertificate }: AccessGate): AccessCh
   };
 }
 
+/** One thing that a policy asks of a call. */
+export type Demand =
+  | { readonly type: "certificate" }
+  | { readonly type: "caller"; readonly gate: AccessGate }
+  | {
+      readonly type: "request";
+      readonly authentication: RequestAuthentication | undefined;
+      readonly authorization?: RequestAuthorization;
+    };
+
+export function checkFor(demand: Demand): AccessCheck {
+  if (demand.type === "certificate") return CERTIFICATE;
+  if (demand.type === "caller") return checkOf(demand.gate);
+  return { permits: requestPermits(demand.authentication, demand.authorization), refusals: [] };
+}
+
 /** Local rules take the place of "a token is required", except where that was said further up, under STRICTER. */
-export function requestChecks({
+export function requestDemands({
   authentication,
   authorization,
-}: Pick<PodPolicy, "authentication" | "authorization">): AccessCheck[] {
+}: Pick<PodPolicy, "authentication" | "authorization">): Demand[] {
   const lasting = authentication.filter(
     ({ binds, key }) => authorization.length === 0 || (binds && !authorization.some((each) => each.key === key)),
   );
   const issuersFor = (key: string): (typeof authentication)[number] | undefined =>
     authentication.find((each) => each.key === key) ?? authentication.at(-1);
   return [
-    ...lasting.map(({ spec }) => requestPermits(spec, undefined)),
-    ...authorization.map(({ key, spec }) => requestPermits(issuersFor(key)?.spec, spec)),
-  ].flatMap((permits) => (permits ? [{ permits, refusals: [] }] : []));
+    ...lasting.map(({ spec }): Demand => ({ type: "request", authentication: spec })),
+    ...authorization.map(({ key, spec }): Demand => ({
+      type: "request",
+      authentication: issuersFor(key)?.spec,
+      authorization: spec,
+    })),
+  ];
+}
+
+export function requestChecks(guard: Pick<PodPolicy, "authentication" | "authorization">): AccessCheck[] {
+  return requestDemands(guard)
+    .map(checkFor)
+    .filter(({ permits }) => permits);
 }
 
 export function denialsOf(checks: readonly AccessCheck[], extent: Extent): object[] {

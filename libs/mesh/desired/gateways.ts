@@ -1,9 +1,9 @@
 import { sameData, sortedUnique } from "#base";
 import { ANY, directObjects, EAST_WEST_PORT, gatewaysBy, hasUsableHost, hierarchyOf, namespacesIn } from "#model";
 import { parseServiceReference, placeOf, resourcesOf, selects, spreadsOf, type EgressCallers } from "#model";
-import type { Fleet, GatewayNode, Server } from "#model";
-import { entrancesTo, listenersOf, partyPermits, permitOf, settle, withAnyPort, type Duties } from "#istio";
-import type { Permit, Placement, Setting } from "#istio";
+import type { Fleet, GatewayNode, Party, Server } from "#model";
+import { entrancesTo, listenersOf, settle, type Duties } from "#istio";
+import type { EgressGrant, Placement, Setting } from "#istio";
 import { accountParties, patternsOfFqn } from "../authorization/parties.ts";
 import type { EnforcementPoint } from "../authorization/relays.ts";
 import { gatewayServiceOf, namespacesOf } from "../topology/presence.ts";
@@ -101,7 +101,7 @@ export function configureGateway(fleet: Fleet, topology: Topology, gateway: Gate
     isEgress || rendered.some(({ role }) => role === "egress")
       ? {
           names: egressHosts(fleet, gateway, placement, cluster),
-          permits: egressPermits(fleet, gateway, cluster),
+          grants: egressGrants(fleet, gateway, cluster),
           outlets,
           declared: outlets.filter(isDeclared),
         }
@@ -158,17 +158,15 @@ function egressHosts(fleet: Fleet, gateway: GatewayNode, { front }: Placement, c
 }
 
 /** Istio's policies cannot match a host by a regular expression, so such a permit admits nothing. */
-export function egressPermits(fleet: Fleet, gateway: GatewayNode, cluster: string): Permit[] {
+export function egressGrants(fleet: Fleet, gateway: GatewayNode, cluster: string): EgressGrant[] {
   // Which namespaces a permit names depends on the teams, whose changes otherwise go in waves.
   const newest = fleet.overrule?.newest;
   const present = newest && gatewaysBy(newest).key.get(gateway.key);
-  if (present && selects(present.patterns, cluster, gateway.namespace)) return egressPermits(newest, present, cluster);
+  if (present && selects(present.patterns, cluster, gateway.namespace)) return egressGrants(newest, present, cluster);
   return gateway.permits.flatMap(({ from, to }) =>
     to.flatMap(({ host: { exact, prefix }, paths, methods }) => {
-      const hosts = exact !== undefined ? withAnyPort(exact) : prefix !== undefined ? [`${prefix}*`] : undefined;
-      return hosts
-        ? sendersOf(fleet, gateway, cluster, from).map((sender) => permitOf({ ...sender, hosts, paths, methods }))
-        : [];
+      const host = exact ?? (prefix === undefined ? undefined : `${prefix}*`);
+      return host === undefined ? [] : { senders: sendersOf(fleet, gateway, cluster, from), host, paths, methods };
     }),
   );
 }
@@ -178,19 +176,16 @@ function sendersOf(
   { namespace, group }: GatewayNode,
   cluster: string,
   from: EgressCallers | undefined,
-): Permit[] {
+): Party[] | undefined {
   const { mode, serviceAccounts = [], resources = [] } = from ?? {};
-  if (mode === "NAMESPACE") return namespacePermits([namespace]);
+  if (mode === "NAMESPACE") return namespaceParties([namespace]);
   if (mode === "GROUP" || mode === "WORKSPACE")
-    return namespacePermits(namespacesOf(fleet, (mode === "GROUP" ? group : group.workspace).patterns, cluster));
-  if (!from || mode === "CLUSTER" || mode === "DISABLED") return [{}];
+    return namespaceParties(namespacesOf(fleet, (mode === "GROUP" ? group : group.workspace).patterns, cluster));
+  if (!from || mode === "CLUSTER" || mode === "DISABLED") return undefined;
   const patterns = resources.flatMap((fqn) => patternsOfFqn(fleet, fqn));
-  return [
-    ...partyPermits(accountParties(serviceAccounts, namespace)),
-    ...namespacePermits(namespacesOf(fleet, patterns, cluster)),
-  ];
+  return [...accountParties(serviceAccounts, namespace), ...namespaceParties(namespacesOf(fleet, patterns, cluster))];
 }
 
-function namespacePermits(namespaces: readonly string[]): Permit[] {
-  return partyPermits(namespaces.map((namespace) => ({ trustDomain: ANY, namespace, account: ANY })));
+function namespaceParties(namespaces: readonly string[]): Party[] {
+  return namespaces.map((namespace) => ({ trustDomain: ANY, namespace, account: ANY }));
 }

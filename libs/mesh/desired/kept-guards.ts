@@ -1,9 +1,8 @@
-import { canonicalJson, getOrCreate, sameData, sha256 } from "#base";
+import { canonicalJson, getOrCreate, sameData, sortKeys } from "#base";
 import { accessKeyOf, directObjects, isAccessKind, isRootNamespace, routeKeyOf, securityLayers } from "#model";
 import type { ConfigureRoute, Fleet, Labels, PodPolicy, ReleaseKey, RouteKey } from "#model";
-import { CERTIFICATE, checkOf, denialsOf, inPolicyParts, istio, istioJwtRules, jwtRulesIn, markMeshWide } from "#istio";
-import { renderDuties, renderSettings, requestChecks, selectorsOf, type AccessCheck, type IstioObject } from "#istio";
-import type { Setting } from "#istio";
+import { checkFor, jwtRulesIn, renderKept, renderSettings, requestDemands, type Demand } from "#istio";
+import type { IstioObject, KeptGuard, Setting } from "#istio";
 import type { OwnedNamespace } from "../authorization/gates.ts";
 import { guardsFor, guardsIn } from "../authorization/guards.ts";
 import { homeOf, homeOfService, homesOf } from "../authorization/homes.ts";
@@ -42,24 +41,17 @@ export class KeptGuards {
     for (const guard of guardsFor(guardsIn(former.fleet, former.topology, home), service)) {
       const labels = { ...exposure.selector, ...guard.selector };
       const present = this.#presentGuards(exposure, service).filter(({ selector }) => hasLabels(labels, selector));
-      const known = new Set(present.flatMap(checksOf).map((check) => canonicalJson(check)));
-      const enforced = checksOf(asEnforced(guard, home, former));
-      const lacking = checksOf(guard).flatMap((check, index) =>
-        known.has(canonicalJson(check)) ? [] : (enforced[index] ?? []),
+      const known = new Set(present.flatMap(demandsOf).map(meaningOf));
+      const enforced = demandsOf(asEnforced(guard, home, former));
+      const lacking = demandsOf(guard).flatMap((demand, index) =>
+        known.has(meaningOf(demand)) ? [] : (enforced[index] ?? []),
       );
       if (lacking.length === 0) continue;
       // The former keys of an issuer that is still trusted may have been revoked.
       const trusted = present.flatMap(issuersOf).map(({ issuer }) => issuer);
       const issuers = issuersOf(guard).filter(({ issuer }) => !trusted.includes(issuer));
-      for (const { selector } of selectorsOf(labels, tlsModesIn(former.fleet, former.topology, home))) {
-        if (issuers.length > 0)
-          this.#add(releaseKey, cluster, namespace, "RequestAuthentication", {
-            selector,
-            jwtRules: istioJwtRules(issuers),
-          });
-        for (const rules of inPolicyParts(denialsOf(lacking, {})))
-          this.#add(releaseKey, cluster, namespace, "AuthorizationPolicy", { selector, action: "DENY", rules });
-      }
+      const tlsModes = tlsModesIn(former.fleet, former.topology, home);
+      this.#add(releaseKey, cluster, { namespace, labels, tlsModes, issuers, demands: lacking });
     }
   }
 
@@ -69,11 +61,8 @@ export class KeptGuards {
     if (!member || intrudes(fleet, gateway.resource, member)) return;
     const releaseKey = accessKeyOf(gateway.group.workspace.key);
     const duties = dutiesOf(fleet, topology, gateway, server, cluster);
-    for (const { kind, spec } of renderDuties(
-      releaseKey,
-      dutiesAt(fleet, gateway, cluster, [{ gateway, server, cluster, duties }]),
-    ))
-      this.#add(releaseKey, cluster, gateway.namespace, kind, spec);
+    const kept = dutiesAt(fleet, gateway, cluster, [{ gateway, server, cluster, duties }]);
+    this.#add(releaseKey, cluster, { namespace: gateway.namespace, ...kept });
   }
 
   #presentGuards({ cluster, namespace }: Exposure, service: string): PodPolicy[] {
@@ -113,18 +102,27 @@ export class KeptGuards {
     return route?.role === "configure" ? renderSettings(route) : [];
   }
 
-  /** Objects are named for what they say, so two ways to the same pods share one. */
-  #add(releaseKey: ReleaseKey, cluster: string, namespace: string, kind: string, spec: IstioObject["spec"]): void {
-    const name = `hopwise-kept-${sha256(canonicalJson([releaseKey, spec])).slice(0, 16)}`;
-    const target = `${releaseKey}/${namespace}/${name}`;
-    const object = istio(kind, { name, namespace, service: releaseKey }, spec);
-    const objects = [isRootNamespace(this.#newest.fleet, cluster, namespace) ? markMeshWide(object) : object];
-    getOrCreate(this.routes, releaseKey, () => new Map()).set(routeKeyOf(cluster, "set", target), {
-      role: "configure",
-      service: releaseKey,
-      target,
-      settings: [{ type: "objects", objects } as Setting],
-    });
+  #add(releaseKey: ReleaseKey, cluster: string, given: KeptGuard): void {
+    const [guard, { namespace }] = [sortKeys(given), given];
+    for (const {
+      metadata: { name },
+    } of renderKept(releaseKey, guard)) {
+      const target = `${releaseKey}/${namespace}/${name}`;
+      const route: ConfigureRoute = {
+        role: "configure",
+        service: releaseKey,
+        target,
+        settings: [{ type: "kept", guard, name } as Setting],
+        ...(isRootNamespace(this.#newest.fleet, cluster, namespace) && { meshWide: [namespace] }),
+      };
+      const [routes, routeKey] = [
+        getOrCreate(this.routes, releaseKey, () => new Map()),
+        routeKeyOf(cluster, "set", target),
+      ];
+      // Of guards that share an object, every process must pick the same, in whichever order it meets them.
+      const rival = routes.get(routeKey);
+      if (!rival || canonicalJson(route) < canonicalJson(rival)) routes.set(routeKey, route);
+    }
   }
 }
 
@@ -159,12 +157,17 @@ function widens(kept: IstioObject, present: IstioObject): boolean {
 }
 
 /** Asking for a certificate is a check like any other here, since a PeerAuthentication would compete with today's. */
-function checksOf(guard: PodPolicy): AccessCheck[] {
+function demandsOf(guard: PodPolicy): Demand[] {
   return [
-    ...guard.gates.map(checkOf),
-    ...requestChecks(guard),
-    ...(guard.trafficMode === "REQUIRED" ? [CERTIFICATE] : []),
+    ...guard.gates.map((gate): Demand => ({ type: "caller", gate })),
+    ...requestDemands(guard).filter((each) => checkFor(each).permits),
+    ...(guard.trafficMode === "REQUIRED" ? [{ type: "certificate" } as const] : []),
   ];
+}
+
+/** The same for two that refuse the same calls, whichever settings they come from. */
+function meaningOf(demand: Demand): string {
+  return canonicalJson(checkFor(demand));
 }
 
 function asEnforced(guard: PodPolicy, home: OwnedNamespace, { fleet, topology }: View): PodPolicy {

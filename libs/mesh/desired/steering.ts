@@ -2,7 +2,7 @@ import { getOrCreate, groupBy, sortKeys } from "#base";
 import { clusterOfKey, OWN_NAMESPACE, parseServiceKey, resourcesOf, routeKeyOf, SHARE_SUFFIX } from "#model";
 import { targetName, variantOf, type ConsumeRoute, type Fleet, type ReleaseKey, type Route } from "#model";
 import type { RouteKey, ServiceRoutes, Tuning } from "#model";
-import { connectingPolicy, settle, stickyPolicy, type HostRules, type MeshBranch } from "#istio";
+import { settle, type HostRules, type MeshBranch } from "#istio";
 import type { Budget } from "../routing/budget.ts";
 import { serviceRoutesOf } from "../traffic/steerers.ts";
 import { stickinessOf, subsetsOf } from "../traffic/versions.ts";
@@ -147,9 +147,9 @@ function connectionsOf(
     `.${target}`.endsWith(`.${variantOf(targetName(service), name)}`),
   )?.name;
   const sticky = ports.flatMap(({ number }) => {
-    const policy = stickyPolicy(stickinessOf(spec, number, subset));
-    return policy ? [[number, policy] as const] : [];
+    const session = stickinessOf(spec, number, subset);
+    return session ? [[number, session] as const] : [];
   });
-  const named = Object.fromEntries(connectingIn(dispatches).map((each) => [each.name, connectingPolicy(each)]));
+  const named = Object.fromEntries(connectingIn(dispatches).map(({ name, ...connecting }) => [name, connecting]));
   return sticky.length + Object.keys(named).length > 0 ? { byPort: Object.fromEntries(sticky), named } : undefined;
 }

@@ -1,11 +1,11 @@
 import { indexBy, sameData, type Problem } from "#base";
 import { gatewaysOf, hasTls, parentScope, placeOf, resourceKey, resourcesOf, type Fleet } from "#model";
 import type { GatewayNode, ReleaseGroup, Server } from "#model";
-import { limitersOn, MOST_DENIALS, RATE_LIMIT_STAGES, requestPermits, waysToFail } from "#istio";
+import { egressPermits, limitersOn, MOST_DENIALS, RATE_LIMIT_STAGES, requestPermits, waysToFail } from "#istio";
 import { openCanaries } from "../traffic/canaries.ts";
 import { serviceSettingsOf } from "../traffic/guarded.ts";
 import { ownRoutesOf, serviceRoutesOf, type RouteNode } from "../traffic/steerers.ts";
-import { egressPermits, neighboursOf } from "./gateways.ts";
+import { egressGrants, neighboursOf } from "./gateways.ts";
 
 /** Where gateways, routes, release groups and services' settings ask for what cannot all be had. */
 export function* trafficConflicts(fleet: Fleet): Generator<Problem> {
@@ -104,7 +104,7 @@ function* gatewayConflicts(fleet: Fleet, gateway: GatewayNode): Generator<Proble
   for (const { field, authentication, authorization } of servers)
     if (!waysToFail(requestPermits(authentication, authorization) ?? [])) yield { object, field, ...tooMany };
   const clusters = new Set(gateway.patterns.map(({ cluster }) => cluster));
-  if ([...clusters].some((cluster) => !waysToFail(egressPermits(fleet, gateway, cluster))))
+  if ([...clusters].some((cluster) => !waysToFail(egressPermits(egressGrants(fleet, gateway, cluster)))))
     yield { object, field: "spec", ...tooMany };
 
   const neighbours = [...new Set([...clusters].flatMap((cluster) => neighboursOf(fleet, gateway, cluster)))];

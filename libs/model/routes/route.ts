@@ -1,6 +1,8 @@
+import type { StickySession } from "../kinds/service-route.ts";
 import type { Labels } from "../schema/fields.ts";
 import type { Port } from "../schema/ports.ts";
 import type { ReleaseKey } from "../schema/release-key.ts";
+import type { Connecting } from "./calls.ts";
 import { clusterOfKey, routeKeyOf, type RouteKey } from "./route-key.ts";
 
 /** Tier 0 takes the traffic, and each later one is a fallback. Worse paths fold into the last. */
@@ -67,8 +69,8 @@ export interface ConsumeRoute extends RouteBase, NextHops {
   readonly isSteered?: boolean;
   /** Settings for its connections: by port, and by name for the callers that have their own. */
   readonly connections?: {
-    readonly byPort: Readonly<Record<number, object>>;
-    readonly named: Readonly<Record<string, object>>;
+    readonly byPort: Readonly<Record<number, StickySession>>;
+    readonly named: Readonly<Record<string, Connecting>>;
   };
 }
 
@@ -107,7 +109,7 @@ export interface ConfigureRoute {
 export type Route = ConsumeRoute | RelayRoute | ProvideRoute | ConfigureRoute;
 
 /** Raise it whenever a fleet would get other routes. `audit verify` computes again only the plans that have this one. */
-export const ROUTING_RULES = 2;
+export const ROUTING_RULES = 3;
 
 /** One service's routes in every cluster. */
 export type ServiceRoutes = ReadonlyMap<RouteKey, Route>;
