@@ -3,20 +3,20 @@ import { setImmediate as yieldToRunner } from "node:timers/promises";
 import { describe, expect, it, vi } from "vitest";
 import { canonicalJson } from "../../libs/base/canonical.ts";
 import { Failure } from "../../libs/base/errors.ts";
-import { resourceKey } from "../../libs/model/fleet/resource.ts";
+import { isStagedKind, resourceKey } from "../../libs/model/fleet/resource.ts";
 import { touchedReleaseKeys } from "../../libs/hub/decisions/at-risk.ts";
 import { changeResources } from "../../libs/hub/decisions/decide-fleet.ts";
 import { preview } from "../../libs/inspect/preview/preview.ts";
 import { desiredRoutes } from "../../libs/mesh/desired/desired.ts";
 import { copyOfFleet } from "../../libs/model/fleet/fleet.ts";
-import { isConfiguration } from "../../libs/model/schema/release-key.ts";
+import { gatewayKey, isConfiguration } from "../../libs/model/schema/release-key.ts";
 import { Goals } from "../../libs/state/goals/goals.ts";
 import { cluster, RANGE, rolloutPolicy, service, serviceFacts, valid } from "../support/fleets.ts";
 import { Random } from "../support/random.ts";
 import { own, selecting } from "../support/teams.ts";
 import { changeOfTeams, reportOfTeams, settleTeams, TEAMS } from "./many-teams.ts";
 import { StagedSimulation } from "./staged-simulation.ts";
-import { CLUSTERS, inventoryOf, local, RESOURCES } from "./tenancy-world.ts";
+import { CLUSTERS, door, inventoryOf, local, RESOURCES } from "./tenancy-world.ts";
 
 const SEEDS = Number(process.env.HOPWISE_SCHEDULES ?? 1000) / 100;
 
@@ -144,6 +144,8 @@ describe.each([false, true])("one team's change, with waves: %s", (inWaves) => {
     ],
   });
   const route = (version) => ({ service: local("api", "red"), subsets: [{ name: "v", labels: { version } }] });
+  const release = (version) => ({ services: [{ service: "red/db", labels: { version } }], stage: "DEFAULT" });
+  const leadingTo = (name) => door("red", "db", "red.test", local(name, "red"));
   const allowing = (mode) => ({ authorization: { mode } });
   const reaching = (mode) => ({ defaultTrafficSetting: { reachability: { mode } } });
 
@@ -153,6 +155,15 @@ describe.each([false, true])("one team's change, with waves: %s", (inWaves) => {
     ["TrafficSetting", "red/main/all/default", patient("1s"), patient("2s"), ["blue/api"]],
     ["SecuritySetting", "red/main/all/default", allowing("WORKSPACE"), allowing("NAMESPACE"), ["red/api"]],
     ["ServiceRoute", "red/main/all/api", route("1"), route("2"), ["red/api"]],
+    ["ReleaseGroup", "next", release("1"), release("2"), ["red/db"]],
+    [
+      "IngressGateway",
+      "red/main/all/door",
+      leadingTo("api"),
+      leadingTo("db"),
+      [gatewayKey("red.test"), "red/api", "red/db"],
+    ],
+    ["Tenant", "black", {}, { domains: ["black.test"] }, []],
   ])("to a %s makes stale only the services that it bears on", (kind, path, first, second, expected) => {
     const world = settleTeams(new Watching(), { inWaves });
     world.refresh();
@@ -164,7 +175,7 @@ describe.each([false, true])("one team's change, with waves: %s", (inWaves) => {
     for (const step of steps) {
       step();
       const stale = world.refresh();
-      expect(world.rollout !== undefined).toBe(inWaves && kind !== "SecuritySetting");
+      expect(world.rollout !== undefined).toBe(inWaves && isStagedKind(kind));
       world.finish();
       const all = [...new Set([...stale, ...world.refresh()])];
       expect(all.filter(isService).sort()).toEqual(expected);

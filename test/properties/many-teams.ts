@@ -9,6 +9,13 @@ import { CLUSTERS, door, local, sharing } from "./tenancy-world.ts";
 export const TEAMS = ["red", "blue", "green", "gold"];
 const NAMESPACES = [...TEAMS, "spare"];
 
+const admitting = (from, to) => ({
+  authorization: {
+    mode: "RULES",
+    rules: { allow: [{ from: { fqn: `tenants/${from}` }, to: { fqn: `tenants/${to}` } }] },
+  },
+});
+
 export function settleTeams(world, { inWaves }) {
   world.apply(
     ...CLUSTERS.map((name) => cluster(name, { trustDomain: `${name}.test` }, { wave: name })),
@@ -18,7 +25,7 @@ export function settleTeams(world, { inWaves }) {
       ...["Gateway", "Traffic", "Security"].map((type) => own(`${type}Group`, `${team}/main/all`, selecting("*/*"))),
       own("IstioInternalGroup", `${team}/main/all`, direct("*/*")),
     ]),
-    own("WorkspaceSetting", "gold/main/default", { defaultSecuritySetting: { authorization: { mode: "CLUSTER" } } }),
+    own("WorkspaceSetting", "gold/main/default", { defaultSecuritySetting: admitting("green", "gold") }),
     own("IngressGateway", "gold/main/all/door", door("gold", "db", "gold.test", local("api", "gold"))),
     ...NAMESPACES.map((namespace) => own("GlobalService", `${namespace}/api`, sharing("api", ["c1"]))),
   );
@@ -51,10 +58,9 @@ export function changeOfTeams(world, random, team) {
       { hosts: [`*.${other}.global`], settings: { loadBalancer: { simple: random.pick(["RANDOM", "ROUND_ROBIN"]) } } },
     ],
   });
-  const rule = { from: { fqn: `tenants/${other}` }, to: { fqn: `tenants/${team}` } };
   const security = random.pick([
     { authorization: { mode: random.pick(["WORKSPACE", "NAMESPACE"]) } },
-    { authorization: { mode: "RULES", rules: { allow: [rule] } } },
+    admitting(other, team),
     { waf: { rules: ["Include @recommended-conf"] } },
   ]);
   const defaults = some({ defaultTrafficSetting: traffic, defaultSecuritySetting: security });

@@ -1,5 +1,5 @@
 import { groupBy, sortedUnique } from "#base";
-import { ANY, hierarchyOf, isWithin, scopeOfFqn, selects, type Fleet, type Party, type Pattern } from "#model";
+import { ANY, hierarchyOf, isWithin, keyed, scopeOfFqn, selects, type Fleet, type Party, type Pattern } from "#model";
 import type { Topology } from "../topology/topology.ts";
 
 export function isAmong(caller: Party, parties: readonly Party[]): boolean {
@@ -20,13 +20,19 @@ export function accountParties(accounts: readonly string[], home: string): Party
   });
 }
 
+const patternsAt = keyed(
+  (fleet) => ({ groups: new Map(hierarchyOf(fleet).groups), workspaces: [...hierarchyOf(fleet).workspaces.values()] }),
+  ({ groups, workspaces }, scope): Pattern[] => {
+    const group = groups.get(scope);
+    return group
+      ? [...group.patterns]
+      : workspaces.flatMap((each) => (isWithin(each.scope, scope) ? each.patterns : []));
+  },
+);
+
 /** The namespaces of the node that an fqn names. */
 export function patternsOfFqn(fleet: Fleet, fqn: string): Pattern[] {
-  const [scope, { workspaces, groups }] = [scopeOfFqn(fqn), hierarchyOf(fleet)];
-  const group = groups.get(scope);
-  return group
-    ? [...group.patterns]
-    : [...workspaces.values()].flatMap((each) => (isWithin(each.scope, scope) ? each.patterns : []));
+  return patternsAt(fleet, scopeOfFqn(fqn));
 }
 
 export interface Identified {
