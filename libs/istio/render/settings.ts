@@ -6,11 +6,11 @@ import { renderRoutes, type ServerRoutes } from "../gateway/routes.ts";
 import { markMeshWide, renderSidecar, renderTelemetry, type SidecarSetting } from "../objects/namespace-settings.ts";
 import type { IstioObject } from "../objects/object.ts";
 import { renderAccess, type AccessContext } from "../security/access.ts";
-import { renderKept, type KeptGuard } from "../security/kept.ts";
 import { renderCatchAll } from "../traffic/catch-all.ts";
 import { renderDirect, renderExternal } from "../traffic/direct.ts";
 import { renderHostRules, type HostRules } from "../traffic/host-rules.ts";
 import { withOwnAddresses } from "../traffic/outside-addresses.ts";
+import { renderKept, type KeptGuard } from "./kept.ts";
 
 /** The outside hosts that need an address of their own. One that has got none has none here. */
 type Addresses = readonly { readonly host: string; readonly address?: string | undefined }[];

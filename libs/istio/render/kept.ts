@@ -2,9 +2,9 @@ import { canonicalJson, sha256 } from "#base";
 import type { JwtRule, Labels, ReleaseKey } from "#model";
 import { renderDuties, type Duties } from "../gateway/duties.ts";
 import { istio, type IstioObject } from "../objects/object.ts";
-import { checkFor, denialsOf, selectorsOf, type Demand } from "./access.ts";
-import { inPolicyParts } from "./authorization.ts";
-import { istioJwtRules } from "./request-guards.ts";
+import { checkFor, denialsOf, selectorsOf, type Demand } from "../security/access.ts";
+import { inPolicyParts } from "../security/authorization.ts";
+import { istioJwtRules } from "../security/request-guards.ts";
 
 interface KeptAtPods {
   readonly labels: Labels;
