@@ -84,7 +84,7 @@ export function requestDemands({
   ];
 }
 
-export function requestChecks(guard: Pick<PodPolicy, "authentication" | "authorization">): AccessCheck[] {
+function requestChecks(guard: Pick<PodPolicy, "authentication" | "authorization">): AccessCheck[] {
   return requestDemands(guard)
     .map(checkFor)
     .filter(({ permits }) => permits);
