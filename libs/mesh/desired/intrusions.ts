@@ -1,7 +1,8 @@
 import { listed, sortedUnique } from "#base";
 import { ANY, finding, gatewaysBy, hierarchyOf, isOwn, isRootNamespace, namespacesIn, objectReachOf } from "#model";
 import { OWN_NAMESPACE, placeOf, resourceKey, scopeOfKey, selects, WELL_KNOWN_ROOTS, type DirectObject } from "#model";
-import type { Finding, Fleet, Labels, Resource, WorkspaceNode } from "#model";
+import { resourceHasTrait, type Finding, type Fleet, type GatewayNode, type Labels, type Resource } from "#model";
+import type { WorkspaceNode } from "#model";
 import { hasLabels, hasNamespace } from "../topology/presence.ts";
 import { topologyOf, type Member } from "../topology/topology.ts";
 import { configureNamespaces } from "./namespaces.ts";
@@ -18,11 +19,14 @@ export function intrudes(fleet: Fleet, resource: Resource, member: Member): bool
   return landsInRoot(fleet, resource, member) || takesEastWest(fleet, resource, member);
 }
 
+/** Each resource asks in each cluster, and few are gateways. */
+function gatewayOf(fleet: Fleet, resource: Resource): GatewayNode | undefined {
+  return resourceHasTrait(resource, "gateway") ? gatewaysBy(fleet).key.get(resourceKey(resource)) : undefined;
+}
+
 function landsInRoot(fleet: Fleet, resource: Resource, { name }: Member): boolean {
   const isPlaced = !isOwn(resource) || resource.kind === "ExternalService";
-  const namespace = isPlaced
-    ? resource.metadata.namespace
-    : gatewaysBy(fleet).key.get(resourceKey(resource))?.namespace;
+  const namespace = isPlaced ? resource.metadata.namespace : gatewayOf(fleet, resource)?.namespace;
   return (
     namespace !== undefined &&
     isRootNamespace(fleet, name, namespace) &&
@@ -47,7 +51,7 @@ function takesEastWest(fleet: Fleet, resource: Resource, member: Member): boolea
   const takesGateway = (labels: Labels | undefined): boolean =>
     labels !== undefined && hasLabels(member.gateway.selector, labels);
   if (isOwn(resource)) {
-    const gateway = gatewaysBy(fleet).key.get(resourceKey(resource));
+    const gateway = gatewayOf(fleet, resource);
     return takesGateway(gateway?.labels) && selects(group.patterns, member.name, gateway?.namespace ?? "");
   }
   const { namespace } = resource.metadata;
