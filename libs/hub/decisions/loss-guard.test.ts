@@ -1,6 +1,7 @@
 import { expect, it } from "vitest";
 import { linked, network, RANGE, service, serviceFacts, valid } from "../../../test/support/fleets.ts";
 import { own, PaperHub, selecting } from "../../../test/support/teams.ts";
+import { recordInventory } from "./decide-fleet.ts";
 import { decideChange } from "./decide-resources.ts";
 import { guardLosses } from "./loss-guard.ts";
 
@@ -106,7 +107,8 @@ it("counts a service that goes with the only cluster that exports it", () => {
 
 it("guards the names of pods, for which no other provider can stand in", () => {
   const hub = new PaperHub([...linked("a>y a>z"), shared("s", { providers: ["y", "z"] })]);
-  hub.report("y", [serviceFacts("s", { headless: true, podNames: ["s-0"] })]);
+  const services = [serviceFacts("s", { headless: true, podNames: ["s-0"] })];
+  hub.decide((tx) => recordInventory(tx, "y", { cluster: { namespaces: [] }, services }, RANGE));
   expect(verdict({ puts: [network("a", "z")] }, hub)).toBe("a from the named pods in y of shop/s");
   expect(verdict({ puts: [network("a", "y")] }, hub)).toBe("passes");
 });

@@ -12,6 +12,7 @@ import { renderDirect, renderExternal } from "../traffic/direct.ts";
 import { renderHostRules, type HostRules } from "../traffic/host-rules.ts";
 import { withOwnAddresses } from "../traffic/outside-addresses.ts";
 import { renderServiceImport } from "./service-import.ts";
+import { renderKept, type KeptGuard } from "./kept.ts";
 
 /** The outside hosts that need an address of their own. One that has got none has none here. */
 type Addresses = readonly { readonly host: string; readonly address?: string | undefined }[];
@@ -40,7 +41,9 @@ export type Setting =
       readonly suffix: string;
       readonly addresses: Addresses;
     }
-  /** A guard that a rollout keeps is named for its rendered rules. Plans of format 1 have only these. */
+  /** One of a guard's objects. Guards may share it, so each has a route of its own. */
+  | { readonly type: "kept"; readonly guard: KeptGuard; readonly name: string }
+  /** Only read from plans of format 1, which have no other. */
   | { readonly type: "objects"; readonly objects: readonly IstioObject[] };
 
 function render(releaseKey: ReleaseKey, setting: Setting): readonly IstioObject[] {
@@ -72,6 +75,8 @@ function render(releaseKey: ReleaseKey, setting: Setting): readonly IstioObject[
         [renderDirect(releaseKey, setting.object, setting.namespaces, setting.suffix)],
         setting.addresses,
       );
+    case "kept":
+      return renderKept(releaseKey, setting.guard).filter(({ metadata }) => metadata.name === setting.name);
     case "objects":
       return setting.objects;
   }
