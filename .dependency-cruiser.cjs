@@ -5,10 +5,10 @@ const GROUPS = {
   platform: ["os", "telemetry", "pki", "rpc", "kube", "log", "coordination", "ratelimit"],
   model: ["schema", "kinds", "fleet", "input", "teams", "expression", "rules", "machines", "routes"],
   istio: ["objects", "traffic", "security", "gateway", "render"],
-  mesh: ["topology", "traffic", "routing", "authorization", "desired"],
+  mesh: ["topology", "traffic", "routing", "authorization", "mcs", "desired"],
   state: ["fold", "stages", "goals"],
   release: ["order", "plans", "planning"],
-  sync: ["updates", "cluster", "apply", "dns", "discovery", "machines", "probes"],
+  sync: ["updates", "cluster", "apply", "dns", "mcs", "discovery", "machines", "probes"],
   hub: [
     "rbac",
     "operation",

@@ -1,7 +1,15 @@
 export { Inbox, updateChunks, type EdgeHello, type OutgoingSync } from "./updates/chunks.ts";
 export { DeltaTracker, type Difference, type Refused } from "./updates/delta-tracker.ts";
 export { isRecorded, readInventory, toReport, type DeliveryReport, type InventoryChunks } from "./updates/report.ts";
-export type { ApplyStatus, Backend, DesiredSet, MachineBackend, Sink, TextStore } from "./cluster/backend.ts";
+export type {
+  ApplyStatus,
+  Backend,
+  DesiredSet,
+  GatewayProgress,
+  MachineBackend,
+  Sink,
+  TextStore,
+} from "./cluster/backend.ts";
 export { vipsIn } from "./cluster/held-vips.ts";
 export { istioSource, specDigestOf, type LiveObject } from "./cluster/live-objects.ts";
 export { installValuesIn, revisionsIn } from "./cluster/revisions.ts";
@@ -14,7 +22,7 @@ export { meshObjectionTo } from "./apply/mesh-objections.ts";
 export { ReconcilePass } from "./apply/reconcile-pass.ts";
 export { answersIn, namesToResolve, resolveEntries, type DnsAnswers } from "./apply/resolve.ts";
 export { RetryBackoff } from "./apply/retry-backoff.ts";
-export { CATCH_ALL_KEY, CORE_DNS, CORE_DNS_CUSTOM, DNS_NAMESPACE, isUnder, suffixesOf } from "./dns/zone.ts";
+export { CATCH_ALL_KEYS, CORE_DNS, CORE_DNS_CUSTOM, DNS_NAMESPACE, isUnder, suffixesOf } from "./dns/zone.ts";
 export { withoutZones, withZones, type DnsConfig } from "./dns/zone.ts";
 export { gatewayLabels, observeCluster, sharedHostsIn, type ClusterObservation } from "./discovery/cluster.ts";
 export { objectionToLimits } from "./discovery/counting.ts";
@@ -24,6 +32,9 @@ export { meshOf } from "./discovery/mesh.ts";
 export { observeServices, type ServiceObservation } from "./discovery/services.ts";
 export { sourcesFor } from "./discovery/sources.ts";
 export { overlappingGateways } from "./discovery/warnings.ts";
+export { exportConditions } from "./mcs/conditions.ts";
+export { IMPORT_SOURCE, importIsCurrent, type LiveImport } from "./mcs/live-imports.ts";
+export type { ExportView, Warning } from "./cluster/view.ts";
 export { entriesIn, labelsOf, MACHINE_SELECTOR, WORKLOAD_ENTRIES, workloadEntryOf } from "./machines/entries.ts";
 export type { LiveEntry, RosterMember } from "./machines/entries.ts";
 export { newSealingKey, seal, unseal, type SidecarGrant } from "./machines/grant.ts";
@@ -32,6 +43,7 @@ export { CERTIFICATES, filesOf, launchOf, WRITABLE, type SidecarAssignment } fro
 export { DIAL_MS, dialKey, MOST_DIALS, notDialled, type Dial, type DialResult } from "./probes/dial.ts";
 export { addressOf, demotedIn, helloTo, membersByGroup, movableRoutes, withDeadLast } from "./probes/demote.ts";
 export { afterDial, KNOWN_DEAD, MISSES_TO_DIE, NEVER_DIALLED, type Liveness } from "./probes/liveness.ts";
+export { gatewayConfigOf, readyPodsOf, type GatewayConfig } from "./probes/gateway-config.ts";
 export { dialsIn } from "./probes/dials.ts";
 export { ANSWER_MS, answerIn, answerOrder, collectOrders, newBox, newSessionId, POLL_MS } from "./probes/mail.ts";
 export { sendOrder, type Order } from "./probes/mail.ts";

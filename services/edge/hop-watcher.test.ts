@@ -24,7 +24,10 @@ function relayObjects(services = ["a", "b"]) {
 /** Nothing is dialled: `isUp` gives each answer. */
 function watching({ given = relayObjects(), names = ADDRESSES, held = [] } = {}) {
   const world = { isUp: () => true, dialled: [], given };
-  const watcher = new HopWatcher(createLogger("silent"), async (dial) => (world.dialled.push(dial), world.isUp(dial)));
+  const watcher = new HopWatcher(createLogger("silent"), async (dial) => {
+    world.dialled.push(dial);
+    return { outcome: (await world.isUp(dial)) ? "certificate" : "no-connection" };
+  });
   const [answers, resolved] = [new Map(Object.entries(names)), new WeakMap()];
   const objects = () => {
     if (!resolved.has(world.given)) resolved.set(world.given, resolveEntries(world.given, answers));
@@ -187,4 +190,15 @@ it("dials at most 100 times a second, and still finds a dead hop among 300 and 5
   expect(edge.dialled).toHaveLength(600);
   expect(edge.dialled.filter(({ sni }) => sni !== ALIVE_HOST)).toHaveLength(120);
   expect(edge.watcher.deadHops).toHaveLength(1);
+});
+
+it("takes the dials of proofs from the same budget", async () => {
+  const many = Array.from({ length: 200 }, (_, n) => `198.51.100.${n}`);
+  const edge = watching({ names: { ...ADDRESSES, "second.test": many } });
+  for (let tick = 0; tick < 20; tick++) {
+    await Promise.all(many.slice(0, 5).map((address) => edge.watcher.dialInTurn({ address, sni: "marker" }, 1000)));
+    await edge.pass(0.1);
+  }
+  expect([edge.dialled.length, edge.watcher.dials]).toEqual([200, 200]);
+  expect(edge.dialled.filter(({ sni }) => sni === ALIVE_HOST)).toHaveLength(100);
 });

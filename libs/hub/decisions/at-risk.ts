@@ -1,8 +1,8 @@
 import { sameData } from "#base";
-import { globalServiceOf, isServiceKey, namesResource, reportedFactsOf, resourceOfRelease, serviceOfKey } from "#model";
-import { CATCH_ALL_RELEASE, hostnamesOf, hostOfGatewayKey, isKeyOf, isOwn, isShared, isTrafficKind } from "#model";
-import { parseResourceKey, placeOfKey, resourceAt, resourcesOf, withoutWeights } from "#model";
-import type { Fleet, ReleaseKey, ResourceKey, ServiceKey } from "#model";
+import { CATCH_ALL_RELEASE, globalServiceOf, hostnamesOf, hostOfGatewayKey, isKeyOf, isOwn } from "#model";
+import { isServiceKey, isShared, isTrafficKind, keyHasTrait, namesResource, parseResourceKey } from "#model";
+import { placeOfKey, reportedFactsOf, resourceAt, resourceOfRelease, resourcesOf, serviceOfKey } from "#model";
+import { withoutWeights, type Fleet, type ReleaseKey, type ResourceKey, type ServiceKey } from "#model";
 import { allReleaseKeys, configurationKeysOf, gatewayHostKeys, keepsPaths, matches, mayConsume } from "#mesh";
 import { releasesOf, routedKeysOf, serviceRoutesOf, topologyOf, type Member, type Topology } from "#mesh";
 import { impactOf } from "#state";
@@ -102,7 +102,7 @@ export function reconfiguredKeys(fleet: Fleet, keys: readonly ResourceKey[]): Re
     ...services.filter(steered),
     ...routed.map(([releaseKey]) => releaseKey),
     ...(ofTeams.some((key) => isKeyOf(key, "ReleaseGroup")) ? releasesOf(fleet).keys() : []),
-    ...(ofTeams.some((key) => parseResourceKey(key).kind.endsWith("Gateway")) ? gatewayHostKeys(fleet) : []),
+    ...(ofTeams.some((key) => keyHasTrait(key, "gateway")) ? gatewayHostKeys(fleet) : []),
     ...configurationKeysOf(fleet).filter(
       (releaseKey) => !isDirect(releaseKey) && isTheirs(resourceOfRelease(releaseKey)),
     ),

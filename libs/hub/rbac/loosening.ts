@@ -1,7 +1,8 @@
 import { canonicalJson, groupBy, sortedUnique } from "#base";
-import { ANY, copyOfFleet, hierarchyOf, intersect, parentScope, parseResourceKey, parseServiceKey } from "#model";
-import { patternName, placeOf, placeOfKey, resourceAt, resourceKey, resourcesOf, selects, settingsOf } from "#model";
-import type { Fleet, Layer, Pattern, ResourceKey, Scope, SecuritySpec } from "#model";
+import { ANY, copyOfFleet, hierarchyOf, intersect, organizationSettingOf, parentScope, parseResourceKey } from "#model";
+import { parseServiceKey, patternName, placeOf, placeOfKey, resourceAt, resourceKey, resourcesOf } from "#model";
+import { selects, settingsOf, type Fleet, type Layer, type Pattern, type ResourceKey, type Scope } from "#model";
+import type { SecuritySpec } from "#model";
 import { absentEnds, hasNamespace, hasSecurity, patternsOfFqn, securityIn, serviceOfSetting, settingsIn } from "#mesh";
 import type { SecurityResource } from "#mesh";
 import type { Access } from "./access.ts";
@@ -129,7 +130,7 @@ function spotAt(fleet: Fleet, { cluster, namespace }: Pattern): OwnedPlace | und
 
 /** The namespace's under "", each service's under its key, and each subset's under that key and its name. */
 function stacksAt(fleet: Fleet, { namespace, workspace, group }: OwnedPlace): Map<string, Levels> {
-  const { organization, tenants, workspaces, security } = settingsOf(fleet);
+  const [organization, { tenants, workspaces, security }] = [organizationSettingOf(fleet), settingsOf(fleet)];
   const tenant: Scope = workspace.split("/").slice(0, 2).join("/");
   const above = [organization, tenants.get(tenant), workspaces.get(workspace), security.get(group ?? "?")].map(
     (setting) => {

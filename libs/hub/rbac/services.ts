@@ -1,8 +1,8 @@
 import { Failure } from "#base";
-import { serviceOfKey } from "#model";
-import { defaultHost, hierarchyOf, hostsOf, hostSuffixOf, namespaceOfHost, namespaceOfSharedHost } from "#model";
-import { namespaceOfShortName, parseServiceKey, resourceKey, resourcesOf, ROOT, serviceKey, soleOwnerOf } from "#model";
-import type { Fleet, Permission, ResourceKey, ResourceNamed, Scope, ServiceKey, ServiceResource } from "#model";
+import { defaultHost, hierarchyOf, hostsOf, hostSuffixOf, namespaceOfHost, namespaceOfShortName } from "#model";
+import { parseServiceKey, resourceKey, resourcesOf, ROOT, serviceKey, serviceOfKey, serviceOfSharedHost } from "#model";
+import { soleOwnerOf, type Fleet, type Permission, type ResourceKey, type ResourceNamed, type Scope } from "#model";
+import type { ServiceKey, ServiceResource } from "#model";
 import type { Access } from "./access.ts";
 
 type GlobalService = ResourceNamed<"GlobalService">;
@@ -43,12 +43,7 @@ export function demandReserved(
   const hosts = hostsOf(fleet, key).filter((host) => !known.includes(host));
   const backends = ({ spec }: GlobalService): string[] =>
     (spec.providers ?? []).flatMap(({ backend }) => backend ?? []);
-  const displaced = [
-    ...(earlier ? [] : [key]),
-    ...hosts
-      .filter((host) => namespaceOfSharedHost(host, suffix))
-      .map((host) => serviceKey(namespace, host.split(".")[0] ?? "")),
-  ];
+  const displaced = [...(earlier ? [] : [key]), ...hosts.flatMap((host) => serviceOfSharedHost(host, suffix) ?? [])];
   const reserved = [
     service.spec.address !== earlier?.spec.address && service.spec.address !== undefined && "a fixed address",
     hosts.some(

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { isRecord, sameData, sortedBy } from "#base";
-import { mistake, networkSettings, networksIn, resourcesOf, ROOT, settingsOf, shortText } from "#model";
+import { mistake, networkSettings, networksIn, organizationSettingOf, resourcesOf, ROOT, shortText } from "#model";
 import type { Fleet, Resource, VipRange } from "#model";
 import { networkCostsOf } from "#mesh";
 import { decideChange, stale, type Request } from "../decisions/decide-resources.ts";
@@ -55,7 +55,7 @@ function resourcesFor(fleet: Fleet, wanted: Readonly<Record<string, string>>): R
         : [resourceFrom("Network", metadata, { reaches: [...kept, ...added] })];
     },
   );
-  const before = settingsOf(fleet).organization;
+  const before = organizationSettingOf(fleet);
   const networkReachability = Object.fromEntries(Object.entries(wanted).filter(([from]) => !networks.has(from)));
   if (sameData(networkReachability, before?.spec.networkSettings?.networkReachability ?? {})) return changed;
   return [

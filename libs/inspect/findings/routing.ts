@@ -1,4 +1,4 @@
-import { groupBy, listed, nearestName, sortedBy, sortedUnique } from "#base";
+import { counted, groupBy, listed, nearestName, sortedBy, sortedUnique } from "#base";
 import { asResourceKey, finding, globalServiceOf, hierarchyOf, hostsOf, namespaceOfRelease } from "#model";
 import { namespacesIn, parseResourceKey, resourcesOf, sharedServices, type Finding, type FindingCode } from "#model";
 import type { Fleet, ReleaseKey, ResourceKey, ServiceKey } from "#model";
@@ -180,6 +180,10 @@ function* serviceFindings(
       ? [`belongs to ${owner}`, "Give it other hosts in a GlobalService."]
       : ["got no address", NO_ADDRESS_FIX];
     yield finding("no-host", object, `Its host ${host} ${why}.`, fix);
+  }
+  if (service.unnamedPods) {
+    const message = `Only ${counted(service.pods?.length ?? 0, "pod")} of ${service.key} have names of their own.`;
+    yield finding("pods-unnamed", object, message, "Split it into several Services, or name fewer consumers.");
   }
   if (service.providers.length === 0) {
     yield finding(

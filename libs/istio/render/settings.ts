@@ -1,4 +1,5 @@
 import { sortKeys } from "#base";
+import { isServiceKey, type ServiceImport } from "#model";
 import type { ConfigureRoute, DirectObject, ExternalService, PodPolicy, ReleaseKey, Tracing } from "#model";
 import { renderDuties, type Duties } from "../gateway/duties.ts";
 import { renderGatewaySetting, type GatewaySetting } from "../gateway/gateway.ts";
@@ -10,13 +11,16 @@ import { renderCatchAll } from "../traffic/catch-all.ts";
 import { renderDirect, renderExternal } from "../traffic/direct.ts";
 import { renderHostRules, type HostRules } from "../traffic/host-rules.ts";
 import { withOwnAddresses } from "../traffic/outside-addresses.ts";
+import { renderServiceImport } from "./service-import.ts";
+import { renderKept, type KeptGuard } from "./kept.ts";
 
 /** The outside hosts that need an address of their own. One that has got none has none here. */
 type Addresses = readonly { readonly host: string; readonly address?: string | undefined }[];
 
 /** What teams ask of one cluster, with nothing left to look up. Plans store these, so they are part of the stored format. */
 export type Setting =
-  | { readonly type: "catch-all"; readonly suffix: string }
+  | { readonly type: "catch-all"; readonly suffix: string; readonly hasMcs?: true }
+  | ({ readonly type: "service-import" } & ServiceImport)
   | ({ readonly type: "sidecar" } & SidecarSetting)
   | { readonly type: "tracing"; readonly namespace: string; readonly tracing: Tracing }
   | { readonly type: "access"; readonly site: Omit<AccessContext, "releaseKey">; readonly guards: readonly PodPolicy[] }
@@ -37,7 +41,9 @@ export type Setting =
       readonly suffix: string;
       readonly addresses: Addresses;
     }
-  /** A guard that a rollout keeps is named for its rendered rules. Plans of format 1 have only these. */
+  /** One of a guard's objects. Guards may share it, so each has a route of its own. */
+  | { readonly type: "kept"; readonly guard: KeptGuard; readonly name: string }
+  /** Only read from plans of format 1, which have no other. */
   | { readonly type: "objects"; readonly objects: readonly IstioObject[] };
 
 function render(releaseKey: ReleaseKey, setting: Setting): readonly IstioObject[] {
@@ -45,7 +51,9 @@ function render(releaseKey: ReleaseKey, setting: Setting): readonly IstioObject[
     withOwnAddresses(objects, new Map(addresses.map(({ host, address }) => [host, address])));
   switch (setting.type) {
     case "catch-all":
-      return [renderCatchAll(setting.suffix)];
+      return renderCatchAll(setting.suffix, setting.hasMcs);
+    case "service-import":
+      return isServiceKey(releaseKey) ? [renderServiceImport(releaseKey, setting)] : [];
     case "sidecar":
       return [renderSidecar(releaseKey, setting)];
     case "tracing":
@@ -67,6 +75,8 @@ function render(releaseKey: ReleaseKey, setting: Setting): readonly IstioObject[
         [renderDirect(releaseKey, setting.object, setting.namespaces, setting.suffix)],
         setting.addresses,
       );
+    case "kept":
+      return renderKept(releaseKey, setting.guard).filter(({ metadata }) => metadata.name === setting.name);
     case "objects":
       return setting.objects;
   }

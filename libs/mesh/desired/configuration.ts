@@ -1,6 +1,6 @@
 import { LastResult, sortedUnique } from "#base";
-import { accessKeyOf, CATCH_ALL_RELEASE, directObjects, gatewaysOf, hierarchyOf, hostSuffixOf } from "#model";
-import { isGatewayKey, isOwn, isRootNamespace, namespacesIn, namesResource, outsideAddresses, placeOf } from "#model";
+import { accessKeyOf, CATCH_ALL_RELEASE, directObjects, gatewaysBy, gatewaysOf, hierarchyOf } from "#model";
+import { hostSuffixOf, isOwn, isRootNamespace, namespacesIn, namesResource, outsideAddresses, placeOf } from "#model";
 import { resourceAt, resourceOfRelease, resourcesOf, routeKeyOf, scopeOfKey, selects } from "#model";
 import { workspaceOfAccessKey, type ConfigureRoute, type Fleet, type GatewayNode, type Pattern } from "#model";
 import type { ReleaseKey, Resource, ResourceKey, Route, RouteKey, ServiceRoutes } from "#model";
@@ -57,15 +57,18 @@ export function configure(
   const access = guarded === undefined ? undefined : accessSettings(fleet, topology, guarded, note);
   const resource = namesResource(key) ? resourceAt(fleet, key) : undefined;
   if (key === CATCH_ALL_RELEASE) {
-    const route: Route = {
+    const routeWith = (more?: { hasMcs: true }): Route => ({
       role: "configure",
       service: key,
       target: key,
-      settings: [{ type: "catch-all", suffix: hostSuffixOf(fleet) } as Setting],
-    };
-    return new Map(Array.from(topology.members.keys(), (cluster) => [routeKeyOf(cluster, "set", key), route]));
+      settings: [{ type: "catch-all", suffix: hostSuffixOf(fleet), ...more } as Setting],
+    });
+    const [plain, withMcs] = [routeWith(), routeWith({ hasMcs: true })];
+    return new Map(
+      Array.from(topology.members, ([name, { hasMcs }]) => [routeKeyOf(name, "set", key), hasMcs ? withMcs : plain]),
+    );
   }
-  const gateway = isGatewayKey(key) ? gatewaysOf(fleet).find((each) => each.key === key) : undefined;
+  const gateway = namesResource(key) ? gatewaysBy(fleet).key.get(key) : undefined;
   const routes = new Map<RouteKey, Route>();
   for (const cluster of topology.members.keys()) {
     const found =
@@ -153,7 +156,7 @@ function settingsOf(
         ? only({ type: "tracing", namespace: member.rootNamespace, tracing: resource.spec.tracing })
         : [];
     default: {
-      const gateway = gatewaysOf(fleet).find((each) => each.resource === resource);
+      const gateway = namesResource(key) ? gatewaysBy(fleet).key.get(key) : undefined;
       return gateway && isIn(gateway.patterns, gateway.namespace)
         ? configureGateway(fleet, topology, gateway, cluster)
         : [];

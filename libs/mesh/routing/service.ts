@@ -1,13 +1,14 @@
 import { getOrCreate, sortedUnique } from "#base";
 import { accountsAt, ANY, ANY_IDENTITY, completePort, defaultHost, defaultPortName, hostOfGatewayKey } from "#model";
-import { hostsOf, hostSuffixOf, isServiceKey, isShared, namespacesIn, parseServiceKey, partOwnersOf } from "#model";
-import { resourcesOf, shareHost, targetName, type Backing, type Fleet, type GlobalService, type Labels } from "#model";
-import type { Port, ProviderEntry, ReleaseKey, ServiceFacts, ServiceKey } from "#model";
+import { hostsOf, hostSuffixOf, isClustersetHost, isServiceKey, isShared, namespacesIn, parseServiceKey } from "#model";
+import { partOwnersOf, POD_NAME_LABEL, podOf, resourcesOf, shareHost, targetName, type Backing } from "#model";
+import type { Fleet, GlobalService, Labels, Port, ProviderEntry, ReleaseKey, ServiceFacts, ServiceKey } from "#model";
 import { hasLabels, hasReadyPods } from "../topology/presence.ts";
 import { exportersOf, selected, selectorFor, sharingsOf, type Sharing } from "../topology/sets.ts";
 import type { Member, Topology } from "../topology/topology.ts";
 import { failoverClusters, regionalFailoverOf } from "../traffic/failover.ts";
 import { withholderOf } from "../traffic/guarded.ts";
+import { derivedNamesOf } from "../traffic/pod-names.ts";
 import { ownRoutesOf, type RouteNode } from "../traffic/steerers.ts";
 import { releasesOf, subsetsOf } from "../traffic/versions.ts";
 import { underCordons } from "./cordons.ts";
@@ -36,7 +37,7 @@ function servicesAsDeclared(fleet: Fleet, usual: Topology, key: ReleaseKey, { as
     const topology = topologyFor(fleet, usual, hostsOf(fleet, key));
     return sharingsOf(fleet, topology, key, exportersOf(fleet, key)).map((sharing) => {
       const hosts = sharing.spec?.hosts ?? [defaultHost(key, hostSuffixOf(fleet))];
-      return serviceOf(fleet, topology, key, sharing, hosts, sharing.spec?.consumers);
+      return withDerivedNames(fleet, serviceOf(fleet, topology, key, sharing, hosts, sharing.spec?.consumers));
     });
   }
   const failingOver = failoverClusters(fleet, key, { assume });
@@ -110,6 +111,7 @@ function serviceOf(
       priority: entry.priority ?? 0,
       weight: entry.weight,
       ready: facts === undefined || facts.ready || !isAbout(facts, backing),
+      pods: facts && isAbout(facts, backing) ? facts.readyPods : undefined,
       backing,
       withheldBy,
       identities,
@@ -141,6 +143,33 @@ function serviceOf(
   return { ...service, variants };
 }
 
+/** Of a service's pods times its consumers. It keeps pods' names from taking the service past a limit. */
+const MOST_POD_ROUTES = 10_000;
+
+function withDerivedNames(fleet: Fleet, service: Service): Service {
+  const { key, providers } = service;
+  if (!isServiceKey(key) || !providers.some(({ facts }) => facts?.export ?? facts?.podNames)) return service;
+  const derived = derivedNamesOf(fleet, key);
+  const isExported = providers.some(({ facts }) => facts?.export);
+  const named = (own: readonly string[], found: readonly string[]): Pick<Service, "hosts" | "mcsHosts"> => {
+    const added = found.filter((host) => !own.includes(host) && (isExported || !isClustersetHost(host)));
+    return { hosts: addressedHosts(fleet, key, [...own, ...added]), mcsHosts: new Set(added.filter(isClustersetHost)) };
+  };
+  const byCluster = new Map(providers.map((provider) => [provider.member.name, provider]));
+  const pods = derived.pods.flatMap(({ name, cluster, hosts }): Service[] => {
+    const provider = byCluster.get(cluster);
+    if (!provider?.facts || !isAbout(provider.facts, provider.backing)) return [];
+    // No other pod can stand in for it, so its route stays whatever its readiness or its cluster's weight.
+    const only = { ...narrowed(provider, { [POD_NAME_LABEL]: name }), priority: 0, weight: undefined, ready: true };
+    const target = podOf(service.target, cluster, name);
+    return only.backing ? [{ ...service, ...named([], hosts), target, providers: [only], variants: [] }] : [];
+  });
+  const room = pods.length > 0 ? Math.floor(MOST_POD_ROUTES / Math.max(1, consumersOf(service).length)) : 0;
+  const own = service.hosts.map(({ name }) => name);
+  const unnamedPods = derived.leftOut + Math.max(0, pods.length - room);
+  return { ...service, ...named(own, derived.hosts), pods: pods.slice(0, room), unnamedPods };
+}
+
 /** A backend's pods cannot be told apart, so it has no subsets. */
 function narrowed(provider: Provider, labels: Labels): Provider {
   const { backing, facts, ready } = provider;
@@ -153,6 +182,8 @@ function narrowed(provider: Provider, labels: Labels): Provider {
   return {
     ...provider,
     backing: { ...backing, selector },
+    // Edges count a Service's pods, and not a subset's.
+    pods: undefined,
     ready: ready && (!facts || !isAbout(facts, backing) || hasReadyPods(facts, selector)),
   };
 }

@@ -6,6 +6,7 @@ import type { ProviderEntry, ProviderSelection, ReleaseKey, ServiceKey, VipClaim
 import { exportersOf, providerEntryFor, selected, sharingsOf } from "../topology/sets.ts";
 import { topologyOf } from "../topology/topology.ts";
 import { failoverClusters } from "./failover.ts";
+import { derivedNamesOf } from "./pod-names.ts";
 import { serviceRoutesOf } from "./steerers.ts";
 import { releasesOf, subsetsOf } from "./versions.ts";
 
@@ -73,10 +74,16 @@ export function claimsOf(fleet: Fleet, releaseKey: ReleaseKey): VipClaim[] {
     fixed: index === 0 ? spec?.address : undefined,
     declared: spec !== undefined,
   }));
-  const usual = service && defaultHost(service, hostSuffixOf(fleet));
-  return usual && ofOtherSets && !hosts.includes(usual)
-    ? [...claims, { service: releaseKey, host: usual, fixed: undefined, declared: false }]
-    : claims;
+  const derived = service && isShared(fleet, service) ? derivedNamesOf(fleet, service) : undefined;
+  const found = [
+    ...(service && ofOtherSets ? [defaultHost(service, hostSuffixOf(fleet))] : []),
+    ...(derived ? [derived, ...derived.pods].flatMap((each) => each.hosts) : []),
+  ];
+  const undeclared = found.filter((name) => !hosts.includes(name));
+  return [
+    ...claims,
+    ...undeclared.map((name) => ({ service: releaseKey, host: name, fixed: undefined, declared: false })),
+  ];
 }
 
 /** Whether a change to a cluster can change the hosts that a service claims, though that cluster does not export it. */

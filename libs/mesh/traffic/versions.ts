@@ -1,13 +1,13 @@
 import { groupBy, indexBy, sortedBy } from "#base";
-import { asServiceKey, defaultHost, derived, hostSuffixOf, isHttp, isServiceKey, parseServiceReference } from "#model";
-import { resourceKey, resourcesOf, serviceKey, TENANT_HEADER, type Branch, type Fleet, type Labels } from "#model";
-import type { Port, PortPlan, ReleaseGroup, ReleaseKey, RequestMatch, ServiceKey, ServiceRouteSpec } from "#model";
-import type { StickySession, WeightedSubset } from "#model";
+import { asServiceKey, defaultHost, derivedMap, hostSuffixOf, isHttp, isServiceKey } from "#model";
+import { parseServiceReference, resourceKey, resourcesOf, serviceKey, TENANT_HEADER, type Branch } from "#model";
+import type { Fleet, Labels, Port, PortPlan, ReleaseGroup, ReleaseKey, RequestMatch, ServiceKey } from "#model";
+import type { ServiceRouteSpec, StickySession, WeightedSubset } from "#model";
 import { ownRoutesOf } from "./steerers.ts";
 
 /** The versions of a service, and which calls go to which: from ServiceRoutes and ReleaseGroups. */
 
-export const releasesOf = derived((fleet) =>
+export const releasesOf = derivedMap((fleet) =>
   indexBy(sortedBy(resourcesOf(fleet, "ReleaseGroup").values(), resourceKey), ({ spec }) =>
     spec.services.map(({ service }) => asServiceKey(service)),
   ),

@@ -84,10 +84,14 @@ export function resourcesOf<Name extends KindName>(fleet: Fleet, kind: Name): Ta
   return (fleet.resources.get(kind) ?? NONE) as ReadonlyMap<string, unknown> as Table<Name>;
 }
 
+export function organizationSettingOf(fleet: Fleet): ResourceNamed<"OrganizationSetting"> | undefined {
+  const [setting] = resourcesOf(fleet, "OrganizationSetting").values();
+  return setting;
+}
+
 /** What default hosts end in. */
 export function hostSuffixOf(fleet: Fleet): string {
-  const [setting] = resourcesOf(fleet, "OrganizationSetting").values();
-  return setting?.spec.hostSuffix ?? DEFAULT_SUFFIX;
+  return organizationSettingOf(fleet)?.spec.hostSuffix ?? DEFAULT_SUFFIX;
 }
 
 export function resourceAt(fleet: Fleet, key: ResourceKey): Resource | undefined {

@@ -1,7 +1,8 @@
+import { isDeepStrictEqual } from "node:util";
 import type { Event } from "../../../proto/gen/hopwise/v1/log_pb.ts";
-import { WHOLE } from "#base";
-import { asResourceKey } from "#model";
-import { asServiceKey, parseResourceKey, parseServiceKey, PARTS, type ClusterFacts, type ResourceKey } from "#model";
+import { WHOLE, type Memo } from "#base";
+import { asResourceKey, asServiceKey, DERIVATIONS, parseResourceKey, parseServiceKey, PARTS } from "#model";
+import type { ClusterFacts, ResourceKey } from "#model";
 import { MEMBERS, type Topology } from "#mesh";
 import type { HubState } from "../fold/hub-state.ts";
 import { sameButNamespaces } from "../fold/tables.ts";
@@ -63,6 +64,17 @@ export function writesOfReport(
 
 export function writesBetween(before: Topology, after: Topology): TableWrite[] {
   return before.localChangesIn(after)?.map((name) => [MEMBERS, name]) ?? [WRITE_TO_ALL];
+}
+
+/** Of the keys that have been read of a derived table, those in which any result differs from the first. */
+export function writesOfDerived(memo: Memo, table: string, results: readonly unknown[]): TableWrite[] {
+  const [[first, ...others], derivation] = [new Set(results), DERIVATIONS.get(table)];
+  if (others.length === 0) return [];
+  // Not `sameData`: a workspace and its groups point at each other.
+  const differs = (key: string): boolean =>
+    key === WHOLE ||
+    others.some((other) => !isDeepStrictEqual(derivation?.partOf?.(first, key), derivation?.partOf?.(other, key)));
+  return memo.keysOf(table).flatMap((key): TableWrite[] => (differs(key) ? [[table, key]] : []));
 }
 
 /** All in which some stage differs from the newest commit, but for what is derived from that. */

@@ -1,14 +1,15 @@
 import { canonicalJson, sortedBy } from "#base";
 import { MOST_POD_LABEL_SETS, type ClusterFacts, type Inventory, type ServiceFacts } from "#model";
 import type { Warning } from "../cluster/view.ts";
+import { dampCapacity, type Capacity } from "./capacity.ts";
 import type { ClusterObservation } from "./cluster.ts";
 import type { GatewayFacts } from "./gateway.ts";
 import { distinctSets } from "./pod-labels.ts";
-import { sortPorts, type ServiceObservation } from "./services.ts";
+import { firstPodNames, sortPorts, type ServiceObservation } from "./services.ts";
 
 /** How long a loss must last to be reported: of ready pods, of a Service, of the gateway's addresses, of a warning. */
 export const LOSS_MS = 5000;
-/** An account outlives its last pod by this long, which covers a rollback and connections that are still open. */
+/** An account, or a pod's name, outlives its last pod by this long. That covers a restart, a rollback and open connections. */
 export const ACCOUNT_MS = 600_000;
 /** A Service that loses its pods more often than this within the window must stay ready for a while to count. */
 const FREE_LOSSES = 2;
@@ -26,6 +27,8 @@ interface ServiceMemory {
   readonly lossTimes: readonly number[];
   /** Since when each of the accounts in `facts` that has no pod has had none. */
   readonly idleAccounts: ReadonlyMap<string, number>;
+  /** The same for its pods' names. */
+  readonly idleNames?: ReadonlyMap<string, number>;
   /** Since when each of the label sets in `facts` that has no ready pod has had none, by its JSON. */
   readonly setsGoneSince?: ReadonlyMap<string, number> | undefined;
   readonly dueAt: number;
@@ -41,6 +44,7 @@ export interface Damping {
   readonly services: ReadonlyMap<string, ServiceMemory>;
   readonly warnings: ReadonlyMap<string, Lingering<Warning>>;
   readonly gateway?: Lingering<GatewayFacts>;
+  readonly capacities?: ReadonlyMap<string, Capacity>;
 }
 
 export const NOTHING_REPORTED: Damping = { services: new Map(), warnings: new Map() };
@@ -55,7 +59,7 @@ export interface Damped {
 /** Gains go out at once and losses late, so that a restart or a flapping pod leaves next to nothing in the log. */
 export function damp(
   before: Damping,
-  cluster: Pick<ClusterObservation, "facts" | "warnings">,
+  cluster: Pick<ClusterObservation, "facts" | "warnings" | "provided">,
   observations: ReadonlyMap<string, ServiceObservation>,
   now: number,
 ): Damped {
@@ -63,6 +67,13 @@ export function damp(
   for (const key of [...new Set([...before.services.keys(), ...observations.keys()])].sort()) {
     const memory = dampService(before.services.get(key), observations.get(key), now);
     if (memory) services.set(key, memory);
+  }
+
+  const capacities = new Map<string, Capacity>();
+  for (const [key, { facts, observation }] of services) {
+    if (!facts.ready || !(facts.exported || cluster.provided?.has(key))) continue;
+    const capacity = dampCapacity(before.capacities?.get(key), observation?.readyPods ?? 0, now);
+    if (capacity) capacities.set(key, capacity);
   }
 
   const seen = [...cluster.warnings, ...[...observations.values()].flatMap(({ warnings }) => warnings)];
@@ -78,14 +89,16 @@ export function damp(
   const gateway = (lost && linger(lost, now)) ?? (found && { value: found });
 
   const dueTimes = [
-    ...[...services.values()].map(({ dueAt }) => dueAt),
+    ...[...services.values(), ...capacities.values()].map(({ dueAt }) => dueAt),
     ...[...warnings.values(), gateway].map((each) => (each?.goneAt ?? Infinity) + LOSS_MS),
   ];
   return {
-    damping: { services, warnings, gateway },
+    damping: { services, warnings, gateway, capacities },
     inventory: {
       cluster: { ...cluster.facts, ...(gateway && { gateway: gateway.value }), ...reported(warnings) },
-      services: [...services.values()].map(({ facts }) => facts),
+      services: Array.from(services, ([key, { facts }]) =>
+        capacities.has(key) ? { ...facts, readyPods: capacities.get(key)?.pods } : facts,
+      ),
     },
     dueAt: dueTimes.reduce((first, time) => Math.min(first, time), Infinity),
   };
@@ -133,8 +146,10 @@ function dampService(
       )
     : [];
   const { podLabels, setsGoneSince } = dampLabelSets(before, seen, ready, now);
+  const idleNames = idleNamesOf(before, seen, now);
   const facts = {
     ...seen,
+    ...(idleNames.size > 0 && { podNames: firstPodNames([...(seen.podNames ?? []), ...idleNames.keys()]) }),
     ...(podLabels && { podLabels }),
     ready,
     ports: sortPorts([...seen.ports, ...keptPorts]),
@@ -143,9 +158,9 @@ function dampService(
   const dueAt = Math.min(
     readyDueAt,
     ...Array.from(setsGoneSince?.values() ?? [], (since) => since + LOSS_MS),
-    ...[...idleAccounts.values()].map((since) => since + ACCOUNT_MS),
+    ...[...idleAccounts.values(), ...idleNames.values()].map((since) => since + ACCOUNT_MS),
   );
-  return { observation, facts, ...readiness, idleAccounts, setsGoneSince, dueAt };
+  return { observation, facts, ...readiness, idleAccounts, idleNames, setsGoneSince, dueAt };
 }
 
 /** While the Service's own readiness is held back, so are its subsets'. */
@@ -193,4 +208,11 @@ function idleAccountsOf(before: ServiceMemory, seen: ServiceFacts, podless: bool
     .filter((account) => !seen.serviceAccounts.includes(account) && now < idleSince(account) + ACCOUNT_MS)
     .slice(0, MOST_ACCOUNTS - seen.serviceAccounts.length);
   return new Map(idle.map((account) => [account, idleSince(account)]));
+}
+
+function idleNamesOf({ facts, idleNames }: ServiceMemory, seen: ServiceFacts, now: number): Map<string, number> {
+  const gone = seen.headless ? (facts.podNames ?? []).filter((name) => !seen.podNames?.includes(name)) : [];
+  return new Map(
+    gone.map((name) => [name, idleNames?.get(name) ?? now] as const).filter(([, since]) => now < since + ACCOUNT_MS),
+  );
 }

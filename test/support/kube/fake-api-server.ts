@@ -150,6 +150,7 @@ export class FakeApiServer {
     const parameters = Object.fromEntries(url.searchParams);
     const request = {
       method: incoming.method,
+      path: url.pathname,
       plural,
       namespace,
       name,
