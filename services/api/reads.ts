@@ -104,9 +104,9 @@ export function readOperations(context: PastContext): Operation[] {
 function hostsIn(fleet: Fleet): HostView[] {
   const topology = topologyOf(fleet);
   return [...sharedServices(fleet), ...gatewayHostKeys(fleet)].flatMap((key) => {
-    const uses = resolveServices(fleet, topology, key).flatMap((service) =>
-      service.hosts.map((host) => ({ ...host, service })),
-    );
+    const uses = resolveServices(fleet, topology, key)
+      .flatMap((service) => [service, ...(service.pods ?? [])])
+      .flatMap((service) => service.hosts.map((host) => ({ ...host, service })));
     return Array.from(
       groupBy(uses, ({ name }) => name),
       ([name, inSets]) => ({

@@ -64,6 +64,10 @@ test("a ServiceExport gets its conditions, and its name is routed over two trans
   await waitFor("the ServiceImport to be back", async () => (await importsIn("caller")).length === 1);
   expect((await status()).findings.map(({ code }) => code)).not.toContain("mcs-objects-behind");
 
+  const listeners = await lab.gateways.east.admin("config_dump?resource=dynamic_listeners");
+  expect([listeners.includes("kafka.shop.hopwise.internal"), listeners.includes("clusterset")]).toEqual([true, false]);
+  expect(await rejectedUpdates(lab.gateways.east)).toEqual([]);
+
   const unknown = await call(lab.client, { host: "secret.shop.svc.clusterset.local", port: 80, count: 1 });
   expect([unknown.callers, namesAsked().filter((name) => name.includes("clusterset"))]).toEqual([[], []]);
 });
@@ -71,6 +75,7 @@ test("a ServiceExport gets its conditions, and its name is routed over two trans
 test("each pod of a StatefulSet answers under its own names through two transits", async () => {
   await eachAnswersByName();
   expect(await hopwise(["explain", "kafka-1.east.kafka.shop.global", "--from", "caller"])).toMatch(/dmz.*core.*east/);
+  expect(await hopwise(["get", "hosts"])).toContain("kafka-2.east.kafka.shop.global");
   expect(await rejectedUpdates(lab.client)).toEqual([]);
 });
 

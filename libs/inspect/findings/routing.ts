@@ -234,9 +234,9 @@ function* serviceFindings(
         "Give the Service the same ports in each cluster, or set spec.ports.",
       );
     }
-    if (facts?.headless) {
-      const message = `The Service in ${member.name} is headless. Other clusters reach the service as a whole, not single pods.`;
-      yield finding("headless", object, message, "To reach one pod, share a Service that selects only that pod.");
+    if (facts?.headless && !facts.podNames) {
+      const message = `The Service in ${member.name} is headless, but has no StatefulSet's pod with a sidecar. Other clusters reach it as a whole.`;
+      yield finding("headless", object, message, "To give each pod a name, run them as a StatefulSet.");
     }
   }
 }

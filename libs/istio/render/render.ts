@@ -242,7 +242,9 @@ function wiresOf(route: RelayRoute | ProvideRoute): Wire[] {
 }
 
 function entry(host: string, hasNames: boolean): IstioObject["spec"] {
-  return { hosts: [host], location: "MESH_INTERNAL", resolution: hasNames ? "DNS" : "STATIC" };
+  // Istio's own east-west Gateway passes every internal host under `.local` on, for whoever asks and past `consumers`.
+  const location = host.endsWith(".local") ? "MESH_EXTERNAL" : "MESH_INTERNAL";
+  return { hosts: [host], location, resolution: hasNames ? "DNS" : "STATIC" };
 }
 
 /** The fields of an entry that say where its calls go. */

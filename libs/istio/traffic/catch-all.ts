@@ -21,7 +21,8 @@ function entryFor(name: string, zone: string, ports: readonly number[]): IstioOb
     {
       hosts: [`*.${zone}`],
       addresses: [NOWHERE],
-      location: "MESH_INTERNAL",
+      // A passthrough Gateway for the zone would make an SNI of an internal wildcard, and Envoy would reject its listener.
+      location: "MESH_EXTERNAL",
       resolution: "STATIC",
       // With no endpoint, a call to these fails at once. As TCP they bind to the address alone, and take no other call.
       ports: ports.map((number) => ({ name: `tcp-${number}`, number, protocol: "TCP" })),

@@ -185,7 +185,7 @@ const ROUTES = {
     "[An upgrade](../tasks/upgrade.md#reviews) wrote down what a former default implied.",
     "Change the resource, or acknowledge it.",
   ),
-  headless: info("Other clusters reach a headless Service only as a whole.", "Share a Service for each pod."),
+  headless: info("The pods of a headless Service have no names of their own.", "Run them as a StatefulSet."),
   "tiers-under-dns": warning(
     "In files, fallbacks have hostnames, for which Istio before 1.30 ignores tiers.",
     "Use addresses, or an edge.",
