@@ -140,7 +140,7 @@ groups:
         for: 10m
         labels: { severity: warning }
         annotations:
-          summary: "The last token of {{ or $labels.subject \"somebody\" }} is about to expire."
+          summary: 'The last token of {{ or $labels.subject "somebody" }} is about to expire.'
           description: "Find it with hopwise token list, and make the next one with hopwise token create."
           runbook_url: docs/reference/alerts.md#hopwisetokenexpiring
       - alert: HopwiseEdgesAhead

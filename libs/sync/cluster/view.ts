@@ -48,7 +48,7 @@ export interface ServiceView {
   };
 }
 
-export interface Condition {
+export interface StatusCondition {
   readonly type: string;
   readonly status: string;
   readonly reason?: string;
@@ -67,7 +67,7 @@ export interface ExportView {
   readonly generation?: number | undefined;
   readonly labels?: Labels | undefined;
   readonly annotations?: Labels | undefined;
-  readonly conditions?: readonly Condition[] | undefined;
+  readonly conditions?: readonly StatusCondition[] | undefined;
 }
 
 export interface PodView {

@@ -5,7 +5,7 @@ import type { Labels } from "#model";
 import { DNS_CAPTURE_VARIABLE, readInstallValues, ROOT_CONFIG_MAP, SIDECAR_LABEL, SIDECARS } from "#istio";
 import { istioSource } from "../cluster/live-objects.ts";
 import type { ConfigView, DiscoveryScope, Items, NodeView, PodView, ServicePort } from "../cluster/view.ts";
-import type { Condition, ExportView, ServiceView } from "../cluster/view.ts";
+import type { StatusCondition, ExportView, ServiceView } from "../cluster/view.ts";
 import { CORE_DNS, CORE_DNS_CUSTOM, DNS_NAMESPACE, foreignZonesIn } from "../dns/zone.ts";
 
 const EXPORT_LABEL = { key: "hopwise.io/export", value: "true" } as const;
@@ -13,7 +13,7 @@ const EXPORT_LABEL = { key: "hopwise.io/export", value: "true" } as const;
 export type Sources = { readonly [Name in keyof Items]: InformerSource<Items[Name]> };
 
 interface Conditions {
-  readonly conditions?: readonly Condition[];
+  readonly conditions?: readonly StatusCondition[];
 }
 
 interface Container {

@@ -1,6 +1,6 @@
 import type { ServiceFacts } from "#model";
 import { CONFLICT_ANNOTATION, NO_CONFLICTS, type IstioObject } from "#istio";
-import type { Condition, ExportView } from "../cluster/view.ts";
+import type { StatusCondition, ExportView } from "../cluster/view.ts";
 
 type Verdict = readonly [isTrue: boolean, reason: string, message: string];
 
@@ -10,7 +10,7 @@ export function exportConditions(
   service: { readonly facts?: ServiceFacts } | undefined,
   serviceImport: IstioObject | undefined,
   now: string,
-): Condition[] {
+): StatusCondition[] {
   const valid = validity(serviceExport, service);
   const conflict = valid[0] ? serviceImport?.metadata.annotations?.[CONFLICT_ANNOTATION] : undefined;
   const verdicts: Record<string, Verdict> = {
