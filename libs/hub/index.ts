@@ -13,6 +13,7 @@ export { describeToken, endTokens, enrolEdge, fingerprintForTokens } from "./dec
 export { isAdminToken, isLive, issueToken, principalOf, revokeEdge, tokenAt } from "./decisions/decide-access.ts";
 export { trustedAuthorities, withOffspring } from "./decisions/decide-access.ts";
 export { changeResources, markReturned, recordInventory, type ResourceChange } from "./decisions/decide-fleet.ts";
+export { asApplySet } from "./decisions/apply-sets.ts";
 export { decideChange, type Request } from "./decisions/decide-resources.ts";
 export { acceptRestore, reserveHeldVips } from "./decisions/decide-restore.ts";
 export { pauseRollout, resumeRollout } from "./decisions/decide-rollout.ts";

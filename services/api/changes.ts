@@ -1,9 +1,11 @@
 import { z } from "zod";
 import { Failure, invalidInput } from "#base";
 import { etagOf, flag, isResourceKey, kindCalled, mistake, PERMISSIONS, readValues, resourceKey } from "#model";
-import { asResourceKey, shortText, wholeNumber, type Finding, type Resource, type ResourceKey } from "#model";
+import { resourceAt } from "#model";
+import { asResourceKey, dnsLabel, shortText, wholeNumber, type Finding, type Resource, type ResourceKey } from "#model";
 import { asCheckedCaller, decideChange, EVERY_KIND, guardLosses, momentSchema, operation, type Call } from "#hub";
 import type { Committed, Operation, PastContext, Request, ResourceChange, Transaction, Undoing } from "#hub";
+import { asApplySet } from "#hub";
 import { allFindings, notesOn, refuseOutdatedPlan, type PinnedState } from "#inspect";
 import { STATE } from "./past-reads.ts";
 import { revertIntent, rollbackIntent, type Intent } from "./undoing.ts";
@@ -38,10 +40,11 @@ export const revisionSchema = wholeNumber(0, Number.MAX_SAFE_INTEGER);
 /** The resources about access that a rollback or a revert takes back too. */
 export const accessSchema = z.array(objectKeySchema).default([]);
 export const DELETION = { cascade: flag.optional(), fromFiles: flag.optional(), mustExist: flag.optional() };
+export const APPLY_SET = { applySet: dnsLabel.optional(), prune: flag.optional() };
 const COMMIT = { message, allowLoss: flag.optional(), planRevision: revisionSchema.optional() };
 const ONE = { kind: shortText, name: z.string().max(1000), etag: shortText.optional(), ...COMMIT };
 
-type CommitOptions = z.infer<z.ZodObject<typeof COMMIT>>;
+type CommitOptions = z.infer<z.ZodObject<typeof COMMIT>> & { readonly gitRevision?: string | undefined };
 
 export function deletionOf(
   deletes: readonly ResourceKey[],
@@ -51,7 +54,7 @@ export function deletionOf(
 }
 
 interface Decided {
-  readonly changes: readonly ResourceChange[];
+  readonly changes: ChangeResult["changes"];
   readonly request: Undoing;
   readonly notes: readonly string[];
 }
@@ -64,9 +67,7 @@ export function changeOperations(context: PastContext, writer: Writer): Operatio
   const resultOf = (committed: Committed<Decided>): ChangeResult => {
     const { status, revision } = committed;
     const decided = committed.status === "repeated" ? undefined : committed.result;
-    const { puts = [], leftAlone } = decided?.request ?? {};
-    const etags = new Map(puts.map((each) => [resourceKey(each), etagOf(each)]));
-    const changes = (decided?.changes ?? []).map((each) => ({ ...each, etag: etags.get(each.object) }));
+    const { changes = [], request: { leftAlone } = {} } = decided ?? {};
     const objects = new Set(
       changes.filter(({ change }) => change !== "deleted" && change !== "absent").map(({ object }) => object),
     );
@@ -86,7 +87,7 @@ export function changeOperations(context: PastContext, writer: Writer): Operatio
 
   /** `asked` is what an idempotency key stands for. */
   const commit = async (intent: Intent, asked: unknown, terms: CommitOptions, call: Call): Promise<ChangeResult> => {
-    const { message, allowLoss, planRevision } = terms;
+    const { message, gitRevision, allowLoss, planRevision } = terms;
     const decide = (tx: Transaction, seen: PinnedState | undefined): Decided => {
       if (!allowLoss && intent.emptiesFleet?.(tx.state))
         throw new Failure(
@@ -102,10 +103,16 @@ export function changeOperations(context: PastContext, writer: Writer): Operatio
       if (seen) refuseOutdatedPlan(tx, access, request, seen, vipRange);
       else if (planRevision !== undefined && planRevision !== tx.stamp.revision - 1) throw MOVED_ON;
       if (!allowLoss) guardLosses(tx, access, request);
-      return { changes, request, notes: notesOn(tx, access) };
+      // Of what is stored, which may have more than what was sent.
+      const written = new Set(request.puts?.map(resourceKey));
+      const tagged = changes.map((each) => {
+        const stored = written.has(each.object) ? resourceAt(tx.state.fleet, each.object) : undefined;
+        return { ...each, etag: stored && etagOf(stored) };
+      });
+      return { changes: tagged, request, notes: notesOn(tx, access) };
     };
     const write = (seen?: PinnedState): Promise<Committed<Decided>> =>
-      writer.write(call, { message, request: asked, decide: (tx) => decide(tx, seen) });
+      writer.write(call, { message, gitRevision, request: asked, decide: (tx) => decide(tx, seen) });
     try {
       return resultOf(await write());
     } catch (error) {
@@ -143,8 +150,19 @@ export function changeOperations(context: PastContext, writer: Writer): Operatio
         needs,
         isBulk: true,
       },
-      z.strictObject({ resources: z.array(z.unknown()).default([]), ...COMMIT }),
-      ({ resources, ...terms }, call) => change(read(resources, call), terms, call),
+      z.strictObject({
+        resources: z.array(z.unknown()).default([]),
+        gitRevision: shortText.optional(),
+        ...APPLY_SET,
+        ...COMMIT,
+      }),
+      ({ resources, applySet, prune, ...terms }, call) => {
+        const request = read(resources, call);
+        if (applySet === undefined && !prune) return change(request, terms, call);
+        const requestIn: Intent["requestIn"] = ({ fleet }, access) =>
+          asApplySet(fleet, access, request, { applySet, prune });
+        return commit({ requestIn }, { puts: request.puts, etags: [...request.etags], applySet, prune }, terms, call);
+      },
     ),
 
     operation(

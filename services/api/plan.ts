@@ -5,10 +5,10 @@ import type { ReleaseKey, Route } from "#model";
 import { allReleaseKeys } from "#mesh";
 import { releasedRoutes } from "#release";
 import { describeLosses, guardBindings, momentSchema, operation, touchedReleaseKeys, unmeantLosses } from "#hub";
-import type { Access, Call, Operation, PastContext, Request, Undoing } from "#hub";
+import { asApplySet, type Access, type Call, type Operation, type PastContext, type Request, type Undoing } from "#hub";
 import { abridger, changeOf, effectsOf, notesOn, FLEET_EFFECTS, OUTAGE_FIELDS, outageIn, tryOut } from "#inspect";
 import type { ChangePlan, EffectsQuery } from "#inspect";
-import { accessSchema, DELETION, deletionOf, objectKeySchema, revisionSchema } from "./changes.ts";
+import { accessSchema, APPLY_SET, DELETION, deletionOf, objectKeySchema, revisionSchema } from "./changes.ts";
 import { revertIntent, rollbackIntent } from "./undoing.ts";
 
 const MOST_LOSSES = 100;
@@ -28,6 +28,7 @@ export function planOperation(context: PastContext): Operation {
       resources: z.array(z.unknown()).default([]),
       deletions: z.array(objectKeySchema).default([]),
       ...DELETION,
+      ...APPLY_SET,
       rollbackTo: momentSchema.optional(),
       revert: revisionSchema.optional(),
       access: accessSchema,
@@ -39,6 +40,8 @@ export function planOperation(context: PastContext): Operation {
         throw new Failure("usage", "A rollback or a revert comes with no other change.", {
           fix: "Plan one at a time.",
         });
+      if (rest.applySet !== undefined && deletions.length > 0)
+        throw new Failure("usage", "An apply set comes with no other deletion.", { fix: "Plan one at a time." });
       const undoing = rollbackTo
         ? await rollbackIntent(context, rollbackTo, named, call)
         : revert === undefined
@@ -56,7 +59,9 @@ export function planOperation(context: PastContext): Operation {
       const { state, revision, isCurrent } = context.store;
       if (!isCurrent) call.notice(context.store.staleness);
       const access = call.access();
-      const request: Undoing = undoing?.requestIn(state, access) ?? { puts, etags, ...deletionOf(deletions, rest) };
+      const request: Undoing =
+        undoing?.requestIn(state, access) ??
+        asApplySet(state.fleet, access, { puts, etags, ...deletionOf(deletions, rest) }, rest);
       const { fleet, readable, touched, ...tried } = tryForPlan(context, access, request);
       const outage = outageIn(fleet, rest, (key) =>
         isKeyOf(key, "Cluster") ? access.knowsCluster(parseResourceKey(key).name) : access.canRead(key),

@@ -5,6 +5,7 @@ import type { AdmissionChain } from "./rules/admission-chain.ts";
 
 export interface WriteRequest<T> {
   readonly message: string;
+  readonly gitRevision?: string | undefined;
   /** What was asked. Only a write that names it takes an idempotency key. */
   readonly request?: unknown;
   readonly decide: (tx: Transaction) => T;
@@ -28,7 +29,7 @@ export class Writer {
     });
   }
 
-  async write<T>(call: Call, { message, request, decide }: WriteRequest<T>): Promise<Committed<T>> {
+  async write<T>(call: Call, { message, gitRevision, request, decide }: WriteRequest<T>): Promise<Committed<T>> {
     const { user, idempotencyKey: key, traceparent } = call;
     const { tracer, logger } = this.#context;
     if (key !== undefined && !/^[\x21-\x7e]{1,128}$/.test(key)) {
@@ -46,6 +47,7 @@ export class Writer {
       const committed = await this.#guard.commit(call, {
         author: user,
         message,
+        gitRevision,
         idempotency,
         traceparent: span.traceparent,
         decide,

@@ -11,6 +11,11 @@ const access = (): Option[] => [
   ).argParser(commaList),
 ];
 
+const applySet = (): Option[] => [
+  new Option("--applyset <name>", "the files are all that this apply set has"),
+  new Option("--prune", "delete the apply set's other resources"),
+];
+
 const commit = (): Option[] => [
   new Option("-m, --message <text>", "why, for the audit log"),
   new Option("--allow-loss", "go ahead though it cuts callers off"),
@@ -49,9 +54,10 @@ export function declareFleet(program: Command): void {
     "plan [kind] [names...]",
     "show what a change or an outage would do",
     files(false),
+    applySet(),
     outage(),
     access(),
-    output(),
+    output("markdown"),
     hub(),
   )
     .option("--delete", "plan to delete the resources, given by file or by kind and names")
@@ -69,9 +75,18 @@ export function declareFleet(program: Command): void {
     )
     .option("--summary", "leave out the differences of the Istio objects")
     .action(lazily(() => import("./commands/plan.ts"), "runPlan"));
-  add(program, "apply", "create or update resources, as one commit", files(true), commit()).action(
-    lazily(change, "apply"),
-  );
+  add(program, "apply", "create or update resources, as one commit", files(true), applySet(), commit())
+    .option("--git-revision <revision>", "of the files, for the audit log")
+    .action(lazily(change, "apply"));
+  add(
+    program,
+    "diff",
+    "show how the hub differs from files: exits with 1 if it does, and with 2 on an error",
+    files(true),
+    applySet(),
+    output(),
+    hub(),
+  ).action(lazily(() => import("./commands/diff.ts"), "runDiff"));
   add(
     program,
     "delete [kind] [names...]",

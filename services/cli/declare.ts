@@ -23,8 +23,8 @@ export const files = (required: boolean): Option[] => [
     .makeOptionMandatory(required),
 ];
 
-export const output = (): Option[] => [
-  new Option("-o, --output <format>", "the form of the result").choices(["json", "yaml", "text"]),
+export const output = (...more: string[]): Option[] => [
+  new Option("-o, --output <format>", "the form of the result").choices(["json", "yaml", "text", ...more]),
 ];
 
 export const hub = (): Option[] => [

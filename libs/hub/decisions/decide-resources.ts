@@ -6,6 +6,7 @@ import type { Resource, VipRange } from "#model";
 import { conflictsIn } from "#mesh";
 import type { Access } from "../rbac/access.ts";
 import { authorize, demandDeletion } from "../rbac/changes.ts";
+import { applySetOf, inApplySet } from "./apply-sets.ts";
 import { refuseCostly, refuseTooManyHosts } from "./costs.ts";
 import { refuseOpenedCanaries } from "./decide-canaries.ts";
 import { changeResources, type ResourceChange } from "./decide-fleet.ts";
@@ -31,7 +32,7 @@ export interface Request {
 export function decideChange(tx: Transaction, access: Access, request: Request, range: VipRange): ResourceChange[] {
   const { fleet } = tx.state;
   const { puts: given = [], deletes: named = [], etags = new Map<ResourceKey, string>() } = request;
-  const puts = request.children === "keep" ? given : given.map((each) => stillCordoned(fleet, each, etags));
+  const puts = request.children === "keep" ? given : given.map((each) => withStanding(fleet, each, etags));
   const authorizeAfterwards = authorize(fleet, access, { puts, deletes: named });
   const outdated = staleAmong(fleet, puts, etags);
   const missing = request.mustExist ? named.filter((key) => !resourceAt(fleet, key)) : [];
@@ -64,9 +65,15 @@ export function decideChange(tx: Transaction, access: Access, request: Request, 
   }
 }
 
-/** Applying the fleet's files again must not send calls to a cluster that is switched off. An etag shows that its cordon was seen. */
-function stillCordoned(fleet: Fleet, put: Resource, etags: ReadonlyMap<string, string>): Resource {
-  if (put.kind !== "Cluster" || put.spec.cordon || etags.has(resourceKey(put))) return put;
+/**
+ * A file that is silent about a cordon or an apply set leaves it: applying the fleet again must not send calls to a cluster
+ * that is switched off. An etag shows that they were seen.
+ */
+function withStanding(fleet: Fleet, given: Resource, etags: ReadonlyMap<string, string>): Resource {
+  const before = etags.has(resourceKey(given)) ? undefined : resourceAt(fleet, resourceKey(given));
+  const set = applySetOf(given) === undefined ? applySetOf(before) : undefined;
+  const put = set === undefined ? given : inApplySet(given, set);
+  if (put.kind !== "Cluster" || put.spec.cordon || !before) return put;
   const cordon = resourcesOf(fleet, "Cluster").get(put.metadata.name)?.spec.cordon;
   return cordon ? { ...put, spec: { ...put.spec, cordon } } : put;
 }

@@ -10,8 +10,8 @@ export function redacted(each: LoggedRevision, access: Access): LoggedRevision {
   // The start of a rollout is no part of what its author wrote.
   const told = commit.events.filter(({ body }) => body.case !== "rolloutStarted");
   const events = told.filter((event) => canSee(event, access));
-  const message = events.length === told.length ? commit.message : "";
-  return { ...each, commit: { ...commit, events, message, author: events.length > 0 ? commit.author : "" } };
+  const hidden = events.length === told.length ? undefined : { message: "", gitRevision: "" };
+  return { ...each, commit: { ...commit, events, ...hidden, author: events.length > 0 ? commit.author : "" } };
 }
 
 function canSee({ body }: Event, access: Access): boolean {

@@ -16,6 +16,7 @@ const BATCH_BYTES = 4 * 1024 * 1024;
 export interface CommitRequest<T> {
   readonly author: string;
   readonly message: string;
+  readonly gitRevision?: string | undefined;
   readonly idempotency?: { readonly key: string; readonly digest: string };
   readonly traceparent?: string;
   /** Pure. It runs again each time another writer comes first. With the same parent's hash, the state is the same. */
@@ -169,7 +170,7 @@ export class Committer {
     head: Head,
     journal: Journal,
   ): { link?: Link; answer: Committed<unknown> } {
-    const { author, message, idempotency, traceparent } = request;
+    const { author, message, gitRevision, idempotency, traceparent } = request;
     const earlier = idempotency && this.#state.requests.get(requestKey(author, idempotency.key));
     if (earlier && earlier.digest !== idempotency.digest) {
       throw new Failure(
@@ -189,6 +190,7 @@ export class Committer {
       steadyMs: BigInt(tx.steady),
       author,
       message,
+      gitRevision,
       idempotencyKey: idempotency?.key,
       requestDigest: idempotency?.digest,
       events: tx.events,

@@ -18,6 +18,7 @@ export interface LogEntry {
   readonly time: string;
   readonly author: string;
   readonly message: string;
+  readonly gitRevision?: string | undefined;
   readonly hash: string;
   readonly events: readonly EventView[];
 }
@@ -28,6 +29,7 @@ export function logEntryOf({ revision, hash, commit }: LoggedRevision): LogEntry
     time: isoTime(commit.timeMs),
     author: commit.author,
     message: commit.message,
+    gitRevision: commit.gitRevision || undefined,
     hash,
     events: commit.events.map(viewOf),
   };

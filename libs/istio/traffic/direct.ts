@@ -1,5 +1,13 @@
 import { sortKeys } from "#base";
-import { ANY, completePort, namespaceOfHost, objectReachOf, type DirectObject, type ExternalService } from "#model";
+import {
+  ANY,
+  APPLY_SET_ANNOTATION,
+  completePort,
+  namespaceOfHost,
+  objectReachOf,
+  type DirectObject,
+  type ExternalService,
+} from "#model";
 import type { ReleaseKey } from "#model";
 import { istio, OWNER_LABEL, REACH_ANNOTATION, SERVICE_ANNOTATION, type IstioObject } from "../objects/object.ts";
 
@@ -29,6 +37,7 @@ export function renderDirect(
   const labels = Object.entries(metadata.labels ?? {}).filter(
     ([name, value]) => name !== "istio.io/rev" || value !== "tsb",
   );
+  const { [APPLY_SET_ANNOTATION]: _, ...annotations } = metadata.annotations ?? {};
   return sortKeys({
     apiVersion,
     kind,
@@ -37,7 +46,7 @@ export function renderDirect(
       namespace: metadata.namespace,
       labels: { ...Object.fromEntries(labels), [OWNER_LABEL.key]: OWNER_LABEL.value },
       annotations: {
-        ...metadata.annotations,
+        ...annotations,
         [SERVICE_ANNOTATION]: key,
         ...(selector && !namespaces.includes(ANY) && { [REACH_ANNOTATION]: namespaces.join() }),
       },

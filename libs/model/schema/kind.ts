@@ -4,6 +4,9 @@ import type { Support } from "./support.ts";
 
 export const API_VERSION = "hopwise.io/v1";
 
+/** The name of the apply set that a resource is in. */
+export const APPLY_SET_ANNOTATION = "hopwise.io/applyset";
+
 export const GROUP_TYPES = ["gateway", "traffic", "security", "istiointernal"] as const;
 export type GroupType = (typeof GROUP_TYPES)[number];
 

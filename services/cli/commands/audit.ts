@@ -13,13 +13,10 @@ interface Options extends HubOptions {
   readonly output: Format;
 }
 
-function headline({
-  revision,
-  time,
-  author,
-  message,
-}: Pick<LogEntry, "revision" | "time" | "author" | "message">): string {
-  return `revision ${revision}  ${time}  ${author}${message && `  ${message}`}`;
+function headline({ revision, time, author, message, gitRevision }: Omit<LogEntry, "hash" | "events">): string {
+  return [`revision ${revision}`, time, author, gitRevision && `git ${gitRevision}`, message]
+    .filter(Boolean)
+    .join("  ");
 }
 
 function entryLines(entry: LogEntry, most = Infinity): string[] {

@@ -21,8 +21,20 @@ interface Options extends HubOptions {
   readonly output: Format;
 }
 
-export function apply(options: Options & { readonly file: readonly string[] }): Promise<void> {
-  return withResources(options.file, (resources) => commit("/v1/apply", { resources }, options));
+export interface ApplySetOptions {
+  readonly applyset?: string;
+  readonly prune?: boolean;
+}
+
+export function applySetIn({ applyset, prune }: ApplySetOptions): object {
+  return { applySet: applyset, prune };
+}
+
+export function apply(
+  options: Options & ApplySetOptions & { readonly file: readonly string[]; readonly gitRevision?: string },
+): Promise<void> {
+  const terms = { ...applySetIn(options), gitRevision: options.gitRevision };
+  return withResources(options.file, (resources) => commit("/v1/apply", { resources, ...terms }, options));
 }
 
 /** Reads the files, and gives each mistake that the hub finds its place in them. */

@@ -1,12 +1,13 @@
 import { counted, Failure } from "#base";
 import type { ChangePlan } from "#inspect";
 import { connectHub, type HubOptions } from "../hub-client.ts";
-import { lines, print, type Format } from "../output.ts";
+import { lines, print, write, type Format } from "../output.ts";
 import { patchLines } from "../patch.ts";
+import { planAsMarkdown } from "../plan-markdown.ts";
 import { sayFindings } from "../terminal.ts";
-import { deletionFromArguments, leftAloneLines, withResources } from "./change.ts";
+import { applySetIn, deletionFromArguments, leftAloneLines, withResources, type ApplySetOptions } from "./change.ts";
 
-interface Options extends HubOptions {
+interface Options extends HubOptions, ApplySetOptions {
   readonly file?: readonly string[];
   readonly delete?: boolean;
   readonly rollback?: string;
@@ -17,7 +18,7 @@ interface Options extends HubOptions {
   readonly without?: readonly string[];
   readonly withoutLink?: readonly string[];
   readonly summary?: boolean;
-  readonly output: Format;
+  readonly output: Format | "markdown";
 }
 
 const WORST_FIRST = ["loses", "interrupted", "changes", "gains"];
@@ -37,20 +38,25 @@ export async function runPlan(kind: string | undefined, names: readonly string[]
   if (access && rollbackTo === undefined && revert === undefined)
     throw new Failure("usage", "--access is for undoing.", { fix: "Add --rollback or --revert, or leave it out." });
   const ask = async (change: object): Promise<ChangePlan> =>
-    (await connectHub(options)).ask("/v1/plan", { ...change, without, withoutLinks });
+    (await connectHub(options)).ask("/v1/plan", { ...change, ...applySetIn(options), without, withoutLinks });
   const plan = options.delete
     ? await deletionFromArguments(kind, names, options).then(({ objects, ...how }) =>
         ask({ deletions: objects, ...how }),
       )
     : await (file ? withResources(file, (resources) => ask({ resources })) : ask({ rollbackTo, revert, access }));
+  if (options.output === "markdown") return write(planAsMarkdown(plan, effectsIn(plan), options.summary));
   print(options.output, plan, () => lines(draw(plan, options)));
   sayFindings(plan.findings);
 }
 
-function draw(
-  { revision, changes, routes, access, clusters, needsAllowLoss, losses, leftAlone, notes, restores }: ChangePlan,
-  { summary }: Options,
-): string[] {
+function effectsIn({ routes, access }: ChangePlan): string[] {
+  return [...routes, ...access]
+    .toSorted((a, b) => WORST_FIRST.indexOf(a.change) - WORST_FIRST.indexOf(b.change))
+    .map(({ message }) => message);
+}
+
+function draw(plan: ChangePlan, { summary }: Options): string[] {
+  const { revision, changes, clusters, needsAllowLoss, losses, leftAlone, notes, restores } = plan;
   const patches = clusters.flatMap(({ cluster, objects }) =>
     objects.flatMap((change) => patchLines(`cluster ${cluster}: `, change)),
   );
@@ -61,9 +67,7 @@ function draw(
     changed.map(({ object, change }) => `${object} ${change}`),
     leftAloneLines(leftAlone),
     clusters.map(({ cluster, objects }) => `${cluster}: ${counted(objects.length, "object")} would change`),
-    [...routes, ...access]
-      .toSorted((a, b) => WORST_FIRST.indexOf(a.change) - WORST_FIRST.indexOf(b.change))
-      .map(({ message }) => message),
+    effectsIn(plan),
     notes,
     [
       ...(clusters.length === 0 ? ["No cluster's objects would change."] : []),

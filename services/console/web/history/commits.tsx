@@ -53,7 +53,7 @@ export function Commits(): ReactNode {
 
 function Row({ commit, isOpen }: { readonly commit: Commit; readonly isOpen: boolean }): ReactNode {
   const { amended } = useAddress();
-  const { revision, author, time, message, events } = commit;
+  const { revision, author, time, message, gitRevision, events } = commit;
   const item = useRef<HTMLLIElement>(null);
   useEffect(() => void (isOpen && item.current?.scrollIntoView({ block: "nearest" })), [isOpen]);
   const [first] = events;
@@ -65,6 +65,7 @@ function Row({ commit, isOpen }: { readonly commit: Commit; readonly isOpen: boo
         <span className="message">{message || `${first?.object} ${first?.action}${others}`}</span>
         <span className="muted">
           {author} · <time dateTime={time}>{localTime(time)}</time>
+          {gitRevision && ` · git ${gitRevision}`}
         </span>
       </PageLink>
       {isOpen && <Difference {...commit} />}
