@@ -7,9 +7,17 @@ export type { SeverityOf } from "./schema/finding-catalogue.ts";
 export { finding, SUPPRESS_ANNOTATION, type Finding } from "./schema/finding.ts";
 export { covers, DEFAULT_SET, DEFAULT_SUFFIX, defaultHost, fullHost, inSet, labelFor } from "./schema/hosts.ts";
 export { APPLY_SET_ANNOTATION } from "./schema/kind.ts";
-export { CLUSTERSET_ZONE, clustersetHost, isClustersetHost, podOf, serviceOfSharedHost } from "./schema/hosts.ts";
+export {
+  CLUSTERSET_ZONE,
+  clustersetHost,
+  isClustersetHost,
+  podOf,
+  portVariant,
+  serviceOfSharedHost,
+} from "./schema/hosts.ts";
 export { comparePodNames, exportFactsSchema, MOST_POD_NAMES, POD_NAME_LABEL } from "./fleet/inventory.ts";
 export type { ExportFacts } from "./fleet/inventory.ts";
+export { sharesAt } from "./routes/route.ts";
 export type { ServiceImport } from "./routes/service-import.ts";
 export { LOCAL_SUFFIX, localHost, OWN_NAMESPACE, parseServiceKey, serviceKey, SHARE_SUFFIX } from "./schema/hosts.ts";
 export { asServiceKey, isInNamespace, type ServiceKey } from "./schema/hosts.ts";

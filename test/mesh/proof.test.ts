@@ -7,7 +7,7 @@ import { nft } from "../../infra/meshlab/network.ts";
 import { Pod } from "../../infra/meshlab/pod.ts";
 import { routeObjects, startClusters, startReviews, TCP } from "./support/clusters.ts";
 import { apply, fleet, hopwise, resource, settled, startHopwise, status } from "./support/hopwise.ts";
-import { acceptedConnections, answeredBy, rejectedUpdates } from "./support/observe.ts";
+import { acceptedConnections, answeredBy, losesNoCall, rejectedUpdates } from "./support/observe.ts";
 
 const LINKS = { caller: ["dmz", "core"], dmz: ["east", "west"], core: ["east", "west"], east: [], west: [] };
 const reviews = (...providers) => resource("GlobalService", "reviews", { providers, consumers: ["caller"] }, "shop");
@@ -90,4 +90,22 @@ test("providers with 1 and 9 ready pods get about a tenth and nine tenths of the
   expect(Object.keys(answers)).toHaveLength(10);
   expect(answers["east/reviews"]).toBeGreaterThan(60);
   expect(answers["east/reviews"]).toBeLessThan(160);
+});
+
+test("a port that comes to one provider first is answered there alone, and costs the other ports no call", async () => {
+  const addPort = (cluster) => {
+    const patch = [{ op: "add", path: "/spec/ports/-", value: { name: "tcp-new", port: 9001, targetPort: 8081 } }];
+    return cluster.kubectl("-n", "shop", "patch", "service", "reviews", "--type=json", "-p", JSON.stringify(patch));
+  };
+  const added = { ...TCP, port: 9001, count: 200 };
+  await losesNoCall(lab.client, ["east", "west"], async () => {
+    await addPort(lab.clusters.east);
+    await answeredBy(lab.client, { ...added, count: 1 }, ["east"]);
+    await settled();
+    await sleep(1000);
+    expect((await call(lab.client, added)).answers).toEqual({ "east/reviews": 200 });
+    await addPort(lab.clusters.west);
+    await answeredBy(lab.client, added, ["east", "west"]);
+    await settled();
+  });
 });

@@ -227,7 +227,7 @@ function* serviceFindings(
     }
     const lacking = service.ports.filter(({ name }) => backing && !Object.hasOwn(backing.targetPorts, name));
     if (lacking.length > 0) {
-      const message = `${member.name} lacks port ${listed(lacking.map(({ number }) => String(number)))}, which other providers have.`;
+      const message = `${member.name} lacks port ${listed(lacking.map(({ number }) => String(number)))}, so those calls go only to the other providers.`;
       yield finding(
         "ports-differ",
         object,

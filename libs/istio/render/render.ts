@@ -2,7 +2,8 @@ import { isIP } from "node:net";
 import { getOrCreate, groupBy } from "#base";
 import { ANY_IDENTITY, EAST_WEST_PORT, hostOfGatewayKey, namespaceOfRelease, OWN_NAMESPACE, shareHost } from "#model";
 import { targetName, WIRE_SUFFIX, type Backing, type ConsumeRoute, type GatewayPods, type Port } from "#model";
-import type { ProvideRoute, RelayRoute, ReleaseKey, Route, Share } from "#model";
+import type { ProvideRoute, RelayRoute, ReleaseKey, Route } from "#model";
+import { sharesAt } from "#model";
 import { fitName, inWriteOrder, istio, MTLS_LABEL, objectKey, type IstioObject } from "../objects/object.ts";
 import type { ObjectPlace } from "../objects/object.ts";
 import { ALIVE_HOST, ALL_WIRE_HOSTS, EAST_WEST_GATEWAY, sniOf, wireHostFor, wireHostOf } from "../objects/wire.ts";
@@ -159,7 +160,7 @@ function consume(
   host: ConsumeRoute["hosts"][number],
   selection: GroupSelection | undefined,
 ): Sketch[] {
-  const { service, local, identities, split: shares } = route;
+  const { service, local, identities } = route;
   const place = { name: `call.${host.name}`, namespace: callersNamespace(route), service };
   const entryFor = ({ ports, ...endpoints }: Endpoints): IstioObject["spec"] => ({
     ...entry(host.name, (selection?.hasNames ?? false) || hasName(local)),
@@ -174,11 +175,19 @@ function consume(
   if (!local || selection) sketches.push(sketch("ServiceEntry", place, () => entryFor(onward(route.ports, selection))));
   if (local)
     sketches.push(
-      sketch("ServiceEntry", { ...place, name: `pods.${host.name}` }, () => entryFor(ending(local, route.ports))),
+      sketch("ServiceEntry", { ...place, name: `pods.${host.name}` }, () =>
+        entryFor(ending(withAllPorts(local, route), route.ports)),
+      ),
     );
-  if (shares && !route.isSteered)
-    sketches.push(sketch("VirtualService", place, () => split(host.name, route.ports, shares)));
+  if ((route.split ?? route.byPort) && !route.isSteered)
+    sketches.push(sketch("VirtualService", place, () => split(host.name, route)));
   return sketches;
+}
+
+/** Of two entries for a host, Istio takes the ports of only one. The calls to those that the pods lack go elsewhere. */
+function withAllPorts(local: Backing, { ports, byPort }: ConsumeRoute): Backing {
+  const all = Object.fromEntries(ports.map(({ name, number }) => [name, number]));
+  return byPort ? { ...local, targetPorts: { ...all, ...local.targetPorts } } : local;
 }
 
 /** Istio sniffs a port that has no protocol. */
@@ -202,9 +211,9 @@ function callersRule(route: ConsumeRoute, host: string): IstioObject["spec"] {
   return { host, exportTo: ["*"], trafficPolicy: policyWith(undefined), ...(subsets.length > 0 && { subsets }) };
 }
 
-function split(host: string, ports: readonly Port[], shares: readonly Share[]): IstioObject["spec"] {
+function split(host: string, route: ConsumeRoute): IstioObject["spec"] {
   const sections: Record<string, unknown[]> = {};
-  const protocols = ports.flatMap((port) => (port.isSniffed ? [{ ...port, protocol: "HTTP" }, port] : [port]));
+  const protocols = route.ports.flatMap((port) => (port.isSniffed ? [{ ...port, protocol: "HTTP" }, port] : [port]));
   for (const { number, protocol } of protocols) {
     const section = /^(HTTP2?|GRPC.*)$/.test(protocol)
       ? "http"
@@ -213,10 +222,10 @@ function split(host: string, ports: readonly Port[], shares: readonly Share[]): 
         : "tcp";
     (sections[section] ??= []).push({
       match: [{ port: number, ...(section === "tls" && { sniHosts: [host] }) }],
-      route: shares.map(({ target, weight }) => ({
+      route: sharesAt(route, number)?.map(({ target, weight }) => ({
         destination: { host: shareHost(target), port: { number } },
         weight,
-      })),
+      })) ?? [{ destination: { host, port: { number } } }],
     });
   }
   return { hosts: [host], exportTo: ["*"], ...sections };

@@ -47,7 +47,8 @@ export function sizeOfRoute(route: Route): Size {
     const own = route.role === "provide" ? 2 * bytesOfBacking(route.backing) + lengthOf(route.admits) : 0;
     return { objects: wires + Number(route.role === "provide"), bytes: entry + own + (wires - 1) * frame };
   }
-  const { hosts, local, split, connections } = route;
+  const { hosts, local, connections } = route;
+  const split = route.split ?? route.byPort?.slice(0, 1);
   const entries = local ? 2 : 1;
   const named = Object.entries(connections?.named ?? {});
   const policies = 1 + named.length;

@@ -3,6 +3,7 @@ import { derivedMap, directObjects, gatewaysBy, hierarchyOf, isServiceKey, local
 import { narrowTo, objectReachOf, parseServiceKey, placeOf, routeKeyOf, shareHost, subsetName } from "#model";
 import { targetName, variantOf, type ConsumeRoute, type Fleet, type Pattern, type Port, type PortPlan } from "#model";
 import type { ReleaseKey, ServiceRoutes, WeightedSubset } from "#model";
+import { sharesAt } from "#model";
 import type { Forward } from "#istio";
 import { hasLabels, hasNamespace } from "../topology/presence.ts";
 import { callersOf, type Callers } from "../traffic/clients.ts";
@@ -156,12 +157,13 @@ export class HostRouting {
   toTarget(target: string, port: number | undefined, weight: number): Forward[] {
     const call = this.#callAt(target);
     if (!call || weight === 0) return [];
-    const shares = call.split ?? [{ target, weight: 1 }];
+    const split = sharesAt(call, port);
+    const shares = split ?? [{ target, weight: 1 }];
     const total = shares.reduce((sum, share) => sum + share.weight, 0);
     for (const share of shares) this.needs.add(share.target);
     const own = call.hosts.find(({ name }) => name === this.host) ?? call.hosts[0];
     return shares.map((share) => ({
-      host: call.split ? shareHost(share.target) : (own?.name ?? ""),
+      host: split ? shareHost(share.target) : (own?.name ?? ""),
       port,
       weight: (weight * share.weight) / total,
     }));

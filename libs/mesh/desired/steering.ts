@@ -60,7 +60,12 @@ export function steer(
     }
     const dispatches = [...(isSteered ? shared : []), ...(local && !local.isPlain ? [local] : [])];
     if (dispatches.length === 0) continue;
-    const targets = here.map(([, { target, hosts, split }]) => [target, hosts.map(({ name }) => name), split]);
+    const targets = here.map(([, { target, hosts, split, byPort }]) => [
+      target,
+      hosts.map(({ name }) => name),
+      split,
+      byPort,
+    ]);
     const alike = getOrCreate(rules, JSON.stringify([targets, main?.visibleTo]), () => new Map());
     // Each host has a place of its own, so that one which waits for a target holds up no other.
     for (const dispatch of dispatches) {

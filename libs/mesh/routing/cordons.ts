@@ -12,5 +12,11 @@ export function underCordons(service: Service): Service {
     if (stage === "CORDONED") return { ...provider, priority: LAST_PRIORITY + provider.priority };
     return stage ? { ...provider, weight: 0 } : provider;
   });
-  return { ...service, providers, variants: service.variants.map(underCordons), pods: service.pods?.map(underCordons) };
+  return {
+    ...service,
+    providers,
+    variants: service.variants.map(underCordons),
+    pods: service.pods?.map(underCordons),
+    portGroups: service.portGroups?.map(underCordons),
+  };
 }

@@ -45,6 +45,8 @@ export interface Service {
   readonly isAlwaysRemote?: boolean;
   /** Its subsets, or what tier-1 gateways select of it. Each is routed on its own. */
   readonly variants: readonly Service[];
+  /** Its ports that only some providers have. */
+  readonly portGroups?: readonly Service[];
   /** Those of a headless service that have names. Each is routed on its own too. */
   readonly pods?: readonly Service[];
   /** How many more would have had one. */
@@ -67,9 +69,9 @@ export function variantService(fleet: Fleet, service: Service, variant: string):
   return { ...service, target, variant, hosts: addressedHosts(fleet, service.key, [shareHost(target)]), variants: [] };
 }
 
-/** All its targets. */
+/** All its targets, each after those that it points at. */
 export function withParts(service: Service): Service[] {
-  return [service, ...service.variants, ...(service.pods ?? [])];
+  return [...(service.portGroups ?? []), service, ...service.variants, ...(service.pods ?? [])];
 }
 
 export function hostsFor({ hosts, mcsHosts }: Service, caller: Member): Service["hosts"] {

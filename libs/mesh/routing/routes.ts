@@ -32,6 +32,7 @@ export function routeFrom(fleet: Fleet, service: Service, cluster: string, budge
     consumers: consumersOf(each).some(({ name }) => name === cluster) ? [{ cluster }] : [],
     variants: each.variants.map(narrow),
     pods: [],
+    portGroups: [],
   });
   return routeServices(fleet, [narrow(service)], budget);
 }
@@ -156,11 +157,15 @@ class ServiceRouter {
     if ((ways.length === 0 && !local) || hosts.length === 0) return [];
 
     const shares = split && !local?.ready ? split.flatMap((provider) => this.#shareOf(caller, provider)) : [];
+    const byPort = (this.#service.portGroups ?? [])
+      .filter(({ target }) => this.routes.has(routeKeyOf(caller.name, "call", target)))
+      .map(({ target, ports }) => ({ target, ports: ports.map(({ number }) => number) }));
     const main = this.#call(caller, graph, local?.ready ? ways : byCapacity(graph, ways), {
       target: this.#service.target,
       hosts,
       identities: this.#identities,
       ...(local && { local: local.backing }),
+      ...(byPort.length > 0 && { byPort }),
       ...(shares.length > 0 && { split: shares.map(({ share }) => share) }),
     });
     return [...shares.map(({ call }) => call), main];

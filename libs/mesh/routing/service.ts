@@ -13,6 +13,7 @@ import { ownRoutesOf, type RouteNode } from "../traffic/steerers.ts";
 import { releasesOf, subsetsOf } from "../traffic/versions.ts";
 import { underCordons } from "./cordons.ts";
 import { resolveGatewayHost } from "./gateway-host.ts";
+import { portGroupsOf } from "./port-groups.ts";
 import { addressedHosts, variantService, type Provider, type Service } from "./routable.ts";
 import { topologyFor } from "./transit.ts";
 
@@ -140,7 +141,7 @@ function serviceOf(
     ...variantService(fleet, service, name),
     providers: providers.map((provider) => narrowed(provider, labels)),
   }));
-  return { ...service, variants };
+  return { ...service, variants, portGroups: portGroupsOf(fleet, service) };
 }
 
 /** Of a service's pods times its consumers. It keeps pods' names from taking the service past a limit. */
@@ -162,7 +163,9 @@ function withDerivedNames(fleet: Fleet, service: Service): Service {
     // No other pod can stand in for it, so its route stays whatever its readiness or its cluster's weight.
     const only = { ...narrowed(provider, { [POD_NAME_LABEL]: name }), priority: 0, weight: undefined, ready: true };
     const target = podOf(service.target, cluster, name);
-    return only.backing ? [{ ...service, ...named([], hosts), target, providers: [only], variants: [] }] : [];
+    return only.backing
+      ? [{ ...service, ...named([], hosts), target, providers: [only], variants: [], portGroups: [] }]
+      : [];
   });
   const room = pods.length > 0 ? Math.floor(MOST_POD_ROUTES / Math.max(1, consumersOf(service).length)) : 0;
   const own = service.hosts.map(({ name }) => name);

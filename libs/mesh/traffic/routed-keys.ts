@@ -1,9 +1,10 @@
-import { sortedUnique } from "#base";
+import { groupBy, sortedUnique } from "#base";
+import { portVariant } from "#model";
 import { defaultHost, gatewayKey, globalServiceOf, hierarchyOf, hostnamesOf, hostOfGatewayKey, hostsOf } from "#model";
 import { hostSuffixOf, isServiceKey, isShared, parseServiceKey, resourcesOf, selectionsOf } from "#model";
 import { sharedServices, shareHost, shareOf, spreadsOf, targetName, variantOf, type Fleet } from "#model";
 import type { ProviderEntry, ProviderSelection, ReleaseKey, ServiceKey, VipClaim } from "#model";
-import { exportersOf, providerEntryFor, selected, sharingsOf } from "../topology/sets.ts";
+import { exportersOf, providerEntryAt, providerEntryFor, selected, sharingsOf } from "../topology/sets.ts";
 import { topologyOf } from "../topology/topology.ts";
 import { failoverClusters } from "./failover.ts";
 import { derivedNamesOf } from "./pod-names.ts";
@@ -77,6 +78,9 @@ export function claimsOf(fleet: Fleet, releaseKey: ReleaseKey): VipClaim[] {
   const derived = service && isShared(fleet, service) ? derivedNamesOf(fleet, service) : undefined;
   const found = [
     ...(service && ofOtherSets ? [defaultHost(service, hostSuffixOf(fleet))] : []),
+    ...(service && !spec?.ports ? partialPortsOf(fleet, service) : []).map((port) =>
+      shareHost(variantOf(targetName(releaseKey), portVariant(port))),
+    ),
     ...(derived ? [derived, ...derived.pods].flatMap((each) => each.hosts) : []),
   ];
   const undeclared = found.filter((name) => !hosts.includes(name));
@@ -84,6 +88,19 @@ export function claimsOf(fleet: Fleet, releaseKey: ReleaseKey): VipClaim[] {
     ...claims,
     ...undeclared.map((name) => ({ service: releaseKey, host: name, fixed: undefined, declared: false })),
   ];
+}
+
+/** The ports that some of the Services which may provide it have, and others lack. */
+function partialPortsOf(fleet: Fleet, service: ServiceKey): number[] {
+  const all = [...(fleet.serviceFacts.get(service) ?? [])];
+  const mayProvide = ([cluster, { exported, unshareable }]: (typeof all)[number]): boolean =>
+    unshareable === undefined && (exported || !isShared(fleet, service) || !!providerEntryAt(fleet, service, cluster));
+  const providers = all.length > 1 ? all.filter(mayProvide) : [];
+  const uses = groupBy(
+    providers.flatMap(([, { ports }]) => ports),
+    ({ number }) => number,
+  );
+  return [...uses].flatMap(([number, { length }]) => (length < providers.length ? [number] : []));
 }
 
 /** Whether a change to a cluster can change the hosts that a service claims, though that cluster does not export it. */

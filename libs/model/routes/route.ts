@@ -66,6 +66,8 @@ export interface ConsumeRoute extends RouteBase, NextHops {
   readonly local?: Backing;
   /** Where present, traffic goes to these other targets of the same cluster, and not to the hops. */
   readonly split?: readonly Share[];
+  /** The calls to these ports, which only some providers have, go to other targets of the same cluster. */
+  readonly byPort?: readonly { readonly target: string; readonly ports: readonly number[] }[];
   /** Another route has the rules for its hosts, the split among them. */
   readonly isSteered?: boolean;
   /** Settings for its connections: by port, and by name for the callers that have their own. */
@@ -125,6 +127,12 @@ export function groupOf(route: Route | undefined): string | undefined {
   return route !== undefined && "hops" in route ? route.group : undefined;
 }
 
+/** The other targets to which a port's calls go. Absent: they take the route's own hops. */
+export function sharesAt({ split, byPort }: ConsumeRoute, port: number | undefined): readonly Share[] | undefined {
+  const own = byPort?.find(({ ports }) => port !== undefined && ports.includes(port));
+  return own ? [{ target: own.target, weight: 1 }] : split;
+}
+
 /** The target that a route asks its next hops for. */
 export function wireTargetOf(route: Route): string {
   return (route.role === "consume" ? route.wire : undefined) ?? route.target;
@@ -133,7 +141,8 @@ export function wireTargetOf(route: Route): string {
 /** The route keys that a route sends traffic to. */
 export function pointersOf(routeKey: RouteKey, route: Route | undefined): RouteKey[] {
   if (route === undefined) return [];
-  const shares = route.role === "consume" ? (route.split ?? []).map(({ target }) => target) : [];
+  const shares =
+    route.role === "consume" ? [...(route.split ?? []), ...(route.byPort ?? [])].map(({ target }) => target) : [];
   const targets = route.role === "configure" ? (route.needs ?? []) : shares;
   return [
     ...hopsOf(route).map((hop) => routeKeyOf(hop.cluster, "serve", wireTargetOf(route))),

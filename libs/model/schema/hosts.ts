@@ -51,6 +51,11 @@ export function variantOf(target: string, variant: string): string {
   return `${variant.length > 30 ? sha256(variant).slice(0, 31) : variant}.of.${target}`;
 }
 
+/** The variant for a port that only some providers have. No subset's name has a dot. */
+export function portVariant(port: number): string {
+  return `${port}.port`;
+}
+
 /** An SNI is a host name, and holds the port and the suffix beside the target. */
 const LONGEST_TARGET = 253 - `outbound_.65535_._..${WIRE_SUFFIX}`.length;
 

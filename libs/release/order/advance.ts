@@ -147,6 +147,7 @@ class Stepper {
       wire: old.hops.length > 0 ? old.wire : goal.wire,
       local,
       split: old.split,
+      byPort: old.byPort,
       identities: sortedUnique([...goal.identities, ...old.identities]),
     };
   }
@@ -201,9 +202,11 @@ class Stepper {
   }
 
   #isReady(routeKey: RouteKey): boolean {
-    if (this.#inForce.latest(routeKey) === undefined) return false;
+    const route = this.#inForce.latest(routeKey);
+    if (route === undefined) return false;
     const isReady = (): boolean =>
-      this.#inForce.isConfirmed(routeKey) && this.#inForce.endsAtProvider(routeKey, () => true);
+      this.#inForce.isConfirmed(routeKey) &&
+      ((route.role === "consume" && route.local !== undefined) || this.#inForce.endsAtProvider(routeKey, () => true));
     return isOnSide(routeKey, "serve") ? getOrCreate(this.#readiness, routeKey, isReady) : isReady();
   }
 
@@ -254,8 +257,11 @@ class Stepper {
       return addresses && isOfUse(routeKeyOf(hop.cluster, "serve", wireTargetOf(route))) ? [{ ...hop, addresses }] : [];
     });
     if (route.role === "relay") return { ...route, hops };
-    const split = route.split?.filter(({ target }) => isOfUse(routeKeyOf(here, "call", target)));
-    return { ...route, hops, split: split?.length ? split : undefined };
+    const inUse = <T extends { target: string }>(all: readonly T[] = []): T[] | undefined => {
+      const kept = all.filter(({ target }) => isOfUse(routeKeyOf(here, "call", target)));
+      return kept.length > 0 ? kept : undefined;
+    };
+    return { ...route, hops, split: inUse(route.split), byPort: inUse(route.byPort) };
   }
 
   /** A caller loses an identity last: only when no gateway serves under it any more. */

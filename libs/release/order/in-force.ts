@@ -51,7 +51,8 @@ export class InForce {
   /** The route keys that a route sends traffic to. Those that hops alone give are the same under whichever key it stands. */
   pointersOf(routeKey: RouteKey, route: Route | undefined): readonly RouteKey[] {
     if (route === undefined || route.role === "provide") return NOWHERE;
-    if (route.role === "configure" || (route.role === "consume" && route.split)) return pointersOf(routeKey, route);
+    if (route.role === "configure" || (route.role === "consume" && (route.split ?? route.byPort)))
+      return pointersOf(routeKey, route);
     return getOrCreate(this.#pointers, route, () => pointersOf(routeKey, route));
   }
 
