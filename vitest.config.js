@@ -6,7 +6,7 @@ const plugins = [vitestEntryPoints];
 
 /** End-to-end tests that take seconds and need no broker or browser, so that `npm test` can have them. */
 const QUICK = [
-  "test/e2e/{analyze,completion,editors,formats,offline,plan,traffic}.test.ts",
+  "test/e2e/{analyze,completion,editors,formats,import,offline,plan,traffic}.test.ts",
   "test/compatibility/{kinds,stream}.test.ts",
 ];
 const UNIT = ["{libs,services}/**/*.test.ts", "test/{golden,support}/*.test.ts"];

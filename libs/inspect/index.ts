@@ -50,3 +50,6 @@ export {
   type Status,
 } from "./status/status.ts";
 export { troublesOf, type Troubles } from "./status/troubles.ts";
+export { readDump } from "./import/files.ts";
+export { importFleet, type ImportOptions } from "./import/fleet.ts";
+export { importQueries, readFound, type ClusterDump, type FoundObject, type Origin } from "./import/objects.ts";

@@ -13,6 +13,11 @@ const PARAGRAPHS: Record<string, readonly string[] | undefined> = {
     "A hop is `answered` if a provider's certificate came back, and `wrong-identity` if another did. It is `unreachable` with no TCP connection, and `no-answer` if the next hop took the connection but no provider answered. It is `unknown` if the edge is offline, busy, writes to a file, or does not hold the route yet.",
     "It exits with 0 only if every hop is `answered`. `-o json` gives `result` (`ok`, `failed`, `unknown` or `no-route`), `failedHop`, `reason`, and `paths` with their `hops`.",
   ],
+  import: [
+    "It only reads, and needs no hub. The fleet goes to standard output, and what was not carried over to standard error, or with `-o json` also into `findings`. Neither changes the exit code. A cluster is named as Istio names it, or else after its file or context.",
+    "A cluster's files are what `kubectl get -A -o yaml` prints of namespaces, nodes, pods and services, and of Istio's gateways, serviceentries, destinationrules, virtualservices and sidecars, with the configmaps of Istio's namespace. For Admiral, add deployments, Argo's rollouts and Admiral's own kinds.",
+    "Of a remote secret it keeps only the names of its keys, which say who watches whom. Leave those secrets out of files: with none, every cluster is taken to call every other.",
+  ],
   confirm: ["It takes DELETE on that Cluster."],
   "rollout status": [
     "A team sees its own clusters and halts. With a revision, it also shows what an abort would take back. The commands that steer take a revision too, and then do nothing unless that rollout is still there.",

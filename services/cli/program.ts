@@ -5,6 +5,7 @@ import { declareAccess } from "./declare-access.ts";
 import { declareAnalysis } from "./declare-analysis.ts";
 import { declareCordons, declareFleet, declareUndoing } from "./declare-fleet.ts";
 import { declareHistory } from "./declare-history.ts";
+import { declareImport } from "./declare-import.ts";
 import { declareMachines } from "./declare-machines.ts";
 import { declareRollout } from "./declare-rollout.ts";
 import { declareUpgrade } from "./declare-upgrade.ts";
@@ -21,6 +22,7 @@ export function buildProgram(): Command {
   declareFleet(program.commandsGroup("The fleet:"));
   declareCordons(program);
   declareRollout(program);
+  declareImport(program);
   declareAnalysis(program.commandsGroup("Finding mistakes:"));
   declareHistory(program.commandsGroup("History:"));
   declareUndoing(program);

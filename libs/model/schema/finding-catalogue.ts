@@ -381,6 +381,21 @@ const DOCTOR = {
   "fleet-not-compared": info("No hub was there to compare roots with.", "Set `HOPWISE_HUB`."),
 };
 
+const IMPORT = {
+  "needed-first": warning(
+    "Something in a cluster would cost calls in [the move](../tasks/import.md).",
+    "See to it before you apply the services.",
+  ),
+  "not-imported": warning(
+    "A name, a rule or a setting has no counterpart in the printed fleet.",
+    "Do what the finding says before you turn the former set-up off.",
+  ),
+  "imported-otherwise": info(
+    "The fleet does something in another way, or rests on an assumption.",
+    "Check that it fits.",
+  ),
+};
+
 /** By the headings of the reference page. */
 export const FINDING_SECTIONS = {
   "Istio objects": ISTIO,
@@ -389,9 +404,10 @@ export const FINDING_SECTIONS = {
   "Teams, gateways and settings": TEAMS,
   "Edges and their clusters": EDGES,
   "Only in `doctor`": DOCTOR,
+  "Only in `import`": IMPORT,
 };
 
-export const CATALOGUE = { ...ISTIO, ...FILES, ...ROUTES, ...TEAMS, ...EDGES, ...DOCTOR };
+export const CATALOGUE = { ...ISTIO, ...FILES, ...ROUTES, ...TEAMS, ...EDGES, ...DOCTOR, ...IMPORT };
 
 export type FindingCode = keyof typeof CATALOGUE;
 

@@ -19,7 +19,12 @@ export const TCP = { host: "reviews.shop.global", port: 9000, tcp: true };
 
 export function clusterNamed(name, moreMesh = {}) {
   const mesh = { caCertificates: [{ trustDomains: NAMES.map((each) => `${each}.example`) }], ...moreMesh };
-  return new Cluster({ name, number: NAMES.indexOf(name) + 1, trustDomain: `${name}.example`, mesh });
+  return new Cluster({
+    name,
+    number: NAMES.indexOf(name) + 1,
+    trustDomain: moreMesh.trustDomain ?? `${name}.example`,
+    mesh,
+  });
 }
 
 /**

@@ -4,7 +4,7 @@ import { readFileSync } from "node:fs";
 export async function watchAsMultiPrimary(caller, providers) {
   for (const provider of providers) {
     const network = `topology.istio.io/network=${provider.name}`;
-    await provider.kubectl("-n", "istio-system", "label", "service", "eastwest", network);
+    await provider.kubectl("-n", "istio-system", "label", "service", "-l", "istio=eastwestgateway", network);
     const config = JSON.parse(readFileSync(provider.kubeconfig, "utf8"));
     const [{ cluster }] = config.clusters;
     cluster["certificate-authority-data"] = readFileSync(cluster["certificate-authority"]).toString("base64");

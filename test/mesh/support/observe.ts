@@ -20,9 +20,13 @@ export function answeredBy(pod, options, clusters) {
 }
 
 /** Makes the change under a stream of HTTP calls and one of TCP calls, which no sidecar retries. Only these clusters may answer. */
-export async function losesNoCall(client, clusters, change) {
+export async function losesNoCall(client, clusters, change, host = HTTP.host) {
   let tcp;
-  const http = await callDuring(client, HTTP, async () => (tcp = await callDuring(client, TCP, change)));
+  const http = await callDuring(
+    client,
+    { ...HTTP, host },
+    async () => (tcp = await callDuring(client, { ...TCP, host }, change)),
+  );
   console.log(`HTTP ${JSON.stringify(http.answers)}, TCP ${JSON.stringify(tcp.answers)}`);
   expect([http, tcp].flatMap(answerers).filter((each) => !clusters.includes(each))).toEqual([]);
 }
