@@ -14,7 +14,8 @@ export function renderCatchAll(suffix: string): IstioObject {
     {
       hosts: [`*.${suffix}`],
       addresses: [NOWHERE],
-      location: "MESH_INTERNAL",
+      // A passthrough Gateway for the suffix, as Admiral has, would make an SNI of an internal wildcard, and Envoy would reject its listener.
+      location: "MESH_EXTERNAL",
       resolution: "STATIC",
       // With no endpoint, a call to these fails at once. As TCP they bind to the address alone, and take no other call.
       ports: [80, 443].map((number) => ({ name: `tcp-${number}`, number, protocol: "TCP" })),

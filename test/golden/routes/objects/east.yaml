@@ -104,7 +104,7 @@ spec:
     - '*'
   hosts:
     - '*.global'
-  location: MESH_INTERNAL
+  location: MESH_EXTERNAL
   ports:
     - name: tcp-80
       number: 80
