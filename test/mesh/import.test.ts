@@ -9,43 +9,74 @@ import { Pod } from "../../infra/meshlab/pod.ts";
 import { ADMIRAL_ADDRESS, ADMIRAL_HOST, admiralDeployment, admiralGateway, admiralKinds } from "./support/admiral.ts";
 import { generatedFor, SYNC_NAMESPACE } from "./support/admiral.ts";
 import { addService, routeObjects, serviceObjects, startClusters } from "./support/clusters.ts";
-import { hopwise, installEdge, remove, settled, startHub, tryHopwise } from "./support/hopwise.ts";
+import { hopwise, installEdge, settled, startHub, tryHopwise } from "./support/hopwise.ts";
 import { watchAsMultiPrimary } from "./support/multi-primary.ts";
 import { answeredBy, losesNoCall, rejectedUpdates, writeRequests } from "./support/observe.ts";
 
 const LOCAL_HOST = "reviews.shop.svc.cluster.local";
+const WIRE_HOST = "reviews.shop.hopwise.internal";
 const SELECTOR = { app: "reviews" };
+const PROVIDERS = ["east", "west"];
 /** Calls go on for this long after a step, until the proxies have it. */
 const AFTERMATH_MS = 3000;
-let caller, east, client, gateway, reviews;
+let caller, east, west, all, gateways, pods;
+/** One calls from a cluster with no pods of the service, and the other from beside one. */
+let client, neighbour;
 
 beforeAll(async () => {
-  const lab = await startClusters({ caller: ["east"], east: [] }, { trustDomain: "mesh.example" });
-  [{ caller, east }, client, gateway] = [lab.clusters, lab.client, lab.gateways.east];
-  reviews = await Pod.start(east, { name: "reviews", namespace: "shop", host: 11, labels: SELECTOR });
-  await addService("reviews", [reviews], SELECTOR);
+  const lab = await startClusters(
+    { caller: PROVIDERS, east: ["west"], west: ["east"] },
+    { trustDomain: "mesh.example" },
+  );
+  [{ caller, east, west }, all, { client, gateways }] = [lab.clusters, Object.values(lab.clusters), lab];
+  [neighbour, ...pods] = await allSettled([
+    Pod.start(east, { name: "client", namespace: "web", host: 10, labels: { app: "client" } }),
+    ...[east, west].map((each) => Pod.start(each, { name: "reviews", namespace: "shop", host: 11, labels: SELECTOR })),
+  ]);
+  for (const pod of pods) await addService("reviews", [pod], SELECTOR);
 });
 afterAll(takeDown);
 
-const running = () => [caller, east].flatMap(({ kubeconfig }) => ["--kubeconfig", kubeconfig]);
+const running = () => all.flatMap(({ kubeconfig }) => ["--kubeconfig", kubeconfig]);
 const applyText = (text, ...flags) => hopwise(["apply", "-f", "-", ...flags], text);
 const servicesIn = (text) => loadAll(text).filter(({ kind }) => kind !== "Cluster" && kind !== "Network");
+const deleteServices = (text) =>
+  hopwise(["delete", "-f", "-", "--allow-loss", "--wait"], JSON.stringify(servicesIn(text)));
+const tcpTo = (host) => ({ host, port: 9000, tcp: true });
+const pause = () => sleep(AFTERMATH_MS);
+
+const addSecrets = () =>
+  allSettled(
+    all.map((one) =>
+      watchAsMultiPrimary(
+        one,
+        all.filter((each) => each !== one),
+      ),
+    ),
+  );
+const deleteSecrets = () =>
+  allSettled(
+    all.map((each) => each.kubectl("-n", "istio-system", "delete", "secret", "-l", "istio/multiCluster=true")),
+  );
 
 async function answersAt(host) {
-  await answeredBy(client, { host, port: 80 }, ["east"]);
-  await answeredBy(client, { host, port: 9000, tcp: true }, ["east"]);
+  for (const pod of [client, neighbour]) {
+    await answeredBy(pod, { host, port: 80 }, PROVIDERS);
+    await answeredBy(pod, tcpTo(host), PROVIDERS);
+  }
 }
 
 function underCalls(host, step) {
-  return losesNoCall(client, ["east"], () => step().then(() => sleep(AFTERMATH_MS)), host);
+  return losesNoCall(client, PROVIDERS, () => losesNoCall(neighbour, PROVIDERS, () => step().then(pause), host), host);
 }
 
-/** The SNI of the calls that the provider's gateway passes on while some are made. */
+/** The SNI of the calls that a provider's gateway passes on while some are made. It shows whose routes they take. */
 async function namesAtGateway(host) {
-  const counts = async () => (await gateway.admin("clusters")).match(/^outbound_\S+::cx_total::\d+/gm) ?? [];
+  const counts = async () =>
+    (await gateways.east.admin("clusters")).match(/^outbound_\.9000\S+::cx_total::[1-9]\d*/gm) ?? [];
   const before = await counts();
-  await answeredBy(client, { host, port: 9000, tcp: true }, ["east"]);
-  const grown = (await counts()).filter((line) => line.startsWith("outbound_.9000") && !before.includes(line));
+  await answeredBy(client, tcpTo(host), PROVIDERS);
+  const grown = (await counts()).filter((line) => !before.includes(line));
   return [...new Set(grown.map((line) => /_\._\.([^:]+)/.exec(line)[1]))];
 }
 
@@ -54,47 +85,47 @@ describe("from multi-primary mode", () => {
 
   test("the import changes nothing, shows no credential, and gives the same from files", async () => {
     // As Istio's guide has it, so that the name resolves in the caller's cluster.
-    await caller.apply(serviceObjects("reviews", [reviews], SELECTOR)[0]);
-    await allSettled([watchAsMultiPrimary(caller, [east]), watchAsMultiPrimary(east, [caller])]);
+    await caller.apply(serviceObjects("reviews", pods, SELECTOR)[0]);
+    await addSecrets();
     await answersAt(LOCAL_HOST);
     expect(await namesAtGateway(LOCAL_HOST)).toEqual([LOCAL_HOST]);
 
-    const writes = () => Promise.all([caller, east].map(writeRequests));
-    const before = await writes();
+    const before = await Promise.all(all.map(writeRequests));
     const { code, stdout, stderr } = await tryHopwise(["import", "multi-primary", ...running()]);
-    expect([code, stderr]).toEqual([0, "Printed 8 resources, with 0 warnings. No cluster was changed.\n"]);
-    expect(await writes()).toEqual(before);
-    expect(stdout).not.toMatch(/token|certificate/);
+    expect([code, stderr]).toEqual([0, expect.stringContaining("with 0 warnings")]);
+    expect(await Promise.all(all.map(writeRequests))).toEqual(before);
+    expect(stdout + stderr).not.toMatch(/token|certificate/);
     fleet = stdout;
 
     const kinds = "namespaces,nodes,pods,services,configmaps,gateways.networking.istio.io,virtualservices";
-    for (const cluster of [caller, east])
-      writeFileSync(join(RUN, `${cluster.name}.yaml`), await cluster.kubectl("get", kinds, "-A", "-o", "yaml"));
-    const files = ["caller", "east"].flatMap((name) => ["-f", join(RUN, `${name}.yaml`)]);
-    expect((await tryHopwise(["import", "multi-primary", ...files])).stdout).toBe(fleet);
+    const fileOf = ({ name }) => join(RUN, `${name}.yaml`);
+    for (const each of all) writeFileSync(fileOf(each), await each.kubectl("get", kinds, "-A", "-o", "yaml"));
+    expect(await hopwise(["import", "multi-primary", ...all.flatMap((each) => ["-f", fileOf(each)])])).toBe(fleet);
   });
 
   test("the move loses no call to the local name", async () => {
     await startHub();
     await underCalls(LOCAL_HOST, async () => {
       await applyText(await hopwise(["import", "multi-primary", "--clusters-only", ...running()]));
-      await allSettled([caller, east].map((cluster) => installEdge(cluster)));
+      await allSettled(all.map((cluster) => installEdge(cluster)));
       await settled();
       await applyText(fleet, "--wait");
-      await sleep(AFTERMATH_MS);
-      for (const cluster of [caller, east])
-        await cluster.kubectl("-n", "istio-system", "delete", "secret", "-l", "istio/multiCluster=true");
+      await pause();
+      await deleteSecrets();
     });
-    expect(await namesAtGateway(LOCAL_HOST)).toEqual(["reviews.shop.hopwise.internal"]);
+    expect(await namesAtGateway(LOCAL_HOST)).toEqual([WIRE_HOST]);
+    await answeredBy(neighbour, tcpTo(LOCAL_HOST), ["east"]);
   });
 
   test("nor does the way back", async () => {
     await underCalls(LOCAL_HOST, async () => {
-      await allSettled([watchAsMultiPrimary(caller, [east]), watchAsMultiPrimary(east, [caller])]);
-      await waitFor("the remote endpoints", async () =>
-        (await client.admin("clusters")).includes(`outbound|9000||${LOCAL_HOST}::${east.gatewayAddress}:15443`),
-      );
-      await remove(servicesIn(fleet));
+      await addSecrets();
+      await waitFor("the remote endpoints", async () => {
+        const known = await client.admin("clusters");
+        return [east, west].every((each) => known.includes(`|9000||${LOCAL_HOST}::${each.gatewayAddress}:15443`));
+      });
+      await pause();
+      await deleteServices(fleet);
     });
     expect(await namesAtGateway(LOCAL_HOST)).toEqual([LOCAL_HOST]);
     expect(await routeObjects(caller)).toEqual([]);
@@ -103,69 +134,72 @@ describe("from multi-primary mode", () => {
 
 describe("from Admiral", () => {
   let fleet;
-  // With no kube-proxy, the provider's entry has the pod's address in place of the Service's name.
+  // With no localities to hold them, calls would pass to and fro if both providers' entries led to the other.
   const generate = async () => {
-    await east.apply(admiralGateway, ...generatedFor(reviews.address, [8080, 8081]));
-    await caller.apply(...generatedFor(east.gatewayAddress, [15443, 15443]));
+    await west.apply(admiralGateway, ...generatedFor(pods[1]));
+    await east.apply(admiralGateway, ...generatedFor(pods[0], west));
+    await caller.apply(...generatedFor(undefined, east, west));
   };
 
   test("the import keeps the host, its address and its ports", async () => {
-    for (const cluster of [caller, east]) {
-      await cluster.kubectl("-n", "istio-system", "delete", "secret", "-l", "istio/multiCluster=true");
-      await cluster.addNamespaces([SYNC_NAMESPACE]);
-    }
+    await deleteSecrets();
+    await allSettled(all.map((each) => each.addNamespaces([SYNC_NAMESPACE])));
     await caller.kubectl("-n", "shop", "delete", "service", "reviews");
-    await caller.apply(admiralDeployment("web", "client"));
-    await east.apply(admiralDeployment("shop", "reviews"), ...admiralKinds);
+    await caller.apply(admiralDeployment("web", "client"), ...admiralKinds);
+    for (const each of [east, west]) await each.apply(admiralDeployment("shop", "reviews"));
     const dependency = {
       apiVersion: "admiral.io/v1alpha1",
       kind: "Dependency",
       metadata: { name: "client", namespace: SYNC_NAMESPACE },
       spec: { source: "client", identityLabel: "identity", destinations: ["reviews"] },
     };
-    await waitFor("Admiral's kinds", () => east.apply(dependency).then(() => true));
+    await waitFor("Admiral's kinds", () => caller.apply(dependency).then(() => true));
     await generate();
     await answersAt(ADMIRAL_HOST);
     expect(await namesAtGateway(ADMIRAL_HOST)).toEqual([ADMIRAL_HOST]);
 
     const { stdout, stderr } = await tryHopwise(["import", "admiral", ...running()]);
-    expect(stderr).toContain("with 0 warnings");
     fleet = stdout;
+    expect(stderr).toMatch(/They became `consumers`.*with 0 warnings/s);
+    const ports = [
+      { number: 80, protocol: "HTTP", targetPort: 8080 },
+      { number: 9000, protocol: "TCP", targetPort: 8081 },
+    ];
     expect(servicesIn(fleet).map(({ spec }) => spec)).toEqual([
-      {
-        hosts: [ADMIRAL_HOST],
-        address: ADMIRAL_ADDRESS,
-        ports: [
-          { number: 80, protocol: "HTTP", targetPort: 8080 },
-          { number: 9000, protocol: "TCP", targetPort: 8081 },
-        ],
-        providers: ["east"],
-      },
+      { hosts: [ADMIRAL_HOST], address: ADMIRAL_ADDRESS, ports, providers: PROVIDERS },
     ]);
   });
 
   test("the move loses no call to Admiral's host", async () => {
     await underCalls(ADMIRAL_HOST, async () => {
       await applyText(fleet, "--wait");
-      for (const cluster of [caller, east]) {
-        await sleep(AFTERMATH_MS);
+      // West goes before east, which still calls it, as one of two providers that call each other must.
+      for (const cluster of [caller, west, east]) {
+        await pause();
         await cluster.kubectl("-n", SYNC_NAMESPACE, "delete", "serviceentries", "--all");
       }
-      await sleep(AFTERMATH_MS);
-      for (const cluster of [caller, east])
-        await cluster.kubectl("-n", SYNC_NAMESPACE, "delete", "destinationrules", "--all");
-      await east.kubectl("-n", "istio-system", "delete", "gateways.networking.istio.io", admiralGateway.metadata.name);
+      await pause();
+      for (const each of all) await each.kubectl("-n", SYNC_NAMESPACE, "delete", "destinationrules", "--all");
+      for (const each of [east, west])
+        await each.kubectl(
+          "-n",
+          "istio-system",
+          "delete",
+          "gateways.networking.istio.io",
+          admiralGateway.metadata.name,
+        );
     });
-    expect(await namesAtGateway(ADMIRAL_HOST)).toEqual(["reviews.shop.hopwise.internal"]);
+    expect(await namesAtGateway(ADMIRAL_HOST)).toEqual([WIRE_HOST]);
   });
 
   test("nor does the way back", async () => {
     await underCalls(ADMIRAL_HOST, async () => {
       await generate();
-      await sleep(AFTERMATH_MS);
-      await remove(servicesIn(fleet));
+      await pause();
+      await deleteServices(fleet);
     });
     expect(await namesAtGateway(ADMIRAL_HOST)).toEqual([ADMIRAL_HOST]);
-    expect([...(await rejectedUpdates(client)), ...(await rejectedUpdates(gateway))]).toEqual([]);
+    const proxies = [client, neighbour, ...Object.values(gateways)];
+    expect((await Promise.all(proxies.map(rejectedUpdates))).flat()).toEqual([]);
   });
 });

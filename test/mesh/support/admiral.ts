@@ -54,7 +54,12 @@ export const admiralGateway = istio("Gateway", "istio-system", "istio-multiclust
 });
 
 /** What Admiral generates for a host in one cluster. It offers only port 80, and 9000 is added for calls that nothing retries. */
-export function generatedFor(address, [http, tcp]) {
+export function generatedFor(pod, ...others) {
+  const endpoints = [
+    // With no kube-proxy, the pod's address stands for the Service's name.
+    ...(pod ? [{ address: pod.address, ports: { http: 8080, tcp: 8081 } }] : []),
+    ...others.map(({ gatewayAddress }) => ({ address: gatewayAddress, ports: { http: 15443, tcp: 15443 } })),
+  ];
   return [
     istio("DestinationRule", SYNC_NAMESPACE, `${ADMIRAL_HOST}-default-dr`, {
       host: ADMIRAL_HOST,
@@ -69,7 +74,7 @@ export function generatedFor(address, [http, tcp]) {
         { number: 80, name: "http", protocol: "http" },
         { number: 9000, name: "tcp", protocol: "tcp" },
       ],
-      endpoints: [{ address, ports: { http, tcp }, labels: { "security.istio.io/tlsMode": "istio" } }],
+      endpoints: endpoints.map((each) => ({ ...each, labels: { "security.istio.io/tlsMode": "istio" } })),
     }),
   ];
 }
