@@ -5,7 +5,7 @@ import { startHub } from "../support/hub.ts";
 import { kubeconfigFor } from "../support/kube/edge.ts";
 import { startApiServer } from "../support/kube/objects.ts";
 import { hopwise, Sandbox } from "../support/processes.ts";
-import { CREDENTIAL, identified, meshCluster, remoteSecret, served } from "../support/set-ups.ts";
+import { CREDENTIAL, generatedEntry, identified, meshCluster, remoteSecret, served } from "../support/set-ups.ts";
 
 const sandbox = new Sandbox();
 afterAll(() => sandbox.close());
@@ -59,6 +59,16 @@ it("reads the same from running clusters, only by listing, and does without thei
     stdout: "",
     stderr: expect.stringContaining("refused: no pods"),
   });
+});
+
+it("reads a context, whose Istio serves only the older version of its kinds", async () => {
+  const server = await startApiServer(...EAST, generatedEntry("stage.reviews.global", "240.0.10.1"));
+  const isFirst = () => server.requests.filter(({ plural }) => plural === "serviceentries").length === 1;
+  server.intercept = ({ plural }) =>
+    plural === "serviceentries" && isFirst() ? { status: 404, message: "no v1" } : undefined;
+  const env = { KUBECONFIG: kubeconfigFor(server, sandbox) };
+  expect((await hopwise(["import", "admiral", "--context", "c"], { env })).stdout).toContain("address: 240.0.10.1");
+  expect((await hopwise(["import", "admiral", "--context", "d"], { env })).stderr).toContain('no context named "d"');
 });
 
 it.each([

@@ -38,10 +38,10 @@ beforeAll(async () => {
 afterAll(takeDown);
 
 const running = () => all.flatMap(({ kubeconfig }) => ["--kubeconfig", kubeconfig]);
-const applyText = (text, ...flags) => hopwise(["apply", "-f", "-", ...flags], text);
+const applyText = async (text, ...flags) =>
+  JSON.parse(await hopwise(["apply", "-f", "-", "-o", "json", ...flags], text)).revision;
 const servicesIn = (text) => loadAll(text).filter(({ kind }) => kind !== "Cluster" && kind !== "Network");
-const deleteServices = (text) =>
-  hopwise(["delete", "-f", "-", "--allow-loss", "--wait"], JSON.stringify(servicesIn(text)));
+const revert = (revision) => hopwise(["revert", `${revision}`, "--allow-loss", "--wait"]);
 const tcpTo = (host) => ({ host, port: 9000, tcp: true });
 const pause = () => sleep(AFTERMATH_MS);
 
@@ -81,18 +81,20 @@ async function namesAtGateway(host) {
 }
 
 describe("from multi-primary mode", () => {
-  let fleet;
+  let fleet, revision;
 
   test("the import changes nothing, shows no credential, and gives the same from files", async () => {
     // As Istio's guide has it, so that the name resolves in the caller's cluster.
     await caller.apply(serviceObjects("reviews", pods, SELECTOR)[0]);
+    // This one selects no pod, so it is not imported, and must not fail over with its namespace.
+    for (const each of all) await each.apply(serviceObjects("idle", pods, { app: "idle" })[0]);
     await addSecrets();
     await answersAt(LOCAL_HOST);
     expect(await namesAtGateway(LOCAL_HOST)).toEqual([LOCAL_HOST]);
 
     const before = await Promise.all(all.map(writeRequests));
     const { code, stdout, stderr } = await tryHopwise(["import", "multi-primary", ...running()]);
-    expect([code, stderr]).toEqual([0, expect.stringContaining("with 0 warnings")]);
+    expect([code, stderr]).toEqual([0, expect.stringMatching(/sidecar for shop\/idle.*with 1 warning/s)]);
     expect(await Promise.all(all.map(writeRequests))).toEqual(before);
     expect(stdout + stderr).not.toMatch(/token|certificate/);
     fleet = stdout;
@@ -109,12 +111,13 @@ describe("from multi-primary mode", () => {
       await applyText(await hopwise(["import", "multi-primary", "--clusters-only", ...running()]));
       await allSettled(all.map((cluster) => installEdge(cluster)));
       await settled();
-      await applyText(fleet, "--wait");
+      revision = await applyText(fleet, "--wait");
       await pause();
       await deleteSecrets();
     });
     expect(await namesAtGateway(LOCAL_HOST)).toEqual([WIRE_HOST]);
     await answeredBy(neighbour, tcpTo(LOCAL_HOST), ["east"]);
+    expect((await east.list("virtualservices", "-n", "shop")).flatMap(({ spec }) => spec.hosts)).toEqual([LOCAL_HOST]);
   });
 
   test("nor does the way back", async () => {
@@ -125,7 +128,7 @@ describe("from multi-primary mode", () => {
         return [east, west].every((each) => known.includes(`|9000||${LOCAL_HOST}::${each.gatewayAddress}:15443`));
       });
       await pause();
-      await deleteServices(fleet);
+      await revert(revision);
     });
     expect(await namesAtGateway(LOCAL_HOST)).toEqual([LOCAL_HOST]);
     expect(await routeObjects(caller)).toEqual([]);
@@ -133,7 +136,7 @@ describe("from multi-primary mode", () => {
 });
 
 describe("from Admiral", () => {
-  let fleet;
+  let fleet, revision;
   // With no localities to hold them, calls would pass to and fro if both providers' entries led to the other.
   const generate = async () => {
     await west.apply(admiralGateway, ...generatedFor(pods[1]));
@@ -172,7 +175,7 @@ describe("from Admiral", () => {
 
   test("the move loses no call to Admiral's host", async () => {
     await underCalls(ADMIRAL_HOST, async () => {
-      await applyText(fleet, "--wait");
+      revision = await applyText(fleet, "--wait");
       // West goes before east, which still calls it, as one of two providers that call each other must.
       for (const cluster of [caller, west, east]) {
         await pause();
@@ -196,7 +199,7 @@ describe("from Admiral", () => {
     await underCalls(ADMIRAL_HOST, async () => {
       await generate();
       await pause();
-      await deleteServices(fleet);
+      await revert(revision);
     });
     expect(await namesAtGateway(ADMIRAL_HOST)).toEqual([ADMIRAL_HOST]);
     const proxies = [client, neighbour, ...Object.values(gateways)];

@@ -15,7 +15,13 @@ export async function dumpCluster(client: KubeClient, origin: Origin, istioNames
     };
     // Few may read Secrets, and the import says what it assumes without them.
     const noneOn = query.resource === SECRETS ? [403] : [404];
-    lists.push([...(await listOnce(client, { query, pick, noneOn })).values()]);
+    let items = await listOnce(client, { query, pick, noneOn });
+    // Before 1.22 Istio has no v1, and its objects must not pass for absent.
+    if (items.size === 0 && query.resource.apiVersion === "networking.istio.io/v1") {
+      const resource = { ...query.resource, apiVersion: "networking.istio.io/v1alpha3" };
+      items = await listOnce(client, { query: { resource }, pick, noneOn });
+    }
+    lists.push([...items.values()]);
   }
   return lists.flat();
 }
