@@ -51,5 +51,5 @@ export {
 } from "./status/status.ts";
 export { troublesOf, type Troubles } from "./status/troubles.ts";
 export { readDump } from "./import/files.ts";
-export { importFleet, type ImportOptions } from "./import/fleet.ts";
+export { importFleet, type FleetImportOptions } from "./import/fleet.ts";
 export { importQueries, readFound, type ClusterDump, type FoundObject, type Origin } from "./import/objects.ts";

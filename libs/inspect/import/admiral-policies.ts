@@ -15,7 +15,7 @@ export interface HostPolicy {
   readonly targets: readonly { readonly region: string; readonly weight: number }[];
 }
 
-export interface Rank {
+export interface ProviderRank {
   readonly priority?: number | undefined;
   readonly weight?: number | undefined;
 }
@@ -98,7 +98,7 @@ export function ranksUnder(
   providers: readonly Site[],
   regionOf: (site: Site) => string | undefined,
   findings: Finding[],
-): Map<Site, Rank> {
+): Map<Site, ProviderRank> {
   const regions = targets.map((each) => ({
     ...each,
     sites: providers.filter((site) => regionOf(site) === each.region),
@@ -119,7 +119,7 @@ export function ranksUnder(
     served.map(({ weight, sites }) => ({ weight, parts: sites.length })),
     MOST_WEIGHT,
   );
-  const ranks = new Map<Site, Rank>(providers.map((site) => [site, { priority: 1 }]));
+  const ranks = new Map<Site, ProviderRank>(providers.map((site) => [site, { priority: 1 }]));
   for (const [at, { sites }] of served.entries())
     for (const site of sites) ranks.set(site, { weight: served.length > 1 ? weights[at] : undefined });
   const overruled = providers.filter((site) => served.length > 1 || ranks.get(site)?.priority);

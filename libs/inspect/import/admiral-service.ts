@@ -2,7 +2,7 @@ import { isIPv4 } from "node:net";
 import { listed, sameData, sortedUnique } from "#base";
 import { placeKey } from "#platform";
 import { inferProtocol, localHost, type Finding, type ServedPort, type ServiceFacts } from "#model";
-import type { Rank } from "./admiral-policies.ts";
+import type { ProviderRank } from "./admiral-policies.ts";
 import { ROLLOUT_HASH, type AdmiralWorkload } from "./admiral-workloads.ts";
 import type { Found } from "./objects.ts";
 import { draft, notImported, type Draft } from "./plan.ts";
@@ -17,7 +17,7 @@ export interface AdmiralHost {
   readonly serving: readonly [Serving, ...Serving[]];
   /** Those that Admiral has generated for it, in any cluster. */
   readonly entries: readonly NonNullable<Found<"ServiceEntry">["spec"]>[];
-  readonly ranks: ReadonlyMap<Site, Rank>;
+  readonly ranks: ReadonlyMap<Site, ProviderRank>;
   /** Absent: every cluster. */
   readonly consumers: readonly string[] | undefined;
 }

@@ -1,7 +1,7 @@
 import { getOrCreate, groupBy, indexBy, listed, sortedBy, sortedUnique } from "#base";
 import { placeKey } from "#platform";
 import { OWN_NAMESPACE, serviceKey, type Finding } from "#model";
-import { hostPoliciesOf, ranksUnder, type Rank } from "./admiral-policies.ts";
+import { hostPoliciesOf, ranksUnder, type ProviderRank } from "./admiral-policies.ts";
 import { admiralService, type Serving } from "./admiral-service.ts";
 import { admiralWorkloadsIn, type AdmiralNaming, type AdmiralWorkload } from "./admiral-workloads.ts";
 import { hasGateway } from "./clusters.ts";
@@ -64,7 +64,7 @@ export function planAdmiral(sites: readonly Site[], everywhere: readonly Site[],
         continue;
       }
       const policy = policies.get(main)?.get(host);
-      const ranks = policy ? ranksUnder(host, policy, providers, regionOf, findings) : new Map<Site, Rank>();
+      const ranks = policy ? ranksUnder(host, policy, providers, regionOf, findings) : new Map<Site, ProviderRank>();
       const named = consumers.length < sites.length ? namesOf(consumers) : undefined;
       const described = { host, serving, entries: entries.map(({ spec }) => spec), ranks, consumers: named };
       const service = admiralService(described, (key) => !taken.has(key), findings);

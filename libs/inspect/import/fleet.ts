@@ -10,7 +10,7 @@ import type { ClusterDump, Origin } from "./objects.ts";
 import { importedOtherwise, notImported, type Draft } from "./plan.ts";
 import { sitesOf, type Site } from "./site.ts";
 
-export interface ImportOptions extends ScopeOptions, AdmiralNaming {
+export interface FleetImportOptions extends ScopeOptions, AdmiralNaming {
   /** Only Networks and Clusters, so that the edges can join before any call is touched. */
   readonly clustersOnly?: boolean;
 }
@@ -24,7 +24,7 @@ export interface ImportedFleet {
 /** Wide, since only clashes between fixed addresses and hosts are of interest. */
 const ANY_RANGE = "241.0.0.0/8";
 
-export function importFleet(origin: Origin, dumps: readonly ClusterDump[], options: ImportOptions): ImportedFleet {
+export function importFleet(origin: Origin, dumps: readonly ClusterDump[], options: FleetImportOptions): ImportedFleet {
   const everywhere = sitesOf(dumps, options);
   const sites = everywhere.filter(({ seen }) => seen.mesh.settings);
   const others = everywhere.filter((site) => !sites.includes(site));

@@ -1,13 +1,13 @@
 import { delimiter, parse, resolve } from "node:path";
 import { counted, Failure, invalidInput, toYaml, type Problem } from "#base";
 import { loadSources } from "#model";
-import { importFleet, readDump, type ClusterDump, type ImportOptions, type Origin } from "#inspect";
+import { importFleet, readDump, type ClusterDump, type FleetImportOptions, type Origin } from "#inspect";
 import { asOperator, type KubeconfigChoice } from "../../edge/kubernetes/as-operator.ts";
 import { dumpCluster } from "../../edge/kubernetes/checkup/dump.ts";
 import { asList, print, write, type Format } from "../output.ts";
 import { say, sayFindings } from "../terminal.ts";
 
-interface Options extends ImportOptions {
+interface Options extends FleetImportOptions {
   readonly file?: readonly string[];
   readonly kubeconfig?: readonly string[];
   readonly context?: readonly string[];
