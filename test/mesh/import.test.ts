@@ -31,7 +31,9 @@ beforeAll(async () => {
   [{ caller, east, west }, all, { client, gateways }] = [lab.clusters, Object.values(lab.clusters), lab];
   [neighbour, ...pods] = await allSettled([
     Pod.start(east, { name: "client", namespace: "web", host: 10, labels: { app: "client" } }),
-    ...[east, west].map((each) => Pod.start(each, { name: "reviews", namespace: "shop", host: 11, labels: SELECTOR })),
+    ...[east, west].map((each) =>
+      Pod.start(each, { name: `reviews-${each.name}`, namespace: "shop", host: 11, labels: SELECTOR }),
+    ),
   ]);
   for (const pod of pods) await addService("reviews", [pod], SELECTOR);
 });

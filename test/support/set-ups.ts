@@ -30,7 +30,12 @@ export function meshCluster(
   const front = gateway
     ? gatewayService({}, [{ ip: `192.0.2.${number}` }])
     : service("istiod", {}, { namespace: "istio-system" });
-  return [...base, front, ...objects].map(withVersion);
+  // As a Deployment's are, pods are named differently in each cluster. A StatefulSet's end in a number.
+  const named = (each) =>
+    each.kind === "Pod" && !/-\d+$/.test(each.metadata.name)
+      ? { ...each, metadata: { ...each.metadata, name: `${each.metadata.name}-${name}` } }
+      : each;
+  return [...base, front, ...objects].map(named).map(withVersion);
 }
 
 export const served = (name, spec = {}, namespace = "shop") => [

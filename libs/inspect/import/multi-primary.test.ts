@@ -1,6 +1,6 @@
 import { describe, expect, it } from "vitest";
 import { imported, matching } from "../../../test/support/imports.ts";
-import { istio, passthroughGateway, service } from "../../../test/support/kube/objects.ts";
+import { istio, passthroughGateway, pod, service } from "../../../test/support/kube/objects.ts";
 import { meshCluster, remoteSecret, served, withMeshNetworks } from "../../../test/support/set-ups.ts";
 
 const pair = (east, west, options = {}) =>
@@ -9,6 +9,7 @@ const pair = (east, west, options = {}) =>
     west: meshCluster("west", 2, [remoteSecret("east"), ...west], options),
   });
 const [REVIEWS, STUB] = [served("reviews"), [service("reviews")]];
+const STATEFUL = [...STUB, pod("reviews-0", "reviews")];
 
 describe("clusters and networks", () => {
   it("follow the remote secrets, one way, and leave addresses to the edges", () => {
@@ -110,6 +111,7 @@ describe("a Service", () => {
     ["is exported to some", REVIEWS, [hidden], {}, /exportTo/],
     ["has only UDP", served("reviews", { ports: [{ port: 53, protocol: "UDP" }] }), STUB, {}, /no TCP port/],
     ["has no gateway before it", REVIEWS, STUB, { gateway: false, network: "" }, /No east-west gateway .* in east/],
+    ["has pods of one name in both", STATEFUL, STATEFUL, {}, /Two clusters have a pod shop\/reviews-0/],
     ["has no pods", STUB, STUB, {}, /sidecar for shop\/reviews/],
   ])("that %s is left out, with the reason", (_, east, west, options, warning) => {
     const { specs, warnings } = pair(east, west, options);

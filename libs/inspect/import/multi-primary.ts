@@ -20,7 +20,7 @@ interface Mesh extends MeshLinks {
 }
 
 interface SiteTraits {
-  readonly served: ReadonlySet<string>;
+  readonly served: ReadonlyMap<string, readonly string[]>;
   readonly isLocal: (host: string) => boolean;
   readonly capturesDns: boolean;
 }
@@ -82,20 +82,20 @@ export function planMultiPrimary(sites: readonly Site[]): ImportPlan {
   return { ...mesh, services: [...workspaceFor(namespaces), ...services], hosts, findings };
 }
 
-/** The Services that have a pod with a sidecar, in a namespace that Istio looks at. */
-function servedIn({ view, seen: { mesh } }: Site): Set<string> {
+/** By Service, its pods that have a sidecar, where there are some and Istio looks at the namespace. */
+function servedIn({ view, seen: { mesh } }: Site): Map<string, string[]> {
   const pods = groupBy(
-    [...view.pods.values()].filter(({ hasSidecar }) => hasSidecar),
-    ({ namespace }) => namespace,
+    [...view.pods].filter(([, pod]) => pod.hasSidecar),
+    ([, pod]) => pod.namespace,
   );
-  const served = [...view.services].filter(
-    ([, { namespace, type, selector }]) =>
-      type !== "ExternalName" &&
-      Object.keys(selector).length > 0 &&
-      (!mesh.settings || isDiscovered(mesh.settings, view.namespaces.get(`/${namespace}`)?.labels ?? {})) &&
-      pods.get(namespace)?.some(({ labels }) => matchesLabels(selector, labels)),
-  );
-  return new Set(served.map(([key]) => key));
+  const served = new Map<string, string[]>();
+  for (const [key, { namespace, type, selector }] of view.services) {
+    if (type === "ExternalName" || Object.keys(selector).length === 0) continue;
+    if (mesh.settings && !isDiscovered(mesh.settings, view.namespaces.get(`/${namespace}`)?.labels ?? {})) continue;
+    const own = pods.get(namespace)?.flatMap(([name, { labels }]) => (matchesLabels(selector, labels) ? name : []));
+    if (own?.length) served.set(key, own);
+  }
+  return served;
 }
 
 function traitsOf(site: Site): SiteTraits {
@@ -123,7 +123,7 @@ function sharingOf({ sites, watched, traits }: Mesh, key: string): Shared | unde
 
 /** Why applying it would change or break calls that work today. */
 function obstacleTo(
-  { sites, rules, standings }: Mesh,
+  { sites, rules, standings, watched, traits }: Mesh,
   key: string,
   { providers, consumers }: Shared,
 ): Finding | undefined {
@@ -136,6 +136,20 @@ function obstacleTo(
     return left(
       `No east-west gateway with an address was found in ${listed(namesOf(closed))}, and Hopwise needs one even within a network.`,
       "Install one, or name yours with --gateway-selector, and import again.",
+    );
+  }
+  // For ServiceEntries, istiod keeps one pod for each namespace and name, of whichever cluster it heard from last.
+  const [twin] = providers.flatMap(
+    (site) =>
+      traits
+        .get(site)
+        ?.served.get(key)
+        ?.filter((pod) => watched.get(site)?.some(({ view }) => view.pods.has(pod))) ?? [],
+  );
+  if (twin !== undefined) {
+    return left(
+      `Two clusters have a pod ${twin}, and an istiod that watches both may then miss its own for Hopwise's entries.`,
+      "Give the pods different names, or share it with a GlobalService once the secrets are gone and istiod has restarted.",
     );
   }
   const unfit = providers
