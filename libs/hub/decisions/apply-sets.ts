@@ -1,18 +1,8 @@
-import { Failure, invalidInput, sortKeys } from "#base";
-import { allResources, APPLY_SET_ANNOTATION, resourceAt, resourceKey, type Fleet, type Resource } from "#model";
+import { Failure, invalidInput } from "#base";
+import { allResources, APPLY_SET_ANNOTATION, resourceAt, resourceKey, type Fleet } from "#model";
 import type { Access } from "../rbac/access.ts";
 import type { Request } from "./decide-resources.ts";
-
-/** A resource names its set itself, so a rollback restores that too, and a deletion leaves nothing behind. */
-
-export function applySetOf(resource: Resource | undefined): string | undefined {
-  return resource?.metadata.annotations?.[APPLY_SET_ANNOTATION];
-}
-
-export function inApplySet(resource: Resource, name: string): Resource {
-  const annotations = { ...resource.metadata.annotations, [APPLY_SET_ANNOTATION]: name };
-  return sortKeys({ ...resource, metadata: { ...resource.metadata, annotations } } as Resource);
-}
+import { applySetOf, inApplySet } from "./standing.ts";
 
 /** An apply of all that a set has. To prune is to delete its other members, of those that the caller may know of. */
 export function asApplySet(

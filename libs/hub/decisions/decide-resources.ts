@@ -1,17 +1,17 @@
 import { counted, Failure, invalidInput, listed, type Problem } from "#base";
 import { asResourceKey, isKeyOf, parseObjectName, type ResourceKey } from "#model";
 import { descendantsOf, etagOf, isWithin, keyHasTrait, organizationOf, parentScope, parseResourceKey } from "#model";
-import { placeOfKey, resourceAt, resourceKey, resourcesOf, scopeOfKey, type Fleet } from "#model";
+import { placeOfKey, resourceAt, resourceKey, scopeOfKey, type Fleet } from "#model";
 import type { Resource, VipRange } from "#model";
 import { conflictsIn } from "#mesh";
 import type { Access } from "../rbac/access.ts";
 import { authorize, demandDeletion } from "../rbac/changes.ts";
-import { applySetOf, inApplySet } from "./apply-sets.ts";
 import { refuseCostly, refuseTooManyHosts } from "./costs.ts";
 import { refuseOpenedCanaries } from "./decide-canaries.ts";
 import { changeResources, type ResourceChange } from "./decide-fleet.ts";
 import { refuseBrokenRules } from "./decide-rules.ts";
 import { endAccess } from "./decide-subjects.ts";
+import { withStanding } from "./standing.ts";
 import type { Transaction } from "./transaction.ts";
 import { refuseUndeliverable } from "./undeliverable.ts";
 
@@ -63,19 +63,6 @@ export function decideChange(tx: Transaction, access: Access, request: Request, 
     if (!(error instanceof Failure) || error.problems.length === 0) throw error;
     throw new Failure(error.code, error.message, { problems: error.problems.map((each) => masked(each, access)) });
   }
-}
-
-/**
- * A file that is silent about a cordon or an apply set leaves it: applying the fleet again must not send calls to a cluster
- * that is switched off. An etag shows that they were seen.
- */
-function withStanding(fleet: Fleet, given: Resource, etags: ReadonlyMap<string, string>): Resource {
-  const before = etags.has(resourceKey(given)) ? undefined : resourceAt(fleet, resourceKey(given));
-  const set = applySetOf(given) === undefined ? applySetOf(before) : undefined;
-  const put = set === undefined ? given : inApplySet(given, set);
-  if (put.kind !== "Cluster" || put.spec.cordon || !before) return put;
-  const cordon = resourcesOf(fleet, "Cluster").get(put.metadata.name)?.spec.cordon;
-  return cordon ? { ...put, spec: { ...put.spec, cordon } } : put;
 }
 
 export function stale(object: string): Failure {

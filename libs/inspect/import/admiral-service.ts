@@ -1,7 +1,7 @@
 import { isIPv4 } from "node:net";
 import { listed, sameData, sortedUnique } from "#base";
 import { placeKey } from "#platform";
-import { inferProtocol, localHost, type Finding, type ServedPort, type ServiceFacts } from "#model";
+import { inferProtocol, localHost, serviceKey, type Finding, type ServedPort, type ServiceFacts } from "#model";
 import type { ProviderRank } from "./admiral-policies.ts";
 import { ROLLOUT_HASH, type AdmiralWorkload } from "./admiral-workloads.ts";
 import type { Found } from "./objects.ts";
@@ -71,7 +71,10 @@ export function admiralService(
   }
   const name = isOneService ? first.service.name : asLabel(host);
   const providers = [...new Map(serving.map((each) => [each.site, each])).values()].map(({ site, service }) => {
-    const entry = { ...ranks.get(site), backend: hasBackends ? localHost(placeKey(service)) : undefined };
+    const entry = {
+      ...ranks.get(site),
+      backend: hasBackends ? localHost(serviceKey(service.namespace, service.name)) : undefined,
+    };
     return Object.values(entry).some(Boolean) ? { cluster: site.name, ...entry } : site.name;
   });
   return draft(

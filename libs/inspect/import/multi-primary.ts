@@ -1,6 +1,7 @@
 import { getOrCreate, groupBy, listed, sortedUnique } from "#base";
 import { matchesLabels } from "#platform";
 import { DEFAULT_SUFFIX, defaultHost, localHost, OWN_NAMESPACE, parseServiceKey, type Finding } from "#model";
+import { asServiceKey, type ServiceKey } from "#model";
 import { isDiscovered } from "#istio";
 import { hasGateway } from "./clusters.ts";
 import { clusterLocalTest } from "./installation.ts";
@@ -36,7 +37,7 @@ export function planMultiPrimary(sites: readonly Site[]): ImportPlan {
   const mesh: Mesh = { ...meshLinksOf(sites), sites, rules: usersRulesIn(sites), traits };
   const findings = [...mesh.findings];
   const system = new Set(["kube-system", OWN_NAMESPACE, ...sites.map(({ scope }) => scope.istioNamespace)]);
-  const keys = sortedUnique(sites.flatMap(({ services }) => [...services.keys()])).filter(
+  const keys = sortedUnique(sites.flatMap(({ services }) => [...services.keys()].map(asServiceKey))).filter(
     (key) => !system.has(parseServiceKey(key).namespace),
   );
   const shared = new Map(
@@ -110,7 +111,7 @@ function traitsOf(site: Site): SiteTraits {
 }
 
 /** Undefined where no call to it leaves a cluster. */
-function sharingOf({ sites, watched, traits }: Mesh, key: string): Shared | undefined {
+function sharingOf({ sites, watched, traits }: Mesh, key: ServiceKey): Shared | undefined {
   const serving = sites.filter((site) => traits.get(site)?.served.has(key));
   const open = sites.filter((site) => !traits.get(site)?.isLocal(localHost(key)));
   const callers = open.filter((site) => serving.some((each) => watched.get(site)?.includes(each)));
@@ -124,7 +125,7 @@ function sharingOf({ sites, watched, traits }: Mesh, key: string): Shared | unde
 /** Why applying it would change or break calls that work today. */
 function obstacleTo(
   { sites, rules, standings, watched, traits }: Mesh,
-  key: string,
+  key: ServiceKey,
   { providers, consumers }: Shared,
 ): Finding | undefined {
   const left = (reason: string, fix: string): Finding =>
@@ -180,7 +181,11 @@ function obstacleTo(
   return undefined;
 }
 
-function* differencesOf({ rules, traits }: Mesh, key: string, { providers, consumers }: Shared): Generator<Finding> {
+function* differencesOf(
+  { rules, traits }: Mesh,
+  key: ServiceKey,
+  { providers, consumers }: Shared,
+): Generator<Finding> {
   const [object, local, host] = [`Service/${key}`, localHost(key), defaultHost(key, DEFAULT_SUFFIX)];
   if (providers.some(({ view }) => view.services.get(key)?.headless)) {
     yield notImported(
@@ -215,7 +220,7 @@ function* differencesOf({ rules, traits }: Mesh, key: string, { providers, consu
 }
 
 /** A workspace fails over all the Services that two of its clusters have, unless they are declared. */
-function keptLocal(sites: readonly Site[], key: string): Draft[] {
+function keptLocal(sites: readonly Site[], key: ServiceKey): Draft[] {
   const having = sites.filter(({ services }) => services.get(key)?.facts && !services.get(key)?.facts?.unshareable);
   const { namespace, name } = parseServiceKey(key);
   const description = "With no consumers, its local name does not fail over.";
