@@ -108,6 +108,7 @@ export class HopWatcher {
 
   async run(signal: AbortSignal): Promise<void> {
     for (; !signal.aborted; await sleep(TICK_MS, signal)) this.tick();
+    // No tick will come to end a proof's wait for its turn.
     this.#lent = -Infinity;
   }
 

@@ -39,6 +39,8 @@ export class KubernetesSink implements Sink {
   #fitted: { desiredSet: DesiredSet; surroundings: ClusterTraits; objects: IstioObject[] } | undefined;
   #resolved: { from: readonly IstioObject[]; answers: DnsAnswers; objects: IstioObject[] } | undefined;
   #applyStatus: ApplyStatus = { refusals: [] };
+  /** With the gateway's progress. Each that is told is a record in the hub's log. */
+  #told: ApplyStatus = this.#applyStatus;
   #lastPass: Promise<unknown> = Promise.resolve();
   #applying = false;
   #dueAt = Infinity;
@@ -48,7 +50,7 @@ export class KubernetesSink implements Sink {
     this.#names = new HostResolver({ ...options, onChange: () => this.recheck() });
     for (const informer of this.#informers()) informer.onChange(() => this.recheck());
     options.watcher?.onChange(() => this.recheck());
-    options.proof?.onChange(() => this.#applying || this.#tell());
+    options.proof?.onChange(() => this.#applying || sameData(this.#status(), this.#told) || this.#tell());
   }
 
   async apply(desiredSet: DesiredSet): Promise<ApplyStatus> {
@@ -57,7 +59,7 @@ export class KubernetesSink implements Sink {
     this.#adopt(await this.#afterLastPass(desiredSet));
     this.#applying = false;
     this.#stirred.ring();
-    return this.#status();
+    return (this.#told = this.#status());
   }
 
   standDown(): void {
@@ -100,7 +102,8 @@ export class KubernetesSink implements Sink {
   }
 
   #tell(): void {
-    for (const listener of this.#listeners) listener(this.#status());
+    this.#told = this.#status();
+    for (const listener of this.#listeners) listener(this.#told);
   }
 
   #informers(): Pick<Informer<object>, "items" | "problem" | "onChange">[] {
