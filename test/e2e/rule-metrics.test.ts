@@ -13,6 +13,7 @@ import { example, mustApply, tryApply } from "../support/rules.ts";
 import { scriptedEdge } from "../support/scripted.ts";
 
 const MONITORING = join(ROOT, "infra/monitoring");
+const TLS_METRIC = "hopwise_api_certificate_expiry_seconds";
 const hasPrometheus = process.env.CI || spawnSync("promtool", ["--version"]).status === 0;
 if (!hasPrometheus) console.warn("Skipping the tests that need Prometheus: infra/install-test-parts.sh installs it.");
 
@@ -110,7 +111,8 @@ describe.skipIf(!hasPrometheus)("a real Prometheus", () => {
     const { groups } = load(readFileSync(join(MONITORING, "alerts.yaml"), "utf8"));
     for (const { expr } of [...panels.flatMap(({ targets }) => targets), ...groups[0].rules]) {
       await query(expr.replaceAll("$job", "hopwise").replaceAll("$__rate_interval", "1m"));
-      for (const name of expr.match(/\b(hopwise|process|nodejs)_\w+/g))
+      // This hub serves no TLS. api.test.ts scrapes that metric from one that does.
+      for (const name of expr.match(/\b(hopwise|process|nodejs)_\w+/g).filter((name) => name !== TLS_METRIC))
         expect(exposed).toContain(`# TYPE ${name.replace(/_(bucket|count)$/, "")} `);
     }
   });
