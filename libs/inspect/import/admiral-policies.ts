@@ -4,7 +4,7 @@ import type { Finding } from "#model";
 import type { AdmiralNaming, AdmiralWorkload } from "./admiral-workloads.ts";
 import type { Found } from "./objects.ts";
 import { namesOf, notImported } from "./plan.ts";
-import type { Site } from "./site.ts";
+import type { MemberCluster } from "./member-cluster.ts";
 
 type Policy = Found<"GlobalTrafficPolicy">;
 
@@ -24,7 +24,7 @@ const MOST_WEIGHT = 10_000;
 
 /** By host: a workload's own, and those that a `dnsPrefix` adds. */
 export function hostPoliciesOf(
-  sites: readonly Site[],
+  members: readonly MemberCluster[],
   workloads: readonly AdmiralWorkload[],
   naming: AdmiralNaming,
   findings: Finding[],
@@ -38,7 +38,7 @@ export function hostPoliciesOf(
   };
   const byHost = new Map<string, Map<string, HostPolicy>>();
   for (const [host, rivals] of groupBy(
-    sites.flatMap((site) => site.all("GlobalTrafficPolicy")),
+    members.flatMap((member) => member.all("GlobalTrafficPolicy")),
     hostOf,
   )) {
     const [policy] = rivals.sort(byPrecedence);
@@ -95,15 +95,15 @@ function byPrecedence({ metadata: a }: Policy, { metadata: b }: Policy): number 
 export function ranksUnder(
   host: string,
   { object, targets }: HostPolicy,
-  providers: readonly Site[],
-  regionOf: (site: Site) => string | undefined,
+  providers: readonly MemberCluster[],
+  regionOf: (member: MemberCluster) => string | undefined,
   findings: Finding[],
-): Map<Site, ProviderRank> {
+): Map<MemberCluster, ProviderRank> {
   const regions = targets.map((each) => ({
     ...each,
-    sites: providers.filter((site) => regionOf(site) === each.region),
+    members: providers.filter((member) => regionOf(member) === each.region),
   }));
-  const served = regions.filter(({ sites }) => sites.length > 0);
+  const served = regions.filter(({ members }) => members.length > 0);
   if (served.length < regions.length) {
     const empty = regions.filter((each) => !served.includes(each)).map(({ region }) => region);
     findings.push(
@@ -116,13 +116,13 @@ export function ranksUnder(
   }
   if (served.length === 0) return new Map();
   const weights = weightPerPart(
-    served.map(({ weight, sites }) => ({ weight, parts: sites.length })),
+    served.map(({ weight, members }) => ({ weight, parts: members.length })),
     MOST_WEIGHT,
   );
-  const ranks = new Map<Site, ProviderRank>(providers.map((site) => [site, { priority: 1 }]));
-  for (const [at, { sites }] of served.entries())
-    for (const site of sites) ranks.set(site, { weight: served.length > 1 ? weights[at] : undefined });
-  const overruled = providers.filter((site) => served.length > 1 || ranks.get(site)?.priority);
+  const ranks = new Map<MemberCluster, ProviderRank>(providers.map((member) => [member, { priority: 1 }]));
+  for (const [at, { members }] of served.entries())
+    for (const member of members) ranks.set(member, { weight: served.length > 1 ? weights[at] : undefined });
+  const overruled = providers.filter((member) => served.length > 1 || ranks.get(member)?.priority);
   if (overruled.length > 0) {
     findings.push(
       notImported(

@@ -6,7 +6,7 @@ import type { ProviderRank } from "./admiral-policies.ts";
 import { ROLLOUT_HASH, type AdmiralWorkload } from "./admiral-workloads.ts";
 import type { Found } from "./objects.ts";
 import { draft, notImported, type Draft } from "./plan.ts";
-import { asLabel, type Site } from "./site.ts";
+import { asLabel, type MemberCluster } from "./member-cluster.ts";
 
 export type Serving = AdmiralWorkload & { readonly service: ServiceFacts };
 
@@ -17,7 +17,7 @@ export interface AdmiralHost {
   readonly serving: readonly [Serving, ...Serving[]];
   /** Those that Admiral has generated for it, in any cluster. */
   readonly entries: readonly NonNullable<Found<"ServiceEntry">["spec"]>[];
-  readonly ranks: ReadonlyMap<Site, ProviderRank>;
+  readonly ranks: ReadonlyMap<MemberCluster, ProviderRank>;
   /** Absent: every cluster. */
   readonly consumers: readonly string[] | undefined;
 }
@@ -70,12 +70,12 @@ export function admiralService(
     findings.push(notImported(`Host/${host}`, message, "Restart callers that keep a resolved address for good."));
   }
   const name = isOneService ? first.service.name : asLabel(host);
-  const providers = [...new Map(serving.map((each) => [each.site, each])).values()].map(({ site, service }) => {
+  const providers = [...new Map(serving.map((each) => [each.member, each])).values()].map(({ member, service }) => {
     const entry = {
-      ...ranks.get(site),
+      ...ranks.get(member),
       backend: hasBackends ? localHost(serviceKey(service.namespace, service.name)) : undefined,
     };
-    return Object.values(entry).some(Boolean) ? { cluster: site.name, ...entry } : site.name;
+    return Object.values(entry).some(Boolean) ? { cluster: member.name, ...entry } : member.name;
   });
   return draft(
     "GlobalService",

@@ -3,7 +3,7 @@ import { matchesLabels, placeKey } from "#platform";
 import type { Finding, Labels, ServiceFacts } from "#model";
 import type { Found } from "./objects.ts";
 import { importedOtherwise } from "./plan.ts";
-import type { Site } from "./site.ts";
+import type { MemberCluster } from "./member-cluster.ts";
 
 /** The settings of Admiral's controller that its hosts depend on. */
 export interface AdmiralNaming {
@@ -14,7 +14,7 @@ export interface AdmiralNaming {
 
 /** A Deployment or an Argo Rollout that has an identity. */
 export interface AdmiralWorkload {
-  readonly site: Site;
+  readonly member: MemberCluster;
   readonly object: string;
   readonly namespace: string;
   /** In lower case, as in its host. */
@@ -34,8 +34,12 @@ const INBOUND_PORTS = "traffic.sidecar.istio.io/includeInboundPorts";
 /** Argo adds it to the selectors of a Rollout's Services, and changes it at each release. */
 export const ROLLOUT_HASH = "rollouts-pod-template-hash";
 
-export function admiralWorkloadsIn(site: Site, naming: AdmiralNaming, findings: Finding[]): AdmiralWorkload[] {
-  const ignored = site.all("Namespace").filter(({ metadata }) => metadata.annotations?.[IGNORE] === "true");
+export function admiralWorkloadsIn(
+  member: MemberCluster,
+  naming: AdmiralNaming,
+  findings: Finding[],
+): AdmiralWorkload[] {
+  const ignored = member.all("Namespace").filter(({ metadata }) => metadata.annotations?.[IGNORE] === "true");
   const workloadOf = (kind: string, { metadata, spec }: Found<"Deployment">): AdmiralWorkload[] => {
     const { namespace = "default" } = metadata;
     const { labels = {}, annotations = {} } = spec?.template?.metadata ?? {};
@@ -47,7 +51,7 @@ export function admiralWorkloadsIn(site: Site, naming: AdmiralNaming, findings: 
     if (!identity || isIgnored) return [];
     const object = `${kind}/${placeKey(metadata)}`;
     if (annotations[INJECT] !== "true") {
-      const message = `In ${site.name} its pods lack the annotation ${INJECT}, so Admiral passes over it, and so does the import.`;
+      const message = `In ${member.name} its pods lack the annotation ${INJECT}, so Admiral passes over it, and so does the import.`;
       findings.push(importedOtherwise(object, message, "To share it, write a GlobalService."));
       return [];
     }
@@ -59,8 +63,8 @@ export function admiralWorkloadsIn(site: Site, naming: AdmiralNaming, findings: 
       ofNamespace ||
       "default"
     ).toLowerCase();
-    const service = serviceFor(site, namespace, labels);
-    const ports = (service && site.view.services.get(placeKey(service))?.ports) ?? [];
+    const service = serviceFor(member, namespace, labels);
+    const ports = (service && member.view.services.get(placeKey(service))?.ports) ?? [];
     const inbound = annotations[INBOUND_PORTS]?.split(",").map(Number) ?? [];
     const isInbound = ({ port }: (typeof ports)[number]): boolean =>
       service?.ports.some(({ number, targetPort }) => number === port && inbound.includes(targetPort)) ?? false;
@@ -70,7 +74,7 @@ export function admiralWorkloadsIn(site: Site, naming: AdmiralNaming, findings: 
     ];
     return [
       {
-        site,
+        member,
         object,
         namespace,
         identity,
@@ -83,12 +87,12 @@ export function admiralWorkloadsIn(site: Site, naming: AdmiralNaming, findings: 
     ];
   };
   return (["Deployment", "Rollout"] as const).flatMap((kind) =>
-    site.all(kind).flatMap((each) => workloadOf(kind, each)),
+    member.all(kind).flatMap((each) => workloadOf(kind, each)),
   );
 }
 
 /** Of several, the one that leads to the released version. */
-function serviceFor({ services }: Site, namespace: string, labels: Labels): ServiceFacts | undefined {
+function serviceFor({ services }: MemberCluster, namespace: string, labels: Labels): ServiceFacts | undefined {
   const matching = [...services.values()].flatMap(({ facts }) => {
     if (facts?.namespace !== namespace || facts.unshareable) return [];
     return matchesLabels(facts.selector, { ...labels, [ROLLOUT_HASH]: facts.selector[ROLLOUT_HASH] ?? "" })

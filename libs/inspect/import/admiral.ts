@@ -7,7 +7,7 @@ import { admiralWorkloadsIn, type AdmiralNaming, type AdmiralWorkload } from "./
 import { hasGateway } from "./clusters.ts";
 import type { Found } from "./objects.ts";
 import { draft, importedOtherwise, namesOf, notImported, type Draft, type ImportPlan } from "./plan.ts";
-import { asLabel, type Site } from "./site.ts";
+import { asLabel, type MemberCluster } from "./member-cluster.ts";
 import { describeRule, usersRulesIn } from "./users-rules.ts";
 
 const FORMER_REGION_LABEL = "failure-domain.beta.kubernetes.io/region";
@@ -22,22 +22,26 @@ const OTHER_KINDS = {
 } as const;
 
 interface Generated {
-  readonly site: Site;
+  readonly member: MemberCluster;
   readonly spec: NonNullable<Found<"ServiceEntry">["spec"]>;
 }
 
 /** `everywhere` has the cluster of Admiral's controller too, which holds the Dependencies and may have no Istio. */
-export function planAdmiral(sites: readonly Site[], everywhere: readonly Site[], naming: AdmiralNaming): ImportPlan {
+export function planAdmiral(
+  members: readonly MemberCluster[],
+  everywhere: readonly MemberCluster[],
+  naming: AdmiralNaming,
+): ImportPlan {
   const findings: Finding[] = [];
-  const workloads = sites.flatMap((site) => admiralWorkloadsIn(site, naming, findings));
+  const workloads = members.flatMap((member) => admiralWorkloadsIn(member, naming, findings));
   const policies = hostPoliciesOf(everywhere, workloads, naming, findings);
   const generated = indexBy(
-    sites.flatMap(generatedIn),
+    members.flatMap(generatedIn),
     ({ spec }) => spec.hosts?.map((host) => host.toLowerCase()) ?? [],
   );
   const dependents = dependentsIn(everywhere, workloads, findings);
-  const rules = usersRulesIn(sites);
-  const [services, hosts] = [[] as Draft[], new Map<Site, { namespace: string; host: string }[]>()];
+  const rules = usersRulesIn(members);
+  const [services, hosts] = [[] as Draft[], new Map<MemberCluster, { namespace: string; host: string }[]>()];
   const [taken, met] = [new Set<string>(), new Set<string>()];
 
   const served = groupBy(
@@ -47,34 +51,36 @@ export function planAdmiral(sites: readonly Site[], everywhere: readonly Site[],
   for (const [main, [first, ...others]] of sortedBy(served, ([host]) => host)) {
     if (!first) continue;
     const serving = [first, ...others] as const;
-    const providers = sites.filter((site) => serving.some((each) => each.site === site));
+    const providers = members.filter((member) => serving.some((each) => each.member === member));
     for (const host of new Set([main, ...(policies.get(main)?.keys() ?? [])])) {
       met.add(host);
       const entries = generated.get(host) ?? [];
-      const consumers = sites.filter(
-        (site) =>
-          providers.includes(site) ||
-          dependents(first.identity).has(site) ||
-          entries.some((each) => each.site === site),
+      const consumers = members.filter(
+        (member) =>
+          providers.includes(member) ||
+          dependents(first.identity).has(member) ||
+          entries.some((each) => each.member === member),
       );
-      const closed = providers.filter((site) => !hasGateway(site) && consumers.length > 1);
+      const closed = providers.filter((member) => !hasGateway(member) && consumers.length > 1);
       if (closed.length > 0) {
         const message = `No gateway with an address on port 15443 was found in ${listed(namesOf(closed))}.`;
         findings.push(notImported(`Host/${host}`, message, "Name it with --gateway-selector, and import again."));
         continue;
       }
       const policy = policies.get(main)?.get(host);
-      const ranks = policy ? ranksUnder(host, policy, providers, regionOf, findings) : new Map<Site, ProviderRank>();
-      const named = consumers.length < sites.length ? namesOf(consumers) : undefined;
+      const ranks = policy
+        ? ranksUnder(host, policy, providers, regionOf, findings)
+        : new Map<MemberCluster, ProviderRank>();
+      const named = consumers.length < members.length ? namesOf(consumers) : undefined;
       const described = { host, serving, entries: entries.map(({ spec }) => spec), ranks, consumers: named };
       const service = admiralService(described, (key) => !taken.has(key), findings);
       if (!service) continue;
       const { namespace = "", name = "" } = service.metadata;
       taken.add(serviceKey(namespace, name));
       services.push(service);
-      for (const site of consumers)
-        getOrCreate(hosts, site, () => []).push({
-          namespace: providers.includes(site) ? namespace : OWN_NAMESPACE,
+      for (const member of consumers)
+        getOrCreate(hosts, member, () => []).push({
+          namespace: providers.includes(member) ? namespace : OWN_NAMESPACE,
           host,
         });
       findings.push(...lossesIn(host, entries, providers));
@@ -101,28 +107,28 @@ export function planAdmiral(sites: readonly Site[], everywhere: readonly Site[],
     );
   }
   findings.push(...everywhere.flatMap(otherKindsIn));
-  return { ...regionsAsNetworks(sites), services, hosts, findings };
+  return { ...regionsAsNetworks(members), services, hosts, findings };
 }
 
 /** An older Admiral does not mark its entries, but names them alike. */
-function generatedIn(site: Site): Generated[] {
-  return site.all("ServiceEntry").flatMap(({ metadata: { name, annotations }, spec }) => {
+function generatedIn(member: MemberCluster): Generated[] {
+  return member.all("ServiceEntry").flatMap(({ metadata: { name, annotations }, spec }) => {
     const isAdmirals =
       annotations?.["app.kubernetes.io/created-by"] === "admiral" || name === `${spec?.hosts?.[0]?.toLowerCase()}-se`;
-    return spec && isAdmirals ? [{ site, spec }] : [];
+    return spec && isAdmirals ? [{ member, spec }] : [];
   });
 }
 
 /** The clusters that run a workload which depends on an identity, in whichever env. */
 function dependentsIn(
-  sites: readonly Site[],
+  members: readonly MemberCluster[],
   workloads: readonly AdmiralWorkload[],
   findings: Finding[],
-): (identity: string) => Set<Site> {
-  const dependencies = sites.flatMap((site) => site.all("Dependency"));
+): (identity: string) => Set<MemberCluster> {
+  const dependencies = members.flatMap((member) => member.all("Dependency"));
   const running = groupBy(workloads, ({ identity }) => identity);
-  const sourcesOf = ({ spec }: Found<"Dependency">): Site[] =>
-    running.get(spec?.source?.toLowerCase() ?? "")?.map(({ site }) => site) ?? [];
+  const sourcesOf = ({ spec }: Found<"Dependency">): MemberCluster[] =>
+    running.get(spec?.source?.toLowerCase() ?? "")?.map(({ member }) => member) ?? [];
   for (const each of dependencies.filter((dependency) => sourcesOf(dependency).length === 0)) {
     const message = `Its source ${each.spec?.source ?? ""} runs in no cluster of the input.`;
     findings.push(
@@ -154,12 +160,16 @@ function dependentsIn(
 }
 
 /** What the generated entries have, and the GlobalService lacks. */
-function* lossesIn(host: string, entries: readonly Generated[], providers: readonly Site[]): Generator<Finding> {
+function* lossesIn(
+  host: string,
+  entries: readonly Generated[],
+  providers: readonly MemberCluster[],
+): Generator<Finding> {
   const known = new Set(
     providers.flatMap(({ seen }) => seen.gateway?.facts.addresses ?? []).map(({ address }) => address),
   );
   const strangers = entries
-    .filter(({ site }) => !providers.includes(site))
+    .filter(({ member }) => !providers.includes(member))
     .flatMap(({ spec }) => spec.endpoints ?? [])
     .flatMap(({ address }) => (address && !known.has(address.toLowerCase().replace(/\.$/, "")) ? [address] : []));
   if (strangers.length > 0) {
@@ -178,34 +188,35 @@ function* lossesIn(host: string, entries: readonly Generated[], providers: reado
     );
 }
 
-function otherKindsIn(site: Site): Finding[] {
+function otherKindsIn(member: MemberCluster): Finding[] {
   return Object.entries(OTHER_KINDS).flatMap(([kind, fix]) =>
-    site
+    member
       .all(kind as keyof typeof OTHER_KINDS)
       .map(({ metadata }) => notImported(`${kind}/${placeKey(metadata)}`, "Hopwise has no such kind.", fix)),
   );
 }
 
-function regionOf(site: Site): string | undefined {
+function regionOf(member: MemberCluster): string | undefined {
   return (
-    site.seen.facts.locality?.region ??
-    site.all("Node").flatMap(({ metadata }) => metadata.labels?.[FORMER_REGION_LABEL] ?? [])[0]
+    member.seen.facts.locality?.region ??
+    member.all("Node").flatMap(({ metadata }) => metadata.labels?.[FORMER_REGION_LABEL] ?? [])[0]
   );
 }
 
 /** Under Admiral every cluster dials every gateway, so networks serve only to say which are near. */
-function regionsAsNetworks(sites: readonly Site[]): Pick<ImportPlan, "networks" | "standings"> {
-  const hasRegions = sortedUnique(sites.flatMap((site) => regionOf(site) ?? [])).length > 1;
-  const networkOf = (site: Site): string | undefined => (hasRegions ? asLabel(regionOf(site) ?? site.name) : undefined);
-  const names = sortedUnique(sites.flatMap((site) => networkOf(site) ?? []));
+function regionsAsNetworks(members: readonly MemberCluster[]): Pick<ImportPlan, "networks" | "standings"> {
+  const hasRegions = sortedUnique(members.flatMap((member) => regionOf(member) ?? [])).length > 1;
+  const networkOf = (member: MemberCluster): string | undefined =>
+    hasRegions ? asLabel(regionOf(member) ?? member.name) : undefined;
+  const names = sortedUnique(members.flatMap((member) => networkOf(member) ?? []));
   const linksFrom = (name: string): object[] =>
     names.filter((each) => each !== name).map((network) => ({ network, cost: COST_BETWEEN_REGIONS }));
   return {
     networks: names.map((name) => draft("Network", { name }, { reaches: linksFrom(name) })),
     standings: new Map(
-      sites.map((site) => [
-        site,
-        { network: networkOf(site), region: site.seen.facts.locality ? undefined : regionOf(site) },
+      members.map((member) => [
+        member,
+        { network: networkOf(member), region: member.seen.facts.locality ? undefined : regionOf(member) },
       ]),
     ),
   };

@@ -8,7 +8,7 @@ import { clusterDraft, preparationsOf } from "./clusters.ts";
 import { planMultiPrimary } from "./multi-primary.ts";
 import type { ClusterDump, Origin } from "./objects.ts";
 import { importedOtherwise, notImported, type Draft } from "./plan.ts";
-import { sitesOf, type Site } from "./site.ts";
+import { readMembers, type MemberCluster } from "./member-cluster.ts";
 
 export interface FleetImportOptions extends ScopeOptions, AdmiralNaming {
   /** Only Networks and Clusters, so that the edges can join before any call is touched. */
@@ -25,23 +25,23 @@ export interface ImportedFleet {
 const ANY_RANGE = "241.0.0.0/8";
 
 export function importFleet(origin: Origin, dumps: readonly ClusterDump[], options: FleetImportOptions): ImportedFleet {
-  const everywhere = sitesOf(dumps, options);
-  const sites = everywhere.filter(({ seen }) => seen.mesh.settings);
-  const others = everywhere.filter((site) => !sites.includes(site));
-  const isAdmirals = (site: Site): boolean => origin === "admiral" && site.all("Dependency").length > 0;
-  const unknown = sites.length === 0 ? others : others.filter((site) => !isAdmirals(site));
+  const everywhere = readMembers(dumps, options);
+  const members = everywhere.filter(({ seen }) => seen.mesh.settings);
+  const others = everywhere.filter((member) => !members.includes(member));
+  const isAdmirals = (member: MemberCluster): boolean => origin === "admiral" && member.all("Dependency").length > 0;
+  const unknown = members.length === 0 ? others : others.filter((member) => !isAdmirals(member));
   if (unknown.length > 0) {
     const where = `the namespace ${unknown[0]?.scope.istioNamespace} of ${listed(unknown.map(({ source }) => source))}`;
     throw new Failure("invalid", `There is no valid MeshConfig in ${where}.`, {
       fix: "Give each cluster's objects as one file or folder, with Istio's ConfigMaps among them, or give --istio-namespace.",
     });
   }
-  if (origin === "multi-primary" && sites.length < 2)
+  if (origin === "multi-primary" && members.length < 2)
     throw new Failure("usage", "A mesh of several clusters cannot be read from one.", {
       fix: "Give each cluster with its own -f, --context or --kubeconfig.",
     });
 
-  const plan = origin === "admiral" ? planAdmiral(sites, everywhere, options) : planMultiPrimary(sites);
+  const plan = origin === "admiral" ? planAdmiral(members, everywhere, options) : planMultiPrimary(members);
   const findings = [
     ...others.map(({ source }) =>
       importedOtherwise(
@@ -50,10 +50,13 @@ export function importFleet(origin: Origin, dumps: readonly ClusterDump[], optio
         "If it has, give Istio's ConfigMaps too.",
       ),
     ),
-    ...sites.flatMap((site) => [...gapsIn(site, origin), ...preparationsOf(site, plan, origin === "admiral")]),
+    ...members.flatMap((member) => [...gapsIn(member, origin), ...preparationsOf(member, plan, origin === "admiral")]),
     ...plan.findings,
   ];
-  const clusters = [...plan.networks, ...sites.map((site) => clusterDraft(site, plan.standings.get(site) ?? {}))];
+  const clusters = [
+    ...plan.networks,
+    ...members.map((member) => clusterDraft(member, plan.standings.get(member) ?? {})),
+  ];
   const services = acceptable(clusters, plan.services, findings);
   if (services.length === 0)
     findings.push(
@@ -76,12 +79,12 @@ function asData(resource: Draft): Draft {
 }
 
 /** A dump that lacks a kind looks like a cluster that serves nothing. */
-function gapsIn(site: Site, origin: Origin): Finding[] {
+function gapsIn(member: MemberCluster, origin: Origin): Finding[] {
   const kinds = ["Service", "Pod", ...(origin === "admiral" ? (["Deployment"] as const) : [])] as const;
-  const missing = kinds.filter((kind) => site.all(kind).length === 0);
+  const missing = kinds.filter((kind) => member.all(kind).length === 0);
   if (missing.length === 0) return [];
-  const message = `${site.source} has no ${missing.join(" and no ")}, so what the cluster serves is not known.`;
-  return [finding("needed-first", `Cluster/${site.name}`, message, "Add those of all namespaces, and import again.")];
+  const message = `${member.source} has no ${missing.join(" and no ")}, so what the cluster serves is not known.`;
+  return [finding("needed-first", `Cluster/${member.name}`, message, "Add those of all namespaces, and import again.")];
 }
 
 /** Leaves out what `apply` would refuse, so that one odd name does not hold up the fleet. */

@@ -7,7 +7,7 @@ import { hasGateway } from "./clusters.ts";
 import { clusterLocalTest } from "./installation.ts";
 import { istioConfigsOf, meshLinksOf, type MeshLinks } from "./mesh-links.ts";
 import { draft, importedOtherwise, namesOf, notImported, type Draft, type ImportPlan } from "./plan.ts";
-import type { Site } from "./site.ts";
+import type { MemberCluster } from "./member-cluster.ts";
 import { describeRule, usersRulesIn, type UsersRule } from "./users-rules.ts";
 
 /** Local names fail over only within a workspace. */
@@ -15,29 +15,29 @@ const WORKSPACE = { tenant: "imported", name: "mesh" };
 const API_SERVER = "default/kubernetes";
 
 interface Mesh extends MeshLinks {
-  readonly sites: readonly Site[];
+  readonly members: readonly MemberCluster[];
   readonly rules: ReadonlyMap<string, readonly UsersRule[]>;
-  readonly traits: ReadonlyMap<Site, SiteTraits>;
+  readonly traits: ReadonlyMap<MemberCluster, MemberTraits>;
 }
 
-interface SiteTraits {
+interface MemberTraits {
   readonly served: ReadonlyMap<string, readonly string[]>;
   readonly isLocal: (host: string) => boolean;
   readonly capturesDns: boolean;
 }
 
 interface Shared {
-  readonly providers: readonly Site[];
-  readonly consumers: readonly Site[];
+  readonly providers: readonly MemberCluster[];
+  readonly consumers: readonly MemberCluster[];
 }
 
 /** Each Service that calls cross clusters for becomes a GlobalService, and its local name fails over to that. */
-export function planMultiPrimary(sites: readonly Site[]): ImportPlan {
-  const traits = new Map(sites.map((site) => [site, traitsOf(site)]));
-  const mesh: Mesh = { ...meshLinksOf(sites), sites, rules: usersRulesIn(sites), traits };
+export function planMultiPrimary(members: readonly MemberCluster[]): ImportPlan {
+  const traits = new Map(members.map((member) => [member, traitsOf(member)]));
+  const mesh: Mesh = { ...meshLinksOf(members), members, rules: usersRulesIn(members), traits };
   const findings = [...mesh.findings];
-  const system = new Set(["kube-system", OWN_NAMESPACE, ...sites.map(({ scope }) => scope.istioNamespace)]);
-  const keys = sortedUnique(sites.flatMap(({ services }) => [...services.keys()].map(asServiceKey))).filter(
+  const system = new Set(["kube-system", OWN_NAMESPACE, ...members.map(({ scope }) => scope.istioNamespace)]);
+  const keys = sortedUnique(members.flatMap(({ services }) => [...services.keys()].map(asServiceKey))).filter(
     (key) => !system.has(parseServiceKey(key).namespace),
   );
   const shared = new Map(
@@ -50,21 +50,21 @@ export function planMultiPrimary(sites: readonly Site[]): ImportPlan {
   );
 
   const namespaces = sortedUnique([...shared.keys()].map((key) => parseServiceKey(key).namespace));
-  const hosts = new Map<Site, { namespace: string; host: string }[]>();
+  const hosts = new Map<MemberCluster, { namespace: string; host: string }[]>();
   const services = keys.flatMap((key) => {
     const [{ namespace, name }, sharing] = [parseServiceKey(key), shared.get(key)];
-    if (!sharing) return namespaces.includes(namespace) ? keptLocal(sites, key) : [];
+    if (!sharing) return namespaces.includes(namespace) ? keptLocal(members, key) : [];
     const { providers, consumers } = sharing;
-    for (const site of consumers) {
+    for (const member of consumers) {
       const entry = {
-        namespace: providers.includes(site) ? namespace : OWN_NAMESPACE,
+        namespace: providers.includes(member) ? namespace : OWN_NAMESPACE,
         host: defaultHost(key, DEFAULT_SUFFIX),
       };
-      getOrCreate(hosts, site, () => []).push(entry);
+      getOrCreate(hosts, member, () => []).push(entry);
     }
     const spec = {
       providers: namesOf(providers),
-      consumers: consumers.length < sites.length ? namesOf(consumers) : undefined,
+      consumers: consumers.length < members.length ? namesOf(consumers) : undefined,
     };
     return draft("GlobalService", { name, namespace }, spec);
   });
@@ -73,7 +73,9 @@ export function planMultiPrimary(sites: readonly Site[]): ImportPlan {
     const message = `Istio spreads calls to ${listed(spread)} over all clusters. Hopwise keeps them in the caller's while a pod there is ready.`;
     findings.push(importedOtherwise("Services", message, "See that each cluster has the pods for its own callers."));
   }
-  const unserved = keys.filter((key) => key !== API_SERVER && !sites.some((site) => traits.get(site)?.served.has(key)));
+  const unserved = keys.filter(
+    (key) => key !== API_SERVER && !members.some((member) => traits.get(member)?.served.has(key)),
+  );
   if (unserved.length > 0) {
     const message = `No cluster has a pod with a sidecar for ${listed(unserved, Infinity)}, so calls to those will stay in their cluster.`;
     findings.push(
@@ -84,7 +86,7 @@ export function planMultiPrimary(sites: readonly Site[]): ImportPlan {
 }
 
 /** By Service, its pods that have a sidecar, where there are some and Istio looks at the namespace. */
-function servedIn({ view, seen: { mesh } }: Site): Map<string, string[]> {
+function servedIn({ view, seen: { mesh } }: MemberCluster): Map<string, string[]> {
   const pods = groupBy(
     [...view.pods].filter(([, pod]) => pod.hasSidecar),
     ([, pod]) => pod.namespace,
@@ -99,39 +101,39 @@ function servedIn({ view, seen: { mesh } }: Site): Map<string, string[]> {
   return served;
 }
 
-function traitsOf(site: Site): SiteTraits {
-  const { revisions, settings } = site.seen.mesh;
-  const meshes = istioConfigsOf(site)
+function traitsOf(member: MemberCluster): MemberTraits {
+  const { revisions, settings } = member.seen.mesh;
+  const meshes = istioConfigsOf(member)
     .filter(
       ({ metadata: { name } }) => name.includes("shared") || revisions.some(({ configMap }) => configMap === name),
     )
     .map(({ data }) => data?.mesh);
-  const capturesDns = settings?.capturesDns === true || [...site.view.pods.values()].some((pod) => pod.capturesDns);
-  return { served: servedIn(site), isLocal: clusterLocalTest(meshes), capturesDns };
+  const capturesDns = settings?.capturesDns === true || [...member.view.pods.values()].some((pod) => pod.capturesDns);
+  return { served: servedIn(member), isLocal: clusterLocalTest(meshes), capturesDns };
 }
 
 /** Undefined where no call to it leaves a cluster. */
-function sharingOf({ sites, watched, traits }: Mesh, key: ServiceKey): Shared | undefined {
-  const serving = sites.filter((site) => traits.get(site)?.served.has(key));
-  const open = sites.filter((site) => !traits.get(site)?.isLocal(localHost(key)));
-  const callers = open.filter((site) => serving.some((each) => watched.get(site)?.includes(each)));
+function sharingOf({ members, watched, traits }: Mesh, key: ServiceKey): Shared | undefined {
+  const serving = members.filter((member) => traits.get(member)?.served.has(key));
+  const open = members.filter((member) => !traits.get(member)?.isLocal(localHost(key)));
+  const callers = open.filter((member) => serving.some((each) => watched.get(member)?.includes(each)));
   if (callers.length === 0) return undefined;
-  const providers = serving.filter((site) =>
-    callers.some((each) => each === site || watched.get(each)?.includes(site)),
+  const providers = serving.filter((member) =>
+    callers.some((each) => each === member || watched.get(each)?.includes(member)),
   );
-  return { providers, consumers: open.filter((site) => callers.includes(site) || providers.includes(site)) };
+  return { providers, consumers: open.filter((member) => callers.includes(member) || providers.includes(member)) };
 }
 
 /** Why applying it would change or break calls that work today. */
 function obstacleTo(
-  { sites, rules, standings, watched, traits }: Mesh,
+  { members, rules, standings, watched, traits }: Mesh,
   key: ServiceKey,
   { providers, consumers }: Shared,
 ): Finding | undefined {
   const left = (reason: string, fix: string): Finding =>
     notImported(`Service/${key}`, `${reason} Without the remote secrets, calls to it stay in their cluster.`, fix);
   const closed = providers.filter(
-    (site) => !hasGateway(site, standings.get(site)) && consumers.some((each) => each !== site),
+    (member) => !hasGateway(member, standings.get(member)) && consumers.some((each) => each !== member),
   );
   if (closed.length > 0) {
     return left(
@@ -141,11 +143,11 @@ function obstacleTo(
   }
   // For ServiceEntries, istiod keeps one pod for each namespace and name, of whichever cluster it heard from last.
   const [twin] = providers.flatMap(
-    (site) =>
+    (member) =>
       traits
-        .get(site)
+        .get(member)
         ?.served.get(key)
-        ?.filter((pod) => watched.get(site)?.some(({ view }) => view.pods.has(pod))) ?? [],
+        ?.filter((pod) => watched.get(member)?.some(({ view }) => view.pods.has(pod))) ?? [],
   );
   if (twin !== undefined) {
     return left(
@@ -162,18 +164,19 @@ function obstacleTo(
       "Describe it in a GlobalService.",
     );
   const routes =
-    rules.get(localHost(key))?.filter(({ kind, site }) => kind === "VirtualService" && consumers.includes(site)) ?? [];
+    rules.get(localHost(key))?.filter(({ kind, member }) => kind === "VirtualService" && consumers.includes(member)) ??
+    [];
   if (routes.length > 0) {
     return left(
       `Its name is routed by the ${listed(routes.map(describeRule))}, and Istio would use only that or Hopwise's.`,
       "Write the rules as a ServiceRoute, share the Service with a GlobalService, and then delete yours.",
     );
   }
-  const isHidden = ({ view, seen }: Site): boolean => {
+  const isHidden = ({ view, seen }: MemberCluster): boolean => {
     const audience = view.services.get(key)?.exportTo ?? seen.mesh.settings?.serviceExportTo ?? ["*"];
     return view.services.has(key) && !audience.includes("*");
   };
-  if (sites.some(isHidden))
+  if (members.some(isHidden))
     return left(
       "Its exportTo hides it from some namespaces, and a shared host would not.",
       "Share it with a GlobalService, with `visibility: WORKSPACE` if that fits.",
@@ -196,12 +199,13 @@ function* differencesOf(
     return;
   }
   // Where the cluster lacks the Service, only a sidecar's DNS proxy has ever answered for the name.
-  const resolves = (site: Site): boolean => site.view.services.has(key) || traits.get(site)?.capturesDns === true;
-  const canFailOver = ({ services }: Site): boolean => {
+  const resolves = (member: MemberCluster): boolean =>
+    member.view.services.has(key) || traits.get(member)?.capturesDns === true;
+  const canFailOver = ({ services }: MemberCluster): boolean => {
     const facts = services.get(key)?.facts;
     return facts !== undefined && facts.unshareable === undefined && !facts.headless;
   };
-  const lacking = consumers.filter((site) => resolves(site) && !canFailOver(site));
+  const lacking = consumers.filter((member) => resolves(member) && !canFailOver(member));
   if (lacking.length > 0) {
     yield notImported(
       object,
@@ -209,7 +213,7 @@ function* differencesOf(
       `If it is called there, copy the Service there, which needs no pods, or have callers use ${host}.`,
     );
   }
-  const policies = rules.get(local)?.filter(({ site }) => consumers.includes(site)) ?? [];
+  const policies = rules.get(local)?.filter(({ member }) => consumers.includes(member)) ?? [];
   if (policies.length > 0) {
     yield notImported(
       object,
@@ -220,8 +224,8 @@ function* differencesOf(
 }
 
 /** A workspace fails over all the Services that two of its clusters have, unless they are declared. */
-function keptLocal(sites: readonly Site[], key: ServiceKey): Draft[] {
-  const having = sites.filter(({ services }) => services.get(key)?.facts && !services.get(key)?.facts?.unshareable);
+function keptLocal(members: readonly MemberCluster[], key: ServiceKey): Draft[] {
+  const having = members.filter(({ services }) => services.get(key)?.facts && !services.get(key)?.facts?.unshareable);
   const { namespace, name } = parseServiceKey(key);
   const description = "With no consumers, its local name does not fail over.";
   const spec = { description, providers: namesOf(having), consumers: [] };

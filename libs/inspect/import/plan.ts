@@ -1,5 +1,5 @@
 import { API_VERSION, finding, type Address, type Finding } from "#model";
-import type { Site } from "./site.ts";
+import type { MemberCluster } from "./member-cluster.ts";
 
 /** A resource before it has been checked. */
 export interface Draft {
@@ -20,10 +20,10 @@ export interface Standing {
 /** What one kind of set-up becomes. */
 export interface ImportPlan {
   readonly networks: readonly Draft[];
-  readonly standings: ReadonlyMap<Site, Standing>;
+  readonly standings: ReadonlyMap<MemberCluster, Standing>;
   readonly services: readonly Draft[];
   /** The hosts that Hopwise will have entries for in a cluster, each with its entry's namespace. */
-  readonly hosts: ReadonlyMap<Site, readonly { readonly namespace: string; readonly host: string }[]>;
+  readonly hosts: ReadonlyMap<MemberCluster, readonly { readonly namespace: string; readonly host: string }[]>;
   readonly findings: readonly Finding[];
 }
 
@@ -31,8 +31,8 @@ export function draft(kind: string, metadata: Draft["metadata"], spec: object): 
   return { apiVersion: API_VERSION, kind, metadata, spec };
 }
 
-export function namesOf(sites: readonly Site[]): string[] {
-  return sites.map(({ name }) => name);
+export function namesOf(members: readonly MemberCluster[]): string[] {
+  return members.map(({ name }) => name);
 }
 
 export function notImported(object: string, message: string, fix: string): Finding {

@@ -7,7 +7,7 @@ import type { ClusterObservation, ClusterView, DiscoveryScope, ScopeOptions, Ser
 import type { ClusterDump, Found, FoundKind, FoundObject } from "./objects.ts";
 
 /** One cluster of the set-up, as its edge would see it. */
-export interface Site {
+export interface MemberCluster {
   readonly name: string;
   readonly source: string;
   /** Istio's name for it, by which remote secrets and `meshNetworks` know it. */
@@ -32,22 +32,22 @@ export function asLabel(text: string): string {
 }
 
 /** In the order of their names. */
-export function sitesOf(dumps: readonly ClusterDump[], options: ScopeOptions): Site[] {
-  const found = dumps.map((dump) => siteOf(dump, options));
+export function readMembers(dumps: readonly ClusterDump[], options: ScopeOptions): MemberCluster[] {
+  const found = dumps.map((dump) => readMember(dump, options));
   const byId = groupBy(found, ({ id }) => id);
-  const sites = found.map((site) =>
-    site.id !== undefined && byId.get(site.id)?.length === 1 ? { ...site, name: asLabel(site.id) } : site,
+  const members = found.map((member) =>
+    member.id !== undefined && byId.get(member.id)?.length === 1 ? { ...member, name: asLabel(member.id) } : member,
   );
-  for (const [name, alike] of groupBy(sites, (site) => site.name)) {
+  for (const [name, alike] of groupBy(members, (member) => member.name)) {
     if (alike.length === 1) continue;
     throw new Failure("invalid", `${listed(alike.map(({ source }) => source))} would each be the cluster ${name}.`, {
       fix: "Give each cluster once, and rename files or contexts that have the same name.",
     });
   }
-  return sortedBy(sites, ({ name }) => name);
+  return sortedBy(members, ({ name }) => name);
 }
 
-function siteOf(dump: ClusterDump, options: ScopeOptions): Site {
+function readMember(dump: ClusterDump, options: ScopeOptions): MemberCluster {
   const byKind = groupBy(distinctObjects(dump), ({ kind }) => kind);
   const all = <Kind extends FoundKind>(kind: Kind): Found<Kind>[] => (byKind.get(kind) ?? []) as never[];
   const view = viewOf(all, scopeOf(options));
@@ -90,7 +90,7 @@ function passthroughSelectors(gateways: readonly Found<"Gateway">[]): Labels[] {
   );
 }
 
-function viewOf(all: Site["all"], scope: DiscoveryScope): ClusterView {
+function viewOf(all: MemberCluster["all"], scope: DiscoveryScope): ClusterView {
   const picked = <T>({ query, ...source }: InformerSource<T>): Map<string, T> => {
     const name = /^metadata\.name=(.*)/.exec(query.fieldSelector ?? "")?.[1];
     const objects: readonly (KubeObject & { status?: object })[] = all(query.resource.kind as FoundKind);
