@@ -107,7 +107,9 @@ test("with the hub killed, calls go on and follow a gateway's host name; back, i
   const extra = alias("extra", Object.keys(FIVE_LINKS));
   await hub.apply([extra]);
   const added = (await sizes()).map((size, index) => size - sizesBefore[index]);
-  expect(await allWriteRequests()).toEqual(before.map((count, index) => count + added[index]));
+  // Each gateway on the way gets a new marker too.
+  const markers = Object.keys(lab.clusters).map((name) => Number(["dmz", "core", "east"].includes(name)));
+  expect(await allWriteRequests()).toEqual(before.map((count, index) => count + added[index] + markers[index]));
   await hub.remove([extra]);
 });
 
