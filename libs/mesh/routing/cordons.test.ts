@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { fleetOf, linked, service } from "../../../test/support/fleets.ts";
+import { cluster, fleetOf, linked, network, service } from "../../../test/support/fleets.ts";
 import { explainRoute } from "../../inspect/explain/explain.ts";
 import { desiredRoutes } from "../desired/desired.ts";
 
@@ -51,4 +51,24 @@ it("keeps no entry for a caller or a link that is forbidden since", () => {
 it("sends a drained provider's own callers elsewhere, and not a cordoned one's", () => {
   const under = (stage) => routed("a>p", "", { providers: ["a", "p"] }, { a: { stage } }).paths;
   expect([under("CORDONED"), under("DRAINING")]).toEqual([["a 0 1", "a>p 1 1"], ["a>p 0 1"]]);
+});
+
+it("gives the routes that a drain keeps no group whose name stands for other hops", () => {
+  const cordon = { stage: "DRAINING" };
+  const fleet = fleetOf([
+    ...[network("a", "r"), network("r", "t"), network("t", "p"), network("p")],
+    cluster("a", { network: "a" }),
+    cluster("r", { network: "r", transit: true }),
+    cluster("t1", { network: "t", transit: true, cordon }),
+    cluster("t2", { network: "t", transit: true }),
+    cluster("p", { network: "p", cordon }),
+    cluster("q", { network: "p" }),
+    service("kept", { providers: ["p"], consumers: ["a"] }),
+    service("live", { providers: ["q"], consumers: ["a"] }),
+  ]);
+  const relays = desiredRoutes(fleet)
+    .get("r")
+    .filter(({ role }) => role === "relay");
+  expect(relays.map(({ hops }) => hops.map((hop) => hop.cluster).join()).sort()).toEqual(["t1,t2", "t2"]);
+  expect(new Set(relays.map(({ group }) => group)).size).toBe(2);
 });

@@ -17,7 +17,8 @@ export function nextHops(topology: Topology, from: Member, ways: readonly Way[],
     return { cluster: way.link.to.name, addresses: way.link.addresses, tier, weight: way.weight ?? 1 };
   });
   const pool = getOrCreate(known, topology, () => new Pool<NextHops>(40_000));
-  return pool.get(id) ?? pool.share(id, { hops, group: nameOfHops(byNetwork(topology, from, hops)) });
+  // Routes that a drain keeps stand beside the others in a cluster, so a network must stand for the same clusters in both.
+  return pool.get(id) ?? pool.share(id, { hops, group: nameOfHops(byNetwork(topology.withCordons, from, hops)) });
 }
 
 /** Addresses are no part of it, so a group keeps its name when they change. */

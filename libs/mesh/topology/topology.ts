@@ -144,6 +144,7 @@ export class Topology {
   readonly #distances = new Map<Member, ReadonlyMap<Member, number>>();
   #searchSteps: number | undefined;
   #lifted: Topology | undefined;
+  #unlifted: Topology | undefined;
 
   constructor(members: readonly Member[], reach: ReadonlyMap<string, ReadonlyMap<string, number>>) {
     const sorted = sortedBy(members, ({ name }) => name);
@@ -163,9 +164,16 @@ export class Topology {
   get withCordonsLifted(): Topology | undefined {
     const isLifted = ({ cordon }: Member): boolean => cordon !== undefined && cordon.stage !== "DRAINED";
     if (!this.cordoned.some(isLifted)) return undefined;
-    return (this.#lifted ??= reading(undefined, () =>
+    this.#lifted ??= reading(undefined, () =>
       this.adjusted((member) => (isLifted(member) ? { ...member, cordon: undefined } : member)),
-    ));
+    );
+    this.#lifted.#unlifted = this;
+    return this.#lifted;
+  }
+
+  /** The way back from `withCordonsLifted`. */
+  get withCordons(): Topology {
+    return this.#unlifted ?? this;
   }
 
   hasMembersOf(other: Topology): boolean {
