@@ -5,6 +5,7 @@ import { visibleTo, type Diagnosis } from "./diagnosis.ts";
 import type { AnalyzedObject } from "./istio/analyzed-object.ts";
 import { soleTransits, surveyReach, type Dependence } from "./reach.ts";
 import { checkClusters } from "./rendered.ts";
+import { typoFindings } from "./typos.ts";
 
 /** The costly part of an analysis, which is the same for every reader. */
 export interface FleetAnalysis {
@@ -18,7 +19,11 @@ export function surveyFleet(
   plain: readonly AnalyzedObject[] = [],
 ): FleetAnalysis {
   const { dependences, findings } = surveyReach(fleet);
-  return { dependences, diagnoses: [...allFindings(fleet), ...findings, ...checkClusters(fleet, byCluster, plain)] };
+  const ofRoutes = [...allFindings(fleet), ...findings];
+  return {
+    dependences,
+    diagnoses: [...ofRoutes, ...typoFindings(fleet, ofRoutes), ...checkClusters(fleet, byCluster, plain)],
+  };
 }
 
 /** `mayRead` takes the key of a resource or of a release unit. */

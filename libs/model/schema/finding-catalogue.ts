@@ -158,6 +158,10 @@ const ROUTES = {
     "A host belongs to another service, or got no address.",
     "Choose another, or see [Addresses](../tasks/addresses.md).",
   ),
+  "cut-off-by-typo": error(
+    "Callers are cut off, and an unknown cluster's or network's name is nearly one that exists. Only `analyze` finds it.",
+    "Correct the name, or declare it.",
+  ),
   "no-provider": warning("A service has no provider.", "List them, or export the Service."),
   "no-ports": warning("A service's ports are not known.", "Set `spec.ports`, or run an edge."),
   "no-selector": warning("A provider's pods are not known.", "Set `spec.selector` or `backend`."),

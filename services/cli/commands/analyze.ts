@@ -9,6 +9,7 @@ import { say } from "../terminal.ts";
 interface Options extends HubOptions {
   readonly file?: readonly string[];
   readonly suppress?: readonly string[];
+  readonly failOn: PlacedFinding["severity"] | "never";
   readonly output: Format | "sarif";
 }
 
@@ -17,7 +18,14 @@ interface Analysis {
   readonly suppressed: number;
 }
 
-export async function runAnalyze({ file, suppress = [], output, ...options }: Options): Promise<void> {
+const FAILING = {
+  never: [] as string[],
+  error: ["error"],
+  warning: ["error", "warning"],
+  info: ["error", "warning", "info"],
+};
+
+export async function runAnalyze({ file, suppress = [], failOn, output, ...options }: Options): Promise<void> {
   const analysis = file ? await ofFiles(file, output) : await (await connectHub(options)).get<Analysis>("/v1/analyze");
   for (const pattern of suppress.filter((each) => !analysis.findings.some((found) => matchesPattern(each, found))))
     say(`note: --suppress ${pattern} matches no finding.`);
@@ -25,7 +33,7 @@ export async function runAnalyze({ file, suppress = [], output, ...options }: Op
   const suppressed = analysis.suppressed + analysis.findings.length - findings.length;
   if (output === "sarif") printSarif(findings);
   else print(output, findings, () => lines([...findings.flatMap(describe), summary(findings, suppressed)]));
-  if (findings.some(({ severity }) => severity === "error")) process.exitCode = 1;
+  if (findings.some(({ severity }) => FAILING[failOn].includes(severity))) process.exitCode = 1;
 }
 
 async function ofFiles(paths: readonly string[], output: Options["output"]): Promise<Analysis> {
