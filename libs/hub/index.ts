@@ -1,4 +1,5 @@
 export { Access, allRightsOf, EVERY_KIND, type Grant, type Principal } from "./rbac/access.ts";
+export { ReviewerAccess, watchReadableNamespaces } from "./rbac/reviewer.ts";
 export { rightsOf, type Rights } from "./rbac/rights.ts";
 export { AbortAccess, mayAbort, mayResume } from "./rbac/steering.ts";
 export { checkedInput, isStream, operation, type Call, type Exchange, type HeaderEdit } from "./operation/operation.ts";

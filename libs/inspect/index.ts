@@ -8,6 +8,7 @@ export { OUTAGE_FIELDS, outageIn } from "./preview/outage.ts";
 export { refuseOutdatedPlan, type PinnedState } from "./preview/pin.ts";
 export { Redactor } from "./preview/redactor.ts";
 export type { RouteChange } from "./preview/route-changes.ts";
+export { tryForPlan } from "./preview/review.ts";
 export { tryOut } from "./preview/trial.ts";
 export { planUpgrade, type UpgradePlan } from "./preview/upgrade-plan.ts";
 export { questionsAlong, trailsFrom, verdictOn, type ProbeCheck } from "./probe/check.ts";

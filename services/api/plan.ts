@@ -1,17 +1,14 @@
 import { z } from "zod";
 import { Failure, invalidInput, pack } from "#base";
-import { copyOfFleet, flag, isKeyOf, parseResourceKey, readValues, resourceAt, resourceKey, type Fleet } from "#model";
-import type { ReleaseKey, Route } from "#model";
-import { allReleaseKeys } from "#mesh";
+import { flag, isKeyOf, parseResourceKey, readValues, resourceAt, resourceKey, ROOT, type Route } from "#model";
 import { releasedRoutes } from "#release";
-import { describeLosses, guardBindings, momentSchema, operation, touchedReleaseKeys, unmeantLosses } from "#hub";
-import { asApplySet, type Access, type Call, type Operation, type PastContext, type Request, type Undoing } from "#hub";
-import { abridger, changeOf, effectsOf, notesOn, FLEET_EFFECTS, OUTAGE_FIELDS, outageIn, tryOut } from "#inspect";
+import { asApplySet, EVERY_KIND, momentSchema, operation, ReviewerAccess } from "#hub";
+import type { Call, Operation, PastContext, Undoing } from "#hub";
+import { abridger, changeOf, effectsOf, FLEET_EFFECTS, OUTAGE_FIELDS, outageIn, tryForPlan } from "#inspect";
 import type { ChangePlan, EffectsQuery } from "#inspect";
 import { accessSchema, APPLY_SET, DELETION, deletionOf, objectKeySchema, revisionSchema } from "./changes.ts";
 import { revertIntent, rollbackIntent } from "./undoing.ts";
 
-const MOST_LOSSES = 100;
 /** In release units. A preview of more goes to a thread, so that other callers get their answers meanwhile. */
 const MOST_ON_THE_LOOP = 500;
 
@@ -23,6 +20,7 @@ export function planOperation(context: PastContext): Operation {
       summary: "Says what an apply, a deletion, a rollback, a revert or an outage would do, and changes nothing.",
       needs: "own-checks",
       isBulk: true,
+      isTrial: true,
     },
     z.strictObject({
       resources: z.array(z.unknown()).default([]),
@@ -42,6 +40,8 @@ export function planOperation(context: PastContext): Operation {
         });
       if (rest.applySet !== undefined && deletions.length > 0)
         throw new Failure("usage", "An apply set comes with no other deletion.", { fix: "Plan one at a time." });
+      if (rollbackTo)
+        new ReviewerAccess(context.store.state.fleet, call.access().principal).demand("WRITE", EVERY_KIND, ROOT);
       const undoing = rollbackTo
         ? await rollbackIntent(context, rollbackTo, named, call)
         : revert === undefined
@@ -62,13 +62,14 @@ export function planOperation(context: PastContext): Operation {
       const request: Undoing =
         undoing?.requestIn(state, access) ??
         asApplySet(state.fleet, access, { puts, etags, ...deletionOf(deletions, rest) }, rest);
-      const { fleet, readable, touched, ...tried } = tryForPlan(context, access, request);
-      const outage = outageIn(fleet, rest, (key) =>
+      const { fleet, readable, touched, hidesEffects, ...tried } = tryForPlan(context, access, request);
+      const outage = outageIn(hidesEffects ? state.fleet : fleet, rest, (key) =>
         isKeyOf(key, "Cluster") ? access.knowsCluster(parseResourceKey(key).name) : access.canRead(key),
       );
       const differences = tried.changes.flatMap(({ object }) => {
         const [before, after] = [resourceAt(state.fleet, object), resourceAt(fleet, object)];
-        return (access.canRead(object, before ?? after) && changeOf(object, before, after)) || [];
+        // A new one is all the caller's own text, though its namespace may only come with it.
+        return ((!before || access.canRead(object, before)) && changeOf(object, before, after)) || [];
       });
       const needsAllowLoss = tried.needsAllowLoss || (undoing?.emptiesFleet?.(state) ?? false);
       const question = { before: state.fleet, after: fleet, outage, readable, brief };
@@ -77,8 +78,9 @@ export function planOperation(context: PastContext): Operation {
         routesIn: (cluster: string): Route[] => releasedRoutes(context.store.releases, cluster),
       };
       const shown = access.readsEverything ? touched.size : Math.min(touched.size, readable.size);
-      const effects =
-        outage || shown > MOST_ON_THE_LOOP
+      const effects = hidesEffects
+        ? { routes: [], access: [], clusters: [] }
+        : outage || shown > MOST_ON_THE_LOOP
           ? await fleetEffects(context, question, call)
           : effectsOf(question, access, narrowing);
       return {
@@ -102,45 +104,4 @@ async function fleetEffects(
 ): Promise<ReturnType<typeof effectsOf>> {
   const fleets = await Promise.all([...new Set([before, after])].map(pack));
   return past.read(FLEET_EFFECTS, { ...question, fleets, principal: call.access().principal }, call);
-}
-
-interface Tried extends Pick<ChangePlan, "changes" | "needsAllowLoss" | "losses" | "notes" | "findings"> {
-  readonly fleet: Fleet;
-  /** The release units that the caller could read afterwards. */
-  readonly readable: ReadonlySet<ReleaseKey>;
-  readonly touched: ReadonlySet<ReleaseKey>;
-}
-
-function refusalOf(guard: () => void): string[] {
-  try {
-    guard();
-    return [];
-  } catch (error) {
-    if (!(error instanceof Failure)) throw error;
-    return [error.message];
-  }
-}
-
-function tryForPlan(context: PastContext, access: Access, request: Request): Tried {
-  const { fleet } = context.store.state;
-  return tryOut(context, access, request, ({ tx, changes, findings }) => {
-    const losses = describeLosses(
-      unmeantLosses(tx, request),
-      (releaseKey) => access.canReadRelease(releaseKey),
-      MOST_LOSSES,
-    );
-    const replaced = refusalOf(() => guardBindings(tx, request));
-    return {
-      changes,
-      touched: touchedReleaseKeys(tx),
-      needsAllowLoss: losses.length + replaced.length > 0,
-      losses,
-      notes: [...replaced, ...notesOn(tx, access)],
-      findings,
-      fleet: tx.events.length > 0 ? copyOfFleet(fleet) : fleet,
-      readable: new Set(
-        access.readsEverything ? [] : allReleaseKeys(fleet).filter((releaseKey) => access.canReadRelease(releaseKey)),
-      ),
-    };
-  });
 }

@@ -1,6 +1,6 @@
-import { ROOT, type ResourceKey } from "#model";
+import type { ResourceKey } from "#model";
 import type { HubState } from "#state";
-import { asCheckedCaller, emptiesFleet, EVERY_KIND, revertRequest, rollbackRequest, type Access } from "#hub";
+import { asCheckedCaller, emptiesFleet, revertRequest, rollbackRequest, type Access } from "#hub";
 import type { Call, Moment, PastContext, Undoing } from "#hub";
 import { REPLACEMENTS, RESTORABLE } from "./past-reads.ts";
 
@@ -12,13 +12,13 @@ export interface Intent {
   readonly emptiesFleet?: (state: HubState) => boolean;
 }
 
+/** It reads all of the past, so check first that the caller may. */
 export async function rollbackIntent(
   context: PastContext,
   to: Moment,
   named: readonly ResourceKey[],
   call: Call,
 ): Promise<Intent> {
-  call.access().demand("WRITE", EVERY_KIND, ROOT);
   const past = await context.past.read(RESTORABLE, to, asCheckedCaller(call));
   return {
     requestIn: (state) => rollbackRequest(state, past.state, named),

@@ -73,6 +73,7 @@ export function declareFleet(program: Command): void {
         .argParser(revision)
         .conflicts(["file", "delete", "rollback"]),
     )
+    .option("--allow-loss", "exit with 0 though it cuts callers off")
     .option("--summary", "leave out the differences of the Istio objects")
     .action(lazily(() => import("./commands/plan.ts"), "runPlan"));
   add(program, "apply", "create or update resources, as one commit", files(true), applySet(), commit())

@@ -3,8 +3,8 @@ import type { Command } from "commander";
 /** Paragraphs for a command's own `--help`, and so for the reference. Lists of commands show only the summary. */
 const PARAGRAPHS: Record<string, readonly string[] | undefined> = {
   plan: [
-    "It exits with 0 unless the change is invalid or forbidden. In `--without-link`, a cluster's name stands for its network, and the other direction stays.",
-    "`-o json` gives the `revision` that it was compared with; `changes` and `findings`, as for `apply`; `clusters`, each with its `objects` `before` and `after`; `routes`, each with a `service`, a calling `cluster`, a `message` and a `change` (`gains`, `loses`, `changes` or `interrupted`); `access`, with each `caller` who `gains` or `loses` it and the `rule`; `needsAllowLoss` and `losses`; and `notes` on roles, tokens and rollouts. A plan to undo also has `leftAlone`, the resources about access that stay, and `restores`, a rollback's revision.",
+    "It takes READ on what the change writes. It exits with 1 if the change is invalid, or needs `--allow-loss` and lacks it. In `--without-link`, a cluster's name stands for its network, and the other direction stays.",
+    "`-o json` gives the `revision` that it was compared with; `changes` and `findings`, as for `apply`; `clusters`, each with its `objects` `before` and `after`; `routes`, each with a `service`, a calling `cluster`, a `message` and a `change` (`gains`, `loses`, `changes` or `interrupted`); `access`, with each `caller` who `gains` or `loses` it and the `rule`; `needsAllowLoss` and `losses`; `forbidden`, why you could not write it yourself; and `notes` on roles, tokens and rollouts. A plan to undo also has `leftAlone`, the resources about access that stay, and `restores`, a rollback's revision.",
   ],
   delete: [
     "Where a name is ambiguous, or a resource does not exist, it changes nothing and exits with 1. With `--cascade` it takes DELETE on each resource that goes.",

@@ -98,7 +98,7 @@ function scriptOf(block: Block) {
       .map((command) => `${command} || true\n`)
       .join("");
   // A plan decides as an apply would, and starts nothing that could dial what the resources name.
-  return `${fileNameOf(block) ? `cat > ${fileNameOf(block)}` : "hopwise plan --summary -f -"} <<'END'\n${text}END\n`;
+  return `${fileNameOf(block) ? `cat > ${fileNameOf(block)}` : "hopwise plan --summary --allow-loss -f -"} <<'END'\n${text}END\n`;
 }
 
 describe("the manual's examples", () => {

@@ -69,7 +69,7 @@ it("says in words what a change or an outage would do, and stops each kind of wr
   const { revision } = await hub.json("apply", "-f", FIVE_CLUSTERS);
 
   const { code, stdout } = await hub.run(["plan", "-f", "-"], cut);
-  expect(code).toBe(0);
+  expect(code).toBe(1);
   expect(stdout).toContain(`=== cluster caller: ServiceEntry/hopwise-system/call.${HOST} deleted`);
   expect(stdout).toContain(`caller loses its route to ${HOST}.`);
   expect(stdout).toContain("it needs --allow-loss");
@@ -104,7 +104,7 @@ it("says in words what a change or an outage would do, and stops each kind of wr
   await hub.ok("rollback", `${revision + 1}`, "--allow-loss");
 
   // To a moment before the first apply.
-  expect((await hub.json("plan", "--rollback", "1")).needsAllowLoss).toBe(true);
+  expect((await hub.json("plan", "--rollback", "1", "--allow-loss")).needsAllowLoss).toBe(true);
   expect((await hub.call("/v1/rollback", { to: "1" })).body.error.message).toContain("would delete them all");
   expect((await hub.call("/v1/rollback", { to: "1", allowLoss: true })).status).toBe(200);
 });

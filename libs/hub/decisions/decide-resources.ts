@@ -1,6 +1,6 @@
 import { counted, Failure, invalidInput, listed, type Problem } from "#base";
 import { asResourceKey, isKeyOf, parseObjectName, type ResourceKey } from "#model";
-import { descendantsOf, etagOf, isWithin, keyHasTrait, organizationOf, parentScope, parseResourceKey } from "#model";
+import { descendantsOf, etagOf, isWithin, keyHasTrait, organizationOf, parentScope } from "#model";
 import { placeOfKey, resourceAt, resourceKey, scopeOfKey, type Fleet } from "#model";
 import type { Resource, VipRange } from "#model";
 import { conflictsIn } from "#mesh";
@@ -103,17 +103,26 @@ function childrenToDelete(
   if (children.length > 0 && !cascade) {
     const parent = children[0] && descendants.get(children[0]);
     const own = children.filter((key) => descendants.get(key) === parent);
-    const shown = listed(own.filter((key) => access.canRead(key)));
-    throw new Failure(
-      "conflict",
-      `${parent} still has ${counted(own.length, "resource")} below it${shown && `: ${shown}`}.`,
-      {
-        fix: "Delete them first, or add --cascade to delete them with it.",
-      },
-    );
+    const readable = own.filter((key) => access.canRead(key));
+    const [shown, count] = [
+      listed(readable),
+      readable.length < own.length ? "resources" : counted(own.length, "resource"),
+    ];
+    throw new Failure("conflict", `${parent} still has ${count} below it${shown && `: ${shown}`}.`, {
+      fix: "Delete them first, or add --cascade to delete them with it.",
+    });
   }
-  for (const key of access.isAdmin ? [] : children)
-    if (parseResourceKey(key).kind !== "AccessBindings") demandDeletion(fleet, access, key);
+  for (const key of access.isAdmin ? [] : children.filter((each) => !isKeyOf(each, "AccessBindings"))) {
+    try {
+      demandDeletion(fleet, access, key);
+    } catch (error) {
+      // The refusal names the child's node.
+      if (access.canRead(key)) throw error;
+      throw new Failure("forbidden", `${access.principal.name} may not delete all that is below ${listed(named)}.`, {
+        fix: "Ask for a role that has DELETE on it. See your own with: hopwise whoami",
+      });
+    }
+  }
   return children;
 }
 

@@ -51,6 +51,8 @@ export interface OperationSpec {
   readonly body?: string;
   /** It may carry a whole fleet. */
   readonly isBulk?: boolean;
+  /** It discards the change that it carries, so readers may send as much as writers. */
+  readonly isTrial?: boolean;
   /** A browser's session may not call it. */
   readonly makesCredential?: boolean;
   /** It reads neither plans nor deliveries, so it need not wait for them. */

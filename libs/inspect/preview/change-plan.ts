@@ -20,5 +20,7 @@ export interface ChangePlan extends Preview {
   readonly restores?: number | undefined;
   /** Who would lose a role, which tokens would end, and what the change would wait for. */
   readonly notes: readonly string[];
+  /** Why the caller could not make the change themselves. */
+  readonly forbidden?: string | undefined;
   readonly findings: readonly Finding[];
 }

@@ -25,6 +25,7 @@ export interface WireError {
 export interface AdmittedRequest {
   readonly session: ApiSession;
   readonly isCurrent: boolean;
+  readonly isTrial: boolean | undefined;
 }
 
 const SMALL_BODY = 2 ** 20;
@@ -57,12 +58,14 @@ export class RequestGate {
     return new Failure("too-large", `The request has more than ${this.bodyLimit(operation)} bytes.`, { fix });
   }
 
-  /** A change is decided in one piece, at about a second for each MiB. So only the organization's writers may send more. */
-  refusalOfBody(bytes: number, { session }: AdmittedRequest): Failure | undefined {
-    if (bytes <= SMALL_BODY || session.access().can("WRITE", "GlobalService", ROOT)) return undefined;
+  /** A change is decided in one piece, at about a second for each MiB. So only the organization's writers may send more, and its readers a plan. */
+  refusalOfBody(bytes: number, { session, isTrial }: AdmittedRequest): Failure | undefined {
+    const anyOf = isTrial ? (["READ", "WRITE"] as const) : (["WRITE"] as const);
+    if (bytes <= SMALL_BODY || anyOf.some((each) => session.access().can(each, "GlobalService", ROOT)))
+      return undefined;
     return new Failure(
       "too-large",
-      `The request has more than ${SMALL_BODY} bytes, which takes WRITE at the organization.`,
+      `The request has more than ${SMALL_BODY} bytes, which takes ${anyOf[0]} at the organization.`,
       {
         fix: "Apply the files in parts.",
       },
@@ -71,7 +74,7 @@ export class RequestGate {
 
   /** Call it before the body is read: a stranger must not make the hub parse 64 MiB. */
   async admit(
-    operation: Pick<Operation, "method" | "readsOnlyChanges">,
+    operation: Pick<Operation, "method" | "readsOnlyChanges" | "isTrial">,
     authorization: string | undefined,
     address: string,
   ): Promise<AdmittedRequest> {
@@ -90,7 +93,7 @@ export class RequestGate {
     });
     if (!this.#requests.take(session.user))
       throw tooMany(`${session.user} makes more than ${this.#limits.requestsPerSecond} requests a second.`);
-    return { session, isCurrent };
+    return { session, isCurrent, isTrial: operation.isTrial };
   }
 
   /** The call counts as open until `hooks.signal` aborts. */

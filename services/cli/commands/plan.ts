@@ -18,6 +18,7 @@ interface Options extends HubOptions, ApplySetOptions {
   readonly without?: readonly string[];
   readonly withoutLink?: readonly string[];
   readonly summary?: boolean;
+  readonly allowLoss?: boolean;
   readonly output: Format | "markdown";
 }
 
@@ -44,6 +45,7 @@ export async function runPlan(kind: string | undefined, names: readonly string[]
         ask({ deletions: objects, ...how }),
       )
     : await (file ? withResources(file, (resources) => ask({ resources })) : ask({ rollbackTo, revert, access }));
+  if (plan.needsAllowLoss && !options.allowLoss) process.exitCode = 1;
   if (options.output === "markdown") return write(planAsMarkdown(plan, effectsIn(plan), options.summary));
   print(options.output, plan, () => lines(draw(plan, options)));
   sayFindings(plan.findings);
@@ -56,7 +58,7 @@ function effectsIn({ routes, access }: ChangePlan): string[] {
 }
 
 function draw(plan: ChangePlan, { summary }: Options): string[] {
-  const { revision, changes, clusters, needsAllowLoss, losses, leftAlone, notes, restores } = plan;
+  const { revision, changes, clusters, needsAllowLoss, losses, leftAlone, notes, restores, forbidden } = plan;
   const patches = clusters.flatMap(({ cluster, objects }) =>
     objects.flatMap((change) => patchLines(`cluster ${cluster}: `, change)),
   );
@@ -73,6 +75,7 @@ function draw(plan: ChangePlan, { summary }: Options): string[] {
       ...(clusters.length === 0 ? ["No cluster's objects would change."] : []),
       ...losses.map((loss) => `This cuts off ${loss}.`),
       ...(needsAllowLoss ? ["So it needs --allow-loss."] : []),
+      ...(forbidden ? [`You could not write it yourself: ${forbidden}`] : []),
       `Nothing was written. The hub is at revision ${revision}.`,
       ...(changed.length > 0 ? [`To write only what this plan shows, give ${pin}.`] : []),
     ],
