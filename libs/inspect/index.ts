@@ -1,5 +1,7 @@
 export { allFindings } from "./findings/all.ts";
-export { explainRoute, releaseKeyOfHost, type RouteExplanation } from "./explain/explain.ts";
+export { deliveryOf, releaseHolding, type ExplanationAtHub } from "./explain/delivery.ts";
+export { explainRoute, type RouteExplanation } from "./explain/explain.ts";
+export { releaseKeyOfHost } from "./explain/hosts.ts";
 export type { ChangePlan } from "./preview/change-plan.ts";
 export { changeOf, type ObjectDifference } from "./preview/difference.ts";
 export { abridger, effectsOf, FLEET_EFFECTS, type EffectsQuery } from "./preview/effects.ts";

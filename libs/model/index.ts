@@ -17,7 +17,7 @@ export {
 } from "./schema/hosts.ts";
 export { comparePodNames, exportFactsSchema, MOST_POD_NAMES, POD_NAME_LABEL } from "./fleet/inventory.ts";
 export type { ExportFacts } from "./fleet/inventory.ts";
-export { sharesAt } from "./routes/route.ts";
+export { sideOf, sharesAt } from "./routes/route.ts";
 export type { ServiceImport } from "./routes/service-import.ts";
 export { LOCAL_SUFFIX, localHost, OWN_NAMESPACE, parseServiceKey, serviceKey, SHARE_SUFFIX } from "./schema/hosts.ts";
 export { asServiceKey, isInNamespace, type ServiceKey } from "./schema/hosts.ts";

@@ -3,6 +3,7 @@ export { isStepToward } from "./order/follows.ts";
 export type { Hold, HoldReason } from "./order/holds.ts";
 export { Binder, toDefinition } from "./plans/binder.ts";
 export { stampOf } from "./plans/cohorts.ts";
+export { confirmedRelease } from "./plans/confirmed.ts";
 export { writeDefinition } from "./plans/definitions.ts";
 export { acksOf, applyObservation, describeProcess, edgesAhead, isTwin, presenceOfTwin } from "./plans/deliveries.ts";
 export { writtenPlanOf } from "./plans/deliveries.ts";

@@ -1,10 +1,11 @@
 import { z } from "zod";
 import { Failure, listed, sortedUnique } from "#base";
-import { isKeyOf, parseResourceKey, shortText, wholeNumber, type ReleaseKey, type ServiceRoutes } from "#model";
+import { shortText, wholeNumber, type ServiceRoutes } from "#model";
 import { latestRoutes } from "#release";
 import { operation, type HubContext, type Operation } from "#hub";
 import { explainRoute, probeFrom, questionsAlong, releaseKeyOfHost, trailsFrom, verdictOn } from "#inspect";
 import type { ProbeCheck } from "#inspect";
+import { sightFilter } from "./explain.ts";
 
 export function checkOperation(context: HubContext): Operation {
   return operation(
@@ -18,14 +19,16 @@ export function checkOperation(context: HubContext): Operation {
     async ({ host: wanted, from, port }, call): Promise<ProbeCheck> => {
       const { state, releases } = context.store;
       const access = call.access();
-      const isVisible = (key: ReleaseKey): boolean =>
-        isKeyOf(key, "Cluster") ? access.knowsCluster(parseResourceKey(key).name) : access.canReadRelease(key);
+      const isVisible = sightFilter(access);
       const { host, reachable, paths, reason } = explainRoute(state.fleet, wanted, from, { offline: false, isVisible });
       const [local, releaseKey] = [host.endsWith(".svc.cluster.local"), releaseKeyOfHost(state.fleet, host)];
       const leaves = paths.some(({ clusters }) => clusters.length > 1);
       // What is on the wire is what was released, which may be behind what `explain` says.
       const mayProbe =
-        releaseKey !== undefined && isVisible(releaseKey) && access.knowsCluster(from) && (!local || leaves);
+        releaseKey !== undefined &&
+        isVisible?.(releaseKey) !== false &&
+        access.knowsCluster(from) &&
+        (!local || leaves);
       const routes: ServiceRoutes = mayProbe ? latestRoutes(releases.services.get(releaseKey)) : new Map();
       const trails = trailsFrom(routes, from);
       if (trails.length === 0 && (!reachable || leaves)) {

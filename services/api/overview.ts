@@ -84,7 +84,7 @@ export function overviewOperations(context: PastContext): Operation[] {
         const { fleet } = (await viewAt(context, at, call, true)).state;
         const keys = catalogKeys(fleet, call.access());
         const key = keys.find((each) => each === service);
-        if (!key) throw notFound("GlobalService", service, keys);
+        if (!key) throw notFound("GlobalService", service, keys, call);
         return catalogEntry(fleet, topologyOf(fleet), call.access(), key);
       },
     ),

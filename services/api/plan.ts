@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { Failure, invalidInput, pack } from "#base";
-import { flag, isKeyOf, parseResourceKey, readValues, resourceAt, resourceKey, ROOT, type Route } from "#model";
+import { flag, isKeyOf, parseResourceKey, readValues, resourceAt, resourceKey, ROOT } from "#model";
+import type { ResourceKey, Route } from "#model";
 import { releasedRoutes } from "#release";
 import { asApplySet, EVERY_KIND, momentSchema, operation, ReviewerAccess } from "#hub";
 import type { Call, Operation, PastContext, Undoing } from "#hub";
@@ -63,9 +64,9 @@ export function planOperation(context: PastContext): Operation {
         undoing?.requestIn(state, access) ??
         asApplySet(state.fleet, access, { puts, etags, ...deletionOf(deletions, rest) }, rest);
       const { fleet, readable, touched, hidesEffects, ...tried } = tryForPlan(context, access, request);
-      const outage = outageIn(hidesEffects ? state.fleet : fleet, rest, (key) =>
-        isKeyOf(key, "Cluster") ? access.knowsCluster(parseResourceKey(key).name) : access.canRead(key),
-      );
+      const sees = (key: ResourceKey): boolean =>
+        isKeyOf(key, "Cluster") ? access.knowsCluster(parseResourceKey(key).name) : access.canRead(key);
+      const outage = outageIn(hidesEffects ? state.fleet : fleet, rest, access.readsEverything ? undefined : sees);
       const differences = tried.changes.flatMap(({ object }) => {
         const [before, after] = [resourceAt(state.fleet, object), resourceAt(fleet, object)];
         // A new one is all the caller's own text, though its namespace may only come with it.

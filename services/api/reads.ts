@@ -1,12 +1,12 @@
 import { z } from "zod";
 import { groupBy } from "#base";
-import { callerName, flag, isServiceKey, parseResourceKey, resourcesOf, sharedServices, shortText } from "#model";
-import { isKeyOf, tenantId, type Fleet, type ReleaseKey } from "#model";
+import { flag, isServiceKey, resourcesOf, sharedServices, shortText, type Fleet, type ReleaseKey } from "#model";
 import { renderCluster, type IstioObject } from "#istio";
 import { desiredRoutes, gatewayHostKeys, resolveServices, topologyOf } from "#mesh";
 import { acksOf, cohortsIn, confirmedPlan, releasedRoutes, stampOf } from "#release";
 import { momentSchema, operation, pageOf, PAGING, type Listing, type Operation, type PastContext } from "#hub";
-import { explainSupposing, OUTAGE_FIELDS, Redactor } from "#inspect";
+import { Redactor } from "#inspect";
+import { explainOperation } from "./explain.ts";
 import { CONFIRMED } from "./past-reads.ts";
 import { notFound } from "./resources.ts";
 import { viewAt } from "./view.ts";
@@ -63,7 +63,7 @@ export function readOperations(context: PastContext): Operation[] {
         const clusters = resourcesOf(state.fleet, "Cluster");
         const knows = (name: string): boolean => call.access().knowsCluster(name);
         if (!knows(cluster) || (!clusters.has(cluster) && !(applied && store.deliveries.has(cluster))))
-          throw notFound("Cluster", cluster, [...clusters.keys()].filter(knows));
+          throw notFound("Cluster", cluster, [...clusters.keys()].filter(knows), call);
         const routes = !applied
           ? (desiredRoutes(state.fleet, [cluster]).get(cluster) ?? [])
           : !at && hasConfirmedAll(cluster)
@@ -75,29 +75,7 @@ export function readOperations(context: PastContext): Operation[] {
       },
     ),
 
-    operation(
-      {
-        route: "GET /v1/explain",
-        rpc: "Explain",
-        summary: "Gives a caller's paths to a host, or why it has none.",
-        needs,
-      },
-      z.strictObject({
-        host: z.string().max(254),
-        from: shortText,
-        tenant: tenantId.optional(),
-        as: callerName.optional(),
-        at,
-        ...OUTAGE_FIELDS,
-      }),
-      async ({ host, from, tenant, as, at, ...supposition }, call) => {
-        const { state } = await viewAt(context, at, call, true);
-        const access = call.access();
-        const isVisible = (key: ReleaseKey): boolean =>
-          isKeyOf(key, "Cluster") ? access.knowsCluster(parseResourceKey(key).name) : access.canReadRelease(key);
-        return explainSupposing(state.fleet, host, from, { offline: false, tenant, as, isVisible, ...supposition });
-      },
-    ),
+    explainOperation(context),
   ];
 }
 

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { Failure, nearestName, quoted } from "#base";
 import { isKeyOf, keyedResources, kindCalled, parseResourceKey, placeOfKey, shortText, wholeNumber } from "#model";
-import type { AnyKindName, Fleet, Resource, ResourceKey } from "#model";
+import { ROOT, type AnyKindName, type Fleet, type Resource, type ResourceKey } from "#model";
 import { momentSchema, noSuchRevision, operation, pageOf, PAGING, type Call, type Listing, type Operation } from "#hub";
 import type { PastContext } from "#hub";
 import { resourcesWithStatus, SHOWN_PARENTS, type ResourceWithStatus } from "#inspect";
@@ -26,13 +26,15 @@ function readable(fleet: Fleet, kind: AnyKindName, call: Call): [key: ResourceKe
 }
 
 /** The same for one that the caller may not read, so that nobody learns what another team has. */
-export function notFound(kind: string, name: string, known: Iterable<string>): Failure {
+/** The words depend on the reader alone, so they do not tell what is hidden from what is absent. */
+export function notFound(kind: string, name: string, known: Iterable<string>, call: Call): Failure {
   const depth = name.split("/").length;
   const near = nearestName(
     name,
     Array.from(known, (each) => each.split("/").slice(-depth).join("/")),
   );
-  return new Failure("not-found", `There is no ${kind} ${quoted(name)}.`, {
+  const doubt = call.access().can("READ", kindCalled(kind).name, ROOT) ? "" : ", or you may not see it";
+  return new Failure("not-found", `There is no ${kind} ${quoted(name)}${doubt}.`, {
     fix: near && near !== name ? `Did you mean ${near}?` : `See them with: hopwise get ${kindCalled(kind).aliases[0]}`,
   });
 }
@@ -56,7 +58,7 @@ export function resourceOperations(context: PastContext): Operation[] {
         const all = readable(state.fleet, kind, call);
         const found = all.filter(([key]) => matches(key, input));
         if (input.name !== undefined && found.length === 0)
-          throw notFound(kind, [input.namespace, input.name].filter(Boolean).join("/"), namesOf(all));
+          throw notFound(kind, [input.namespace, input.name].filter(Boolean).join("/"), namesOf(all), call);
         const { items, nextPageToken } = pageOf(found, ([key]) => key, input);
         return { revision, items: resourcesWithStatus(state, items, call.access()), nextPageToken };
       },
@@ -75,7 +77,7 @@ export function resourceOperations(context: PastContext): Operation[] {
         const { state } = await viewAt(context, input.at, call);
         const resource = state.fleet.resources.get(kind)?.get(name);
         if (!resource || !call.access().canRead(`${kind}/${name}`, resource))
-          throw notFound(kind, name, namesOf(readable(state.fleet, kind, call)));
+          throw notFound(kind, name, namesOf(readable(state.fleet, kind, call)), call);
         return resourcesWithStatus(state, [[`${kind}/${name}`, resource]], call.access())[0];
       },
     ),

@@ -46,6 +46,7 @@ export function declareFleet(program: Command): void {
     hub(),
   )
     .requiredOption("--from <cluster>", "the caller's cluster")
+    .option("--port <number>", "the service's port (default: the first for HTTP)", count(65_535))
     .option("--tenant <id>", "for a request with this id in its tenant header")
     .option("--as <namespace/account>", "say whether access policy admits this caller, and by which rule")
     .action(lazily(() => import("./commands/explain.ts"), "runExplain"));

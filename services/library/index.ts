@@ -80,7 +80,10 @@ export interface Explanation {
   readonly host: string;
   readonly from: string;
   readonly reachable: boolean;
+  /** At most 100. */
   readonly paths: readonly Path[];
+  /** Where the calls end, over all paths, with each cluster's share of a tier. */
+  readonly providers: readonly { readonly cluster: string; readonly tier: number; readonly share: number }[];
   /** Why there is no path, and the smallest change that makes one; or what to know about the paths. */
   readonly reason: string;
 }
@@ -174,7 +177,14 @@ export function explain(fleet: Fleet, host: string, options: ExplainOptions): Ex
     share,
     ...(subset !== undefined && { subset }),
   }));
-  return { host: found.host, from, reachable: found.reachable, paths, reason: found.reason };
+  return {
+    host: found.host,
+    from,
+    reachable: found.reachable,
+    paths,
+    providers: found.providers,
+    reason: found.reason,
+  };
 }
 
 function hiddenIn(fleet: Fleet): Hidden {

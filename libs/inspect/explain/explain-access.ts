@@ -1,5 +1,6 @@
 import type { Fleet, ReleaseKey } from "#model";
-import { ruleOn, type Ruling, type Topology } from "#mesh";
+import { ruleOn, topologyOf, tracePaths, type RoutePath, type Ruling, type Start } from "#mesh";
+import { releaseKeyOfHost } from "./hosts.ts";
 
 export interface AccessAnswer {
   /** The caller's SPIFFE id. */
@@ -10,38 +11,40 @@ export interface AccessAnswer {
   readonly rulings: readonly (Ruling & { readonly cluster: string; readonly subset?: string | undefined })[];
 }
 
-interface End {
-  readonly clusters: readonly string[];
-  readonly tier: number;
-  readonly subset?: string | undefined;
-}
-
 /** `as` is `namespace/account`. A setting that the reader may not see is not named. */
 export function explainAccess(
   fleet: Fleet,
-  topology: Topology,
   releaseKey: ReleaseKey,
-  paths: readonly End[],
+  starts: readonly Start[] | undefined,
+  { from, paths }: { readonly from: string; readonly paths: readonly RoutePath[] },
   as: string,
   isVisible: (key: ReleaseKey) => boolean,
 ): AccessAnswer {
-  const trustDomain = topology.members.get(paths[0]?.clusters[0] ?? "")?.trustDomain ?? "";
+  const topology = topologyOf(fleet);
   const [namespace = "", account = ""] = as.split("/");
-  const ends = paths.map(({ clusters, subset, tier }) => {
-    const cluster = clusters.at(-1) ?? "";
-    const { setting, rule, ...ruling } = ruleOn(fleet, topology, releaseKey, cluster, subset, {
-      trustDomain,
-      namespace,
-      account,
-    });
-    return {
-      tier,
-      ruling: { cluster, subset, ...ruling, ...(setting !== undefined && isVisible(setting) && { setting, rule }) },
-    };
+  const caller = { trustDomain: topology.members.get(from)?.trustDomain ?? "", namespace, account };
+  // The list of paths may be cut short of a provider.
+  const ends = [
+    ...paths.map(({ clusters, subset, host, tier }) => ({ cluster: clusters.at(-1) ?? from, subset, host, tier })),
+    ...(starts ?? []).flatMap(({ subset, host, ...start }) =>
+      tracePaths(from, [start]).providers.map(({ cluster, tier }) => ({ cluster, subset, host, tier })),
+    ),
+  ];
+  const best = new Map<string, (typeof ends)[number]>();
+  for (const end of ends.sort((a, b) => a.tier - b.tier)) {
+    const name = [end.cluster, end.subset, end.host].join(" ");
+    if (!best.has(name)) best.set(name, end);
+  }
+  const judged = [...best.values()].flatMap(({ cluster, subset, host, tier }) => {
+    const key = host === undefined ? releaseKey : releaseKeyOfHost(fleet, host);
+    if (key === undefined || !isVisible(key)) return [];
+    const { setting, rule, ...ruling } = ruleOn(fleet, topology, key, cluster, subset, caller);
+    const named = setting !== undefined && isVisible(setting) && { setting, rule };
+    return [{ tier, ruling: { cluster, subset, ...ruling, ...named } }];
   });
   return {
-    identity: `spiffe://${trustDomain}/ns/${namespace}/sa/${account}`,
-    allowed: ends.every(({ tier, ruling }) => ruling.allowed || tier > (paths[0]?.tier ?? 0)),
-    rulings: [...new Map(ends.map(({ ruling }) => [`${ruling.cluster} ${ruling.subset}`, ruling])).values()],
+    identity: `spiffe://${caller.trustDomain}/ns/${namespace}/sa/${account}`,
+    allowed: judged.every(({ tier, ruling }) => ruling.allowed || tier > 0),
+    rulings: judged.map(({ ruling }) => ruling),
   };
 }

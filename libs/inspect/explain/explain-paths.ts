@@ -1,127 +1,117 @@
-import { groupBy, listed, sortedUnique, sum } from "#base";
-import { EAST_WEST_PORT, hostnamesOf, hostOfGatewayKey, isServiceKey, isShared, routeKeyOf, selects } from "#model";
-import { shareHost, targetName, TENANT_HEADER, type Branch, type Fleet, type ReleaseKey } from "#model";
-import type { ServiceKey } from "#model";
-import { planPorts, releasesOf, routeFrom, serviceFrom, serviceRouteIn, tracePaths, type RoutePath } from "#mesh";
-import type { Service, Topology } from "#mesh";
+import { listed, sortedUnique } from "#base";
+import { clusterOfKey, EAST_WEST_PORT, hostnamesOf, hostOfGatewayKey, isServiceKey, localHost } from "#model";
+import { routeKeyOf, selects, shareHost, targetName, variantOf, type ConsumeRoute, type Fleet } from "#model";
+import type { ReleaseKey, ServiceRoutes } from "#model";
+import { Budget, destinationsOf, portsOfCall, routeFrom, serviceFrom, steer, topologyOf, tracePaths } from "#mesh";
+import { withParts, type Call, type ProviderShare, type RoutePath, type Service, type Start } from "#mesh";
+import { addressFix } from "../findings/routing.ts";
+import { headersOf, versionOf } from "./explain-version.ts";
+import { isLocalName, releaseKeyOfHost } from "./hosts.ts";
 
 /** The paths that one caller's requests take, and what to know about them. */
 export interface FoundPaths {
-  /** Where the service has versions, each path names the subset that it leads to. */
-  readonly paths: readonly (RoutePath & { readonly subset?: string | undefined })[];
+  /** At most 100. */
+  readonly paths: readonly RoutePath[];
+  /** Where the calls end, over all paths. */
+  readonly providers: readonly ProviderShare[];
   /** Why there is no path, and the smallest change that makes one; or what to know about the paths. It may be empty. */
   readonly reason: string;
   /** The one that decides the version. */
   readonly releaseGroup?: string | undefined;
+  /** Offline, the facts without which nothing is rendered for these paths. */
+  readonly assumes?: readonly string[];
 }
 
-/** What a request gets that has the tenant's header and matches nothing else. */
-export function branchFor(
-  fleet: Fleet,
-  { key, ports }: Pick<Service, "key" | "ports">,
-  from: string,
-  tenant: string | undefined,
-  isAcross: boolean,
-): Branch {
-  const route = isServiceKey(key) ? serviceRouteIn(fleet, key, from, isAcross) : undefined;
-  const plans = planPorts(fleet, key, route?.resource.spec, ports);
-  const { branches = [] } = plans.find(({ type }) => type === "HTTP") ?? plans[0] ?? {};
-  const isTenants = ({ release, match }: Branch): boolean =>
-    release !== undefined && (match ?? []).some(({ headers = {} }) => Object.values(headers)[0]?.exact === tenant);
-  return branches.find(isTenants) ?? branches.find(({ match }) => !match) ?? branches.at(-1) ?? { choices: [] };
+export interface Asked {
+  readonly key: ReleaseKey;
+  readonly host: string;
+  readonly from: string;
+  readonly tenant?: string | undefined;
+  readonly port?: number | undefined;
 }
 
-function versionNote(
-  fleet: Fleet,
-  key: ReleaseKey,
-  { release }: Branch,
-  tenant: string | undefined,
-): string | undefined {
-  const groups = isServiceKey(key) ? releasesOf(fleet).get(key) : undefined;
-  const group = groups?.find(({ metadata }) => metadata.name === release);
-  if (!group)
-    return tenant === undefined
-      ? undefined
-      : `No release group has both the tenant ${tenant} and ${key}, so it gets the default.`;
-  const labels = Object.entries(group.spec.services.find(({ service }) => service === key)?.labels ?? {}).map((pair) =>
-    pair.join("="),
-  );
-  const who =
-    tenant !== undefined && group.spec.tenants?.includes(tenant)
-      ? `A request with ${group.spec.header ?? TENANT_HEADER}: ${tenant}`
-      : "By default a request";
-  return `${who} goes to the pods with ${listed(labels)}, by ReleaseGroup ${release}.`;
+/** A release unit's routes, as planned or as delivered. Absent: the reader may not see them. */
+export type RouteSource = (key: ReleaseKey) => ServiceRoutes | undefined;
+
+function callWith(routes: ServiceRoutes, from: string, host: string): ConsumeRoute | undefined {
+  for (const [routeKey, route] of routes)
+    if (route.role === "consume" && clusterOfKey(routeKey) === from && route.hosts.some(({ name }) => name === host))
+      return route;
+  return undefined;
 }
 
-export function inOwnCluster(
-  fleet: Fleet,
-  key: ServiceKey,
-  from: string,
-  tenant: string | undefined,
-): FoundPaths | undefined {
-  const facts = fleet.serviceFacts.get(key)?.get(from);
-  if (!facts && (fleet.clusterFacts.has(from) || !(serviceRouteIn(fleet, key, from, false) || isShared(fleet, key))))
-    return undefined;
-  const branch = branchFor(fleet, { key, ports: facts?.ports ?? [] }, from, tenant, false);
-  const total = sum(branch.choices.map(({ weight }) => weight));
-  const paths = branch.choices.flatMap(({ subset, weight }) =>
-    weight > 0 ? [{ clusters: [from], tier: 0, share: weight / total, addresses: [], subset }] : [],
-  );
-  return {
-    paths,
-    releaseGroup: branch.release,
-    reason: ["The name does not fail over.", versionNote(fleet, key, branch, tenant)].filter(Boolean).join(" "),
+export function callOf(fleet: Fleet, routes: ServiceRoutes, { key, host, from, tenant, port }: Asked): Call {
+  const target = callWith(routes, from, host)?.target ?? targetName(key);
+  return { cluster: from, target, host, port, headers: headersOf(fleet, key, tenant) };
+}
+
+function versionAt(service: Service | undefined, target: string | undefined): Service | undefined {
+  return service && withParts(service).find((each) => each.target === target);
+}
+
+function unreadyIn(version: Service | undefined): string[] {
+  return (version?.providers ?? []).filter(({ ready }) => !ready).map(({ member }) => member.name);
+}
+
+/** Among which places the caller's proxy divides the calls. Absent: nothing is rendered for the host. */
+export function startsOf(fleet: Fleet, source: RouteSource, asked: Asked): Start[] | undefined {
+  const { key, from } = asked;
+  const routes = source(key) ?? new Map();
+  const startAt = (own: ReleaseKey, within: ServiceRoutes, call: ConsumeRoute | undefined): Omit<Start, "weight"> => {
+    const version = call?.local && versionAt(serviceFrom(fleet, topologyOf(fleet), own, from), call.target);
+    return { routes: within, call, localIsReady: !unreadyIn(version).includes(from) };
   };
+  const variants = serviceFrom(fleet, topologyOf(fleet), key, from)?.variants ?? [];
+  return destinationsOf(routes, callOf(fleet, routes, asked))?.flatMap(({ weight, call, subset, host }): Start[] => {
+    // A long name stands in a target as its hash.
+    const named = variants.find(({ target }) => target === variantOf(targetName(key), subset ?? ""))?.variant ?? subset;
+    const other = host === undefined || isLocalName(host) ? undefined : releaseKeyOfHost(fleet, host);
+    const theirs = other && source(other);
+    if (!other || !theirs) return [{ ...startAt(key, routes, call), weight, subset: named, host }];
+    // A rule's destination is a cluster of Envoy's, so the other host's own rules are not applied.
+    const onward = callWith(theirs, from, host ?? "");
+    return onward ? [{ ...startAt(other, theirs, onward), weight, subset, host }] : [];
+  });
 }
 
-export function follow(
-  fleet: Fleet,
-  service: Service,
-  from: string,
-  tenant: string | undefined,
-): FoundPaths | undefined {
-  const routes = routeFrom(fleet, service, from);
-  // No ServiceRoute stands before a pod's own name.
-  const isPod = service.target !== targetName(service.key);
-  const branch: ReturnType<typeof branchFor> = isPod
-    ? { choices: [{ weight: 1, port: undefined }] }
-    : branchFor(fleet, service, from, tenant, true);
-  const traced = branch.choices.flatMap(({ subset, weight, other }) => {
-    const version = subset === undefined ? service : service.variants.find(({ variant }) => variant === subset);
-    const call = version && weight > 0 && !other ? routes.get(routeKeyOf(from, "call", version.target)) : undefined;
-    if (!version || call?.role !== "consume") return [];
-    const unready = version.providers.filter(({ ready }) => !ready).map(({ member }) => member.name);
-    return [{ subset, weight, call, unready, ...tracePaths(routes, from, call, !unready.includes(from)) }];
+/** Absent: the routes give the caller no path. */
+export function follow(fleet: Fleet, source: RouteSource, asked: Asked): FoundPaths | undefined {
+  const { key, host, from, tenant } = asked;
+  const starts = startsOf(fleet, source, asked) ?? [];
+  const { paths, providers, complete } = tracePaths(from, starts);
+  if (paths.length === 0) return undefined;
+  const [routes, service] = [source(key) ?? new Map(), serviceFrom(fleet, topologyOf(fleet), key, from)];
+  const { releaseGroup, note } = versionOf(fleet, key, tenant, paths);
+  const unready = sortedUnique(starts.map(({ subset = "" }) => subset)).map((subset) => {
+    const version = subset ? service?.variants.find(({ variant }) => variant === subset) : service;
+    const isOfPod = callOf(fleet, routes, asked).target !== targetName(key);
+    const names = isOfPod || starts.every(({ call }) => !call) ? [] : unreadyIn(version);
+    return names.length > 0 && `No pod${subset && ` of ${subset}`} is ready in ${listed(names)}.`;
   });
-  if (traced.length === 0) return undefined;
-  const weighed = traced.flatMap(({ paths, subset, weight }) =>
-    paths.map((path) => ({ ...path, share: path.share * weight, ...(subset !== undefined && { subset }) })),
-  );
-  const paths = [
-    ...groupBy(
-      weighed.sort((a, b) => a.tier - b.tier),
-      ({ tier }) => tier,
-    ).values(),
-  ].flatMap((tier) => {
-    const total = sum(tier.map(({ share }) => share));
-    return tier.map((path) => ({ ...path, share: Number((path.share / total).toPrecision(12)) }));
-  });
+  const isSplit = ({ call, host: other }: Start): boolean =>
+    call !== undefined && other === undefined && service !== undefined && !versionAt(service, call.target);
   const notes = [
-    versionNote(fleet, service.key, branch, tenant),
-    traced.some(({ call }) => call.split) &&
+    isLocalName(host) && starts.every(({ call }) => !call) && "The name does not fail over.",
+    note,
+    starts.some(isSplit) &&
       "The paths merge or cross, so a weighted split keeps the shares exact. Such a split fails over only through the hub.",
-    ...traced.map(
-      ({ subset, unready }) =>
-        unready.length > 0 && `No pod${subset === undefined ? "" : ` of ${subset}`} is ready in ${listed(unready)}.`,
-    ),
-    spreadNote(fleet, service.key, from),
-    traced.some(({ complete }) => !complete) && "There are more paths than are listed.",
+    ...unready,
+    portNote(routes, callOf(fleet, routes, asked)),
+    spreadNote(fleet, key, from),
+    !complete && "There are more paths than are listed.",
   ];
-  return {
-    paths,
-    reason: notes.filter(Boolean).join(" "),
-    ...(branch.release !== undefined && { releaseGroup: branch.release }),
-  };
+  return { paths, providers, reason: notes.filter(Boolean).join(" "), ...(releaseGroup && { releaseGroup }) };
+}
+
+function portNote(routes: ServiceRoutes, call: Call): string | undefined {
+  const [first, ...others] = call.port === undefined ? portsOfCall(routes, call) : [];
+  const ways = (port: number | undefined): string =>
+    JSON.stringify(destinationsOf(routes, { ...call, port })?.map((each) => ({ ...each, call: each.call?.target })));
+  const usual = ways(first);
+  const differing = others.filter((port) => ways(port) !== usual).map(String);
+  return differing.length > 0
+    ? `These are the paths of port ${first}. Calls to port ${listed(differing)} go another way.`
+    : undefined;
 }
 
 function spreadNote(fleet: Fleet, key: ReleaseKey, from: string): string | undefined {
@@ -132,14 +122,12 @@ function spreadNote(fleet: Fleet, key: ReleaseKey, from: string): string | undef
   );
 }
 
-/** The path as it will be once edges have reported gateway addresses, ports and selectors. */
-export function followAssumed(
-  fleet: Fleet,
-  known: Topology,
-  key: ReleaseKey,
-  from: string,
-  tenant: string | undefined,
-): FoundPaths | undefined {
+/** It stands for the host that was asked for, which may have no route yet. */
+const ASSUMED_HOST = "assumed.invalid";
+
+/** The paths of the routes that there will be once edges have reported gateway addresses, ports and selectors. */
+export function followAssumed(fleet: Fleet, source: RouteSource, asked: Asked): FoundPaths | undefined {
+  const [{ key, host, from }, known] = [asked, topologyOf(fleet)];
   const lacksAddress = (name: string): boolean =>
     known.members.get(name)?.addresses.length === 0 && !fleet.expired.has(name);
   const topology = known.adjusted((member) =>
@@ -149,14 +137,17 @@ export function followAssumed(
   if (!service) return undefined;
   const completed = (each: Service): Service => ({
     ...each,
-    hosts: [{ name: shareHost(each.target), vip: "" }],
+    hosts: [{ name: each === service ? ASSUMED_HOST : shareHost(each.target), vip: "" }],
     providers: each.providers.map((provider, index) => {
       const isUnknown = !service.providers[index]?.backing && !provider.withheldBy;
       return { ...provider, backing: provider.backing ?? (isUnknown ? { selector: {}, targetPorts: {} } : undefined) };
     }),
     variants: each.variants.map(completed),
   });
-  const found = follow(fleet, completed(service), from, tenant);
+  const routed = routeFrom(fleet, completed(service), from);
+  if (!routed.has(routeKeyOf(from, "call", service.target))) return undefined;
+  const routes = steer(fleet, key, routed, Budget.of(fleet));
+  const found = follow(fleet, (each) => (each === key ? routes : source(each)), { ...asked, host: ASSUMED_HOST });
   if (!found) return undefined;
 
   const unaddressed = sortedUnique(found.paths.flatMap(({ clusters }) => clusters.slice(1))).filter(lacksAddress);
@@ -164,9 +155,17 @@ export function followAssumed(
     hostOfGatewayKey(key) === undefined
       ? `the ${service.ports.length > 0 ? "selector" : "ports"} of ${key}`
       : "the gateway's Service";
-  const missing = [
+  const isFailover = isServiceKey(key) && host === localHost(key);
+  const assumes = [
     ...unaddressed.map((name) => `the gateway address of ${name}`),
-    ...(service.providers.some(({ backing }) => !backing) ? [unbacked] : []),
+    ...(isFailover ? [] : service.providers.some(({ backing }) => !backing) ? [unbacked] : []),
+  ];
+  const notes = [
+    isFailover && `The name fails over only once edges have reported the Service ${key}, with its labels.`,
+    assumes.length > 0 &&
+      `Nothing is rendered for this path until these are declared, or an edge reports them: ${listed(assumes)}.`,
+    ...unaddressed.slice(0, 5).map(addressFix),
+    found.reason,
   ];
   return {
     ...found,
@@ -174,7 +173,7 @@ export function followAssumed(
       ...path,
       addresses: path.addresses.map((each, step) => (lacksAddress(path.clusters[step + 1] ?? "") ? [] : each)),
     })),
-    reason:
-      `Nothing is rendered for this path until these are declared, or an edge reports them: ${listed(missing)}. ${found.reason}`.trim(),
+    assumes: isFailover ? [...assumes, `the Service ${key}`] : assumes,
+    reason: notes.filter(Boolean).join(" "),
   };
 }

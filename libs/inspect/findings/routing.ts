@@ -101,7 +101,7 @@ function* networkFindings(fleet: Fleet, topology: Topology): Generator<Finding> 
   }
 }
 
-function addressFix(cluster: string): string {
+export function addressFix(cluster: string): string {
   return `Set spec.gateway.addresses of Cluster ${cluster}, or run an edge there to discover it.`;
 }
 

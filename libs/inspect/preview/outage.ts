@@ -1,8 +1,8 @@
 import { z } from "zod";
-import { Failure, listed, nearestName, quoted } from "#base";
-import { clusterOfKey, copyOfFleet, hopsOf, mistake, networksIn, resourcesOf, routeKeyOf, shortText } from "#model";
-import { wireTargetOf, type Fleet, type ResourceKey, type RouteKey, type ServiceRoutes } from "#model";
-import { networkCostsOf } from "#mesh";
+import { Failure, getOrCreate, listed, nearestName, quoted } from "#base";
+import { copyOfFleet, hopsOf, mistake, networksIn, resourcesOf, routeKeyOf, shortText } from "#model";
+import { wireTargetOf, type Fleet, type ResourceKey, type Route, type RouteKey } from "#model";
+import { networkCostsOf, type Start } from "#mesh";
 
 /** A URL has a list as one text with commas, or as a repeated parameter. */
 const listOf = (item: z.ZodType<string>): z.ZodType<string[] | undefined> =>
@@ -29,13 +29,20 @@ function isLink(text: string): boolean {
   return /^[^:]+:[^:]+$/.test(text);
 }
 
-/** A name that is misspelt must not pass for an outage that does no harm. `isVisible` takes a resource's key. */
+/** A name that is misspelt must not pass for an outage that does no harm. `sees` takes a resource's key. */
 export function outageIn(
   fleet: Fleet,
   { without = [], withoutLinks = [] }: OutageQuery,
-  isVisible: (key: ResourceKey) => boolean = () => true,
+  sees?: (key: ResourceKey) => boolean,
 ): Outage | undefined {
   if (without.length + withoutLinks.length === 0) return undefined;
+  const isVisible = sees ?? (() => true);
+  const noSuch = (what: string, name: string, known: Iterable<string>): Failure => {
+    const near = nearestName(name, known);
+    return new Failure("invalid", `There is no ${what} ${quoted(name)}${sees ? ", or you may not see it" : ""}.`, {
+      fix: near ? `Did you mean ${near}?` : "Check the name.",
+    });
+  };
   const clusters = new Map([...resourcesOf(fleet, "Cluster")].filter(([name]) => isVisible(`Cluster/${name}`)));
   const unknown = without.find((name) => !clusters.has(name));
   if (unknown !== undefined) throw noSuch("cluster", unknown, clusters.keys());
@@ -58,13 +65,6 @@ export function outageIn(
     });
   });
   return { clusters: without, links };
-}
-
-function noSuch(what: string, name: string, known: Iterable<string>): Failure {
-  const near = nearestName(name, known);
-  return new Failure("invalid", `There is no ${what} ${quoted(name)}.`, {
-    fix: near ? `Did you mean ${near}?` : "Check the name.",
-  });
 }
 
 /** The fleet as the hub would have it once it knew: the clusters have expired, and the links are removed. */
@@ -100,30 +100,17 @@ export function canDial(fleet: Fleet, { clusters, links }: Outage, from: string,
   return !clusters.includes(to) && !links.some((link) => link.from === networkOf(from) && link.to === networkOf(to));
 }
 
-/** Whether the proxies get round the outage by themselves, with the routes that they have. A split needs every share. */
-export function failsOver(
-  fleet: Fleet,
-  outage: Outage,
-  routes: ServiceRoutes,
-  start: RouteKey,
-  unready: readonly string[],
-): boolean {
-  const known = new Map<RouteKey, boolean>();
-  const works = (routeKey: RouteKey): boolean => {
-    if (!known.has(routeKey)) known.set(routeKey, leadsToPods(routeKey));
-    return known.get(routeKey) ?? false;
-  };
-  const leadsToPods = (routeKey: RouteKey): boolean => {
-    const [route, cluster] = [routes.get(routeKey), clusterOfKey(routeKey)];
-    if (route?.role === "consume" && route.split)
-      return route.split.every(({ target }) => works(routeKeyOf(cluster, "call", target)));
-    if (route?.role === "provide" || (route?.role === "consume" && route.local && !unready.includes(cluster)))
-      return true;
-    return hopsOf(route).some(
-      (hop) =>
-        canDial(fleet, outage, cluster, hop.cluster) &&
-        works(routeKeyOf(hop.cluster, "serve", route ? wireTargetOf(route) : "")),
-    );
-  };
-  return works(start);
+/** Whether the proxies get round the outage by themselves, with the routes that they have. Each start must, on its own. */
+export function failsOver(fleet: Fleet, outage: Outage, caller: string, starts: readonly Start[]): boolean {
+  return starts.every(({ routes, call, localIsReady }) => {
+    const known = new Map<RouteKey, boolean>();
+    const leadsToPods = (cluster: string, route: Route): boolean =>
+      route.role === "provide" ||
+      hopsOf(route).some((hop) => {
+        const routeKey = routeKeyOf(hop.cluster, "serve", wireTargetOf(route));
+        const next = canDial(fleet, outage, cluster, hop.cluster) ? routes.get(routeKey) : undefined;
+        return next !== undefined && getOrCreate(known, routeKey, () => leadsToPods(hop.cluster, next));
+      });
+    return !call || (call.local !== undefined && localIsReady) || leadsToPods(caller, call);
+  });
 }

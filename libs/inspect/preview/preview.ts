@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { sortedUnique } from "#base";
-import { clusterOfKey, groupOf, hasTrafficKinds, routeKeyOf, targetName, type Fleet, type ReleaseKey } from "#model";
+import { clusterOfKey, groupOf, hasTrafficKinds, type Fleet, type ReleaseKey } from "#model";
 import type { Route } from "#model";
 import { formOf, seatOf } from "#istio";
 import { configurationKeysOf, desiredRoutes, gatewayHostKeys, reachOfRelease, releasesOf } from "#mesh";
@@ -8,7 +8,7 @@ import { routesOfReleases, serviceRoutesOf, topologyOf } from "#mesh";
 import { accessPreview, type AccessPreview } from "./access-changes.ts";
 import { clusterDifferences, type ClusterDifference, type RoutesByCluster } from "./difference.ts";
 import { during, failsOver, type Outage } from "./outage.ts";
-import { byRelease, routeChange, type RouteChange } from "./route-changes.ts";
+import { byRelease, routeChange, startsByPort, type RouteChange } from "./route-changes.ts";
 
 export interface Preview {
   readonly routes: readonly RouteChange[];
@@ -53,12 +53,11 @@ export function preview(before: Fleet, changed: Fleet, options: Options = {}): P
     const callers = sortedUnique([...was.routes.keys(), ...is.routes.keys()].map(clusterOfKey));
     return callers.flatMap((cluster) => {
       if (!isUp(cluster) || !nextTopology.members.has(cluster)) return [];
-      const start = routeKeyOf(cluster, "call", targetName(releaseKey));
       const isInterrupted =
         outage !== undefined &&
         held !== undefined &&
         is.reach?.callers.get(cluster) === true &&
-        !failsOver(changed, outage, held, start, is.reach.unready);
+        !failsOver(changed, outage, cluster, startsByPort(releaseKey, cluster, { ...is, routes: held }).flat());
       return routeChange(releaseKey, cluster, was, is, isInterrupted) ?? [];
     });
   });

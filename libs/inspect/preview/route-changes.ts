@@ -1,7 +1,8 @@
 import { getOrCreate, listed, sameData, sortedUnique } from "#base";
-import { hostOfGatewayKey, routeKeyOf, SHARE_SUFFIX, targetName, type ConsumeRoute, type Route } from "#model";
-import type { ReleaseKey, RouteKey, ServiceRoutes } from "#model";
-import { isCutOff, tracePaths, type Reach, type RoutePath } from "#mesh";
+import { hostOfGatewayKey, isServiceKey, localHost, routeKeyOf, SHARE_SUFFIX, sideOf, targetName } from "#model";
+import type { ConsumeRoute, ReleaseKey, Route, RouteKey, ServiceRoutes } from "#model";
+import { destinationsOf, isCutOff, portsOfCall, tracePaths, type ProviderShare, type Reach } from "#mesh";
+import type { RoutePath, Start } from "#mesh";
 import type { RoutesByCluster } from "./difference.ts";
 
 export interface RouteChange {
@@ -23,14 +24,17 @@ export interface ReleaseView {
 interface View {
   readonly call: ConsumeRoute;
   readonly paths: readonly RoutePath[];
+  readonly providers: readonly ProviderShare[];
 }
+
+const MOST_TOLD = 5;
 
 export function byRelease(routes: RoutesByCluster): Map<ReleaseKey, Map<RouteKey, Route>> {
   const releaseKeys = new Map<ReleaseKey, Map<RouteKey, Route>>();
   for (const [cluster, own] of routes) {
     for (const route of own) {
-      if (route.role === "configure") continue;
-      const routeKey = routeKeyOf(cluster, route.role === "consume" ? "call" : "serve", route.target);
+      if (route.role === "configure" && !route.settings.some(({ type }) => type === "host-rules")) continue;
+      const routeKey = routeKeyOf(cluster, sideOf(route), route.target);
       getOrCreate(releaseKeys, route.service, () => new Map()).set(routeKey, route);
     }
   }
@@ -56,10 +60,12 @@ export function routeChange(
   if (!old) return next && as("gains", `gains a route to ${name}: ${mainPaths(next)}`);
   if (!next) return as("loses", `loses its route to ${name}${after.reach ? "" : ", which is no longer shared"}`);
   if (isCutOff(cluster, before.reach, after.reach)) return as("loses", `loses its route to every ready pod of ${name}`);
+  if (old.paths.length > 0 && next.paths.length === 0)
+    return as("loses", `loses its route to every version of ${name} that takes calls`);
   if (isInterrupted)
     return as("interrupted", `loses calls to ${name} until the hub sends it other routes: ${mainPaths(next)}`);
   const differences = [
-    ...(mainPaths(old) === mainPaths(next) ? [] : [`takes ${mainPaths(next)} in place of ${mainPaths(old)}`]),
+    ...mainChange(old, next),
     ...gainsAndLosses("fallback", fallbacks(old), fallbacks(next), [...allPaths(old, 0), ...allPaths(next, 0)]),
     ...gainsAndLosses("host", hostNames(old.call), hostNames(next.call)),
     ...gainsAndLosses("port", portNumbers(old.call), portNumbers(next.call)),
@@ -70,10 +76,32 @@ export function routeChange(
   return differences.length > 0 ? as("changes", `still reaches ${name}, and ${differences.join("; ")}`) : undefined;
 }
 
-function viewOf(service: ReleaseKey, cluster: string, { routes, reach }: ReleaseView): View | undefined {
+function mainCall(service: ReleaseKey, cluster: string, routes: ServiceRoutes): ConsumeRoute | undefined {
   const call = routes.get(routeKeyOf(cluster, "call", targetName(service)));
-  if (call?.role !== "consume") return undefined;
-  return { call, paths: tracePaths(routes, cluster, call, !reach?.unready.includes(cluster)).paths };
+  return call?.role === "consume" ? call : undefined;
+}
+
+/** Where a plain request of the cluster's callers goes, for each of the service's ports. */
+export function startsByPort(service: ReleaseKey, cluster: string, { routes, reach }: ReleaseView): Start[][] {
+  const call = mainCall(service, cluster, routes);
+  if (!call) return [];
+  const names = [...hostNames(call), ...(isServiceKey(service) ? [localHost(service)] : [])];
+  const asked = { cluster, target: call.target, host: names[0] ?? "" };
+  const localIsReady = !reach?.unready.includes(cluster);
+  const ports = portsOfCall(routes, asked);
+  const mayDiffer = call.byPort ?? routes.has(routeKeyOf(cluster, "set", asked.host));
+  return (mayDiffer ? ports : [ports[0]]).map((port) =>
+    (destinationsOf(routes, { ...asked, port }) ?? [{ weight: 1, call }]).map((each) => ({
+      ...each,
+      routes,
+      localIsReady,
+    })),
+  );
+}
+
+function viewOf(service: ReleaseKey, cluster: string, side: ReleaseView): View | undefined {
+  const call = mainCall(service, cluster, side.routes);
+  return call && { call, ...tracePaths(cluster, startsByPort(service, cluster, side)[0] ?? []) };
 }
 
 function nameOf(service: ReleaseKey, call: ConsumeRoute | undefined): string {
@@ -88,8 +116,9 @@ function portNumbers({ ports }: ConsumeRoute): string[] {
   return ports.map(({ number }) => `${number}`);
 }
 
-function drawn({ clusters }: RoutePath): string {
-  return clusters.length === 1 ? "its own pods" : clusters.join(" -> ");
+function drawn({ clusters, subset, host }: RoutePath): string {
+  const way = clusters.length === 1 ? "its own pods" : clusters.join(" -> ");
+  return `${way}${host === undefined ? "" : ` for ${host}`}${subset === undefined ? "" : ` [${subset}]`}`;
 }
 
 function allPaths({ paths }: View, tier: number): string[] {
@@ -100,11 +129,29 @@ function fallbacks({ paths }: View): string[] {
   return sortedUnique(paths.filter(({ tier }) => tier > 0).map(drawn));
 }
 
-function mainPaths({ paths }: View): string {
+/** Where they are too many to name, the providers' shares say more than the first few. */
+function mainPaths({ paths, providers }: View): string {
   const main = paths.filter(({ tier }) => tier === 0);
-  return listed(
-    main.map((path) => (main.length > 1 ? `${drawn(path)} (${Number((path.share * 100).toFixed(1))}%)` : drawn(path))),
-  );
+  const percent = (share: number): string => `${Number((share * 100).toFixed(1))}%`;
+  if (main.length <= MOST_TOLD)
+    return (
+      listed(main.map((path) => (main.length > 1 ? `${drawn(path)} (${percent(path.share)})` : drawn(path)))) ||
+      "no path"
+    );
+  const ends = providers.filter(({ tier }) => tier === 0).map(({ cluster, share }) => `${cluster} (${percent(share)})`);
+  return `several paths to ${listed(ends, MOST_TOLD)}`;
+}
+
+function mainChange(old: View, next: View): string[] {
+  const exactly = ({ paths, providers }: View): unknown => [
+    paths.filter(({ tier }) => tier === 0).map((path) => [drawn(path), path.share.toFixed(3)]),
+    providers.filter(({ tier }) => tier === 0).map(({ cluster, share }) => [cluster, share.toFixed(3)]),
+  ];
+  if (sameData(exactly(old), exactly(next))) return [];
+  const [was, is] = [mainPaths(old), mainPaths(next)];
+  if (was !== is) return [`takes ${is} in place of ${was}`];
+  const ways = gainsAndLosses("path", allPaths(old, 0), allPaths(next, 0));
+  return ways.length > 0 ? ways : ["divides its calls otherwise among the same paths"];
 }
 
 function gainsAndLosses(noun: string, old: string[], next: string[], toldOf: readonly string[] = []): string[] {

@@ -36,7 +36,7 @@ export function trailsFrom(routes: ServiceRoutes, from: string): Trail[] {
   return [...routes]
     .flatMap(([routeKey, call]) =>
       call.role === "consume" && !call.split && clusterOfKey(routeKey) === from
-        ? tracePaths(routes, from, call, true).paths.map(({ clusters, tier }) => ({
+        ? tracePaths(from, [{ weight: 1, routes, call, localIsReady: true }]).paths.map(({ clusters, tier }) => ({
             target: call.target,
             clusters,
             tier,

@@ -1,19 +1,43 @@
-import { compareText, groupBy, hostAndPort, sum } from "#base";
-import { hopsOf, LAST_TIER, routeKeyOf, wireTargetOf, type ConsumeRoute, type Hop, type Route } from "#model";
-import type { ServiceRoutes } from "#model";
+import { compareText, getOrCreate, groupBy, hostAndPort, sum } from "#base";
+import { LAST_TIER, type ConsumeRoute, type Hop, type Route, type ServiceRoutes } from "#model";
+import { Spread, withTier, type Step } from "./shares.ts";
 
 /** A dense mesh of relays has more fallback paths than anyone can read, or a program list. */
 const MOST_PATHS = 100;
 const MOST_STEPS = 20_000;
 
-export interface RoutePath {
-  readonly clusters: readonly string[];
+export interface ProviderShare {
+  readonly cluster: string;
   /** 0 carries the traffic. Each later tier is tried when those before it fail. */
   readonly tier: number;
   /** Of the traffic of its tier, from 0 to 1. */
   readonly share: number;
+}
+
+export interface RoutePath extends Omit<ProviderShare, "cluster"> {
+  readonly clusters: readonly string[];
   /** What each cluster dials to reach the next. */
   readonly addresses: readonly (readonly string[])[];
+  /** The version that it leads to, where the service has several. */
+  readonly subset?: string | undefined;
+  /** Of another service, where a ServiceRoute sends these calls there. */
+  readonly host?: string | undefined;
+}
+
+/** One of the places among which a caller's proxy divides its calls. Each fails over on its own. */
+export interface Start extends Pick<RoutePath, "subset" | "host"> {
+  readonly weight: number;
+  readonly routes: ServiceRoutes;
+  /** Absent: the calls stay with a Service of the caller's cluster. */
+  readonly call: ConsumeRoute | undefined;
+  readonly localIsReady: boolean;
+}
+
+export interface Trace {
+  readonly paths: RoutePath[];
+  /** They count every path, listed or not. */
+  readonly providers: ProviderShare[];
+  readonly complete: boolean;
 }
 
 interface OpenPath {
@@ -22,63 +46,82 @@ interface OpenPath {
   /** The tier taken at each step, as digits. */
   readonly tiers: string;
   readonly share: number;
-  /** Where it goes on. Absent: it has ended at pods. */
+  /** Where it goes on. Absent: it has ended at the caller's pods. */
   readonly route: Route | undefined;
 }
 
 /** Follows a caller's routes hop by hop, best paths first. */
-export function tracePaths(
-  routes: ServiceRoutes,
-  caller: string,
-  call: ConsumeRoute,
-  localIsReady: boolean,
-): { paths: RoutePath[]; complete: boolean } {
-  const start = { clusters: [caller], addresses: [], tiers: "", share: 1 };
-  const total = sum((call.split ?? []).map(({ weight }) => weight));
-  const open: OpenPath[] = call.split?.map(({ target, weight }) => {
-    return { ...start, share: weight / total, route: routes.get(routeKeyOf(caller, "call", target)) };
-  }) ?? [{ ...start, route: call }];
-  const ended: OpenPath[] =
-    call.local && !call.split && (localIsReady || call.hops.length === 0) ? [{ ...start, route: undefined }] : [];
+export function tracePaths(caller: string, starts: readonly Start[]): Trace {
+  const spreads = new Map<ServiceRoutes, Spread>();
+  const traces = starts.map((start) => {
+    const spread = getOrCreate(spreads, start.routes, () => new Spread(start.routes, caller));
+    return traceOne(caller, start, spread, Math.ceil(MOST_PATHS / starts.length));
+  });
+  const ends = traces.flatMap(({ providers }) => providers);
+  const totals = new Map(
+    Array.from(
+      groupBy(ends, ({ tier }) => tier),
+      ([tier, all]) => [tier, sum(all.map(({ share }) => share))],
+    ),
+  );
+  function merged<T extends { tier: number; share: number }>(all: readonly T[], nameOf: (each: T) => string): T[] {
+    return Array.from(groupBy(all, (each) => `${each.tier} ${nameOf(each)}`).values(), (same) => {
+      const first = same[0] as T;
+      const share = sum(same.map((each) => each.share)) / (totals.get(first.tier) ?? 1);
+      return { ...first, share: Number(share.toPrecision(12)) };
+    }).sort((a, b) => a.tier - b.tier || b.share - a.share || compareText(nameOf(a), nameOf(b)));
+  }
+  return {
+    paths: merged(
+      traces.flatMap(({ paths }) => paths),
+      ({ host = "", subset = "", clusters }) => [host, subset, ...clusters].join(" "),
+    ),
+    providers: merged(ends, ({ cluster }) => cluster),
+    complete: traces.every(({ complete }) => complete),
+  };
+}
 
-  const preference = (trail: OpenPath): string => trail.tiers.replace(/0+$/, "");
-  for (let steps = 0; open.length > 0 && ended.length < MOST_PATHS && steps < MOST_STEPS;) {
+/** The shares of each tier add up to the start's weight. */
+function traceOne(caller: string, start: Start, spread: Spread, most: number): Trace {
+  const { call, weight, localIsReady, subset, host } = start;
+  const labels = { ...(subset !== undefined && { subset }), ...(host !== undefined && { host }) };
+  const own: OpenPath = { clusters: [caller], addresses: [], tiers: "", share: 1, route: undefined };
+  const hasOwnPods = !call || (call.local !== undefined && (localIsReady || call.hops.length === 0));
+  const ranked = call ? spread.preferencesOf(call, hasOwnPods) : [{ tiers: "", ends: new Map([[caller, 1]]) }];
+  const scales = ranked.map(({ ends }) => weight / sum([...ends.values()]));
+
+  const [open, ended] = [call ? [{ ...own, route: call as Route }] : [], hasOwnPods ? [own] : []];
+  const preference = (trail: OpenPath): string => withTier(trail.tiers, "");
+  const onward = new Map<Route, Step[]>();
+  for (let steps = 0; open.length > 0 && ended.length < most && steps < MOST_STEPS;) {
     const trail = open.reduce((best, each) => (preference(each) <= preference(best) ? each : best));
     open.splice(open.lastIndexOf(trail), 1);
-    const { route } = trail;
-    if (route === undefined || !("hops" in route)) {
-      ended.push(trail);
-      continue;
-    }
-    const onward = hopsOf(route).filter((hop) => hop.cluster !== caller);
-    for (const [tier, hops] of groupBy(onward, (hop) => hop.tier)) {
-      const weight = sum(hops.map((hop) => hop.weight));
-      steps += hops.length;
-      for (const hop of hops) {
-        open.push({
-          clusters: [...trail.clusters, hop.cluster],
-          addresses: [...trail.addresses, addressesOf(hop)],
-          tiers: `${trail.tiers}${tier}`,
-          share: (trail.share * hop.weight) / weight,
-          route: routes.get(routeKeyOf(hop.cluster, "serve", wireTargetOf(route))),
-        });
-      }
-    }
+    if (trail.route.role === "provide") ended.push(trail);
+    // The last is taken first, so that a list which is cut short has the busiest paths.
+    const next = getOrCreate(onward, trail.route, () => spread.stepsOf(trail.route).sort((a, b) => a.share - b.share));
+    steps += next.length;
+    for (const { hop, share, route } of next)
+      open.push({
+        clusters: [...trail.clusters, hop.cluster],
+        addresses: [...trail.addresses, addressesOf(hop)],
+        tiers: `${trail.tiers}${hop.tier}`,
+        share: trail.share * share,
+        route,
+      });
   }
 
-  const order = [...new Set(ended.map(preference))].sort();
-  const byTier = groupBy(ended, (trail) => Math.min(LAST_TIER, order.indexOf(preference(trail))));
-  const paths = [...byTier].flatMap(([tier, trails]) => {
-    const whole = sum(trails.map(({ share }) => share));
-    return trails.map(({ clusters, addresses, share }) => ({
-      clusters,
-      tier,
-      share: Number((share / whole).toPrecision(12)),
-      addresses,
-    }));
-  });
-  paths.sort((a, b) => a.tier - b.tier || b.share - a.share || compareText(a.clusters.join(" "), b.clusters.join(" ")));
-  return { paths, complete: open.length === 0 };
+  return {
+    paths: ended.map((trail) => {
+      const place = ranked.findIndex(({ tiers }) => tiers === preference(trail));
+      const tier = place < 0 ? LAST_TIER : place;
+      const { clusters, addresses, share } = trail;
+      return { clusters, tier, share: share * (scales[tier] ?? 0), addresses, ...labels };
+    }),
+    providers: ranked.flatMap(({ ends }, tier) =>
+      Array.from(ends, ([cluster, share]) => ({ cluster, tier, share: share * (scales[tier] ?? 0) })),
+    ),
+    complete: open.length === 0,
+  };
 }
 
 function addressesOf(hop: Hop): string[] {

@@ -179,7 +179,7 @@ export function callersOf(fleet: Fleet, cluster: string, host: string): Callers[
 const ids = new WeakMap<object, string>();
 const idOf = (value: object): string => getOrCreate(ids, value, () => canonicalJson(value));
 
-function matchesText({ exact, prefix, regex }: StringMatch, text: string): boolean {
+export function matchesText({ exact, prefix, regex }: StringMatch, text: string): boolean {
   return exact !== undefined
     ? exact === text
     : prefix !== undefined

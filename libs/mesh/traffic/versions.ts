@@ -18,7 +18,7 @@ export interface Subset {
   readonly labels: Labels;
 }
 
-const releaseSubset = ({ metadata }: ReleaseGroup): string => `release-${metadata.name}`;
+export const releaseSubset = ({ metadata }: ReleaseGroup): string => `release-${metadata.name}`;
 
 /** The subsets of a cluster's own Service, or with no cluster, those that calls across clusters may ask for. */
 export function subsetsOf(fleet: Fleet, service: ServiceKey, cluster?: string): Subset[] {

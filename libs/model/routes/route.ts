@@ -3,7 +3,7 @@ import type { Labels } from "../schema/fields.ts";
 import type { Port } from "../schema/ports.ts";
 import type { Connecting } from "./calls.ts";
 import type { ReleaseKey } from "../fleet/release-key.ts";
-import { clusterOfKey, routeKeyOf, type RouteKey } from "./route-key.ts";
+import { clusterOfKey, routeKeyOf, type RouteKey, type Side } from "./route-key.ts";
 import type { ResourceKey } from "../fleet/resource.ts";
 
 /** Tier 0 takes the traffic, and each later one is a fallback. Worse paths fold into the last. */
@@ -125,6 +125,10 @@ export function hopsOf(route: Route | undefined): readonly Hop[] {
 
 export function groupOf(route: Route | undefined): string | undefined {
   return route !== undefined && "hops" in route ? route.group : undefined;
+}
+
+export function sideOf({ role }: Route): Side {
+  return role === "consume" ? "call" : role === "configure" ? "set" : "serve";
 }
 
 /** The other targets to which a port's calls go. Absent: they take the route's own hops. */

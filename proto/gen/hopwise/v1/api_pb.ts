@@ -18,7 +18,7 @@ import type { JsonObject, Message } from "@bufbuild/protobuf";
  * Describes the file hopwise/v1/api.proto.
  */
 export const file_hopwise_v1_api: GenFile = /*@__PURE__*/
-  fileDesc("ChRob3B3aXNlL3YxL2FwaS5wcm90bxIKaG9wd2lzZS52MSJrCgVFcnJvchIMCgRjb2RlGAEgASgJEg8KB21lc3NhZ2UYAiABKAkSCwoDZml4GAMgASgJEiUKCHByb2JsZW1zGAQgAygLMhMuaG9wd2lzZS52MS5Qcm9ibGVtEg8KB291dGNvbWUYBSABKAkiVQoHUHJvYmxlbRIOCgZvYmplY3QYASABKAkSDQoFZmllbGQYAiABKAkSDwoHbWVzc2FnZRgDIAEoCRILCgNmaXgYBCABKAkSDQoFcml2YWwYBSABKAkiVwoHRmluZGluZxIMCgRjb2RlGAEgASgJEhAKCHNldmVyaXR5GAIgASgJEg4KBm9iamVjdBgDIAEoCRIPCgdtZXNzYWdlGAQgASgJEgsKA2ZpeBgFIAEoCSIYCgREb25lEhAKCHJldmlzaW9uGAEgASgEIq4BCgtIdWJSZXNvdXJjZRITCgthcGlfdmVyc2lvbhgBIAEoCRIMCgRraW5kGAIgASgJEikKCG1ldGFkYXRhGAMgASgLMhcuZ29vZ2xlLnByb3RvYnVmLlN0cnVjdBIlCgRzcGVjGAQgASgLMhcuZ29vZ2xlLnByb3RvYnVmLlN0cnVjdBIqCgZzdGF0dXMYBSABKAsyGi5ob3B3aXNlLnYxLlJlc291cmNlU3RhdHVzIt8BCg5SZXNvdXJjZVN0YXR1cxIQCghyZXZpc2lvbhgBIAEoBBIlCghmaW5kaW5ncxgCIAMoCzITLmhvcHdpc2UudjEuRmluZGluZxIqCgllZmZlY3RpdmUYAyABKAsyFy5nb29nbGUucHJvdG9idWYuU3RydWN0EjgKB3BhcmVudHMYBCADKAsyJy5ob3B3aXNlLnYxLlJlc291cmNlU3RhdHVzLlBhcmVudHNFbnRyeRouCgxQYXJlbnRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASLFAQoMQXBwbHlSZXF1ZXN0EioKCXJlc291cmNlcxgBIAMoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QSDwoHbWVzc2FnZRgCIAEoCRISCgphbGxvd19sb3NzGAMgASgIEhoKDXBsYW5fcmV2aXNpb24YBCABKARIAIgBARIRCglhcHBseV9zZXQYBSABKAkSDQoFcHJ1bmUYBiABKAgSFAoMZ2l0X3JldmlzaW9uGAcgASgJQhAKDl9wbGFuX3JldmlzaW9uIo8CCg1EZWxldGVSZXF1ZXN0Eg8KB29iamVjdHMYASADKAkSMwoFZXRhZ3MYAiADKAsyJC5ob3B3aXNlLnYxLkRlbGV0ZVJlcXVlc3QuRXRhZ3NFbnRyeRIPCgdjYXNjYWRlGAMgASgIEg8KB21lc3NhZ2UYBCABKAkSEgoKYWxsb3dfbG9zcxgFIAEoCBIaCg1wbGFuX3JldmlzaW9uGAYgASgESACIAQESEgoKZnJvbV9maWxlcxgHIAEoCBISCgptdXN0X2V4aXN0GAggASgIGiwKCkV0YWdzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4AUIQCg5fcGxhbl9yZXZpc2lvbiK8AQoSUHV0UmVzb3VyY2VSZXF1ZXN0EgwKBGtpbmQYASABKAkSDAoEbmFtZRgCIAEoCRIpCghyZXNvdXJjZRgDIAEoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QSDAoEZXRhZxgEIAEoCRIPCgdtZXNzYWdlGAUgASgJEhIKCmFsbG93X2xvc3MYBiABKAgSGgoNcGxhbl9yZXZpc2lvbhgHIAEoBEgAiAEBQhAKDl9wbGFuX3JldmlzaW9uIqUBChVEZWxldGVSZXNvdXJjZVJlcXVlc3QSDAoEa2luZBgBIAEoCRIMCgRuYW1lGAIgASgJEgwKBGV0YWcYAyABKAkSDwoHY2FzY2FkZRgEIAEoCBIPCgdtZXNzYWdlGAUgASgJEhIKCmFsbG93X2xvc3MYBiABKAgSGgoNcGxhbl9yZXZpc2lvbhgHIAEoBEgAiAEBQhAKDl9wbGFuX3JldmlzaW9uIoABCg9Sb2xsYmFja1JlcXVlc3QSCgoCdG8YASABKAkSDwoHbWVzc2FnZRgCIAEoCRISCgphbGxvd19sb3NzGAMgASgIEhoKDXBsYW5fcmV2aXNpb24YBCABKARIAIgBARIOCgZhY2Nlc3MYBSADKAlCEAoOX3BsYW5fcmV2aXNpb24ilgEKDVJldmVydFJlcXVlc3QSFQoIcmV2aXNpb24YASABKARIAIgBARIPCgdtZXNzYWdlGAIgASgJEhIKCmFsbG93X2xvc3MYAyABKAgSGgoNcGxhbl9yZXZpc2lvbhgEIAEoBEgBiAEBEg4KBmFjY2VzcxgFIAMoCUILCglfcmV2aXNpb25CEAoOX3BsYW5fcmV2aXNpb24i0gEKDENoYW5nZVJlc3VsdBIOCgZzdGF0dXMYASABKAkSEAoIcmV2aXNpb24YAiABKAQSDQoFc2luY2UYAyABKAQSKwoHY2hhbmdlcxgEIAMoCzIaLmhvcHdpc2UudjEuUmVzb3VyY2VDaGFuZ2USJQoIZmluZGluZ3MYBSADKAsyEy5ob3B3aXNlLnYxLkZpbmRpbmcSLgoKbGVmdF9hbG9uZRgGIAMoCzIaLmhvcHdpc2UudjEuUmVzb3VyY2VDaGFuZ2USDQoFbm90ZXMYByADKAkiPgoOUmVzb3VyY2VDaGFuZ2USDgoGb2JqZWN0GAEgASgJEg4KBmNoYW5nZRgCIAEoCRIMCgRldGFnGAMgASgJIr0BChRMaXN0UmVzb3VyY2VzUmVxdWVzdBIMCgRraW5kGAEgASgJEgwKBG5hbWUYAiABKAkSEQoJbmFtZXNwYWNlGAMgASgJEg4KBnRlbmFudBgEIAEoCRIRCgl3b3Jrc3BhY2UYBSABKAkSDQoFZ3JvdXAYBiABKAkSCgoCYXQYByABKAkSFgoJcGFnZV9zaXplGAggASgNSACIAQESEgoKcGFnZV90b2tlbhgJIAEoCUIMCgpfcGFnZV9zaXplImoKFUxpc3RSZXNvdXJjZXNSZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBBImCgVpdGVtcxgCIAMoCzIXLmhvcHdpc2UudjEuSHViUmVzb3VyY2USFwoPbmV4dF9wYWdlX3Rva2VuGAMgASgJIjwKEkdldFJlc291cmNlUmVxdWVzdBIMCgRraW5kGAEgASgJEgwKBG5hbWUYAiABKAkSCgoCYXQYAyABKAkijQEKDFdhdGNoUmVxdWVzdBIMCgRraW5kGAEgASgJEgwKBG5hbWUYAiABKAkSEQoJbmFtZXNwYWNlGAMgASgJEg4KBnRlbmFudBgEIAEoCRIRCgl3b3Jrc3BhY2UYBSABKAkSDQoFZ3JvdXAYBiABKAkSEgoFYWZ0ZXIYByABKARIAIgBAUIICgZfYWZ0ZXIiZwoKV2F0Y2hFdmVudBIMCgR0eXBlGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEg4KBm9iamVjdBgDIAEoCRIpCghyZXNvdXJjZRgEIAEoCzIXLmhvcHdpc2UudjEuSHViUmVzb3VyY2UiWAoQTGlzdEhvc3RzUmVxdWVzdBIKCgJhdBgBIAEoCRIWCglwYWdlX3NpemUYAiABKA1IAIgBARISCgpwYWdlX3Rva2VuGAMgASgJQgwKCl9wYWdlX3NpemUiZQoRTGlzdEhvc3RzUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQSJQoFaXRlbXMYAiADKAsyFi5ob3B3aXNlLnYxLlNoYXJlZEhvc3QSFwoPbmV4dF9wYWdlX3Rva2VuGAMgASgJIooBCgpTaGFyZWRIb3N0EgwKBGhvc3QYASABKAkSDwoHYWRkcmVzcxgCIAEoCRIPCgdzZXJ2aWNlGAMgASgJEhAKCGRlY2xhcmVkGAQgASgIEg0KBXBvcnRzGAUgAygNEisKCXByb3ZpZGVycxgGIAMoCzIYLmhvcHdpc2UudjEuSG9zdFByb3ZpZGVyIi4KDEhvc3RQcm92aWRlchIPCgdjbHVzdGVyGAEgASgJEg0KBXJlYWR5GAIgASgIIkcKF0dldENsdXN0ZXJDb25maWdSZXF1ZXN0Eg8KB2NsdXN0ZXIYASABKAkSDwoHYXBwbGllZBgCIAEoCBIKCgJhdBgDIAEoCSJUChhHZXRDbHVzdGVyQ29uZmlnUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQSJgoFaXRlbXMYAiADKAsyFy5ob3B3aXNlLnYxLkh1YlJlc291cmNlInwKDkV4cGxhaW5SZXF1ZXN0EgwKBGhvc3QYASABKAkSDAoEZnJvbRgCIAEoCRIKCgJhdBgDIAEoCRIOCgZ0ZW5hbnQYBCABKAkSDwoHd2l0aG91dBgGIAMoCRIVCg13aXRob3V0X2xpbmtzGAcgAygJEgoKAmFzGAogASgJIrcBCg9FeHBsYWluUmVzcG9uc2USDAoEaG9zdBgBIAEoCRIMCgRmcm9tGAIgASgJEhEKCXJlYWNoYWJsZRgDIAEoCBIkCgVwYXRocxgEIAMoCzIVLmhvcHdpc2UudjEuUm91dGVQYXRoEg4KBnJlYXNvbhgFIAEoCRIVCg1yZWxlYXNlX2dyb3VwGAYgASgJEigKBmFjY2VzcxgKIAEoCzIYLmhvcHdpc2UudjEuQWNjZXNzQW5zd2VyIlwKDEFjY2Vzc0Fuc3dlchIQCghpZGVudGl0eRgBIAEoCRIPCgdhbGxvd2VkGAIgASgIEikKB3J1bGluZ3MYAyADKAsyGC5ob3B3aXNlLnYxLkFjY2Vzc1J1bGluZyJ/CgxBY2Nlc3NSdWxpbmcSDwoHY2x1c3RlchgBIAEoCRIOCgZzdWJzZXQYAiABKAkSCgoCYXQYAyABKAkSDwoHYWxsb3dlZBgEIAEoCBIPCgdzZXR0aW5nGAUgASgJEgwKBHJ1bGUYBiABKAkSEgoKYWxzb19uZWVkcxgHIAMoCSJ5CglSb3V0ZVBhdGgSEAoIY2x1c3RlcnMYASADKAkSDAoEdGllchgCIAEoDRINCgVzaGFyZRgDIAEoARItCglhZGRyZXNzZXMYBCADKAsyGi5nb29nbGUucHJvdG9idWYuTGlzdFZhbHVlEg4KBnN1YnNldBgFIAEoCSISChBHZXRTdGF0dXNSZXF1ZXN0IrECChFHZXRTdGF0dXNSZXNwb25zZRIPCgd2ZXJzaW9uGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEhgKEHBsYW5uZWRfcmV2aXNpb24YAyABKAQSKgoHcGxhbm5lchgEIAEoCzIZLmhvcHdpc2UudjEuUGxhbm5lclN0YXR1cxIrCghjbHVzdGVycxgFIAMoCzIZLmhvcHdpc2UudjEuQ2x1c3RlclN0YXR1cxIlCgVob2xkcxgGIAMoCzIWLmhvcHdpc2UudjEuSG9sZFN0YXR1cxISCgpoZWxkX3VwX2J5GAcgAygJEiUKCGZpbmRpbmdzGAggAygLMhMuaG9wd2lzZS52MS5GaW5kaW5nEiQKB3JvbGxvdXQYCSABKAsyEy5ob3B3aXNlLnYxLlJvbGxvdXQiKgoNUGxhbm5lclN0YXR1cxIKCgJpZBgBIAEoCRINCgVlcG9jaBgCIAEoBCLiAwoNQ2x1c3RlclN0YXR1cxIMCgRuYW1lGAEgASgJEgwKBGVkZ2UYAiABKAkSDQoFc3RhdGUYAyABKAkSFgoOcGVuZGluZ19yb3V0ZXMYBCABKA0SEQoJd2FpdHNfZm9yGAUgAygJEhEKCWxhc3Rfc2VlbhgGIAEoCRIXCg9yZWZ1c2VkX29iamVjdHMYByABKA0SJQoIcmVmdXNhbHMYCCADKAsyEy5ob3B3aXNlLnYxLlJlZnVzYWwSLwoNaGVsZF9kZWxldGlvbhgJIAEoCzIYLmhvcHdpc2UudjEuSGVsZERlbGV0aW9uEhAKCGRlY2xhcmVkGAogASgIEg8KB25ldHdvcmsYCyABKAkSDwoHdHJhbnNpdBgMIAEoCBIUCgx0cnVzdF9kb21haW4YDSABKAkSGQoRcm9vdF9maW5nZXJwcmludHMYDiADKAkSFAoMZWRnZV92ZXJzaW9uGA8gASgJEhUKDXJlbGVhc2VkX3BsYW4YECABKAQSFgoOY29uZmlybWVkX3BsYW4YESABKAQSDQoFYWhlYWQYEiABKAkSDQoFdHdpbnMYEyADKAkSGQoRaW52ZW50b3J5X3Byb2JsZW0YFCABKAkSFAoMbGFnZ2luZ19wb2RzGBUgAygJIkoKCkhvbGRTdGF0dXMSDwoHc2VydmljZRgBIAEoCRIKCgJvbhgCIAEoCRIOCgZyZWFzb24YAyABKAkSDwoHd2FpdGluZxgEIAMoCSJ+ChJHZXRQcm9ncmVzc1JlcXVlc3QSFQoIcmV2aXNpb24YASABKARIAIgBARISCgVzaW5jZRgCIAEoBEgBiAEBEhcKCnBsYW5uZWRfYXQYAyABKARIAogBAUILCglfcmV2aXNpb25CCAoGX3NpbmNlQg0KC19wbGFubmVkX2F0ItkBChNHZXRQcm9ncmVzc1Jlc3BvbnNlEgwKBGRvbmUYASABKAgSFwoKcGxhbm5lZF9hdBgCIAEoBEgAiAEBEisKCGNsdXN0ZXJzGAMgAygLMhkuaG9wd2lzZS52MS5DbHVzdGVyU3RhdHVzEiUKBWhvbGRzGAQgAygLMhYuaG9wd2lzZS52MS5Ib2xkU3RhdHVzEhIKCmhlbGRfdXBfYnkYBSADKAkSJAoHcm9sbG91dBgGIAEoCzITLmhvcHdpc2UudjEuUm9sbG91dEINCgtfcGxhbm5lZF9hdCISChBHZXRDYWxsZXJSZXF1ZXN0Iq8BChFHZXRDYWxsZXJSZXNwb25zZRIMCgRuYW1lGAEgASgJEg0KBXRlYW1zGAIgAygJEiEKBmdyYW50cxgDIAMoCzIRLmhvcHdpc2UudjEuR3JhbnQSJQoFbGltaXQYBCABKAsyFi5ob3B3aXNlLnYxLlRva2VuTGltaXQSDwoHZXhwaXJlcxgFIAEoCRIiCgZyaWdodHMYBiABKAsyEi5ob3B3aXNlLnYxLlJpZ2h0cyJKCgZSaWdodHMSFgoOd3JpdGFibGVfa2luZHMYASADKAkSEQoJcm9sbF9iYWNrGAIgASgIEhUKDXN0ZWVyX3JvbGxvdXQYAyABKAgiJAoFR3JhbnQSDQoFc2NvcGUYASABKAkSDAoEcm9sZRgCIAEoCSKKAQoFVG9rZW4SCgoCaWQYASABKAkSDAoEa2luZBgCIAEoCRIPCgdzdWJqZWN0GAMgASgJEg8KB2V4cGlyZXMYBCABKAkSJQoFbGltaXQYBSABKAsyFi5ob3B3aXNlLnYxLlRva2VuTGltaXQSDQoFdG9rZW4YBiABKAkSDwoHbWFkZV9ieRgHIAEoCSJNChFMaXN0VG9rZW5zUmVxdWVzdBIWCglwYWdlX3NpemUYASABKA1IAIgBARISCgpwYWdlX3Rva2VuGAIgASgJQgwKCl9wYWdlX3NpemUiYQoSTGlzdFRva2Vuc1Jlc3BvbnNlEhAKCHJldmlzaW9uGAEgASgEEiAKBWl0ZW1zGAIgAygLMhEuaG9wd2lzZS52MS5Ub2tlbhIXCg9uZXh0X3BhZ2VfdG9rZW4YAyABKAkimAEKEkNyZWF0ZVRva2VuUmVxdWVzdBIMCgRuYW1lGAEgASgJEgwKBHVzZXIYAiABKAkSFwoPc2VydmljZV9hY2NvdW50GAMgASgJEg0KBXNjb3BlGAQgASgJEgwKBHJvbGUYBSABKAkSCwoDdHRsGAYgASgJEhAKCG9wZXJhdG9yGAcgASgIEhEKCWhhbmRfb3ZlchgIIAEoCCIgChJSZXZva2VUb2tlblJlcXVlc3QSCgoCaWQYASABKAkiSQoWQ3JlYXRlSm9pblRva2VuUmVxdWVzdBIPCgdjbHVzdGVyGAEgASgJEgsKA3R0bBgCIAEoCRIRCgloYW5kX292ZXIYAyABKAgiJAoRUmV2b2tlRWRnZVJlcXVlc3QSDwoHY2x1c3RlchgBIAEoCSI1ChZDb25maXJtRGVsZXRpb25SZXF1ZXN0Eg8KB2NsdXN0ZXIYASABKAkSCgoCaWQYAiABKAkiPAoXQ29uZmlybURlbGV0aW9uUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQSDwoHb2JqZWN0cxgCIAEoDSIYChZMaXN0QXV0aG9yaXRpZXNSZXF1ZXN0IlgKF0xpc3RBdXRob3JpdGllc1Jlc3BvbnNlEhAKCHJldmlzaW9uGAEgASgEEisKBWl0ZW1zGAIgAygLMhwuaG9wd2lzZS52MS5BdXRob3JpdHlUcnVzdGVkIhoKGFJldGlyZUF1dGhvcml0aWVzUmVxdWVzdCI+ChlSZXRpcmVBdXRob3JpdGllc1Jlc3BvbnNlEhAKCHJldmlzaW9uGAEgASgEEg8KB3JldGlyZWQYAiABKA0iGQoXUmVzZXRBdXRob3JpdGllc1JlcXVlc3QyjA4KCkh1YlNlcnZpY2USOwoFQXBwbHkSGC5ob3B3aXNlLnYxLkFwcGx5UmVxdWVzdBoYLmhvcHdpc2UudjEuQ2hhbmdlUmVzdWx0Ej0KBkRlbGV0ZRIZLmhvcHdpc2UudjEuRGVsZXRlUmVxdWVzdBoYLmhvcHdpc2UudjEuQ2hhbmdlUmVzdWx0EkcKC1B1dFJlc291cmNlEh4uaG9wd2lzZS52MS5QdXRSZXNvdXJjZVJlcXVlc3QaGC5ob3B3aXNlLnYxLkNoYW5nZVJlc3VsdBJNCg5EZWxldGVSZXNvdXJjZRIhLmhvcHdpc2UudjEuRGVsZXRlUmVzb3VyY2VSZXF1ZXN0GhguaG9wd2lzZS52MS5DaGFuZ2VSZXN1bHQSQQoIUm9sbGJhY2sSGy5ob3B3aXNlLnYxLlJvbGxiYWNrUmVxdWVzdBoYLmhvcHdpc2UudjEuQ2hhbmdlUmVzdWx0Ej0KBlJldmVydBIZLmhvcHdpc2UudjEuUmV2ZXJ0UmVxdWVzdBoYLmhvcHdpc2UudjEuQ2hhbmdlUmVzdWx0ElQKDUxpc3RSZXNvdXJjZXMSIC5ob3B3aXNlLnYxLkxpc3RSZXNvdXJjZXNSZXF1ZXN0GiEuaG9wd2lzZS52MS5MaXN0UmVzb3VyY2VzUmVzcG9uc2USRgoLR2V0UmVzb3VyY2USHi5ob3B3aXNlLnYxLkdldFJlc291cmNlUmVxdWVzdBoXLmhvcHdpc2UudjEuSHViUmVzb3VyY2USOwoFV2F0Y2gSGC5ob3B3aXNlLnYxLldhdGNoUmVxdWVzdBoWLmhvcHdpc2UudjEuV2F0Y2hFdmVudDABEkgKCUxpc3RIb3N0cxIcLmhvcHdpc2UudjEuTGlzdEhvc3RzUmVxdWVzdBodLmhvcHdpc2UudjEuTGlzdEhvc3RzUmVzcG9uc2USXQoQR2V0Q2x1c3RlckNvbmZpZxIjLmhvcHdpc2UudjEuR2V0Q2x1c3RlckNvbmZpZ1JlcXVlc3QaJC5ob3B3aXNlLnYxLkdldENsdXN0ZXJDb25maWdSZXNwb25zZRJCCgdFeHBsYWluEhouaG9wd2lzZS52MS5FeHBsYWluUmVxdWVzdBobLmhvcHdpc2UudjEuRXhwbGFpblJlc3BvbnNlEkgKCUdldFN0YXR1cxIcLmhvcHdpc2UudjEuR2V0U3RhdHVzUmVxdWVzdBodLmhvcHdpc2UudjEuR2V0U3RhdHVzUmVzcG9uc2USTgoLR2V0UHJvZ3Jlc3MSHi5ob3B3aXNlLnYxLkdldFByb2dyZXNzUmVxdWVzdBofLmhvcHdpc2UudjEuR2V0UHJvZ3Jlc3NSZXNwb25zZRJICglHZXRDYWxsZXISHC5ob3B3aXNlLnYxLkdldENhbGxlclJlcXVlc3QaHS5ob3B3aXNlLnYxLkdldENhbGxlclJlc3BvbnNlEksKCkxpc3RUb2tlbnMSHS5ob3B3aXNlLnYxLkxpc3RUb2tlbnNSZXF1ZXN0Gh4uaG9wd2lzZS52MS5MaXN0VG9rZW5zUmVzcG9uc2USQAoLQ3JlYXRlVG9rZW4SHi5ob3B3aXNlLnYxLkNyZWF0ZVRva2VuUmVxdWVzdBoRLmhvcHdpc2UudjEuVG9rZW4SPwoLUmV2b2tlVG9rZW4SHi5ob3B3aXNlLnYxLlJldm9rZVRva2VuUmVxdWVzdBoQLmhvcHdpc2UudjEuRG9uZRJICg9DcmVhdGVKb2luVG9rZW4SIi5ob3B3aXNlLnYxLkNyZWF0ZUpvaW5Ub2tlblJlcXVlc3QaES5ob3B3aXNlLnYxLlRva2VuEj0KClJldm9rZUVkZ2USHS5ob3B3aXNlLnYxLlJldm9rZUVkZ2VSZXF1ZXN0GhAuaG9wd2lzZS52MS5Eb25lEloKD0NvbmZpcm1EZWxldGlvbhIiLmhvcHdpc2UudjEuQ29uZmlybURlbGV0aW9uUmVxdWVzdBojLmhvcHdpc2UudjEuQ29uZmlybURlbGV0aW9uUmVzcG9uc2USWgoPTGlzdEF1dGhvcml0aWVzEiIuaG9wd2lzZS52MS5MaXN0QXV0aG9yaXRpZXNSZXF1ZXN0GiMuaG9wd2lzZS52MS5MaXN0QXV0aG9yaXRpZXNSZXNwb25zZRJgChFSZXRpcmVBdXRob3JpdGllcxIkLmhvcHdpc2UudjEuUmV0aXJlQXV0aG9yaXRpZXNSZXF1ZXN0GiUuaG9wd2lzZS52MS5SZXRpcmVBdXRob3JpdGllc1Jlc3BvbnNlEkkKEFJlc2V0QXV0aG9yaXRpZXMSIy5ob3B3aXNlLnYxLlJlc2V0QXV0aG9yaXRpZXNSZXF1ZXN0GhAuaG9wd2lzZS52MS5Eb25lYgZwcm90bzM", [file_google_protobuf_struct, file_hopwise_v1_log, file_hopwise_v1_plan, file_hopwise_v1_rollout]);
+  fileDesc("ChRob3B3aXNlL3YxL2FwaS5wcm90bxIKaG9wd2lzZS52MSJrCgVFcnJvchIMCgRjb2RlGAEgASgJEg8KB21lc3NhZ2UYAiABKAkSCwoDZml4GAMgASgJEiUKCHByb2JsZW1zGAQgAygLMhMuaG9wd2lzZS52MS5Qcm9ibGVtEg8KB291dGNvbWUYBSABKAkiVQoHUHJvYmxlbRIOCgZvYmplY3QYASABKAkSDQoFZmllbGQYAiABKAkSDwoHbWVzc2FnZRgDIAEoCRILCgNmaXgYBCABKAkSDQoFcml2YWwYBSABKAkiVwoHRmluZGluZxIMCgRjb2RlGAEgASgJEhAKCHNldmVyaXR5GAIgASgJEg4KBm9iamVjdBgDIAEoCRIPCgdtZXNzYWdlGAQgASgJEgsKA2ZpeBgFIAEoCSIYCgREb25lEhAKCHJldmlzaW9uGAEgASgEIq4BCgtIdWJSZXNvdXJjZRITCgthcGlfdmVyc2lvbhgBIAEoCRIMCgRraW5kGAIgASgJEikKCG1ldGFkYXRhGAMgASgLMhcuZ29vZ2xlLnByb3RvYnVmLlN0cnVjdBIlCgRzcGVjGAQgASgLMhcuZ29vZ2xlLnByb3RvYnVmLlN0cnVjdBIqCgZzdGF0dXMYBSABKAsyGi5ob3B3aXNlLnYxLlJlc291cmNlU3RhdHVzIt8BCg5SZXNvdXJjZVN0YXR1cxIQCghyZXZpc2lvbhgBIAEoBBIlCghmaW5kaW5ncxgCIAMoCzITLmhvcHdpc2UudjEuRmluZGluZxIqCgllZmZlY3RpdmUYAyABKAsyFy5nb29nbGUucHJvdG9idWYuU3RydWN0EjgKB3BhcmVudHMYBCADKAsyJy5ob3B3aXNlLnYxLlJlc291cmNlU3RhdHVzLlBhcmVudHNFbnRyeRouCgxQYXJlbnRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASLFAQoMQXBwbHlSZXF1ZXN0EioKCXJlc291cmNlcxgBIAMoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QSDwoHbWVzc2FnZRgCIAEoCRISCgphbGxvd19sb3NzGAMgASgIEhoKDXBsYW5fcmV2aXNpb24YBCABKARIAIgBARIRCglhcHBseV9zZXQYBSABKAkSDQoFcHJ1bmUYBiABKAgSFAoMZ2l0X3JldmlzaW9uGAcgASgJQhAKDl9wbGFuX3JldmlzaW9uIo8CCg1EZWxldGVSZXF1ZXN0Eg8KB29iamVjdHMYASADKAkSMwoFZXRhZ3MYAiADKAsyJC5ob3B3aXNlLnYxLkRlbGV0ZVJlcXVlc3QuRXRhZ3NFbnRyeRIPCgdjYXNjYWRlGAMgASgIEg8KB21lc3NhZ2UYBCABKAkSEgoKYWxsb3dfbG9zcxgFIAEoCBIaCg1wbGFuX3JldmlzaW9uGAYgASgESACIAQESEgoKZnJvbV9maWxlcxgHIAEoCBISCgptdXN0X2V4aXN0GAggASgIGiwKCkV0YWdzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4AUIQCg5fcGxhbl9yZXZpc2lvbiK8AQoSUHV0UmVzb3VyY2VSZXF1ZXN0EgwKBGtpbmQYASABKAkSDAoEbmFtZRgCIAEoCRIpCghyZXNvdXJjZRgDIAEoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QSDAoEZXRhZxgEIAEoCRIPCgdtZXNzYWdlGAUgASgJEhIKCmFsbG93X2xvc3MYBiABKAgSGgoNcGxhbl9yZXZpc2lvbhgHIAEoBEgAiAEBQhAKDl9wbGFuX3JldmlzaW9uIqUBChVEZWxldGVSZXNvdXJjZVJlcXVlc3QSDAoEa2luZBgBIAEoCRIMCgRuYW1lGAIgASgJEgwKBGV0YWcYAyABKAkSDwoHY2FzY2FkZRgEIAEoCBIPCgdtZXNzYWdlGAUgASgJEhIKCmFsbG93X2xvc3MYBiABKAgSGgoNcGxhbl9yZXZpc2lvbhgHIAEoBEgAiAEBQhAKDl9wbGFuX3JldmlzaW9uIoABCg9Sb2xsYmFja1JlcXVlc3QSCgoCdG8YASABKAkSDwoHbWVzc2FnZRgCIAEoCRISCgphbGxvd19sb3NzGAMgASgIEhoKDXBsYW5fcmV2aXNpb24YBCABKARIAIgBARIOCgZhY2Nlc3MYBSADKAlCEAoOX3BsYW5fcmV2aXNpb24ilgEKDVJldmVydFJlcXVlc3QSFQoIcmV2aXNpb24YASABKARIAIgBARIPCgdtZXNzYWdlGAIgASgJEhIKCmFsbG93X2xvc3MYAyABKAgSGgoNcGxhbl9yZXZpc2lvbhgEIAEoBEgBiAEBEg4KBmFjY2VzcxgFIAMoCUILCglfcmV2aXNpb25CEAoOX3BsYW5fcmV2aXNpb24i0gEKDENoYW5nZVJlc3VsdBIOCgZzdGF0dXMYASABKAkSEAoIcmV2aXNpb24YAiABKAQSDQoFc2luY2UYAyABKAQSKwoHY2hhbmdlcxgEIAMoCzIaLmhvcHdpc2UudjEuUmVzb3VyY2VDaGFuZ2USJQoIZmluZGluZ3MYBSADKAsyEy5ob3B3aXNlLnYxLkZpbmRpbmcSLgoKbGVmdF9hbG9uZRgGIAMoCzIaLmhvcHdpc2UudjEuUmVzb3VyY2VDaGFuZ2USDQoFbm90ZXMYByADKAkiPgoOUmVzb3VyY2VDaGFuZ2USDgoGb2JqZWN0GAEgASgJEg4KBmNoYW5nZRgCIAEoCRIMCgRldGFnGAMgASgJIr0BChRMaXN0UmVzb3VyY2VzUmVxdWVzdBIMCgRraW5kGAEgASgJEgwKBG5hbWUYAiABKAkSEQoJbmFtZXNwYWNlGAMgASgJEg4KBnRlbmFudBgEIAEoCRIRCgl3b3Jrc3BhY2UYBSABKAkSDQoFZ3JvdXAYBiABKAkSCgoCYXQYByABKAkSFgoJcGFnZV9zaXplGAggASgNSACIAQESEgoKcGFnZV90b2tlbhgJIAEoCUIMCgpfcGFnZV9zaXplImoKFUxpc3RSZXNvdXJjZXNSZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBBImCgVpdGVtcxgCIAMoCzIXLmhvcHdpc2UudjEuSHViUmVzb3VyY2USFwoPbmV4dF9wYWdlX3Rva2VuGAMgASgJIjwKEkdldFJlc291cmNlUmVxdWVzdBIMCgRraW5kGAEgASgJEgwKBG5hbWUYAiABKAkSCgoCYXQYAyABKAkijQEKDFdhdGNoUmVxdWVzdBIMCgRraW5kGAEgASgJEgwKBG5hbWUYAiABKAkSEQoJbmFtZXNwYWNlGAMgASgJEg4KBnRlbmFudBgEIAEoCRIRCgl3b3Jrc3BhY2UYBSABKAkSDQoFZ3JvdXAYBiABKAkSEgoFYWZ0ZXIYByABKARIAIgBAUIICgZfYWZ0ZXIiZwoKV2F0Y2hFdmVudBIMCgR0eXBlGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEg4KBm9iamVjdBgDIAEoCRIpCghyZXNvdXJjZRgEIAEoCzIXLmhvcHdpc2UudjEuSHViUmVzb3VyY2UiWAoQTGlzdEhvc3RzUmVxdWVzdBIKCgJhdBgBIAEoCRIWCglwYWdlX3NpemUYAiABKA1IAIgBARISCgpwYWdlX3Rva2VuGAMgASgJQgwKCl9wYWdlX3NpemUiZQoRTGlzdEhvc3RzUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQSJQoFaXRlbXMYAiADKAsyFi5ob3B3aXNlLnYxLlNoYXJlZEhvc3QSFwoPbmV4dF9wYWdlX3Rva2VuGAMgASgJIooBCgpTaGFyZWRIb3N0EgwKBGhvc3QYASABKAkSDwoHYWRkcmVzcxgCIAEoCRIPCgdzZXJ2aWNlGAMgASgJEhAKCGRlY2xhcmVkGAQgASgIEg0KBXBvcnRzGAUgAygNEisKCXByb3ZpZGVycxgGIAMoCzIYLmhvcHdpc2UudjEuSG9zdFByb3ZpZGVyIi4KDEhvc3RQcm92aWRlchIPCgdjbHVzdGVyGAEgASgJEg0KBXJlYWR5GAIgASgIIkcKF0dldENsdXN0ZXJDb25maWdSZXF1ZXN0Eg8KB2NsdXN0ZXIYASABKAkSDwoHYXBwbGllZBgCIAEoCBIKCgJhdBgDIAEoCSJUChhHZXRDbHVzdGVyQ29uZmlnUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQSJgoFaXRlbXMYAiADKAsyFy5ob3B3aXNlLnYxLkh1YlJlc291cmNlIpgBCg5FeHBsYWluUmVxdWVzdBIMCgRob3N0GAEgASgJEgwKBGZyb20YAiABKAkSCgoCYXQYAyABKAkSDgoGdGVuYW50GAQgASgJEg8KB3dpdGhvdXQYBiADKAkSFQoNd2l0aG91dF9saW5rcxgHIAMoCRIKCgJhcxgKIAEoCRIRCgRwb3J0GAsgASgNSACIAQFCBwoFX3BvcnQiowIKD0V4cGxhaW5SZXNwb25zZRIMCgRob3N0GAEgASgJEgwKBGZyb20YAiABKAkSEQoJcmVhY2hhYmxlGAMgASgIEiQKBXBhdGhzGAQgAygLMhUuaG9wd2lzZS52MS5Sb3V0ZVBhdGgSDgoGcmVhc29uGAUgASgJEhUKDXJlbGVhc2VfZ3JvdXAYBiABKAkSKAoGYWNjZXNzGAogASgLMhguaG9wd2lzZS52MS5BY2Nlc3NBbnN3ZXISLAoJcHJvdmlkZXJzGAsgAygLMhkuaG9wd2lzZS52MS5Qcm92aWRlclNoYXJlEg8KB3Vua25vd24YDCABKAgSKwoIZGVsaXZlcnkYDSABKAsyGS5ob3B3aXNlLnYxLlJvdXRlRGVsaXZlcnkiPQoNUHJvdmlkZXJTaGFyZRIPCgdjbHVzdGVyGAEgASgJEgwKBHRpZXIYAiABKA0SDQoFc2hhcmUYAyABKAEihAEKDVJvdXRlRGVsaXZlcnkSDQoFc3RhdGUYASABKAkSEQoJcmVhY2hhYmxlGAIgASgIEiQKBXBhdGhzGAMgAygLMhUuaG9wd2lzZS52MS5Sb3V0ZVBhdGgSKwoJd2FpdHNfZm9yGAQgAygLMhguaG9wd2lzZS52MS5EZWxpdmVyeVdhaXQiXgoMRGVsaXZlcnlXYWl0Eg4KBnJlYXNvbhgBIAEoCRIPCgdjbHVzdGVyGAIgASgJEg8KB3JvbGxvdXQYAyABKAQSDwoHbWVzc2FnZRgEIAEoCRILCgNmaXgYBSABKAkiXAoMQWNjZXNzQW5zd2VyEhAKCGlkZW50aXR5GAEgASgJEg8KB2FsbG93ZWQYAiABKAgSKQoHcnVsaW5ncxgDIAMoCzIYLmhvcHdpc2UudjEuQWNjZXNzUnVsaW5nIn8KDEFjY2Vzc1J1bGluZxIPCgdjbHVzdGVyGAEgASgJEg4KBnN1YnNldBgCIAEoCRIKCgJhdBgDIAEoCRIPCgdhbGxvd2VkGAQgASgIEg8KB3NldHRpbmcYBSABKAkSDAoEcnVsZRgGIAEoCRISCgphbHNvX25lZWRzGAcgAygJIocBCglSb3V0ZVBhdGgSEAoIY2x1c3RlcnMYASADKAkSDAoEdGllchgCIAEoDRINCgVzaGFyZRgDIAEoARItCglhZGRyZXNzZXMYBCADKAsyGi5nb29nbGUucHJvdG9idWYuTGlzdFZhbHVlEg4KBnN1YnNldBgFIAEoCRIMCgRob3N0GAYgASgJIhIKEEdldFN0YXR1c1JlcXVlc3QisQIKEUdldFN0YXR1c1Jlc3BvbnNlEg8KB3ZlcnNpb24YASABKAkSEAoIcmV2aXNpb24YAiABKAQSGAoQcGxhbm5lZF9yZXZpc2lvbhgDIAEoBBIqCgdwbGFubmVyGAQgASgLMhkuaG9wd2lzZS52MS5QbGFubmVyU3RhdHVzEisKCGNsdXN0ZXJzGAUgAygLMhkuaG9wd2lzZS52MS5DbHVzdGVyU3RhdHVzEiUKBWhvbGRzGAYgAygLMhYuaG9wd2lzZS52MS5Ib2xkU3RhdHVzEhIKCmhlbGRfdXBfYnkYByADKAkSJQoIZmluZGluZ3MYCCADKAsyEy5ob3B3aXNlLnYxLkZpbmRpbmcSJAoHcm9sbG91dBgJIAEoCzITLmhvcHdpc2UudjEuUm9sbG91dCIqCg1QbGFubmVyU3RhdHVzEgoKAmlkGAEgASgJEg0KBWVwb2NoGAIgASgEIuIDCg1DbHVzdGVyU3RhdHVzEgwKBG5hbWUYASABKAkSDAoEZWRnZRgCIAEoCRINCgVzdGF0ZRgDIAEoCRIWCg5wZW5kaW5nX3JvdXRlcxgEIAEoDRIRCgl3YWl0c19mb3IYBSADKAkSEQoJbGFzdF9zZWVuGAYgASgJEhcKD3JlZnVzZWRfb2JqZWN0cxgHIAEoDRIlCghyZWZ1c2FscxgIIAMoCzITLmhvcHdpc2UudjEuUmVmdXNhbBIvCg1oZWxkX2RlbGV0aW9uGAkgASgLMhguaG9wd2lzZS52MS5IZWxkRGVsZXRpb24SEAoIZGVjbGFyZWQYCiABKAgSDwoHbmV0d29yaxgLIAEoCRIPCgd0cmFuc2l0GAwgASgIEhQKDHRydXN0X2RvbWFpbhgNIAEoCRIZChFyb290X2ZpbmdlcnByaW50cxgOIAMoCRIUCgxlZGdlX3ZlcnNpb24YDyABKAkSFQoNcmVsZWFzZWRfcGxhbhgQIAEoBBIWCg5jb25maXJtZWRfcGxhbhgRIAEoBBINCgVhaGVhZBgSIAEoCRINCgV0d2lucxgTIAMoCRIZChFpbnZlbnRvcnlfcHJvYmxlbRgUIAEoCRIUCgxsYWdnaW5nX3BvZHMYFSADKAkiSgoKSG9sZFN0YXR1cxIPCgdzZXJ2aWNlGAEgASgJEgoKAm9uGAIgASgJEg4KBnJlYXNvbhgDIAEoCRIPCgd3YWl0aW5nGAQgAygJIn4KEkdldFByb2dyZXNzUmVxdWVzdBIVCghyZXZpc2lvbhgBIAEoBEgAiAEBEhIKBXNpbmNlGAIgASgESAGIAQESFwoKcGxhbm5lZF9hdBgDIAEoBEgCiAEBQgsKCV9yZXZpc2lvbkIICgZfc2luY2VCDQoLX3BsYW5uZWRfYXQi2QEKE0dldFByb2dyZXNzUmVzcG9uc2USDAoEZG9uZRgBIAEoCBIXCgpwbGFubmVkX2F0GAIgASgESACIAQESKwoIY2x1c3RlcnMYAyADKAsyGS5ob3B3aXNlLnYxLkNsdXN0ZXJTdGF0dXMSJQoFaG9sZHMYBCADKAsyFi5ob3B3aXNlLnYxLkhvbGRTdGF0dXMSEgoKaGVsZF91cF9ieRgFIAMoCRIkCgdyb2xsb3V0GAYgASgLMhMuaG9wd2lzZS52MS5Sb2xsb3V0Qg0KC19wbGFubmVkX2F0IhIKEEdldENhbGxlclJlcXVlc3QirwEKEUdldENhbGxlclJlc3BvbnNlEgwKBG5hbWUYASABKAkSDQoFdGVhbXMYAiADKAkSIQoGZ3JhbnRzGAMgAygLMhEuaG9wd2lzZS52MS5HcmFudBIlCgVsaW1pdBgEIAEoCzIWLmhvcHdpc2UudjEuVG9rZW5MaW1pdBIPCgdleHBpcmVzGAUgASgJEiIKBnJpZ2h0cxgGIAEoCzISLmhvcHdpc2UudjEuUmlnaHRzIkoKBlJpZ2h0cxIWCg53cml0YWJsZV9raW5kcxgBIAMoCRIRCglyb2xsX2JhY2sYAiABKAgSFQoNc3RlZXJfcm9sbG91dBgDIAEoCCIkCgVHcmFudBINCgVzY29wZRgBIAEoCRIMCgRyb2xlGAIgASgJIooBCgVUb2tlbhIKCgJpZBgBIAEoCRIMCgRraW5kGAIgASgJEg8KB3N1YmplY3QYAyABKAkSDwoHZXhwaXJlcxgEIAEoCRIlCgVsaW1pdBgFIAEoCzIWLmhvcHdpc2UudjEuVG9rZW5MaW1pdBINCgV0b2tlbhgGIAEoCRIPCgdtYWRlX2J5GAcgASgJIk0KEUxpc3RUb2tlbnNSZXF1ZXN0EhYKCXBhZ2Vfc2l6ZRgBIAEoDUgAiAEBEhIKCnBhZ2VfdG9rZW4YAiABKAlCDAoKX3BhZ2Vfc2l6ZSJhChJMaXN0VG9rZW5zUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQSIAoFaXRlbXMYAiADKAsyES5ob3B3aXNlLnYxLlRva2VuEhcKD25leHRfcGFnZV90b2tlbhgDIAEoCSKYAQoSQ3JlYXRlVG9rZW5SZXF1ZXN0EgwKBG5hbWUYASABKAkSDAoEdXNlchgCIAEoCRIXCg9zZXJ2aWNlX2FjY291bnQYAyABKAkSDQoFc2NvcGUYBCABKAkSDAoEcm9sZRgFIAEoCRILCgN0dGwYBiABKAkSEAoIb3BlcmF0b3IYByABKAgSEQoJaGFuZF9vdmVyGAggASgIIiAKElJldm9rZVRva2VuUmVxdWVzdBIKCgJpZBgBIAEoCSJJChZDcmVhdGVKb2luVG9rZW5SZXF1ZXN0Eg8KB2NsdXN0ZXIYASABKAkSCwoDdHRsGAIgASgJEhEKCWhhbmRfb3ZlchgDIAEoCCIkChFSZXZva2VFZGdlUmVxdWVzdBIPCgdjbHVzdGVyGAEgASgJIjUKFkNvbmZpcm1EZWxldGlvblJlcXVlc3QSDwoHY2x1c3RlchgBIAEoCRIKCgJpZBgCIAEoCSI8ChdDb25maXJtRGVsZXRpb25SZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBBIPCgdvYmplY3RzGAIgASgNIhgKFkxpc3RBdXRob3JpdGllc1JlcXVlc3QiWAoXTGlzdEF1dGhvcml0aWVzUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQSKwoFaXRlbXMYAiADKAsyHC5ob3B3aXNlLnYxLkF1dGhvcml0eVRydXN0ZWQiGgoYUmV0aXJlQXV0aG9yaXRpZXNSZXF1ZXN0Ij4KGVJldGlyZUF1dGhvcml0aWVzUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQSDwoHcmV0aXJlZBgCIAEoDSIZChdSZXNldEF1dGhvcml0aWVzUmVxdWVzdDKMDgoKSHViU2VydmljZRI7CgVBcHBseRIYLmhvcHdpc2UudjEuQXBwbHlSZXF1ZXN0GhguaG9wd2lzZS52MS5DaGFuZ2VSZXN1bHQSPQoGRGVsZXRlEhkuaG9wd2lzZS52MS5EZWxldGVSZXF1ZXN0GhguaG9wd2lzZS52MS5DaGFuZ2VSZXN1bHQSRwoLUHV0UmVzb3VyY2USHi5ob3B3aXNlLnYxLlB1dFJlc291cmNlUmVxdWVzdBoYLmhvcHdpc2UudjEuQ2hhbmdlUmVzdWx0Ek0KDkRlbGV0ZVJlc291cmNlEiEuaG9wd2lzZS52MS5EZWxldGVSZXNvdXJjZVJlcXVlc3QaGC5ob3B3aXNlLnYxLkNoYW5nZVJlc3VsdBJBCghSb2xsYmFjaxIbLmhvcHdpc2UudjEuUm9sbGJhY2tSZXF1ZXN0GhguaG9wd2lzZS52MS5DaGFuZ2VSZXN1bHQSPQoGUmV2ZXJ0EhkuaG9wd2lzZS52MS5SZXZlcnRSZXF1ZXN0GhguaG9wd2lzZS52MS5DaGFuZ2VSZXN1bHQSVAoNTGlzdFJlc291cmNlcxIgLmhvcHdpc2UudjEuTGlzdFJlc291cmNlc1JlcXVlc3QaIS5ob3B3aXNlLnYxLkxpc3RSZXNvdXJjZXNSZXNwb25zZRJGCgtHZXRSZXNvdXJjZRIeLmhvcHdpc2UudjEuR2V0UmVzb3VyY2VSZXF1ZXN0GhcuaG9wd2lzZS52MS5IdWJSZXNvdXJjZRI7CgVXYXRjaBIYLmhvcHdpc2UudjEuV2F0Y2hSZXF1ZXN0GhYuaG9wd2lzZS52MS5XYXRjaEV2ZW50MAESSAoJTGlzdEhvc3RzEhwuaG9wd2lzZS52MS5MaXN0SG9zdHNSZXF1ZXN0Gh0uaG9wd2lzZS52MS5MaXN0SG9zdHNSZXNwb25zZRJdChBHZXRDbHVzdGVyQ29uZmlnEiMuaG9wd2lzZS52MS5HZXRDbHVzdGVyQ29uZmlnUmVxdWVzdBokLmhvcHdpc2UudjEuR2V0Q2x1c3RlckNvbmZpZ1Jlc3BvbnNlEkIKB0V4cGxhaW4SGi5ob3B3aXNlLnYxLkV4cGxhaW5SZXF1ZXN0GhsuaG9wd2lzZS52MS5FeHBsYWluUmVzcG9uc2USSAoJR2V0U3RhdHVzEhwuaG9wd2lzZS52MS5HZXRTdGF0dXNSZXF1ZXN0Gh0uaG9wd2lzZS52MS5HZXRTdGF0dXNSZXNwb25zZRJOCgtHZXRQcm9ncmVzcxIeLmhvcHdpc2UudjEuR2V0UHJvZ3Jlc3NSZXF1ZXN0Gh8uaG9wd2lzZS52MS5HZXRQcm9ncmVzc1Jlc3BvbnNlEkgKCUdldENhbGxlchIcLmhvcHdpc2UudjEuR2V0Q2FsbGVyUmVxdWVzdBodLmhvcHdpc2UudjEuR2V0Q2FsbGVyUmVzcG9uc2USSwoKTGlzdFRva2VucxIdLmhvcHdpc2UudjEuTGlzdFRva2Vuc1JlcXVlc3QaHi5ob3B3aXNlLnYxLkxpc3RUb2tlbnNSZXNwb25zZRJACgtDcmVhdGVUb2tlbhIeLmhvcHdpc2UudjEuQ3JlYXRlVG9rZW5SZXF1ZXN0GhEuaG9wd2lzZS52MS5Ub2tlbhI/CgtSZXZva2VUb2tlbhIeLmhvcHdpc2UudjEuUmV2b2tlVG9rZW5SZXF1ZXN0GhAuaG9wd2lzZS52MS5Eb25lEkgKD0NyZWF0ZUpvaW5Ub2tlbhIiLmhvcHdpc2UudjEuQ3JlYXRlSm9pblRva2VuUmVxdWVzdBoRLmhvcHdpc2UudjEuVG9rZW4SPQoKUmV2b2tlRWRnZRIdLmhvcHdpc2UudjEuUmV2b2tlRWRnZVJlcXVlc3QaEC5ob3B3aXNlLnYxLkRvbmUSWgoPQ29uZmlybURlbGV0aW9uEiIuaG9wd2lzZS52MS5Db25maXJtRGVsZXRpb25SZXF1ZXN0GiMuaG9wd2lzZS52MS5Db25maXJtRGVsZXRpb25SZXNwb25zZRJaCg9MaXN0QXV0aG9yaXRpZXMSIi5ob3B3aXNlLnYxLkxpc3RBdXRob3JpdGllc1JlcXVlc3QaIy5ob3B3aXNlLnYxLkxpc3RBdXRob3JpdGllc1Jlc3BvbnNlEmAKEVJldGlyZUF1dGhvcml0aWVzEiQuaG9wd2lzZS52MS5SZXRpcmVBdXRob3JpdGllc1JlcXVlc3QaJS5ob3B3aXNlLnYxLlJldGlyZUF1dGhvcml0aWVzUmVzcG9uc2USSQoQUmVzZXRBdXRob3JpdGllcxIjLmhvcHdpc2UudjEuUmVzZXRBdXRob3JpdGllc1JlcXVlc3QaEC5ob3B3aXNlLnYxLkRvbmViBnByb3RvMw", [file_google_protobuf_struct, file_hopwise_v1_log, file_hopwise_v1_plan, file_hopwise_v1_rollout]);
 
 /**
  * A failure. gRPC has it as JSON in the trailer hopwise-error-bin.
@@ -1011,6 +1011,13 @@ export type ExplainRequest = Message<"hopwise.v1.ExplainRequest"> & {
    * @generated from field: string as = 10;
    */
   as: string;
+
+  /**
+   * Without it, the first for HTTP.
+   *
+   * @generated from field: optional uint32 port = 11;
+   */
+  port?: number | undefined;
 };
 
 /**
@@ -1060,6 +1067,27 @@ export type ExplainResponse = Message<"hopwise.v1.ExplainResponse"> & {
    * @generated from field: hopwise.v1.AccessAnswer access = 10;
    */
   access?: AccessAnswer | undefined;
+
+  /**
+   * Where the calls end, over all paths.
+   *
+   * @generated from field: repeated hopwise.v1.ProviderShare providers = 11;
+   */
+  providers: ProviderShare[];
+
+  /**
+   * The host or the cluster does not exist, or the caller may not see it.
+   *
+   * @generated from field: bool unknown = 12;
+   */
+  unknown: boolean;
+
+  /**
+   * The other fields say what is planned. Absent for the past, under an outage, and on a hub with no edge.
+   *
+   * @generated from field: hopwise.v1.RouteDelivery delivery = 13;
+   */
+  delivery?: RouteDelivery | undefined;
 };
 
 /**
@@ -1068,6 +1096,110 @@ export type ExplainResponse = Message<"hopwise.v1.ExplainResponse"> & {
  */
 export const ExplainResponseSchema: GenMessage<ExplainResponse> = /*@__PURE__*/
   messageDesc(file_hopwise_v1_api, 26);
+
+/**
+ * @generated from message hopwise.v1.ProviderShare
+ */
+export type ProviderShare = Message<"hopwise.v1.ProviderShare"> & {
+  /**
+   * @generated from field: string cluster = 1;
+   */
+  cluster: string;
+
+  /**
+   * @generated from field: uint32 tier = 2;
+   */
+  tier: number;
+
+  /**
+   * @generated from field: double share = 3;
+   */
+  share: number;
+};
+
+/**
+ * Describes the message hopwise.v1.ProviderShare.
+ * Use `create(ProviderShareSchema)` to create a new message.
+ */
+export const ProviderShareSchema: GenMessage<ProviderShare> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_api, 27);
+
+/**
+ * @generated from message hopwise.v1.RouteDelivery
+ */
+export type RouteDelivery = Message<"hopwise.v1.RouteDelivery"> & {
+  /**
+   * delivered, pending or unknown
+   *
+   * @generated from field: string state = 1;
+   */
+  state: string;
+
+  /**
+   * By the routes that the clusters have confirmed.
+   *
+   * @generated from field: bool reachable = 2;
+   */
+  reachable: boolean;
+
+  /**
+   * They have no shares or addresses.
+   *
+   * @generated from field: repeated hopwise.v1.RoutePath paths = 3;
+   */
+  paths: RoutePath[];
+
+  /**
+   * @generated from field: repeated hopwise.v1.DeliveryWait waits_for = 4;
+   */
+  waitsFor: DeliveryWait[];
+};
+
+/**
+ * Describes the message hopwise.v1.RouteDelivery.
+ * Use `create(RouteDeliverySchema)` to create a new message.
+ */
+export const RouteDeliverySchema: GenMessage<RouteDelivery> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_api, 28);
+
+/**
+ * @generated from message hopwise.v1.DeliveryWait
+ */
+export type DeliveryWait = Message<"hopwise.v1.DeliveryWait"> & {
+  /**
+   * planner, rollout, not-joined, edge-away, refused or unconfirmed
+   *
+   * @generated from field: string reason = 1;
+   */
+  reason: string;
+
+  /**
+   * @generated from field: string cluster = 2;
+   */
+  cluster: string;
+
+  /**
+   * @generated from field: uint64 rollout = 3;
+   */
+  rollout: bigint;
+
+  /**
+   * @generated from field: string message = 4;
+   */
+  message: string;
+
+  /**
+   * @generated from field: string fix = 5;
+   */
+  fix: string;
+};
+
+/**
+ * Describes the message hopwise.v1.DeliveryWait.
+ * Use `create(DeliveryWaitSchema)` to create a new message.
+ */
+export const DeliveryWaitSchema: GenMessage<DeliveryWait> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_api, 29);
 
 /**
  * @generated from message hopwise.v1.AccessAnswer
@@ -1094,7 +1226,7 @@ export type AccessAnswer = Message<"hopwise.v1.AccessAnswer"> & {
  * Use `create(AccessAnswerSchema)` to create a new message.
  */
 export const AccessAnswerSchema: GenMessage<AccessAnswer> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 27);
+  messageDesc(file_hopwise_v1_api, 30);
 
 /**
  * @generated from message hopwise.v1.AccessRuling
@@ -1143,7 +1275,7 @@ export type AccessRuling = Message<"hopwise.v1.AccessRuling"> & {
  * Use `create(AccessRulingSchema)` to create a new message.
  */
 export const AccessRulingSchema: GenMessage<AccessRuling> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 28);
+  messageDesc(file_hopwise_v1_api, 31);
 
 /**
  * @generated from message hopwise.v1.RoutePath
@@ -1175,6 +1307,13 @@ export type RoutePath = Message<"hopwise.v1.RoutePath"> & {
    * @generated from field: string subset = 5;
    */
   subset: string;
+
+  /**
+   * Of another service, where a ServiceRoute sends these calls there.
+   *
+   * @generated from field: string host = 6;
+   */
+  host: string;
 };
 
 /**
@@ -1182,7 +1321,7 @@ export type RoutePath = Message<"hopwise.v1.RoutePath"> & {
  * Use `create(RoutePathSchema)` to create a new message.
  */
 export const RoutePathSchema: GenMessage<RoutePath> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 29);
+  messageDesc(file_hopwise_v1_api, 32);
 
 /**
  * @generated from message hopwise.v1.GetStatusRequest
@@ -1195,7 +1334,7 @@ export type GetStatusRequest = Message<"hopwise.v1.GetStatusRequest"> & {
  * Use `create(GetStatusRequestSchema)` to create a new message.
  */
 export const GetStatusRequestSchema: GenMessage<GetStatusRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 30);
+  messageDesc(file_hopwise_v1_api, 33);
 
 /**
  * @generated from message hopwise.v1.GetStatusResponse
@@ -1252,7 +1391,7 @@ export type GetStatusResponse = Message<"hopwise.v1.GetStatusResponse"> & {
  * Use `create(GetStatusResponseSchema)` to create a new message.
  */
 export const GetStatusResponseSchema: GenMessage<GetStatusResponse> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 31);
+  messageDesc(file_hopwise_v1_api, 34);
 
 /**
  * @generated from message hopwise.v1.PlannerStatus
@@ -1274,7 +1413,7 @@ export type PlannerStatus = Message<"hopwise.v1.PlannerStatus"> & {
  * Use `create(PlannerStatusSchema)` to create a new message.
  */
 export const PlannerStatusSchema: GenMessage<PlannerStatus> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 32);
+  messageDesc(file_hopwise_v1_api, 35);
 
 /**
  * @generated from message hopwise.v1.ClusterStatus
@@ -1403,7 +1542,7 @@ export type ClusterStatus = Message<"hopwise.v1.ClusterStatus"> & {
  * Use `create(ClusterStatusSchema)` to create a new message.
  */
 export const ClusterStatusSchema: GenMessage<ClusterStatus> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 33);
+  messageDesc(file_hopwise_v1_api, 36);
 
 /**
  * @generated from message hopwise.v1.HoldStatus
@@ -1435,7 +1574,7 @@ export type HoldStatus = Message<"hopwise.v1.HoldStatus"> & {
  * Use `create(HoldStatusSchema)` to create a new message.
  */
 export const HoldStatusSchema: GenMessage<HoldStatus> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 34);
+  messageDesc(file_hopwise_v1_api, 37);
 
 /**
  * @generated from message hopwise.v1.GetProgressRequest
@@ -1462,7 +1601,7 @@ export type GetProgressRequest = Message<"hopwise.v1.GetProgressRequest"> & {
  * Use `create(GetProgressRequestSchema)` to create a new message.
  */
 export const GetProgressRequestSchema: GenMessage<GetProgressRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 35);
+  messageDesc(file_hopwise_v1_api, 38);
 
 /**
  * @generated from message hopwise.v1.GetProgressResponse
@@ -1506,7 +1645,7 @@ export type GetProgressResponse = Message<"hopwise.v1.GetProgressResponse"> & {
  * Use `create(GetProgressResponseSchema)` to create a new message.
  */
 export const GetProgressResponseSchema: GenMessage<GetProgressResponse> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 36);
+  messageDesc(file_hopwise_v1_api, 39);
 
 /**
  * @generated from message hopwise.v1.GetCallerRequest
@@ -1519,7 +1658,7 @@ export type GetCallerRequest = Message<"hopwise.v1.GetCallerRequest"> & {
  * Use `create(GetCallerRequestSchema)` to create a new message.
  */
 export const GetCallerRequestSchema: GenMessage<GetCallerRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 37);
+  messageDesc(file_hopwise_v1_api, 40);
 
 /**
  * @generated from message hopwise.v1.GetCallerResponse
@@ -1561,7 +1700,7 @@ export type GetCallerResponse = Message<"hopwise.v1.GetCallerResponse"> & {
  * Use `create(GetCallerResponseSchema)` to create a new message.
  */
 export const GetCallerResponseSchema: GenMessage<GetCallerResponse> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 38);
+  messageDesc(file_hopwise_v1_api, 41);
 
 /**
  * What a client may offer its user. Each write is still judged on its own.
@@ -1594,7 +1733,7 @@ export type Rights = Message<"hopwise.v1.Rights"> & {
  * Use `create(RightsSchema)` to create a new message.
  */
 export const RightsSchema: GenMessage<Rights> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 39);
+  messageDesc(file_hopwise_v1_api, 42);
 
 /**
  * @generated from message hopwise.v1.Grant
@@ -1616,7 +1755,7 @@ export type Grant = Message<"hopwise.v1.Grant"> & {
  * Use `create(GrantSchema)` to create a new message.
  */
 export const GrantSchema: GenMessage<Grant> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 40);
+  messageDesc(file_hopwise_v1_api, 43);
 
 /**
  * @generated from message hopwise.v1.Token
@@ -1669,7 +1808,7 @@ export type Token = Message<"hopwise.v1.Token"> & {
  * Use `create(TokenSchema)` to create a new message.
  */
 export const TokenSchema: GenMessage<Token> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 41);
+  messageDesc(file_hopwise_v1_api, 44);
 
 /**
  * @generated from message hopwise.v1.ListTokensRequest
@@ -1691,7 +1830,7 @@ export type ListTokensRequest = Message<"hopwise.v1.ListTokensRequest"> & {
  * Use `create(ListTokensRequestSchema)` to create a new message.
  */
 export const ListTokensRequestSchema: GenMessage<ListTokensRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 42);
+  messageDesc(file_hopwise_v1_api, 45);
 
 /**
  * @generated from message hopwise.v1.ListTokensResponse
@@ -1718,7 +1857,7 @@ export type ListTokensResponse = Message<"hopwise.v1.ListTokensResponse"> & {
  * Use `create(ListTokensResponseSchema)` to create a new message.
  */
 export const ListTokensResponseSchema: GenMessage<ListTokensResponse> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 43);
+  messageDesc(file_hopwise_v1_api, 46);
 
 /**
  * @generated from message hopwise.v1.CreateTokenRequest
@@ -1774,7 +1913,7 @@ export type CreateTokenRequest = Message<"hopwise.v1.CreateTokenRequest"> & {
  * Use `create(CreateTokenRequestSchema)` to create a new message.
  */
 export const CreateTokenRequestSchema: GenMessage<CreateTokenRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 44);
+  messageDesc(file_hopwise_v1_api, 47);
 
 /**
  * @generated from message hopwise.v1.RevokeTokenRequest
@@ -1791,7 +1930,7 @@ export type RevokeTokenRequest = Message<"hopwise.v1.RevokeTokenRequest"> & {
  * Use `create(RevokeTokenRequestSchema)` to create a new message.
  */
 export const RevokeTokenRequestSchema: GenMessage<RevokeTokenRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 45);
+  messageDesc(file_hopwise_v1_api, 48);
 
 /**
  * @generated from message hopwise.v1.CreateJoinTokenRequest
@@ -1818,7 +1957,7 @@ export type CreateJoinTokenRequest = Message<"hopwise.v1.CreateJoinTokenRequest"
  * Use `create(CreateJoinTokenRequestSchema)` to create a new message.
  */
 export const CreateJoinTokenRequestSchema: GenMessage<CreateJoinTokenRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 46);
+  messageDesc(file_hopwise_v1_api, 49);
 
 /**
  * @generated from message hopwise.v1.RevokeEdgeRequest
@@ -1835,7 +1974,7 @@ export type RevokeEdgeRequest = Message<"hopwise.v1.RevokeEdgeRequest"> & {
  * Use `create(RevokeEdgeRequestSchema)` to create a new message.
  */
 export const RevokeEdgeRequestSchema: GenMessage<RevokeEdgeRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 47);
+  messageDesc(file_hopwise_v1_api, 50);
 
 /**
  * @generated from message hopwise.v1.ConfirmDeletionRequest
@@ -1857,7 +1996,7 @@ export type ConfirmDeletionRequest = Message<"hopwise.v1.ConfirmDeletionRequest"
  * Use `create(ConfirmDeletionRequestSchema)` to create a new message.
  */
 export const ConfirmDeletionRequestSchema: GenMessage<ConfirmDeletionRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 48);
+  messageDesc(file_hopwise_v1_api, 51);
 
 /**
  * @generated from message hopwise.v1.ConfirmDeletionResponse
@@ -1879,7 +2018,7 @@ export type ConfirmDeletionResponse = Message<"hopwise.v1.ConfirmDeletionRespons
  * Use `create(ConfirmDeletionResponseSchema)` to create a new message.
  */
 export const ConfirmDeletionResponseSchema: GenMessage<ConfirmDeletionResponse> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 49);
+  messageDesc(file_hopwise_v1_api, 52);
 
 /**
  * @generated from message hopwise.v1.ListAuthoritiesRequest
@@ -1892,7 +2031,7 @@ export type ListAuthoritiesRequest = Message<"hopwise.v1.ListAuthoritiesRequest"
  * Use `create(ListAuthoritiesRequestSchema)` to create a new message.
  */
 export const ListAuthoritiesRequestSchema: GenMessage<ListAuthoritiesRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 50);
+  messageDesc(file_hopwise_v1_api, 53);
 
 /**
  * @generated from message hopwise.v1.ListAuthoritiesResponse
@@ -1914,7 +2053,7 @@ export type ListAuthoritiesResponse = Message<"hopwise.v1.ListAuthoritiesRespons
  * Use `create(ListAuthoritiesResponseSchema)` to create a new message.
  */
 export const ListAuthoritiesResponseSchema: GenMessage<ListAuthoritiesResponse> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 51);
+  messageDesc(file_hopwise_v1_api, 54);
 
 /**
  * @generated from message hopwise.v1.RetireAuthoritiesRequest
@@ -1927,7 +2066,7 @@ export type RetireAuthoritiesRequest = Message<"hopwise.v1.RetireAuthoritiesRequ
  * Use `create(RetireAuthoritiesRequestSchema)` to create a new message.
  */
 export const RetireAuthoritiesRequestSchema: GenMessage<RetireAuthoritiesRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 52);
+  messageDesc(file_hopwise_v1_api, 55);
 
 /**
  * @generated from message hopwise.v1.RetireAuthoritiesResponse
@@ -1949,7 +2088,7 @@ export type RetireAuthoritiesResponse = Message<"hopwise.v1.RetireAuthoritiesRes
  * Use `create(RetireAuthoritiesResponseSchema)` to create a new message.
  */
 export const RetireAuthoritiesResponseSchema: GenMessage<RetireAuthoritiesResponse> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 53);
+  messageDesc(file_hopwise_v1_api, 56);
 
 /**
  * @generated from message hopwise.v1.ResetAuthoritiesRequest
@@ -1962,7 +2101,7 @@ export type ResetAuthoritiesRequest = Message<"hopwise.v1.ResetAuthoritiesReques
  * Use `create(ResetAuthoritiesRequestSchema)` to create a new message.
  */
 export const ResetAuthoritiesRequestSchema: GenMessage<ResetAuthoritiesRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_api, 54);
+  messageDesc(file_hopwise_v1_api, 57);
 
 /**
  * Resources, routes and credentials. Each method is a REST route too, and a message's JSON is that route's.
