@@ -7,6 +7,7 @@ export { sortedUnique, type Fields } from "./collections.ts";
 export { decodeText } from "./decode.ts";
 export { errnoOf, Failure, invalidInput, messageOf, problemText, TooSoon, type FailureCode } from "./errors.ts";
 export type { Problem } from "./errors.ts";
+export { fromYaml } from "./from-yaml.ts";
 export { INPUT_LIMITS, UnreadableFile } from "./input-limits.ts";
 export { canonicalIp, parseRange, rangeTest, withoutZone } from "./ip.ts";
 export { LastResult } from "./last-result.ts";

@@ -1,5 +1,5 @@
-import { load } from "js-yaml";
 import { z } from "zod";
+import { fromYaml } from "#base";
 import { covers, hostOrIp, type Address } from "#model";
 
 /** What Istio's ConfigMaps say of several clusters, which an edge has no need to know. */
@@ -29,7 +29,7 @@ const valuesSchema = z.object({ global: z.object({ network: z.string().nullish()
 
 function parsed<T>(schema: z.ZodType<T>, text: string | undefined): T | undefined {
   try {
-    return schema.parse(load(text ?? "", { json: true }));
+    return schema.parse(fromYaml(text ?? ""));
   } catch {
     return undefined;
   }

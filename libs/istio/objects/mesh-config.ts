@@ -1,6 +1,5 @@
-import { load } from "js-yaml";
 import { z } from "zod";
-import { sortedUnique } from "#base";
+import { fromYaml, sortedUnique } from "#base";
 import type { Labels } from "#model";
 
 /** The ConfigMap in which istiod gives each namespace the mesh's root certificates. */
@@ -68,9 +67,7 @@ function merged(base: ParsedMeshConfig, over: ParsedMeshConfig): ParsedMeshConfi
 export function readMeshSettings(text: string, shared = ""): MeshSettings | undefined {
   let mesh: ParsedMeshConfig;
   try {
-    mesh = [shared, text]
-      .map((each) => meshSchema.parse((each.trim() && load(each, { json: true })) || {}))
-      .reduce(merged);
+    mesh = [shared, text].map((each) => meshSchema.parse((each.trim() && fromYaml(each)) || {})).reduce(merged);
   } catch {
     return undefined;
   }
@@ -110,7 +107,7 @@ export interface InstallValues {
 /** Of the sidecar injector's ConfigMap. */
 export function readInstallValues(text: string): InstallValues {
   try {
-    const { multiCluster, proxy } = valuesSchema.parse(load(text, { json: true })).global;
+    const { multiCluster, proxy } = valuesSchema.parse(fromYaml(text)).global;
     return { clusterName: multiCluster?.clusterName ?? undefined, domain: proxy?.clusterDomain || undefined };
   } catch {
     return {};

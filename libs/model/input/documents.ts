@@ -1,8 +1,8 @@
-import { constructFromEvents, parseEvents, YAMLException, type Event } from "js-yaml";
-import { INPUT_LIMITS, UnreadableFile } from "#base";
+import { YAMLException } from "js-yaml4";
+import { INPUT_LIMITS, isRecord, quoted, sameData, UnreadableFile, type Fields } from "#base";
 import type { FieldPath } from "../schema/fields.ts";
-import { lineFinder } from "./yaml-positions.ts";
-import { SCHEMA, TypedScalar, unmerged } from "./yaml-schema.ts";
+import { lineFinder, visitYaml, type Pair } from "./yaml-nodes.ts";
+import { TypedScalar } from "./yaml-schema.ts";
 
 /** One document of a YAML or JSON file. */
 export interface Document {
@@ -17,47 +17,100 @@ export interface Document {
   lineOf(path: FieldPath): number;
 }
 
-export function parseDocuments(text: string): Document[] {
-  const { events, roots } = parse(text);
-  const findLine = lineFinder(text, events);
-  const budget = { values: events.length + INPUT_LIMITS.aliasedValues };
-  return roots.flatMap((root, index): Document[] => {
-    const lineOf = (path: FieldPath): number => findLine([index, ...path]);
+/**
+ * A key that stands twice with different values is refused, unless `mayRepeat` says that the document is another
+ * program's. The last then counts, as for kubectl: charts often print a label twice.
+ */
+export function parseDocuments(written: string, mayRepeat: (value: unknown) => boolean = () => false): Document[] {
+  const text = withSeparators(written);
+  const findLine = lineFinder(text);
+  const budget = { values: text.length + 1 + INPUT_LIMITS.aliasedValues };
+  return parse(text).flatMap(({ root, line, repeats }, index): Document[] => {
     // An alias shares its anchor's value, which may even hold that alias. Only a copy shows how large it is.
-    const copy = (node: unknown, form: keyof TypedScalar, depth: number, left: typeof budget): unknown => {
-      if (depth > INPUT_LIMITS.depth) throw tooDeep(lineOf([]));
-      if (--left.values < 0) throw tooManyAliases(lineOf([]));
-      const own = unmerged(node);
-      if (own instanceof TypedScalar) return own[form];
-      if (Array.isArray(own)) return own.map((item) => copy(item, form, depth + 1, left));
-      if (!(own instanceof Map)) return own;
-      return Object.fromEntries(Array.from(own, ([key, field]) => [key, copy(field, form, depth + 1, left)]));
+    const copy = (node: unknown, form: "text" | "typed", depth: number, left = budget): unknown => {
+      if (depth > INPUT_LIMITS.depth) throw tooDeep(line);
+      if (--left.values < 0) throw tooManyAliases(line);
+      if (node instanceof TypedScalar) return node[form];
+      if (Array.isArray(node)) return node.map((item) => copy(item, form, depth + 1, left));
+      if (!isRecord(node)) return node;
+      const fields = Object.entries(node).map(([key, field]) => [key, copy(field, form, depth + 1, left)]);
+      return Object.fromEntries(fields);
     };
+    const value = copy(root, "text", 0);
+    const repeat = repeats.find(([first, again]) => !sameData(copy(first, "text", 0), copy(again.value, "text", 0)));
+    if (repeat && !mayRepeat(value)) throw standsTwice(repeat[1]);
     const typedAt = (path: FieldPath): unknown => copy(path.reduce(childOf, root), "typed", 0, { values: Infinity });
-    return root === null ? [] : [{ value: copy(root, "text", 0, budget), typedAt, lineOf }];
+    const lineOf = (path: FieldPath): number => (path.length === 0 ? line : findLine([index, ...path]));
+    return root === null ? [] : [{ value, typedAt, lineOf }];
   });
 }
 
-function childOf(node: unknown, step: FieldPath[number]): unknown {
-  return unmerged(node instanceof Map ? node.get(step) : (node as unknown[])[Number(step)]);
+/** kubectl splits a file before it parses it: also at `---#`, and between JSON objects as jq prints them. No line moves. */
+function withSeparators(text: string): string {
+  return /^\s*\{/.test(text) ? text.replace(/(\}\s*\n)\{/g, "$1--- {") : text.replace(/^---#/gm, "--- #");
 }
 
-function parse(text: string): { events: Event[]; roots: unknown[] } {
+function childOf(node: unknown, step: FieldPath[number]): unknown {
+  return (node as Fields)[step];
+}
+
+/** A key's first value, and where the key stands again. */
+type Repeat = readonly [first: unknown, again: Pair];
+
+interface Parsed {
+  readonly root: unknown;
+  readonly line: number;
+  readonly repeats: readonly Repeat[];
+}
+
+function parse(text: string): Parsed[] {
   if (hasTooManyMarks(text))
     throw new UnreadableFile(`it has more than ${INPUT_LIMITS.marks} lines and list items`, "Split the file.");
+  const documents: Parsed[] = [];
+  const repeats: Repeat[] = [];
   try {
-    const events = parseEvents(text, { maxDepth: INPUT_LIMITS.depth });
-    // With `json`, a key that stands twice is left to the schema's mapping.
-    const options = { source: text, schema: SCHEMA, json: true, maxTotalMergeKeys: INPUT_LIMITS.aliasedValues };
-    return { events, roots: constructFromEvents(events, options) };
+    visitYaml(text, {
+      mapping: (fields, pairs, line) => checkKeys(fields, pairs, line, repeats),
+      document: ({ value, line }) => void documents.push({ root: value, line, repeats: repeats.splice(0) }),
+    });
+    return documents;
   } catch (error) {
     if (!(error instanceof YAMLException)) throw error;
-    const line = (error.mark?.line ?? 0) + 1;
+    const line = error.mark.line + 1;
     if (error.reason.includes("maxDepth")) throw tooDeep(line);
     if (error.reason.includes("maxTotalMergeKeys")) throw tooManyAliases(line);
-    const fix = fixFor(error.reason, text.split("\n", line).slice(-2));
-    throw new UnreadableFile(`it is not valid YAML or JSON: ${error.reason.slice(0, 200)}`, fix, line);
+    throw notYaml(error.reason.slice(0, 200), fixFor(error.reason, text.split("\n", line).slice(-2)), line);
   }
+}
+
+function checkKeys(fields: Fields, pairs: readonly Pair[], line: number, repeats: Repeat[]): void {
+  // What the parser makes of a mapping that is used as a key, as in {{ name }}.
+  if (Object.hasOwn(fields, "[object Object]")) throw notYaml("a key is not text", "Put it in quotes.", line);
+  const seen = new Map<string, unknown>();
+  for (const pair of pairs) {
+    const { key, value } = pair;
+    const first = seen.get(key);
+    if (first === undefined || key === "<<") seen.set(key, value);
+    // People add a second block with TSB's parents below the one that they had.
+    else if (key === "annotations" && (first === null || isMapping(first)) && isMapping(value))
+      seen.set(key, (fields[key] = { ...first, ...value }));
+    // Where a --- is missing, the second object would take the place of the first.
+    else if (key === "apiVersion" || key === "kind") throw standsTwice(pair);
+    else repeats.push([first, pair]);
+  }
+}
+
+function isMapping(node: unknown): node is Fields {
+  return isRecord(node) && !(node instanceof TypedScalar);
+}
+
+function notYaml(reason: string, fix: string, line: number): UnreadableFile {
+  return new UnreadableFile(`it is not valid YAML or JSON: ${reason}`, fix, line);
+}
+
+function standsTwice({ key, line }: Pair): UnreadableFile {
+  const fix = "Remove one of the two. If a new document starts here, put a line with --- before it.";
+  return notYaml(`the key ${quoted(key)} stands twice`, fix, line);
 }
 
 function hasTooManyMarks(text: string): boolean {
@@ -69,15 +122,14 @@ function hasTooManyMarks(text: string): boolean {
 }
 
 function fixFor(reason: string, lines: readonly string[]): string {
-  if (reason.endsWith("stands twice"))
-    return "Remove one of the two. If a new document starts here, put a line with --- before it.";
   if (reason.startsWith("unidentified alias"))
     return "Define the anchor earlier in the same document, or put the value in quotes.";
-  if (/^unknown \w+ tag/.test(reason)) return "Remove the tag, or put a value that begins with ! in quotes.";
+  if (reason.startsWith("unknown tag")) return "Remove the tag, or put a value that begins with ! in quotes.";
   // Text that was copied from a page or a chat has faults that a look at the line does not explain.
   if (lines.some((line) => line.startsWith("```"))) return "Remove the lines of backquotes, which are Markdown's.";
   if (lines.some((line) => line.includes("\u00a0")))
     return "Replace the no-break spaces (U+00A0) on this line or the one before with plain ones.";
+  if (reason.startsWith("unexpected end")) return "Close the bracket or the quote that was opened above.";
   return "Check the indentation, quotes and brackets on this line and the one before.";
 }
 

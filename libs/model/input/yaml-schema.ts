@@ -1,18 +1,5 @@
 // How js-yaml is to build the values of users' files.
-import {
-  boolYaml11Tag,
-  defineMappingTag,
-  defineScalarTag,
-  FAILSAFE_SCHEMA,
-  floatCoreTag,
-  intYaml11Tag,
-  mergeTag,
-  NOT_RESOLVED,
-  nullCoreTag,
-  realMapTag,
-  type ScalarTagDefinition,
-} from "js-yaml";
-import { quoted } from "#base";
+import { FAILSAFE_SCHEMA, Type } from "js-yaml4";
 
 /** A number or a boolean, with its spelling. */
 export class TypedScalar {
@@ -23,55 +10,43 @@ export class TypedScalar {
     this.text = text;
     this.typed = typed;
   }
-}
 
-/** A value that `<<` has brought, which the mapping's own may replace. */
-class Merged {
-  readonly value: unknown;
+  /** With these two, the parser takes its spelling where it is a key. */
+  get [Symbol.toStringTag](): string {
+    return "TypedScalar";
+  }
 
-  constructor(value: unknown) {
-    this.value = value;
+  toString(): string {
+    return this.text;
   }
 }
 
-export function unmerged(node: unknown): unknown {
-  return node instanceof Merged ? node.value : node;
+function scalar(name: string, form: RegExp, construct: (text: string) => unknown): Type {
+  const resolve = (text: string | null): boolean => form.test(text ?? "");
+  return new Type(`tag:yaml.org,2002:${name}`, { kind: "scalar", resolve, construct });
+}
+
+/** What a double cannot hold stays text, which protobuf's JSON takes for a 64-bit number too. */
+function number(text: string, valueOf: (digits: string) => number, fits: (value: number) => boolean): TypedScalar {
+  const size = valueOf(text.replace(/^[-+]|_/g, ""));
+  return new TypedScalar(text, fits(size) ? (text.startsWith("-") && size > 0 ? -size : size) : text);
 }
 
 /** kubectl has YAML 1.1's booleans and integers, though not those of base 60, and YAML 1.2's floats and `0o17`. */
-function asKubectlReads(tag: ScalarTagDefinition): ScalarTagDefinition {
-  return defineScalarTag(tag.tagName, {
-    ...tag,
-    resolve(text, ...rest) {
-      const spelling = tag === boolYaml11Tag ? text : text.replaceAll("_", "").replace(/^0o/, "0");
-      const typed = text.includes(":") ? NOT_RESOLVED : tag.resolve(spelling, ...rest);
-      if (typed === NOT_RESOLVED) return typed;
-      // What a double cannot hold stays text, which protobuf's JSON takes for a 64-bit number too.
-      const isLost = tag === intYaml11Tag ? !Number.isSafeInteger(typed) : !Number.isFinite(Number(typed));
-      return new TypedScalar(text, isLost ? text : typed);
-    },
-  });
-}
-
-const mapping = defineMappingTag<Map<unknown, unknown>>(realMapTag.tagName, {
-  ...realMapTag,
-  get: (fields, key) => new Merged(unmerged(fields.get(key))),
-  addPair(fields, written, value) {
-    const key = written instanceof TypedScalar ? written.text : written;
-    if (typeof key !== "string") return "a key is not text";
-    const earlier = fields.get(key);
-    if (earlier === undefined || earlier instanceof Merged) fields.set(key, value);
-    // People add a second block with TSB's parents below the one that they had.
-    else if (key === "annotations" && (earlier === null || earlier instanceof Map) && value instanceof Map)
-      fields.set(key, new Map([...(earlier ?? []), ...value]));
-    else return `the key ${quoted(key)} stands twice`;
-    return "";
-  },
+export const SCHEMA = FAILSAFE_SCHEMA.extend({
+  implicit: [
+    scalar("null", /^(~|null|Null|NULL|)$/, () => null),
+    scalar(
+      "bool",
+      /^([yYnN]|[yY]es|YES|[nN]o|NO|[tT]rue|TRUE|[fF]alse|FALSE|[oO]n|ON|[oO]ff|OFF)$/,
+      (text) => new TypedScalar(text, /^(y|t|on)/i.test(text)),
+    ),
+    scalar("int", /^[-+]?(0b[01_]+|0x[\da-f_]+|0o[0-7_]+|0[0-7_]*|[1-9][\d_]*)$/i, (text) =>
+      number(text, (digits) => Number(digits.replace(/^0(?=\d)/, "0o")), Number.isSafeInteger),
+    ),
+    scalar("float", /^[-+]?(\.\d[\d_]*|\d[\d_]*(\.[\d_]*)?)([eE][-+]?\d+)?$/, (text) =>
+      number(text, Number, Number.isFinite),
+    ),
+    scalar("merge", /^<<$/, (text) => text),
+  ],
 });
-
-export const SCHEMA = FAILSAFE_SCHEMA.withTags(
-  nullCoreTag,
-  [boolYaml11Tag, intYaml11Tag, floatCoreTag].map(asKubectlReads),
-  mergeTag,
-  mapping,
-);

@@ -5,7 +5,7 @@ import { isIPv6 } from "node:net";
 import { homedir } from "node:os";
 import { delimiter, dirname, join, resolve } from "node:path";
 import { z } from "zod";
-import { decodeText, Failure, messageOf } from "#base";
+import { decodeText, Failure, fromYaml, messageOf } from "#base";
 
 export interface KubeCredentials {
   readonly server: string;
@@ -111,11 +111,10 @@ function findNamed<T extends { name: string }>(
 
 async function readKubeconfig(file: string): Promise<Kubeconfig> {
   const fix = "Give --kubeconfig a file that kubectl can use.";
-  const { load } = await import("js-yaml");
   let content: unknown;
   try {
     const text = decodeText(await readFile(file));
-    content = text.trim() === "" ? {} : load(text);
+    content = fromYaml(text) ?? {};
   } catch (error) {
     // A parser's message goes on to quote the file, which holds secrets.
     const [reason] = messageOf(error).split("\n");

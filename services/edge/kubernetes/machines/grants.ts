@@ -1,5 +1,4 @@
-import { load } from "js-yaml";
-import { getOrCreate, isRecord } from "#base";
+import { fromYaml, getOrCreate, isRecord } from "#base";
 import { CONFIG_MAPS, listOnce, NAMESPACES, type KubeClient, type KubeObject, type ListQuery } from "#platform";
 import { partsOf } from "#model";
 import { readInstallValues, readMeshSettings, ROOT_CONFIG_MAP, suffixOfRevision } from "#istio";
@@ -80,7 +79,7 @@ export class Grants {
     const roots = (await dataOf(name))[key] ?? (await dataOf(name, ownNamespace))[key];
     if (!roots) throw new Error(`istiod has not published its root in ${istioNamespace}/${name}`);
 
-    const whole: unknown = text?.trim() && load(text, { json: true });
+    const whole: unknown = text?.trim() && fromYaml(text);
     const proxyConfig = isRecord(whole) && isRecord(whole.defaultConfig) ? whole.defaultConfig : {};
     const { clusterName, domain } = readInstallValues((await dataOf(`istio-sidecar-injector${suffix}`)).values ?? "");
     const istiodName = `istiod${suffix}.${istioNamespace}.svc`;
