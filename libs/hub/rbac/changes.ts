@@ -8,6 +8,7 @@ import { guardHosts } from "./hosts.ts";
 import { guardInheritedRules } from "./loosening.ts";
 import { guardCommonNamespaces, guardNewNamespaces, guardPrivilege, guardServices } from "./namespaces.ts";
 import { demandAtOwner, demandReserved, notYours } from "./services.ts";
+import { guardSiblings, refuseStrandedRoutes } from "./siblings.ts";
 import { guardTransit, openedTransit } from "./transit.ts";
 
 /** It is called before a change, and what it gives after. So it sees all that the change does, in whichever way. */
@@ -20,7 +21,7 @@ const GUARDS: readonly (readonly [(kind: string) => boolean, readonly ChangeGuar
     [guardPrivilege, guardCommonNamespaces, guardServices, guardNewNamespaces],
   ],
   [(kind) => /^(Workspace|Environment|GatewayGroup)$/.test(kind), [guardTransit]],
-  [(kind) => kind === "GlobalService" || isTrafficKind(kind), [guardHosts]],
+  [(kind) => kind === "GlobalService" || isTrafficKind(kind), [guardHosts, guardSiblings]],
   [
     (kind) => /^(Workspace|Environment|IstioGateway)$/.test(kind) || hasTrait(kind, "group", "gateway"),
     [guardGatewayPods],
@@ -36,9 +37,10 @@ const GUARDS: readonly (readonly [(kind: string) => boolean, readonly ChangeGuar
  * owner may come with the same commit.
  */
 export function authorize(fleet: Fleet, access: Access, { puts, deletes }: ResourceEdits): () => void {
-  const checkFilters = refuseNewFilters(fleet);
-  if (access.isAdmin) return checkFilters;
   const keys = [...puts.map(resourceKey), ...deletes];
+  const forAll = [refuseNewFilters(fleet)];
+  if (keys.some((key) => /^(Workspace|Environment)\//.test(key))) forAll.push(refuseStrandedRoutes(fleet, access));
+  if (access.isAdmin) return () => forAll.forEach((check) => check());
   const rule = keys.find((key) => isRuleKind(parseResourceKey(key).kind));
   if (rule)
     throw new Failure("forbidden", `Only an admin of the organization may change ${rule}.`, {
@@ -71,7 +73,7 @@ export function authorize(fleet: Fleet, access: Access, { puts, deletes }: Resou
   const kinds = [...new Set(keys.map((key) => parseResourceKey(key).kind))];
   for (const [bearsOn, guards] of GUARDS)
     if (kinds.some(bearsOn)) afterwards.push(...guards.map((guard) => guard(fleet, access)));
-  return () => [...afterwards, checkFilters].forEach((check) => check());
+  return () => [...afterwards, ...forAll].forEach((check) => check());
 }
 
 export function demandDeletion(fleet: Fleet, access: Access, key: ResourceKey): void {

@@ -1,6 +1,13 @@
 import { getOrCreate, sortedBy, type Problem } from "#base";
 import { ANY, derived, describeEntry, describeSettings, directObjects, gatewaysOf, hierarchyOf } from "#model";
-import { hierarchyProblems, HostRegister, meshRoutesOf, namespaceOfHost, namespaceOfSharedHost } from "#model";
+import {
+  hierarchyProblems,
+  HostRegister,
+  isInTenant,
+  meshRoutesOf,
+  namespaceOfHost,
+  namespaceOfSharedHost,
+} from "#model";
 import { narrowTo, objectReachOf, outsideGroup, OWN_NAMESPACE, ownsNamespace, parseServiceReference } from "#model";
 import { placeOf, resourceKey, resourcesOf, rulebookOf, serverOf, WELL_KNOWN_ROOTS, type DirectObject } from "#model";
 import type { Fleet, GatewayNode, GroupNode, HostUser, Labels, Mention, ObjectReach, ResourceKey } from "#model";
@@ -150,7 +157,9 @@ class Inspection {
       if (!this.#hosts.objection(user, host))
         this.#object(user, field, displaces, "Use a ServiceRoute or a TrafficSetting.");
     }
-    for (const [field, host] of reach.serves) this.#inspectServed(user, field, host);
+    // Routes that are bound to another workspace's Gateway are for that one's hosts.
+    const isGuest = kind === "VirtualService" && reach.namespaces.some(([, each]) => !ownsNamespace(user, each));
+    for (const [field, host] of reach.serves) this.#inspectServed(user, field, host, isGuest ? "tenant" : "workspace");
     if (kind === "ServiceEntry") this.#inspectAddresses(user, (spec.addresses ?? []) as string[]);
     for (const [field, host] of reach.destinations)
       this.#object(
@@ -161,7 +170,8 @@ class Inspection {
       );
     const exported = exportTo.map((each, index): Mention => [`spec.exportTo[${index}]`, each]);
     for (const [field, other] of user.workspace.privileged ? [] : [...reach.namespaces, ...exported]) {
-      if (!/^[.~]$/.test(other) && !ownsNamespace(user, other))
+      const mayCross = other !== ANY && !field.startsWith("spec.exportTo") && !field.startsWith("spec.targetRef");
+      if (!/^[.~]$/.test(other) && !ownsNamespace(user, other) && !(mayCross && isInTenant(this.#fleet, user, other)))
         this.#object(user, field, {
           message: `${other === ANY ? "it names every namespace, and some are" : `the namespace ${other} is`} outside the workspace`,
         });
@@ -190,8 +200,8 @@ class Inspection {
   }
 
   /** A wildcard at a workspace's own gateway takes no traffic from anybody. */
-  #inspectServed(user: HostUser, field: string, host: string): void {
-    if (!host.startsWith("*")) this.#object(user, field, this.#hosts.objection(user, host));
+  #inspectServed(user: HostUser, field: string, host: string, within?: "tenant" | "workspace"): void {
+    if (!host.startsWith("*")) this.#object(user, field, this.#hosts.objection(user, host, within));
   }
 
   /** The workspace's calls to that host would end at the entry's endpoints. */
@@ -215,14 +225,14 @@ class Inspection {
       for (const { to } of rules) {
         if (!to || !("service" in to) || user.workspace.privileged) continue;
         const { host, namespace: other } = to.service;
-        const isOutside = other !== undefined && !ownsNamespace(user, other);
+        const isOutside = other !== undefined && !isInTenant(this.#fleet, user, other);
         this.#object(
           user,
           field,
           isOutside
-            ? { message: `it routes to ${host}, outside the workspace` }
+            ? { message: `it routes to ${host}, outside the workspace and its tenant` }
             : this.#hosts.routingObjection(user, host),
-          NEEDS_PRIVILEGE,
+          `Keep to the namespaces of the tenant's workspaces. ${NEEDS_PRIVILEGE}`,
         );
       }
     }

@@ -6,6 +6,7 @@ import { CLUSTERSET_ZONE, SHARE_SUFFIX, WIRE_SUFFIX } from "../schema/hosts.ts";
 import { selects, type Pattern } from "../schema/selector.ts";
 import type { WorkspaceNode } from "./hierarchy.ts";
 import { soleOwnerOf } from "./ownership.ts";
+import { isInTenant } from "./siblings.ts";
 import type { ResourceKey } from "../fleet/resource.ts";
 
 /** A resource that uses a host, in the clusters of its patterns. */
@@ -29,6 +30,9 @@ export function namespaceOfSharedHost(host: string, suffix: string): string | un
 export function ownsNamespace({ workspace, patterns }: HostUser, namespace: string): boolean {
   return patterns.every(({ cluster }) => selects(workspace.patterns, cluster, namespace));
 }
+
+type Boundary = "workspace" | "tenant";
+type HostObjection = Pick<Problem, "message" | "rival"> | undefined;
 
 interface HostClaim {
   readonly key: ResourceKey;
@@ -73,7 +77,7 @@ export class HostRegister {
   }
 
   /** Why the user may not set rules for the host, or for all that a wildcard covers. */
-  objection(user: HostUser, host: string): Pick<Problem, "message" | "rival"> | undefined {
+  objection(user: HostUser, host: string, within: Boundary = "workspace"): HostObjection {
     if (host.endsWith(`.${WIRE_SUFFIX}`) || host.endsWith(`.${SHARE_SUFFIX}`))
       return { message: `the host ${host} is Hopwise's own` };
     const zones = [LOCAL_SUFFIX, `.svc.${CLUSTERSET_ZONE}`, `.${DEFAULT_SUFFIX}`, `.${this.suffix}`, `.${WIRE_SUFFIX}`];
@@ -83,18 +87,23 @@ export class HostRegister {
     const claims = host.startsWith("*")
       ? [...this.#claims].flatMap(([name, each]) => (covers(host, name) ? each : []))
       : (this.#claims.get(host) ?? []);
+    const isInside = (other: WorkspaceNode | undefined): boolean =>
+      within === "workspace" ? other === user.workspace : other?.tenant === user.workspace.tenant;
     const foreign = claims.find(
-      ({ workspace, isShared }) => workspace !== user.workspace && !(isShared && namespace !== undefined),
+      ({ workspace, isShared }) => !isInside(workspace) && !(isShared && namespace !== undefined),
     );
     if (foreign) return { message: `the host ${host} belongs to ${foreign.key}`, rival: foreign.key };
-    return namespace === undefined || ownsNamespace(user, namespace)
+    return namespace === undefined ||
+      (within === "workspace" ? ownsNamespace(user, namespace) : isInTenant(this.#fleet, user, namespace))
       ? undefined
-      : { message: `the host ${host} is in the namespace ${namespace}, outside the workspace` };
+      : {
+          message: `the host ${host} is in the namespace ${namespace}, outside the workspace${within === "tenant" ? " and its tenant" : ""}`,
+        };
   }
 
-  /** Why the user may not send traffic to the host. */
-  routingObjection(user: HostUser, host: string): Pick<Problem, "message" | "rival"> | undefined {
+  /** Why the user may not send traffic to the host. Between a tenant's workspaces, that is a matter of the author's rights. */
+  routingObjection(user: HostUser, host: string): HostObjection {
     if (user.workspace.privileged && !host.endsWith(`.${WIRE_SUFFIX}`)) return undefined;
-    return this.objection(user, host);
+    return this.objection(user, host, host.startsWith("*") ? "workspace" : "tenant");
   }
 }
