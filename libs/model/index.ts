@@ -90,7 +90,9 @@ export type { AddressUse, HeldVip, VipChanges, VipClaim, VipIndex, VipOptions } 
 export { parseDocuments, type Document } from "./input/documents.ts";
 export { editorSchemaOf } from "./input/editor-schema.ts";
 export { guessKey } from "./input/item.ts";
-export { readResources, readValues, type FilePlace, type Input, type InputFile } from "./input/read.ts";
+export type { FilePlace } from "./input/file.ts";
+export { readResources, readValues, type Input } from "./input/read.ts";
+export type { InputFile } from "./input/tool-files.ts";
 export { loadSources } from "./input/sources.ts";
 export { blameVariable } from "./input/templates.ts";
 export { withUsualKeys } from "./input/tsb.ts";
@@ -110,6 +112,7 @@ export { namesNoHost, outsideAddresses, outsideClaimsOf, outsideTcpHostsOf, type
 export { clustersNamedBy, isService, isServiceKind, partOwnersOf, soleOwnerOf } from "./teams/ownership.ts";
 export type { ServiceResource } from "./teams/ownership.ts";
 export { isRootNamespace, WELL_KNOWN_ROOTS } from "./teams/root-namespace.ts";
+export { isInTenant, ownersFor } from "./teams/siblings.ts";
 export { hierarchyProblems, outsideGroup } from "./teams/rules.ts";
 export { combineSecurity, inheritedTraffic, securityLayers, settingsOf, trafficOf } from "./teams/settings.ts";
 export { workspaceSettingOf, type Layer, type Security, type Traffic } from "./teams/settings.ts";

@@ -27,6 +27,14 @@ export async function readFleet(paths: readonly string[], range = DEFAULT_VIP_RA
 }
 
 /** For a hub, which has its own range of addresses: so none runs out here. It also knows the rest of the hierarchy. */
-export async function readInput(paths: readonly string[]): Promise<Input> {
-  return (await read(paths, "241.0.0.0/8")).input;
+export async function readInput(paths: readonly string[], prune = false): Promise<Input> {
+  const { input } = await read(paths, "241.0.0.0/8");
+  if (!prune || input.doubts.length === 0) return input;
+  throw new Failure(
+    "invalid",
+    "What was skipped may stand for resources, which --prune would delete. Nothing was changed.",
+    {
+      problems: input.doubts,
+    },
+  );
 }

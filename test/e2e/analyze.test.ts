@@ -26,6 +26,19 @@ it("analyze gives a file's mistakes as SARIF too", async () => {
   expect([code, JSON.parse(stdout).runs[0].results.map(({ ruleId }) => ruleId)]).toEqual([1, ["invalid-input"]]);
 });
 
+it("analyze gives the findings of the other files beside one's mistakes", async () => {
+  writeFileSync(sandbox.path("sound.yaml"), WRONG);
+  const run = (...more) =>
+    hopwise(["analyze", "-f", "-", "-f", sandbox.path("sound.yaml"), ...more], { input: "kind: [Cluster" });
+  expect(await run()).toMatchObject({
+    code: 1,
+    stdout: expect.stringContaining("mtls-conflict"),
+    stderr: expect.stringMatching(/<stdin>.*not valid YAML/),
+  });
+  const { code, stdout } = await run("-o", "json", "--suppress", "invalid-input");
+  expect([code, JSON.parse(stdout).map((each) => each.code)]).toEqual([1, ["invalid-input", "mtls-conflict"]]);
+});
+
 it("analyze exits with 1 for an error in a file, unless it is suppressed", async () => {
   const file = sandbox.path("my mesh.yaml");
   writeFileSync(file, WRONG);

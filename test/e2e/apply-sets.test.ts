@@ -24,6 +24,19 @@ async function fromFolder(services = ["s", "t"]) {
   return { hub, folder, save, run, remove, names };
 }
 
+it("prunes beside a chart's files, and nothing while a skipped file may have held resources", async () => {
+  const { folder, run, names } = await fromFolder();
+  writeFileSync(join(folder, "Chart.yaml"), "apiVersion: v2\nname: fleet\n");
+  expect(await run("apply")).toMatchObject({ code: 0, stderr: expect.stringContaining("Chart.yaml: it is for Helm") });
+  writeFileSync(join(folder, "t.yaml"), "404: Not Found\n");
+  for (const [command, code] of Object.entries({ apply: 1, plan: 1, diff: 2 }))
+    expect(await run(command)).toMatchObject({
+      code,
+      stderr: expect.stringMatching(/t\.yaml.*no resource[^]*--prune/),
+    });
+  expect(await names()).toEqual(["s", "t"]);
+});
+
 it("shows a removed file as a difference, prunes it in one commit, and leaves alone what is outside the set", async () => {
   const { hub, run, save, remove, names } = await fromFolder();
   await hub.apply([shared("theirs")]);

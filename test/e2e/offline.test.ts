@@ -27,6 +27,15 @@ describe("render", () => {
     expect(stderr).toMatch(/warning: .*east\.yaml is for a cluster that the input no longer has/);
   });
 
+  it("says why it has nothing to print", async () => {
+    const render = (...resources) => hopwise(["render", "-f", "-"], { input: JSON.stringify(resources) });
+    expect(await render(service("cart", { providers: ["far"] }))).toMatchObject({
+      code: 1,
+      stdout: "",
+      stderr: expect.stringMatching(/has no Cluster[^]*It names far\./),
+    });
+  });
+
   it("prints the same for standard input as Windows saves it, and as JSON", async () => {
     const input = Buffer.from(`\ufeff${readFileSync(FIVE_CLUSTERS, "utf8").replaceAll("\n", "\r\n")}`, "utf16le");
     const args = ["render", "-f", "-", "--cluster", "dmz"];

@@ -126,6 +126,19 @@ describe("files", () => {
       expect(analyze(PLAIN.replace("ServiceEntry", kind)).problems).toMatchObject([{ field: "kind" }]);
   });
 
+  it.each([
+    ["is not YAML", "apiVersion: hopwise.io/v1\nkind: Cluster\nmetadata: { name: z }\nspec: [\n"],
+    ["has a wrong field", [cluster("z", { far: 1 })]],
+    ["has more mistakes than are listed", [cluster("z", { far: 1 }), ...Array(6000).fill(0)]],
+  ])("gives the others' findings where one %s, and misses nothing that it holds", (_, broken) => {
+    const { problems, findings } = analyze(broken, [cluster("a"), cart({ providers: ["a", "z", "gone"] })], PLAIN);
+    expect(problems[0].file).toBe("0.yaml");
+    expect(findings.map(({ code }) => code)).toContain("https-to-http-port");
+    expect(findings.filter(({ code }) => code === "unknown-cluster")).toMatchObject([
+      { message: expect.stringContaining("gone") },
+    ]);
+  });
+
   it("takes a later file's definition, and says so", () => {
     const mended = PLAIN.replace("protocol: http", "protocol: HTTPS");
     expect(found(PLAIN, mended)).toEqual(["warning redefined ServiceEntry/default/pay"]);

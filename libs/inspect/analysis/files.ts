@@ -7,9 +7,10 @@ import { diagnosesOf, surveyFleet } from "./fleet.ts";
 import { checkObjects } from "./istio/check.ts";
 import { PlainObjects } from "./plain.ts";
 import { isSuppressedIn, suppressedBy } from "./suppress.ts";
+import { missesUnread } from "./unread.ts";
 
 export interface FileAnalysis {
-  /** Where there is one, nothing was analysed: an object that is left out would make sound ones look wrong. */
+  /** What could not be read. The rest is analysed all the same. */
   readonly problems: readonly Problem[];
   readonly notices: readonly string[];
   /** How many were read. */
@@ -45,7 +46,7 @@ export function analyzeFiles(sources: readonly InputFile[]): FileAnalysis {
     notices: input.notices,
     objects: input.resources.length + plain.count,
   };
-  if (read.problems.length > 0) return { ...read, findings: [], suppressed: 0 };
+  const isMissingUnread = missesUnread(read.problems, sources);
 
   const { fleet, problems: claims } = offlineFleet(input.resources, parseVipRange(ANY_RANGE));
   const conflicts = conflictsIn(fleet);
@@ -70,7 +71,7 @@ export function analyzeFiles(sources: readonly InputFile[]): FileAnalysis {
       const { file, line } = input.locate(each);
       return { ...each, file, line };
     }),
-  );
+  ).filter((each) => !isMissingUnread(each));
   const annotated = new Map([...rendered.flat(), ...written].map(({ key, annotations }) => [key, annotations]));
   const findings = all.filter(
     (each) => !isSuppressedIn(fleet, each) && !suppressedBy(annotated.get(each.object)).includes(each.code),

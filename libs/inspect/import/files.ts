@@ -28,5 +28,5 @@ export function readDump(sources: readonly InputFile[]): { objects: FoundObject[
       complain(path, { object, field: formatPath(path) || undefined, message, fix });
   };
   const input = readResources(sources, { take: (item, place) => (take(item, place, [], {}), true) });
-  return { objects, problems: [...input.problems, ...problems] };
+  return { objects, problems: [...input.problems, ...input.doubts, ...problems] };
 }

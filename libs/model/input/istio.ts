@@ -7,7 +7,6 @@ import { SUPPRESS_ANNOTATION } from "../schema/finding.ts";
 import { APPLY_SET_ANNOTATION } from "../schema/kind.ts";
 import { GROUP_TYPES } from "../schema/kind.ts";
 import { plainName } from "../schema/scope.ts";
-import { withoutBookkeeping } from "./tsb.ts";
 
 const PARENTS = ["tenant", "workspace"].map((parent) => `${TSB_ANNOTATION}${parent}`);
 
@@ -33,7 +32,7 @@ export function fromIstio(document: Fields): Checked<Fields> {
       ],
     };
   }
-  const metadata = withoutBookkeeping(isRecord(document.metadata) ? document.metadata : {});
+  const metadata = isRecord(document.metadata) ? document.metadata : {};
   const annotations = isRecord(metadata.annotations) ? { ...metadata.annotations } : {};
   const mistakes: Mistake[] = [];
   const refuse = (key: string | undefined, message: string, fix: string): void =>

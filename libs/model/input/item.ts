@@ -1,10 +1,13 @@
-import { INPUT_LIMITS, isRecord, nearestName, type Fields } from "#base";
+import { INPUT_LIMITS, isRecord, type Fields } from "#base";
 import { isEtag } from "../fleet/etag.ts";
 import { DIRECT_KINDS, kindOfDocument, type Resource } from "../fleet/resource.ts";
 import { validateResource, type Checked, type Mistake } from "../fleet/validate.ts";
+import type { FieldPath } from "../schema/fields.ts";
 import { API_VERSION } from "../schema/kind.ts";
 import { jsonSchemaOf, type JsonSchema } from "../schema/support.ts";
+import { withoutBookkeeping, withoutNamespace } from "./bookkeeping.ts";
 import { fromCoddiwomple, isCoddiwomple } from "./coddiwomple.ts";
+import { whyForeign } from "./foreign-objects.ts";
 import { fromIstio, isForGroup } from "./istio.ts";
 import { fromMixer, isMixerKind, withTypedParams } from "./mixer.ts";
 import { blameVariable, variablesIn } from "./templates.ts";
@@ -12,7 +15,7 @@ import { fromTsb, isTsbKind, tsbApiOf, withUsualKeys } from "./tsb.ts";
 
 export type ItemResult =
   | { readonly outcome: "read"; readonly resource: Resource; readonly etag: string | undefined }
-  | { readonly outcome: "skipped" }
+  | { readonly outcome: "skipped"; readonly notice: string }
   | { readonly outcome: "wrong" | "template"; readonly mistakes: readonly Mistake[] };
 
 export interface ItemContext {
@@ -26,20 +29,16 @@ export interface ItemContext {
 /** Reads one object, in whichever of the known formats it is. */
 export function readItem(item: unknown, context: ItemContext): ItemResult {
   const document = isRecord(item) ? withUsualKeys(item) : item;
-  if (isRecord(document) && isForKubectl(document)) {
-    context.notice(
-      `Skipped ${guessKey(document) ?? "an object"} (${String(document.apiVersion).slice(0, 100)}): it is for kubectl, not for Hopwise.`,
-    );
-    return { outcome: "skipped" };
-  }
+  const foreign = isRecord(document) && whyForeign(document);
+  if (foreign) return { outcome: "skipped", notice: skipNotice(document, foreign) };
   if (countValues(document, 0) > INPUT_LIMITS.valuesInResource) {
     const message = `it has more than ${INPUT_LIMITS.valuesInResource} values`;
     return { outcome: "wrong", mistakes: [{ path: [], message, fix: "Split it into several resources." }] };
   }
-  const variables = [...variablesIn(document)];
+  const { rest, etag } = takeEtag(document);
+  const variables = [...variablesIn(rest)];
   if (variables.length > 0) return { outcome: "template", mistakes: variables };
 
-  const { rest, etag } = takeEtag(document);
   const converted = convert(rest, context);
   const result = converted.mistakes ? converted : validate(converted.value);
   if (result.mistakes) return { outcome: "wrong", mistakes: result.mistakes.map(blameVariable) };
@@ -67,6 +66,7 @@ function convert(document: unknown, { inList, typed, notice }: ItemContext): Che
   }
   const plain = withoutEmptyFields(document, tsbApiOf(document.apiVersion) ? RESTRICTING_ANYWHERE : RESTRICTING_FIELDS);
   if (isTsbKind(plain)) return fromTsb(plain, notice);
+  if (plain.apiVersion === API_VERSION) return { value: withoutNamespace(plain) };
   if (!inList || !isCoddiwomple(plain)) return { value: plain };
   const converted = fromCoddiwomple(plain);
   return converted.mistakes ? converted : { value: JSON.parse(JSON.stringify(converted.value)) as unknown };
@@ -110,26 +110,14 @@ function inCamelCase(value: unknown, schema: JsonSchema | undefined): unknown {
   return Object.fromEntries(entries);
 }
 
-/** TSB's install objects, and the workloads that stand in the same files. A mistyped apiVersion is not one of them. */
-function isForKubectl(document: Fields): boolean {
-  const { apiVersion, kind } = document;
-  if (typeof apiVersion !== "string" || typeof kind !== "string" || kind === "List" || isForGroup(document))
-    return false;
-  if (isMixerKind(document)) return false;
-  const group = apiVersion.slice(0, Math.max(0, apiVersion.indexOf("/")));
-  if (group === "install.tetrate.io" || group.endsWith(".k8s.io") || group.endsWith(".x-k8s.io")) return true;
-  if (!/^([-a-z0-9.]+\/)?v\d\w*$/.test(apiVersion) || /hopwise|tetrate|tsb/.test(group)) return false;
-  if (nearestName(apiVersion, [API_VERSION])) return false;
-  return group === "" ? kind === "ServiceAccount" || !kindOfDocument(document) : kind !== "GlobalService";
-}
-
-/** The hub's own etag may stand wherever TSB or Kubernetes has theirs. Theirs mean nothing here. */
+/** The hub's own etag may stand wherever TSB or Kubernetes has theirs. Theirs mean nothing here, like all that a server adds. */
 function takeEtag(document: unknown): { rest: unknown; etag: string | undefined } {
   if (!isRecord(document) || !isRecord(document.metadata)) return { rest: document, etag: undefined };
   const { etag, ...metadata } = document.metadata;
+  const { status, ...declared } = document;
   const others = [metadata.resourceVersion, isRecord(document.spec) ? document.spec.etag : undefined];
   return {
-    rest: { ...document, metadata },
+    rest: { ...declared, metadata: withoutBookkeeping(metadata) },
     etag: typeof etag === "string" && etag !== "" ? etag : others.find(isEtag),
   };
 }
@@ -166,4 +154,28 @@ export function guessKey(item: unknown): string | undefined {
   );
   const isPlain = (part: unknown): part is string => typeof part === "string" && /^[\w.-]{1,63}$/.test(part);
   return parts.length > 1 && parts.every(isPlain) ? parts.join("/") : undefined;
+}
+
+export function skipNotice(document: Fields, why: string): string {
+  return `Skipped ${guessKey(document) ?? "an object"} (${String(document.apiVersion).slice(0, 100)}): it is ${why}.`;
+}
+
+/** `kind: List`, or one of an API server's own, such as `ClusterList`. */
+export function isList(value: unknown): value is Fields & { kind: string } {
+  return isRecord(value) && typeof value.kind === "string" && value.kind.endsWith("List") && "items" in value;
+}
+
+/** Unwraps arrays and lists. */
+export function* itemsOf(value: unknown, path: FieldPath = [], type?: Fields): Generator<[FieldPath, unknown]> {
+  if (path.length > INPUT_LIMITS.depth) {
+    yield [path, value];
+  } else if (Array.isArray(value)) {
+    for (const [index, item] of value.entries()) yield* itemsOf(item, [...path, index], type);
+  } else if (isList(value)) {
+    // In an API server's own lists, only the list says what its items are.
+    const kind = value.kind.slice(0, -"List".length);
+    yield* itemsOf(value.items, [...path, "items"], kind ? { apiVersion: value.apiVersion, kind } : undefined);
+  } else if (value !== null) {
+    yield [path, type && isRecord(value) ? { ...type, ...value } : value];
+  }
 }

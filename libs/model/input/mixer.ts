@@ -5,7 +5,6 @@ import { camelKeys, MIXER_API } from "../kinds/rules/fields.ts";
 import { ADAPTER_NAMES } from "../kinds/rules/handler.ts";
 import { TEMPLATE_NAMES } from "../kinds/rules/instance.ts";
 import { API_VERSION } from "../schema/kind.ts";
-import { withoutBookkeeping } from "./tsb.ts";
 
 export function isMixerKind({ apiVersion, kind }: Fields): boolean {
   if (apiVersion === API_VERSION) return typeof kind === "string" && isRuleKind(kind);
@@ -19,7 +18,7 @@ export function fromMixer(document: Fields): Checked<Fields> {
     return { mistakes: [{ path: ["apiVersion"], message, fix: `Set it to ${MIXER_API}.` }] };
   }
   const word = typeof document.kind === "string" ? document.kind.toLowerCase() : "";
-  const metadata = isRecord(document.metadata) ? withoutBookkeeping(document.metadata) : document.metadata;
+  const { metadata } = document;
   const spec = camelKeys(document.spec ?? {});
   const stored = (kind: string, body: unknown, suffix?: string): Checked<Fields> => ({
     value: {

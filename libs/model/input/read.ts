@@ -1,15 +1,9 @@
-import { decodeText, INPUT_LIMITS, isRecord, sameData, UnreadableFile, type Problem } from "#base";
+import { INPUT_LIMITS, sameData, type Problem } from "#base";
 import { resourceKey, type Resource, type ResourceKey } from "../fleet/resource.ts";
 import { formatPath, parsePath } from "../fleet/validate.ts";
-import type { FieldPath } from "../schema/fields.ts";
-import { parseDocuments, type Document } from "./documents.ts";
-import { guessKey, readItem } from "./item.ts";
-import { helmTemplateIn } from "./templates.ts";
-
-export interface InputFile {
-  readonly name: string;
-  readonly bytes: Uint8Array;
-}
+import { readFile, type FileReading, type Origin, type Taker } from "./file.ts";
+import { guessKey, isList, itemsOf, readItem } from "./item.ts";
+import { ToolFiles, type InputFile } from "./tool-files.ts";
 
 export interface Input {
   readonly resources: Resource[];
@@ -19,24 +13,16 @@ export interface Input {
   readonly problems: Problem[];
   /** What was skipped or renamed. */
   readonly notices: string[];
+  /** What was skipped, though it may stand for resources. Nothing may be pruned unless there is none. */
+  readonly doubts: Problem[];
   /** The files that hold nothing at all. */
   readonly emptyFiles: string[];
   /** Adds the file and line to a problem that was found later, and names only a resource and a field. */
   locate(problem: Problem): Problem;
 }
 
-export interface FilePlace {
-  readonly file: string;
-  readonly lineOf: (path: FieldPath) => number;
-}
-
-interface Origin extends FilePlace {
-  readonly resource: Resource;
-}
-
 interface InputOptions {
-  /** Sees each item first. True: it has taken the item, which is then not read as a resource. */
-  readonly take?: (item: unknown, place: FilePlace) => boolean;
+  readonly take?: Taker;
   /** Where given, a later file's definition replaces an earlier file's, and this hears of it. */
   readonly redefined?: (problem: Problem) => void;
 }
@@ -46,17 +32,15 @@ const TOO_MANY_MISTAKES: Problem = {
   fix: "Check that this is the right input, and mend those above first.",
 };
 
-export function readResources(sources: Iterable<InputFile>, { take, redefined }: InputOptions = {}): Input {
+export function readResources(sources: readonly InputFile[], { take, redefined }: InputOptions = {}): Input {
   const origins = new Map<string, Origin>();
   const etags = new Map<ResourceKey, string>();
   const problems: Problem[] = [];
-  const notices: string[] = [];
-  const emptyFiles: string[] = [];
 
-  const add = (origin: Origin, etag: string | undefined): void => {
+  const add = (origin: Origin): void => {
     const object = resourceKey(origin.resource);
     const first = origins.get(object);
-    if (etag !== undefined) etags.set(object, etag);
+    if (origin.etag !== undefined) etags.set(object, origin.etag);
     if (!first) origins.set(object, origin);
     else if (!sameData(first.resource, origin.resource)) {
       const problem = {
@@ -73,45 +57,24 @@ export function readResources(sources: Iterable<InputFile>, { take, redefined }:
     }
   };
 
-  for (const { name: file, bytes } of sources) {
-    const found: Problem[] = [];
-    const variables = new Map<string, Problem>();
-    let isEmpty = true;
-    documents: for (const document of documentsOf(file, bytes, problems)) {
-      for (const [at, item] of itemsOf(document.value, [])) {
-        isEmpty = false;
-        if (problems.length + found.length > INPUT_LIMITS.mistakes) break documents;
-        const lineOf = (path: FieldPath): number => document.lineOf([...at, ...path]);
-        if (take?.(item, { file, lineOf })) continue;
-        const notice = (text: string): void => void notices.push(`${file}:${lineOf([])}: ${text}`);
-        const reading = readItem(item, { inList: at.length > 0, typed: () => document.typedAt(at), notice });
-        if (reading.outcome === "read") add({ resource: reading.resource, file, lineOf }, reading.etag);
-        for (const { path, message, fix } of "mistakes" in reading ? reading.mistakes : []) {
-          const problem = {
-            file,
-            line: lineOf(path),
-            object: guessKey(item),
-            field: formatPath(path) || undefined,
-            message,
-            fix,
-          };
-          if (reading.outcome === "wrong") found.push(problem);
-          else if (!variables.has(message)) variables.set(message, problem);
-        }
-      }
-    }
-    if (isEmpty) emptyFiles.push(file);
-    for (const problem of [...variables.values(), ...found].sort((a, b) => (a.line ?? 0) - (b.line ?? 0)))
-      problems.push(problem);
-    if (problems.length > INPUT_LIMITS.mistakes) break;
+  const tools = new ToolFiles(sources);
+  const readings = new Map<InputFile, FileReading>();
+  for (const source of sources) {
+    const reading = readFile(source, tools, take);
+    readings.set(source, reading);
+    reading.origins.forEach(add);
+    for (const problem of reading.problems.slice(0, INPUT_LIMITS.mistakes + 1)) problems.push(problem);
+    // Twice the limit, so that no single file keeps the others from being read.
+    if (problems.length > 2 * INPUT_LIMITS.mistakes) break;
   }
 
   return {
     resources: Array.from(origins.values(), ({ resource }) => resource),
     etags,
     problems: withinLimit(problems),
-    notices,
-    emptyFiles,
+    notices: [...readings.values()].flatMap(({ notices }) => notices),
+    doubts: [...readings.values()].flatMap(({ doubts }) => doubts),
+    emptyFiles: [...readings].flatMap(([{ name }, { isEmpty }]) => (isEmpty ? [name] : [])),
     locate(problem) {
       const origin = origins.get(problem.object ?? "");
       return origin ? { ...problem, file: origin.file, line: origin.lineOf(parsePath(problem.field ?? "")) } : problem;
@@ -120,14 +83,12 @@ export function readResources(sources: Iterable<InputFile>, { take, redefined }:
 }
 
 /** The same checks, for resources that are already data, as in a request to the API. */
-export function readValues(values: readonly unknown[]): Omit<Input, "locate" | "emptyFiles"> {
+export function readValues(values: readonly unknown[]): Omit<Input, "locate" | "emptyFiles" | "doubts"> {
   const resources = new Map<string, Resource>();
   const etags = new Map<ResourceKey, string>();
   const problems: Problem[] = [];
   const notices: string[] = [];
-  const items = values.flatMap((value) =>
-    isList(value) && Array.isArray(value.items) ? (value.items as unknown[]) : [value],
-  );
+  const items = values.flatMap((value) => (isList(value) ? Array.from(itemsOf(value), ([, item]) => item) : [value]));
   for (const [index, value] of items.entries()) {
     if (problems.length > INPUT_LIMITS.mistakes) break;
     const object = guessKey(value) ?? `resources[${index}]`;
@@ -135,6 +96,7 @@ export function readValues(values: readonly unknown[]): Omit<Input, "locate" | "
     for (const { path, message, fix } of "mistakes" in reading ? reading.mistakes : []) {
       problems.push({ object, field: formatPath(path) || undefined, message, fix });
     }
+    if (reading.outcome === "skipped") notices.push(reading.notice);
     if (reading.outcome !== "read") continue;
     const key = resourceKey(reading.resource);
     const first = resources.get(key);
@@ -149,31 +111,4 @@ export function readValues(values: readonly unknown[]): Omit<Input, "locate" | "
 function withinLimit(problems: Problem[]): Problem[] {
   const { mistakes } = INPUT_LIMITS;
   return problems.length > mistakes ? [...problems.slice(0, mistakes), TOO_MANY_MISTAKES] : problems;
-}
-
-function documentsOf(file: string, bytes: Uint8Array, problems: Problem[]): Document[] {
-  let text = "";
-  try {
-    return parseDocuments((text = decodeText(bytes)));
-  } catch (error) {
-    if (!(error instanceof UnreadableFile)) throw error;
-    const { line, message, fix } = helmTemplateIn(text) ?? error;
-    problems.push({ file, line, message, fix });
-    return [];
-  }
-}
-
-function isList(value: unknown): value is { items: unknown } {
-  return isRecord(value) && value.kind === "List" && "items" in value;
-}
-
-/** Unwraps arrays and `kind: List`. */
-function* itemsOf(value: unknown, path: FieldPath): Generator<[FieldPath, unknown]> {
-  if (Array.isArray(value)) {
-    for (const [index, item] of value.entries()) yield* itemsOf(item, [...path, index]);
-  } else if (isList(value)) {
-    yield* itemsOf(value.items, [...path, "items"]);
-  } else if (value !== null) {
-    yield [path, value];
-  }
 }

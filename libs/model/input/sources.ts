@@ -2,7 +2,7 @@ import { createReadStream, readFileSync } from "node:fs";
 import { readdir, realpath, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { errnoOf, Failure, INPUT_LIMITS, invalidInput, messageOf, type Problem } from "#base";
-import type { InputFile } from "./read.ts";
+import type { InputFile } from "./tool-files.ts";
 
 const REASONS: Readonly<Record<string, string>> = {
   ENOENT: "there is no such file or folder",
@@ -46,7 +46,7 @@ export async function loadSources(paths: readonly string[]): Promise<{ sources: 
       visited.add(real);
       if (info.isFile()) {
         count(path, info.size);
-        sources.push({ name: path, bytes: readFileSync(path) });
+        sources.push({ name: path, bytes: readFileSync(path), inFolder: !named && !paths.includes(path) });
         return;
       }
       for (const entry of (await readdir(path)).sort()) {

@@ -158,7 +158,7 @@ describe("oddities", () => {
       /not the name of a GatewayGroup/,
     ],
     ["a Group with no type", GROUP.replace("gateway.", "api."), /has no Group/],
-    ["a kind that Hopwise lacks", GROUP.replace("Group", "WasmExtension"), /no kind "WasmExtension"/],
+    ["a kind that Hopwise lacks", GROUP.replace("Group", "ServiceTrafficSetting"), /no kind "ServiceTrafficSetting"/],
     ["a field that would restrict access and cannot be kept", `${GROUP}  profiles: [strict]\n`, /cannot honour/],
     [
       "a service account's private key",

@@ -7,12 +7,10 @@ import { GROUP_ANNOTATIONS, TSB_ANNOTATION } from "../kinds/istio/fields.ts";
 import type { FieldPath } from "../schema/fields.ts";
 import { API_VERSION, GROUP_TYPES, type KindInfo } from "../schema/kind.ts";
 import { parseFqn, plainName } from "../schema/scope.ts";
+import { without } from "./bookkeeping.ts";
+import { asTsbMeans } from "./tsb-values.ts";
 
 const PARENTS = ["organization", "tenant", "workspace", "group", "application"] as const;
-
-/** What a server adds to an object. It says nothing about another hub. */
-const BOOKKEEPING = ["resourceVersion", "uid", "generation", "creationTimestamp", "managedFields", "selfLink"];
-const KUBECTL_COPY = "kubectl.kubernetes.io/last-applied-configuration";
 
 /** The first label of one of TSB's API groups. The bare `tsb.tetrate.io` is `api`. */
 export function tsbApiOf(apiVersion: unknown): string | undefined {
@@ -27,15 +25,6 @@ export function withUsualKeys(document: Fields): Fields {
       (each) => each.toLowerCase() === key.toLowerCase() && !(each in document),
     ) ?? key;
   return Object.fromEntries(Object.entries(document).map(([key, value]) => [usual(key), value]));
-}
-
-export function withoutBookkeeping(metadata: Fields): Fields {
-  const kept = without(metadata, BOOKKEEPING);
-  return isRecord(kept.annotations) ? { ...kept, annotations: without(kept.annotations, [KUBECTL_COPY]) } : kept;
-}
-
-function without(fields: Fields, keys: readonly string[]): Fields {
-  return Object.fromEntries(Object.entries(fields).filter(([key]) => !keys.includes(key)));
 }
 
 function kindFor(name: unknown, api: string | undefined): KindInfo | undefined {
@@ -57,7 +46,7 @@ export function fromTsb(document: Fields, notice: (text: string) => void): Check
   if (!isRecord(document.metadata ?? {}) || !isRecord(document.spec ?? {}))
     return { value: { ...document, apiVersion: API_VERSION, kind: kind.name } };
 
-  const given = withoutBookkeeping((document.metadata ?? {}) as Fields);
+  const given = (document.metadata ?? {}) as Fields;
   const spec = (document.spec ?? {}) as Fields;
   const namer = new Namer(kind, api !== undefined);
   const rest = namer.readMetadata(given);
@@ -77,12 +66,7 @@ export function fromTsb(document: Fields, notice: (text: string) => void): Check
   const isRenamed = typeof given.name === "string" && given.name !== names.name;
   if (isRenamed)
     notice(`${kind.name} ${quoted(given.name)} is read as ${quoted(names.name)}: names are lower-case DNS labels.`);
-  const cleaned = withoutIds(spec);
-  if (kind.name === "Cluster" && api !== undefined && typeof cleaned.network === "string") {
-    // In protobuf's JSON an empty text is an absent one.
-    if (cleaned.network === "") delete cleaned.network;
-    else cleaned.network = plainName(cleaned.network);
-  }
+  const cleaned = withoutIds(api === undefined ? spec : (asTsbMeans(spec) as Fields));
   return {
     value: { ...document, apiVersion: API_VERSION, kind: kind.name, metadata: { ...rest, ...names }, spec: cleaned },
   };

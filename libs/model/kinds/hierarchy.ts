@@ -98,7 +98,9 @@ export const workspaceKind = defineKind({
       environment: dnsLabel.optional(),
       applicationId: dnsLabel.optional(),
       securityDomain,
-      isolationBoundary: refused("Hopwise works with one Istio in each cluster."),
+      isolationBoundary: refused(
+        "Hopwise works with one Istio in each cluster, which is the boundary `global`. Keep clusters apart with `clusterSet`.",
+      ),
     }),
   ),
 });

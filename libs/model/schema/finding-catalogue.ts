@@ -109,7 +109,7 @@ const ISTIO = {
 
 const FILES = {
   "invalid-input": error(
-    "A file cannot be read, so nothing was analysed. Only SARIF has this code; the mistakes also go to standard error.",
+    "A file or an object cannot be read. The rest is analysed without it.",
     "As the message says.",
   ),
   conflict: error(

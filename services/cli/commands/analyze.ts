@@ -1,6 +1,6 @@
 import { isAbsolute, relative, resolve, sep } from "node:path";
 import { pathToFileURL } from "node:url";
-import { counted, Failure, invalidInput } from "#base";
+import { counted, Failure, invalidInput, type Problem } from "#base";
 import { matchesPattern, toSarif, type PlacedFinding } from "#inspect";
 import { connectHub, type HubOptions } from "../hub-client.ts";
 import { lines, print, type Format } from "../output.ts";
@@ -16,6 +16,8 @@ interface Options extends HubOptions {
 interface Analysis {
   readonly findings: readonly PlacedFinding[];
   readonly suppressed: number;
+  /** What could not be read, also as findings. No flag suppresses those. */
+  readonly unread?: { readonly problems: readonly Problem[]; readonly findings: readonly PlacedFinding[] };
 }
 
 const FAILING = {
@@ -26,28 +28,31 @@ const FAILING = {
 };
 
 export async function runAnalyze({ file, suppress = [], failOn, output, ...options }: Options): Promise<void> {
-  const analysis = file ? await ofFiles(file, output) : await (await connectHub(options)).get<Analysis>("/v1/analyze");
+  const analysis = file ? await ofFiles(file) : await (await connectHub(options)).get<Analysis>("/v1/analyze");
   for (const pattern of suppress.filter((each) => !analysis.findings.some((found) => matchesPattern(each, found))))
     say(`note: --suppress ${pattern} matches no finding.`);
   const findings = analysis.findings.filter((each) => !suppress.some((pattern) => matchesPattern(pattern, each)));
   const suppressed = analysis.suppressed + analysis.findings.length - findings.length;
-  if (output === "sarif") printSarif(findings);
-  else print(output, findings, () => lines([...findings.flatMap(describe), summary(findings, suppressed)]));
+  const { unread } = analysis;
+  const all = [...(unread?.findings ?? []), ...findings];
+  const last = unread && findings.length === 0 ? [] : [summary(findings, suppressed)];
+  if (output === "sarif") printSarif(all);
+  else print(output, all, () => lines([...findings.flatMap(describe), ...last]));
+  if (unread) throw invalidInput(unread.problems);
   if (findings.some(({ severity }) => FAILING[failOn].includes(severity))) process.exitCode = 1;
 }
 
-async function ofFiles(paths: readonly string[], output: Options["output"]): Promise<Analysis> {
+async function ofFiles(paths: readonly string[]): Promise<Analysis> {
   const { loadSources } = await import("#model");
   const { analyzeFiles, asFinding } = await import("#inspect");
   const loaded = await loadSources(paths);
   const analysis = analyzeFiles(loaded.sources);
   const problems = [...loaded.problems, ...analysis.problems];
-  if (problems.length > 0) {
-    // Whatever reads SARIF would otherwise show nothing for the worst files.
-    if (output === "sarif") printSarif(problems.map((each) => asFinding("invalid-input", each)));
-    throw invalidInput(problems);
-  }
   for (const notice of analysis.notices) say(`note: ${notice}`);
+  if (problems.length > 0) {
+    if (analysis.findings.length > 0) say("note: Some findings may follow from what could not be read.");
+    return { ...analysis, unread: { problems, findings: problems.map((each) => asFinding("invalid-input", each)) } };
+  }
   if (analysis.objects > 0 || analysis.notices.length > 0) return analysis;
   throw new Failure("invalid", "The input has no object to analyze.", {
     fix: "Check the path. In a folder, only files that end in .yaml, .yml or .json are read.",

@@ -34,15 +34,15 @@ export function apply(
   options: Options & ApplySetOptions & { readonly file: readonly string[]; readonly gitRevision?: string },
 ): Promise<void> {
   const terms = { ...applySetIn(options), gitRevision: options.gitRevision };
-  return withResources(options.file, (resources) => commit("/v1/apply", { resources, ...terms }, options));
+  return withResources(options, (resources) => commit("/v1/apply", { resources, ...terms }, options));
 }
 
 /** Reads the files, and gives each mistake that the hub finds its place in them. */
 export async function withResources<T>(
-  paths: readonly string[],
+  { file, prune }: ApplySetOptions & { readonly file: readonly string[] },
   send: (resources: object[]) => Promise<T>,
 ): Promise<T> {
-  const input = await readInput(paths);
+  const input = await readInput(file, prune);
   const resources = input.resources.map((each) => ({
     ...each,
     metadata: { ...each.metadata, etag: input.etags.get(resourceKey(each)) },

@@ -10,7 +10,7 @@ type Options = HubOptions & ApplySetOptions & { readonly file: readonly string[]
 /** As with kubectl, 1 means a difference, and so every failure is 2. */
 export async function runDiff(options: Options): Promise<void> {
   try {
-    const { resources } = await withResources(options.file, async (resources) =>
+    const { resources } = await withResources(options, async (resources) =>
       (await connectHub(options)).ask<ChangePlan>("/v1/plan", { resources, ...applySetIn(options) }),
     );
     print(options.output, resources, () => lines(resources.flatMap((each) => patchLines("", each))));

@@ -44,7 +44,9 @@ export async function runPlan(kind: string | undefined, names: readonly string[]
     ? await deletionFromArguments(kind, names, options).then(({ objects, ...how }) =>
         ask({ deletions: objects, ...how }),
       )
-    : await (file ? withResources(file, (resources) => ask({ resources })) : ask({ rollbackTo, revert, access }));
+    : await (file
+        ? withResources({ ...options, file }, (resources) => ask({ resources }))
+        : ask({ rollbackTo, revert, access }));
   if (plan.needsAllowLoss && !options.allowLoss) process.exitCode = 1;
   if (options.output === "markdown") return write(planAsMarkdown(plan, effectsIn(plan), options.summary));
   print(options.output, plan, () => lines(draw(plan, options)));

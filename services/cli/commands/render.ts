@@ -1,8 +1,8 @@
 import { mkdir, readdir, readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { chunkBySize, counted, Failure, listed, nearestName, quoted } from "#base";
+import { chunkBySize, counted, Failure, listed, nearestName, quoted, sortedUnique } from "#base";
 import { writeFileAtomically } from "#platform";
-import { resourcesOf } from "#model";
+import { ANY, hierarchyOf, resourcesOf, type Fleet } from "#model";
 import { hostnameTierFindings, manifestOf, renderCluster } from "#istio";
 import { desiredRoutes } from "#mesh";
 import { allFindings } from "#inspect";
@@ -25,10 +25,14 @@ interface Options {
 export async function runRender({ file, cluster, out, vipRange, output }: Options): Promise<void> {
   const fleet = await readFleet(file, vipRange);
   const clusters = resourcesOf(fleet, "Cluster");
+  if (clusters.size === 0) {
+    sayFindings(allFindings(fleet));
+    throw noCluster(fleet, cluster);
+  }
   if (cluster !== undefined && !clusters.has(cluster)) {
     const near = nearestName(cluster, clusters.keys());
     throw new Failure("not-found", `The input has no cluster ${quoted(cluster)}.`, {
-      fix: near ? `Did you mean ${near}?` : `Its clusters are: ${listed([...clusters.keys()].sort(), 10) || "none"}.`,
+      fix: near ? `Did you mean ${near}?` : `Its clusters are: ${listed([...clusters.keys()].sort(), 10)}.`,
     });
   }
   const byCluster = desiredRoutes(fleet, cluster === undefined ? undefined : [cluster]);
@@ -54,6 +58,23 @@ export async function runRender({ file, cluster, out, vipRange, output }: Option
   });
   say(`Wrote ${counted(byCluster.size, "file")} to ${out}.`);
   if (cluster === undefined) await warnOfLeftovers(out, new Set(byCluster.keys()));
+}
+
+/** A team's files often have none, since whoever runs the fleet keeps them. */
+function noCluster(fleet: Fleet, asked: string | undefined): Failure {
+  const selected = [...hierarchyOf(fleet).workspaces.values()].flatMap(({ patterns }) => patterns);
+  const provided = [...resourcesOf(fleet, "GlobalService").values()].flatMap(({ spec }) => spec.providers ?? []);
+  const named = sortedUnique(
+    [...selected, ...provided].flatMap(({ cluster = ANY }) => (cluster === ANY ? [] : cluster)),
+  );
+  const example = `{ apiVersion: hopwise.io/v1, kind: Cluster, metadata: { name: ${asked ?? named[0] ?? "east"} } }`;
+  return new Failure(
+    "not-found",
+    "The input has no Cluster, and objects are rendered only for the clusters that it declares.",
+    {
+      fix: `${named.length > 0 ? `It names ${listed(named, 10)}. ` : ""}Add each with another -f, as in ${example}`,
+    },
+  );
 }
 
 async function warnOfLeftovers(folder: string, clusters: ReadonlySet<string>): Promise<void> {
