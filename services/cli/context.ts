@@ -1,26 +1,23 @@
-import { mkdir } from "node:fs/promises";
-import { homedir } from "node:os";
-import { dirname, join } from "node:path";
-import { Failure } from "#base";
-import { readIfPresent, writeFileAtomically } from "#platform";
+import { readFile } from "node:fs/promises";
+import { Failure, listed, messageOf } from "#base";
 import { DEFAULT_PORT } from "./arguments.ts";
+import { contextNamed, readContexts, type SavedContext, type SavedContexts } from "./saved-contexts.ts";
+
+export interface HubOptions {
+  readonly hub?: string;
+  readonly context?: string;
+}
 
 export interface Context {
   readonly hub: string;
-  readonly token: string | undefined;
+  /** Of the saved context, where its credential is used. */
+  readonly name?: string | undefined;
+  /** A function is asked before each request, since a command may outlast a token. */
+  readonly token: string | (() => Promise<string>) | undefined;
   /** A file with the CA of the hub's certificate, where the system's roots do not cover it. */
   readonly ca: string | undefined;
   /** False: nothing names a hub, and this is the default. */
   readonly isChosen: boolean;
-}
-
-type SavedContext = Omit<Context, "isChosen">;
-
-export function contextPath(): string {
-  return (
-    process.env.HOPWISE_CONFIG ||
-    join(process.env.XDG_CONFIG_HOME || join(homedir(), ".config"), "hopwise", "config.json")
-  );
 }
 
 export function hubUrl(text: string): string {
@@ -33,37 +30,73 @@ export function hubUrl(text: string): string {
   return url.href.replace(/\/+$/, "");
 }
 
-/** The flag, then the environment, then the saved context. */
-export async function findContext(flag: string | undefined): Promise<Context> {
-  const named = flag ?? (process.env.HOPWISE_HUB || undefined);
-  const given = process.env.HOPWISE_TOKEN?.trim() || undefined;
-  const saved = named && given ? undefined : await readSaved();
-  const hub = hubUrl(named ?? saved?.hub ?? `127.0.0.1:${DEFAULT_PORT}`);
-  // A saved token goes only to the hub that it was saved for.
+export function describeContext({ hub, name }: Pick<Context, "hub" | "name">): string {
+  return name === undefined || hub.endsWith(`//${name}`) ? hub : `${hub} (context ${name})`;
+}
+
+/** The flags, or else the environment. */
+export function choiceOf({ hub, context }: HubOptions): HubOptions {
+  const isFlagged = (hub ?? context) !== undefined;
+  if (!isFlagged) [hub, context] = [process.env.HOPWISE_HUB || undefined, process.env.HOPWISE_CONTEXT || undefined];
+  if (hub === undefined || context === undefined) return { hub: hub === undefined ? hub : hubUrl(hub), context };
+  throw new Failure(
+    "usage",
+    `Both ${isFlagged ? "--hub and --context" : "HOPWISE_HUB and HOPWISE_CONTEXT"} name a hub.`,
+    { fix: "Give one of the two." },
+  );
+}
+
+/** The name of the saved context that a choice means. */
+export function chosenName({ current, contexts }: SavedContexts, { hub, context }: HubOptions): string | undefined {
+  if (hub === undefined) return context ?? current;
+  const names = [...contexts].filter(([, each]) => each.hub === hub).map(([name]) => name);
+  if (current !== undefined && names.includes(current)) return current;
+  if (names.length <= 1) return names[0];
+  throw new Failure("usage", `The contexts ${listed(names, 20)} are for ${hub}.`, {
+    fix: "Choose one with --context.",
+  });
+}
+
+export async function findContext(options: HubOptions): Promise<Context> {
+  const choice = choiceOf(options);
+  const ca = process.env.HOPWISE_CA_FILE || undefined;
+  // The environment's token may be another hub's, so a context that is asked for by name goes by its own.
+  const given = choice.context === undefined ? tokenInEnvironment() : undefined;
+  if (choice.hub !== undefined && given) return { hub: choice.hub, token: given, ca, isChosen: true };
+  const all = await readContexts();
+  const name = chosenName(all, choice);
+  if (name === undefined)
+    return { hub: choice.hub ?? `http://127.0.0.1:${DEFAULT_PORT}`, token: given, ca, isChosen: !!choice.hub };
+  const saved = contextNamed(all, name);
   return {
-    hub,
-    token: given ?? (saved?.hub === hub ? saved.token : undefined),
-    ca: process.env.HOPWISE_CA_FILE || (saved?.hub === hub ? saved.ca : undefined),
-    isChosen: (named ?? saved) !== undefined,
+    hub: hubUrl(saved.hub),
+    name: given ? undefined : name,
+    token: given ?? savedToken(name, saved),
+    ca: choice.context === undefined ? (ca ?? saved.ca) : (saved.ca ?? ca),
+    isChosen: true,
   };
 }
 
-export async function saveContext(saved: SavedContext): Promise<void> {
-  await mkdir(dirname(contextPath()), { recursive: true, mode: 0o700 });
-  await writeFileAtomically(contextPath(), `${JSON.stringify({ format: 1, ...saved }, null, 2)}\n`, 0o600);
+function tokenInEnvironment(): Context["token"] {
+  const path = process.env.HOPWISE_TOKEN_FILE;
+  return process.env.HOPWISE_TOKEN?.trim() || (path ? () => tokenInFile(path) : undefined);
 }
 
-async function readSaved(): Promise<SavedContext | undefined> {
-  const text = await readIfPresent(contextPath());
-  if (text === undefined) return undefined;
+async function tokenInFile(path: string): Promise<string> {
   try {
-    const { hub, token, ca } = JSON.parse(text.trim()) as Record<string, unknown>;
-    if (typeof hub === "string" && typeof token === "string")
-      return { hub, token, ca: typeof ca === "string" ? ca : undefined };
-  } catch {
-    // The parser's own message could quote the token.
+    return (await readFile(path, "utf8")).trim();
+  } catch (error) {
+    throw new Failure("usage", `Cannot read the token: ${messageOf(error)}`, { fix: "Check HOPWISE_TOKEN_FILE." });
   }
-  throw new Failure("invalid", `The saved context ${contextPath()} is damaged.`, {
-    fix: "Save it again with: hopwise login URL",
-  });
+}
+
+function savedToken(name: string, saved: SavedContext): Context["token"] {
+  return (
+    saved.token ??
+    (() => {
+      throw new Failure("unauthenticated", `You are signed out of ${saved.hub}.`, {
+        fix: `Run: hopwise login --context ${name}`,
+      });
+    })
+  );
 }

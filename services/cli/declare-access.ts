@@ -1,5 +1,6 @@
 import { Option, type Command } from "commander";
 import { DEFAULT_DATA, durationArgument } from "./arguments.ts";
+import { declareContexts } from "./declare-contexts.ts";
 import { add, hub, lazily, output } from "./declare.ts";
 
 export const handOverOption = (): Option[] => [new Option("--hand-over", "let it outlive the token that makes it")];
@@ -32,15 +33,13 @@ export function declareAccess(program: Command): void {
   add(token, "revoke [id]", "revoke a token with all that it made, or an edge that has joined", hub())
     .option("--edge <cluster>", "revoke this cluster's edge, and close its stream")
     .action(lazily(tokens, "revoke"));
-  add(program, "whoami", "show who the hub takes you for, and your roles", output(), hub()).action(
+  add(program, "whoami", "show which hub this is, who it takes you for, and your roles", output(), hub()).action(
     lazily(tokens, "whoami"),
   );
   add(program, "console", "print a one-time link that signs a browser in to the web console", output(), hub())
     .option("--ttl <duration>", "how long the link lasts (default: 10m)", durationArgument("1ms"))
     .action(lazily(() => import("./commands/console.ts"), "link"));
-  add(program, "login <url>", "save a hub and a token, from HOPWISE_TOKEN or standard input").action(
-    lazily(tokens, "login"),
-  );
+  declareContexts(program);
 
   const authorities = () => import("./commands/ca.ts");
   const folder = (): Option[] => [new Option("--ca <dir>", "the CA's folder").default(`${DEFAULT_DATA}/ca`)];

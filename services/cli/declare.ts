@@ -29,6 +29,7 @@ export const output = (...more: string[]): Option[] => [
 
 export const hub = (): Option[] => [
   new Option("--hub <url>", "the hub's HTTP address (default: HOPWISE_HUB, or the saved context)"),
+  new Option("--context <name>", "a hub that `login` has saved (default: HOPWISE_CONTEXT, or the current one)"),
 ];
 
 export const at = (): Option[] => [

@@ -6,7 +6,7 @@ import { errnoOf, Failure, messageOf, sleep } from "#base";
 import type { Listing } from "#hub";
 import type { WireError } from "../api/transport/gate.ts";
 import type { WireLine } from "../api/transport/rest.ts";
-import { findContext, type Context } from "./context.ts";
+import { describeContext, findContext, type Context, type HubOptions } from "./context.ts";
 import { clearProgress, say, showProgress } from "./terminal.ts";
 
 const SILENCE_MS = 120_000;
@@ -14,12 +14,12 @@ const TRIES_WHEN_LIMITED = 5;
 
 type QueryParameters = Readonly<Record<string, string | number | boolean | readonly string[] | undefined>>;
 
-export interface HubOptions {
-  readonly hub?: string;
-}
+export type { HubOptions };
 
-export async function connectHub({ hub }: HubOptions = {}): Promise<HubClient> {
-  return new HubClient(await findContext(hub));
+export async function connectHub(options: HubOptions = {}): Promise<HubClient> {
+  const client = new HubClient(await findContext(options));
+  client.beforeFirstWrite = () => say(client.title);
+  return client;
 }
 
 export const OUTCOME_UNKNOWN = "The outcome is unknown: the change may have been made.";
@@ -41,9 +41,15 @@ class UnconfirmedWrite extends Failure {
 
 export class HubClient {
   readonly context: Context;
+  beforeFirstWrite: (() => void) | undefined;
 
   constructor(context: Context) {
     this.context = context;
+  }
+
+  /** A line that says which hub this is. */
+  get title(): string {
+    return `Hub: ${describeContext(this.context)}`;
   }
 
   get<T>(path: string, query: QueryParameters = {}): Promise<T> {
@@ -59,6 +65,8 @@ export class HubClient {
   }
 
   post<T>(path: string, body: unknown = {}, idempotencyKey?: string): Promise<T> {
+    this.beforeFirstWrite?.();
+    this.beforeFirstWrite = undefined;
     return this.#result(this.#exchange("POST", path, JSON.stringify(body), idempotencyKey));
   }
 
@@ -83,11 +91,14 @@ export class HubClient {
     key?: string,
     isWrite = method === "POST",
   ): AsyncGenerator<unknown, unknown> {
-    const { hub } = this.context;
+    const { hub, name } = this.context;
     const toFailure = ({ code, message, fix, problems, outcome }: WireError): Failure =>
       outcome
         ? new UnconfirmedWrite(message, outcome, key, fix)
-        : new Failure(code === "internal" ? "unavailable" : code, message, { fix, problems });
+        : new Failure(code === "internal" ? "unavailable" : code, message, {
+            fix: code === "unauthenticated" && name ? `Sign in again with: hopwise login --context ${name}` : fix,
+            problems,
+          });
     let response: IncomingMessage | undefined;
     try {
       response = await this.#send(method, path, body, key);
@@ -140,7 +151,8 @@ export class HubClient {
     body: string | undefined,
     key: string | undefined,
   ): Promise<IncomingMessage> {
-    const { hub, token } = this.context;
+    const { hub, token: source } = this.context;
+    const token = typeof source === "function" ? await source() : source;
     for (const [what, value] of [
       ["token", token],
       ["idempotency key", key],

@@ -3,6 +3,7 @@ import { VERSION } from "#base";
 import type { Shell } from "./commands/completion.ts";
 import { declareAccess } from "./declare-access.ts";
 import { declareAnalysis } from "./declare-analysis.ts";
+import { takeHubBeforeVerb } from "./declare-contexts.ts";
 import { declareCordons, declareFleet, declareUndoing } from "./declare-fleet.ts";
 import { declareHistory } from "./declare-history.ts";
 import { declareImport } from "./declare-import.ts";
@@ -19,6 +20,7 @@ export function buildProgram(): Command {
     .version(VERSION)
     .showHelpAfterError("(add --help for usage)")
     .exitOverride();
+  takeHubBeforeVerb(program);
   declareFleet(program.commandsGroup("The fleet:"));
   declareCordons(program);
   declareRollout(program);

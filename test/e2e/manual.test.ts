@@ -87,7 +87,8 @@ const runnableBlocks = (page: string) =>
   blocksOf(readPage(page)).filter(({ language, excuse }) => !excuse && ["sh", "console", "yaml"].includes(language));
 const fileNameOf = ({ text }: Block) => /^# (\S+\.yaml)\n/.exec(text)?.[1];
 const typedIn = ({ text }: Block) => Array.from(text.matchAll(/^\$ (.*)/gm), ([, command]) => command);
-const withoutRevisions = (text: string) => text.replace(/(revision) \d+/gi, "$1 N");
+/** Nor the line that names the hub, whose port is the test's. */
+const withoutRevisions = (text: string) => text.replace(/(revision) \d+/gi, "$1 N").replace(/^Hub: .*\n/gm, "");
 
 function scriptOf(block: Block) {
   const { language, text } = block;

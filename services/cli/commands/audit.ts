@@ -31,10 +31,11 @@ function entryLines(entry: LogEntry, most = Infinity): string[] {
 }
 
 /** Prints as it reads. JSON is one array, or with --follow one value a line. */
-export async function log({ output, hub, ...query }: Options & { readonly follow?: boolean }): Promise<void> {
+export async function log(options: Options & { readonly follow?: boolean }): Promise<void> {
+  const { output, hub, context, ...query } = options;
   const isArray = output === "json" && !query.follow;
   let count = 0;
-  for await (const entry of (await connectHub({ hub })).items<LogEntry>("/v1/audit/log", query)) {
+  for await (const entry of (await connectHub({ hub, context })).items<LogEntry>("/v1/audit/log", query)) {
     if (isArray) writeOutput(`${count === 0 ? "[" : ","}\n  ${JSON.stringify(entry)}`);
     else
       write(

@@ -18,8 +18,9 @@ const AWAITED: Readonly<Record<HoldReason, string>> = {
 };
 
 export async function runStatus({ output, ...options }: HubOptions & { readonly output: Format }): Promise<void> {
-  const status = await (await connectHub(options)).get<Status>("/v1/status");
-  print(output, status, () => describe(status));
+  const hub = await connectHub(options);
+  const status = await hub.get<Status>("/v1/status");
+  print(output, status, () => lines([hub.title]) + describe(status));
 }
 
 export async function confirm(

@@ -1,11 +1,9 @@
-import { resolve } from "node:path";
-import { text } from "node:stream/consumers";
 import { Failure } from "#base";
 import { tokenIdOf } from "#platform";
 import { describeScope } from "#model";
 import type { CallerIdentity, TokenView } from "../../api/tokens.ts";
-import { contextPath, hubUrl, saveContext } from "../context.ts";
-import { connectHub, HubClient, type HubOptions } from "../hub-client.ts";
+import { describeContext } from "../context.ts";
+import { connectHub, type HubOptions } from "../hub-client.ts";
 import { lines, print, table, write, type Format } from "../output.ts";
 import { say } from "../terminal.ts";
 
@@ -54,11 +52,13 @@ function describeLimit(limit: TokenView["limit"]): string {
 }
 
 export async function whoami({ output, ...options }: Options): Promise<void> {
-  const caller = await (await connectHub(options)).get<CallerIdentity>("/v1/whoami");
+  const client = await connectHub(options);
+  const caller = await client.get<CallerIdentity>("/v1/whoami");
   const { name, teams, grants, limit, expires } = caller;
-  print(output, caller, () =>
+  print(output, { ...caller, hub: client.context.hub, context: client.context.name }, () =>
     lines([
       name,
+      `  hub: ${describeContext(client.context)}`,
       ...(teams.length > 0 ? [`  teams: ${teams.join(", ")}`] : []),
       ...(grants.length > 0 ? grants.map((grant) => `  ${describeLimit(grant)}`) : ["  no role anywhere"]),
       ...(limit ? [`  with this token, at most ${describeLimit(limit)}`] : []),
@@ -111,17 +111,4 @@ export async function revoke(
       : `/v1/clusters/${encodeURIComponent(edge)}/revoke`;
   const { revision } = await (await connectHub(options)).post<{ revision: number }>(path);
   write(`Revoked ${edge === undefined ? `token ${id}` : `the edge of ${edge}`}, as revision ${revision}.`);
-}
-
-export async function login(url: string): Promise<void> {
-  const hub = hubUrl(url);
-  const token = (process.env.HOPWISE_TOKEN || (process.stdin.isTTY ? "" : await text(process.stdin))).trim();
-  if (!token)
-    throw new Failure("usage", "There is no token to save.", {
-      fix: `Set HOPWISE_TOKEN, or pipe it in: hopwise login ${hub} < admin-token`,
-    });
-  const ca = process.env.HOPWISE_CA_FILE ? resolve(process.env.HOPWISE_CA_FILE) : undefined;
-  await new HubClient({ hub, token, ca, isChosen: true }).get("/v1/whoami");
-  await saveContext({ hub, token, ca });
-  say(`Saved ${hub} and its token in ${contextPath()}.`);
 }
