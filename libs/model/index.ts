@@ -33,6 +33,7 @@ export type { Pattern } from "./schema/selector.ts";
 export { jsonSchemaOf, refused, unenforcedIn, type JsonSchema } from "./schema/support.ts";
 export { DEFAULT_VIP_RANGE, isInRange, parseVipRange, type VipRange } from "./schema/vip-range.ts";
 export { BINDING_KINDS, boundSubject, BUILT_IN_ROLES, oidcGroupsOf, PERMISSIONS, roleName } from "./kinds/access.ts";
+export type { FederatedIdentity } from "./kinds/federation.ts";
 export { roleReference, subjectName, type Limit, type Permission, type Role } from "./kinds/access.ts";
 export type { Cluster } from "./kinds/cluster.ts";
 export { hasTls, isTransit, type EgressCallers } from "./kinds/gateways.ts";

@@ -7,6 +7,7 @@ import { derived, resourcesOf } from "#model";
 import type { HubState, Token } from "#state";
 import { Access, allRightsOf, isAdminToken, issueToken, principalOf, withOffspring, type Call } from "#hub";
 import type { HubContext, Principal } from "#hub";
+import { Federation, issuerOf, trustsIssuer, untrusted } from "./federation.ts";
 import type { OidcVerifier } from "./oidc.ts";
 
 const ADMIN = "admin";
@@ -23,7 +24,8 @@ function sameText(a: string, b: string): boolean {
 
 export type ApiSession = Pick<Call, "user" | "access" | "token">;
 
-const FIX = "Set HOPWISE_TOKEN to a token. A new hub writes its first to admin-token in its data folder.";
+const FIX =
+  "Run `hopwise login`, or set HOPWISE_TOKEN to a token. A new hub writes its first to admin-token in its data folder.";
 const MOST_REMEMBERED = 10_000;
 
 const usersByLogin = derived((fleet) =>
@@ -33,6 +35,7 @@ const usersByLogin = derived((fleet) =>
 export class Authenticator {
   readonly #state: HubState;
   readonly #oidc: OidcVerifier | undefined;
+  readonly #federation = new Federation();
   /** The hashes of OIDC tokens that have passed. */
   readonly #verified = new Set<string>();
   /** Once the admin token has been seen, a fast hash tells it from every other. */
@@ -53,20 +56,36 @@ export class Authenticator {
 
   async sessionOf(text: string | undefined): Promise<ApiSession> {
     if (!text) throw new Failure("unauthenticated", "The hub needs a token.", { fix: FIX });
-    const looksLikeJwt = /^eyJ[\w-]+\.[\w-]+\.[\w-]*$/.test(text);
+    const issuer = issuerOf(text);
+    const isForeign = issuer !== undefined && (this.#oidc !== undefined || trustsIssuer(this.#state.fleet, issuer));
     const token =
-      this.#issued(text) ??
-      ((!looksLikeJwt || !this.#oidc) && (await this.isAdmin(text)) ? this.#state.tokens.get(ADMIN) : undefined);
+      this.#issued(text) ?? (!isForeign && (await this.isAdmin(text)) ? this.#state.tokens.get(ADMIN) : undefined);
     if (token)
       return this.#session({ ...token, text }, () =>
         this.#state.tokens.get(token.id)?.hash === token.hash ? principalOf(token) : undefined,
       );
-    if (!looksLikeJwt || !this.#oidc)
-      throw new Failure("unauthenticated", "The hub does not accept this token.", { fix: FIX });
+    if (issuer === undefined) throw new Failure("unauthenticated", "The hub does not accept this token.", { fix: FIX });
 
-    const { login, groups: oidcGroups, expiresAt } = await this.#oidc.verify(text);
+    const session = (await this.#sessionOfJob(text)) ?? (await this.#sessionOfPerson(text, issuer));
     if (this.#verified.size >= MOST_REMEMBERED) this.#verified.clear();
     this.#verified.add(tokenHash(text));
+    return session;
+  }
+
+  async #sessionOfJob(text: string): Promise<ApiSession | undefined> {
+    const job = await this.#federation.verify(text, this.#state.fleet);
+    return (
+      job &&
+      this.#session({ id: undefined, expiresAt: job.expiresAt, text }, () => {
+        const subject = job.accountIn(this.#state.fleet);
+        return subject === undefined ? undefined : principalOf({ kind: "service-account", subject });
+      })
+    );
+  }
+
+  async #sessionOfPerson(text: string, issuer: string): Promise<ApiSession> {
+    if (issuer !== this.#oidc?.options.issuer) throw untrusted(text);
+    const { login, groups: oidcGroups, expiresAt } = await this.#oidc.verify(text);
     return this.#session({ id: undefined, expiresAt, text }, () => {
       // A login that two users have is neither's.
       const [user, second] = usersByLogin(this.#state.fleet).get(login) ?? [];

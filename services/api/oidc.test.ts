@@ -9,7 +9,13 @@ it("reads a key set that Windows PowerShell has saved", async () => {
   onTestFinished(() => sandbox.close());
   const jwks = sandbox.path("keys.json");
   writeFileSync(jwks, `\ufeff${rule.jwks}\r\n`, "utf16le");
-  const verifier = await OidcVerifier.open({ ...rule, jwks, audience: "hub", userClaim: "sub", groupsClaim: "groups" });
+  const verifier = await OidcVerifier.open({
+    ...rule,
+    jwks,
+    audiences: ["hub"],
+    userClaim: "sub",
+    groupsClaim: "groups",
+  });
   expect(await verifier.verify(sign({ aud: "hub", sub: "ada" }))).toMatchObject({ login: "ada" });
 });
 
@@ -28,7 +34,7 @@ it.each([
   const verifier = await OidcVerifier.open({
     ...rule,
     jwks,
-    audience: "hub",
+    audiences: ["hub"],
     userClaim: "email",
     groupsClaim: "groups",
   });

@@ -21,11 +21,20 @@ export class TemporarySecrets {
     this.#purpose = purpose;
   }
 
-  async keep(secret: string, token: string, ttlMs: number): Promise<void> {
-    const nonce = randomBytes(NONCE_BYTES);
-    const cipher = createCipheriv(CIPHER, this.#derive("key", secret), nonce);
-    const sealed = Buffer.concat([nonce, cipher.update(token), cipher.final(), cipher.getAuthTag()]);
-    await this.#coordination.post(this.#box(secret), sealed.toString("base64"), ttlMs);
+  keep(secret: string, token: string, ttlMs: number): Promise<void> {
+    return this.#coordination.post(this.#box(secret), this.#seal(secret, token), ttlMs);
+  }
+
+  /** It lasts no longer for that. False: it has gone meanwhile, and stays gone. */
+  replace(secret: string, token: string): Promise<boolean> {
+    return this.#coordination.replace(this.#box(secret), this.#seal(secret, token));
+  }
+
+  /** Does the work unless another holder, at any replica, is at work on this secret. */
+  async exclusively<T>(secret: string, holder: string, ms: number, work: () => Promise<T>): Promise<T | undefined> {
+    const lease = this.#box(secret);
+    if (!(await this.#coordination.holdLease(lease, holder, ms))) return undefined;
+    return work().finally(() => this.#coordination.releaseLease(lease, holder).catch(() => undefined));
   }
 
   async find(secret: string): Promise<string | undefined> {
@@ -43,6 +52,12 @@ export class TemporarySecrets {
 
   #box(secret: string): string {
     return `${this.#purpose}:${this.#derive("box", secret).toString("hex")}`;
+  }
+
+  #seal(secret: string, token: string): string {
+    const nonce = randomBytes(NONCE_BYTES);
+    const cipher = createCipheriv(CIPHER, this.#derive("key", secret), nonce);
+    return Buffer.concat([nonce, cipher.update(token), cipher.final(), cipher.getAuthTag()]).toString("base64");
   }
 
   #unseal(secret: string, [message]: readonly string[]): string | undefined {

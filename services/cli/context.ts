@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
 import { Failure, listed, messageOf } from "#base";
 import { DEFAULT_PORT } from "./arguments.ts";
-import { contextNamed, readContexts, type SavedContext, type SavedContexts } from "./saved-contexts.ts";
+import { contextNamed, isDue, readContexts, type SavedContext, type SavedContexts } from "./saved-contexts.ts";
 
 export interface HubOptions {
   readonly hub?: string;
@@ -91,12 +91,14 @@ async function tokenInFile(path: string): Promise<string> {
 }
 
 function savedToken(name: string, saved: SavedContext): Context["token"] {
-  return (
-    saved.token ??
-    (() => {
+  if (saved.token !== undefined && !saved.oidc) return saved.token;
+  let known = saved;
+  return async () => {
+    if (known.token === undefined && !known.githubActions)
       throw new Failure("unauthenticated", `You are signed out of ${saved.hub}.`, {
         fix: `Run: hopwise login --context ${name}`,
       });
-    })
-  );
+    if (isDue(known)) known = await (await import("./renewal.ts")).renewed(name, known);
+    return known.token ?? "";
+  };
 }

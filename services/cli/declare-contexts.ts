@@ -1,13 +1,24 @@
-import type { Command } from "commander";
+import { Option, type Command } from "commander";
 import { Failure } from "#base";
+import { port } from "./arguments.ts";
 import { add, hub, lazily, output } from "./declare.ts";
 
 export function declareContexts(program: Command): void {
   const contexts = () => import("./commands/context.ts");
-  add(program, "login [url]", "sign in to a hub, and make it the current context", hub()).action(
-    lazily(() => import("./commands/login.ts"), "login"),
+  add(program, "login [url]", "sign in to a hub, and make it the current context", hub())
+    .addOption(new Option("--browser", "sign in at the hub's OIDC provider, in a browser").conflicts("device"))
+    .option("--device", "the same, with a code to enter on any device")
+    .addOption(
+      new Option("--github-actions", "use the job's own OIDC token, with the hub's address as its audience").conflicts([
+        "browser",
+        "device",
+      ]),
+    )
+    .option("--callback-port <port>", "the provider sends the browser to http://127.0.0.1:PORT/callback", port, 8473)
+    .action(lazily(() => import("./commands/login.ts"), "login"));
+  add(program, "logout", "forget a context's credential, and revoke its refresh token", hub()).action(
+    lazily(contexts, "logout"),
   );
-  add(program, "logout", "forget a context's credential", hub()).action(lazily(contexts, "logout"));
   const context = program.command("context").description("choose among the hubs that you have signed in to");
   add(context, "list", "list the saved contexts", output()).action(lazily(contexts, "listContexts"));
   add(context, "use <name>", "make a context the current one").action(lazily(contexts, "useContext"));

@@ -39,6 +39,9 @@ const PARAGRAPHS: Record<string, readonly string[] | undefined> = {
   ],
   revert: ["It takes the rights to read and write all that the commit changed, so a team can undo its own."],
   "token join": ["It takes SET_POLICY on that Cluster, as revoking its edge does."],
+  login: [
+    "With no flag, it saves a token from `HOPWISE_TOKEN` or a pipe, and at a terminal opens the browser, or what `BROWSER` names. With an address, `--context` names what is saved, by default after the host. With none, it signs in to that context again.",
+  ],
   console: ["The link lasts a day at most."],
   ratelimit: [
     "It serves Envoy's `envoy.service.ratelimit.v3.RateLimitService/ShouldRateLimit` for the domain `hopwise`. In a descriptor, `hopwise.rule` is an opaque id, and `hopwise.limit` is `COUNT/UNIT`, such as `100/MINUTE`, with the unit `SECOND`, `MINUTE`, `HOUR` or `DAY`. With `hopwise.only-address`, it counts only where `remote_address` is that address. Where a key repeats, its first entry gives the meaning. Each combination of all the entries, in order, has its own counter.",

@@ -10,7 +10,23 @@ const api = (): Option[] => [
   new Option("--tls-key <file>", "the key of --tls-cert"),
   new Option("--allow-plain-http", "serve the API without TLS, though not on loopback").conflicts("tlsCert"),
   new Option("--oidc-issuer <url>", "take this provider's tokens"),
-  new Option("--oidc-audience <name>", "the audience that OIDC tokens must be for"),
+  new Option("--oidc-audience <name>", "the audience that OIDC tokens must be for, if not a client's id"),
+  new Option(
+    "--oidc-client-id <id>",
+    "the client by which people sign in; its secret, if any, goes in HOPWISE_OIDC_CLIENT_SECRET",
+  ),
+  new Option(
+    "--oidc-cli-client-id <id>",
+    "a client with no secret, for `login` (default: --oidc-client-id, if it has none)",
+  ),
+  new Option(
+    "--oidc-scopes <names>",
+    "what to ask for beside openid (default: profile, email, groups and offline_access, where offered)",
+  ).argParser(commaList),
+  new Option(
+    "--oidc-auth-params <query>",
+    "more for the authorization request, such as prompt=select_account for Entra (default: prompt=consent, with offline_access)",
+  ),
   new Option("--oidc-jwks <url|file>", "the OIDC provider's keys (default: from its discovery document)"),
   new Option("--oidc-user-claim <name>", "the claim that is a User's loginName").default("sub"),
   new Option("--oidc-groups-claim <name>", "the claim whose values map to Teams").default("groups"),

@@ -11,10 +11,9 @@ const savedContext = z.object({
   hub: z.string(),
   ca: z.string().optional(),
   token: z.string().optional(),
-  /** Where the next token comes from, and when. */
-  oidc: z
-    .object({ issuer: z.string(), clientId: z.string(), refreshToken: z.string().optional(), renewAt: z.number() })
-    .optional(),
+  /** When to get the next token, from the provider or from GitHub. */
+  renewAt: z.number().optional(),
+  oidc: z.object({ issuer: z.string(), clientId: z.string(), refreshToken: z.string().optional() }).optional(),
   githubActions: z.boolean().optional(),
 });
 
@@ -30,6 +29,10 @@ export type SavedContext = Readonly<z.infer<typeof savedContext>>;
 export interface SavedContexts {
   current: string | undefined;
   readonly contexts: Map<string, SavedContext>;
+}
+
+export function isDue({ renewAt = 0, oidc, githubActions = false }: SavedContext): boolean {
+  return (githubActions || oidc?.refreshToken !== undefined) && Date.now() >= renewAt;
 }
 
 export function contextPath(): string {

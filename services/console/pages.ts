@@ -2,3 +2,6 @@
 export const PAGES = ["", "route", "services", "change", "progress", "history", "findings", "resource"] as const;
 
 export type ConsolePage = (typeof PAGES)[number];
+
+/** Where the OIDC provider sends a browser back to. */
+export const SIGN_IN_PAGE = "sign-in";

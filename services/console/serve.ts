@@ -4,7 +4,7 @@ import { promisify } from "node:util";
 import { gzip } from "node:zlib";
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import { Failure, sha256 } from "#base";
-import { PAGES } from "./pages.ts";
+import { PAGES, SIGN_IN_PAGE } from "./pages.ts";
 
 /** Beside the program, in `dist`. */
 const FOLDER = new URL("console/", import.meta.url);
@@ -62,7 +62,8 @@ export function serveConsole(app: FastifyInstance): void {
       ? reply.header("content-encoding", "gzip").send(asset.zipped)
       : reply.send(asset.plain);
   };
-  for (const page of PAGES) app.get(`/${page}`, (request, reply) => send("index.html", request, reply));
+  for (const page of [...PAGES, SIGN_IN_PAGE])
+    app.get(`/${page}`, (request, reply) => send("index.html", request, reply));
   app.get<{ Params: { name: string } }>("/console/:name", (request, reply) =>
     send(request.params.name, request, reply),
   );

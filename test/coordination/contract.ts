@@ -68,6 +68,14 @@ export function coordinationContract(start: () => Promise<[Coordination, Coordin
     expect(await a.collect("ours")).toEqual([]);
   });
 
+  it("replaces a message, but fills no box that was emptied", async () => {
+    const [a, b] = await start();
+    await a.post("ours", "first", HOUR);
+    expect(await b.replace("ours", "second")).toBe(true);
+    expect(await a.collect("ours")).toEqual(["second"]);
+    expect([await b.replace("ours", "third"), await a.peek("ours")]).toEqual([false, []]);
+  });
+
   it("lets a box lapse that nobody collects", async () => {
     const [a, b] = await start();
     await a.post("forgotten", "message", 20);

@@ -166,7 +166,7 @@ const TABLE = {
 /** These need no token, and name no resource. */
 const OPEN_ROUTES = ["/healthz", "/metrics", "/readyz", "/v1/openapi.json"];
 /** Only for browsers, and tried in sessions.test.ts. */
-const SESSION_ROUTES = ["POST /v1/session", "DELETE /v1/session"];
+const SESSION_ROUTES = ["GET /v1/sign-in", "POST /v1/sign-in", "POST /v1/session", "DELETE /v1/session"];
 
 it("has a row for every route and every RPC", async () => {
   const context = { metrics: new Registry(), store: { changes: {}, plans: {} } };

@@ -23,8 +23,22 @@ api:
   serviceType: ClusterIP
   # A Secret whose keys are the files that handlers name, such as a webhook's signing key.
   rulesSecret: ""
-  # With an issuer and an audience, the hub takes that provider's tokens.
-  oidc: { issuer: "", audience: "", jwks: "", userClaim: "", groupsClaim: "" }
+  # `hopwise hub --help` describes these, as its --oidc-* flags.
+  oidc:
+    # With an issuer and a clientId, people sign in at that provider. With an audience alone, the hub only takes its tokens.
+    issuer: ""
+    clientId: ""
+    # A Secret with that client's secret under `clientSecret`. The command line then needs a cliClientId, which has none.
+    clientSecret: ""
+    cliClientId: ""
+    audience: ""
+    scopes: []
+    authParams: ""
+    jwks: ""
+    userClaim: ""
+    groupsClaim: ""
+    # A Secret with the issuers' CA under `ca.crt`, where the system's roots do not cover them.
+    caSecret: ""
 
 # embedded: one pod, with the log on a volume. kafka: a Deployment for each service, on Kafka and Redis.
 mode: embedded

@@ -57,15 +57,20 @@ function unbind(fleet: Fleet, gone: ReadonlySet<Subject>): Resource[] {
   return sortedBy(changed, resourceKey);
 }
 
-/** The resources that a token does not outlive: what it is for, and a User who made it with an OIDC token. */
+/** The User or ServiceAccount that made it with an OIDC token. */
+function oidcMakerOf({ madeBy = "" }: Token): Pick<Token, "kind" | "subject"> | undefined {
+  const [, kind, subject = ""] = /^(user|serviceaccount):(.*)/.exec(madeBy) ?? [];
+  return kind === undefined ? undefined : { kind: kind === "user" ? "user" : "service-account", subject };
+}
+
+/** The resources that a token does not outlive: what it is for, and whoever made it with an OIDC token. */
 export function keysBehind(token: Token): ResourceKey[] {
-  const { kind, subject, madeBy } = token;
+  const { kind, subject } = token;
   const [namespace, group, cluster] = subject.split("/");
   return [
     ...(kind === "join" ? [`Cluster/${subject}` as const] : []),
     ...(kind === "machine" ? ([`MachineGroup/${namespace}/${group}`, `Cluster/${cluster}`] as const) : []),
-    ...(madeBy?.startsWith("user:") ? [`User/${madeBy.slice("user:".length)}` as const] : []),
-    ...[holderOf(token) ?? []].flat(),
+    ...[oidcMakerOf(token), token].flatMap((each) => (each && holderOf(each)) ?? []),
   ];
 }
 
@@ -77,10 +82,9 @@ function beyondTheirMakers(tx: Transaction): Token[] {
   return unbacked.length > 0 ? tx.lookBack(() => unbacked.filter((token) => isBacked(state, token))) : [];
 }
 
-function isBacked({ fleet, tokens }: HubState, { kind, subject, madeBy = "" }: Token): boolean {
-  const maker: Pick<Token, "kind" | "subject"> | undefined = madeBy.startsWith("user:")
-    ? { kind: "user", subject: madeBy.slice("user:".length) }
-    : tokens.get(madeBy);
+function isBacked({ fleet, tokens }: HubState, token: Token): boolean {
+  const { kind, subject, madeBy = "" } = token;
+  const maker = oidcMakerOf(token) ?? tokens.get(madeBy);
   if (!maker || (maker.kind === kind && maker.subject === subject)) return true;
   const access = new Access(fleet, principalOf(maker));
   if (kind === "join") return access.can("SET_POLICY", "Cluster", `clusters/${subject}`);

@@ -4,6 +4,7 @@ import { defineKind, DESCRIBED } from "../schema/kind.ts";
 import { nodeFqn } from "../schema/node-fqn.ts";
 import { plainName, subjectOf, type Scope, type Subject } from "../schema/scope.ts";
 import { kept, refused } from "../schema/support.ts";
+import { federatedIdentity } from "./federation.ts";
 import { TSB_API } from "./hierarchy.ts";
 
 const RBAC_API = "rbac.tsb.tetrate.io";
@@ -110,6 +111,11 @@ export const serviceAccountKind = defineKind({
   metadata: named,
   spec: z.strictObject({
     ...DESCRIBED,
+    oidc: z
+      .array(federatedIdentity)
+      .max(20)
+      .optional()
+      .describe("Hopwise's own: a job whose OIDC token meets one of these acts as this account."),
     keys: refused("Keys must not enter the log. Remove them, and use: hopwise token create --service-account NAME"),
   }),
 });

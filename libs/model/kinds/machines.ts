@@ -80,7 +80,7 @@ export const machineGroupKind = defineKind({
 });
 
 /** These two never quote the value: a mistaken one may be a private key. */
-const publicKeySet = z
+export const publicKeySet = z
   .string()
   .max(65_536)
   .refine(
@@ -91,6 +91,8 @@ const certificate = z
   .string()
   .max(8192)
   .refine(isCertificate, mistake("it is not one certificate", "Give AWS's RSA certificate for the region, as PEM."));
+
+export const keySetUrl = checkedText(isSafeUrl, "an https:// URL", "Plain HTTP is taken only on loopback.");
 
 function isPublicKeySet(text: string): boolean {
   try {
@@ -109,7 +111,7 @@ function isCertificate(text: string): boolean {
   }
 }
 
-const someTexts = z.preprocess(
+export const someTexts = z.preprocess(
   (value) => (typeof value === "string" ? [value] : value),
   z.array(shortText.min(1)).min(1).max(100),
 );
@@ -119,7 +121,7 @@ const anyJwtRule = oneOf(
     issuer: shortText.min(1),
     audiences: someTexts.optional().describe("By default the fingerprint of the hub's CA, which agents ask for."),
     jwks: publicKeySet.optional(),
-    jwksUri: checkedText(isSafeUrl, "an https:// URL", "Plain HTTP is taken only on loopback.").optional(),
+    jwksUri: keySetUrl.optional(),
     claims: z
       .record(shortText.min(1), someTexts)
       .optional()

@@ -21,6 +21,8 @@ export interface Coordination {
   collect(box: string): Promise<string[]>;
   /** Gives them, and leaves them there. */
   peek(box: string): Promise<string[]>;
+  /** Puts this in place of the oldest, and leaves the box's time as it is. False: the box is empty, and stays so. */
+  replace(box: string, message: string): Promise<boolean>;
 
   /** For the quotas of rules. */
   readonly counters: Counters;

@@ -58,6 +58,12 @@ export function createLocalCoordination(): Coordination {
       const found = boxes.get(box);
       return Promise.resolve(found && found.lapsesAt > performance.now() ? found.messages : []);
     },
+    replace(box, message) {
+      dropLapsedBoxes(performance.now());
+      const found = boxes.get(box);
+      if (found) found.messages = found.messages.with(0, message);
+      return Promise.resolve(found !== undefined);
+    },
     saveSnapshot: () => Promise.resolve(),
     loadSnapshot: () => Promise.resolve(undefined),
     close: () => Promise.resolve(),

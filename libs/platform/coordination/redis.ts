@@ -34,6 +34,11 @@ const COLLECT = `
   if #messages > 0 then redis.call("UNLINK", KEYS[1]) end
   return messages`;
 
+const REPLACE = `
+  if redis.call("EXISTS", KEYS[1]) == 0 then return 0 end
+  redis.call("LSET", KEYS[1], 0, ARGV[1])
+  return 1`;
+
 /** Every key starts with `keyPrefix` and a colon. Resolves even while Redis is down, and recovers by itself. */
 export async function createRedisCoordination(url: string, keyPrefix: string, logger: Logger): Promise<Coordination> {
   const redis = await connectRedis(url, logger);
@@ -54,6 +59,7 @@ export async function createRedisCoordination(url: string, keyPrefix: string, lo
     collect: async (name) => (await run(COLLECT, box(name))) as string[],
     counters: redisCounters(redis, `${keyPrefix}:quota:`),
     peek: (name) => redis.ask((client) => client.lrange(box(name), 0, -1)),
+    replace: async (name, message) => (await run(REPLACE, box(name), [message])) === 1,
     saveSnapshot: (name, content) => saveToRedis(redis, snapshot(name), content),
     loadSnapshot: (name) => loadFromRedis(redis, snapshot(name)),
     close: () => Promise.resolve(redis.close()),

@@ -76,7 +76,7 @@ export async function deleteContext(name: string): Promise<void> {
   await endCredential(former);
 }
 
-async function endCredential({ token, oidc }: SavedContext): Promise<void> {
-  if (oidc) await Promise.resolve();
-  else if (token !== undefined) say("The token itself stays valid. To end it, see: hopwise token revoke --help");
+async function endCredential(former: SavedContext): Promise<void> {
+  if (former.oidc) await (await import("../renewal.ts")).revokeAtProvider(former);
+  else if (former.token !== undefined) say("The token itself stays valid. To end it, see: hopwise token revoke --help");
 }

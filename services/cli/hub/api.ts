@@ -5,7 +5,6 @@ import { Failure, isLoopback } from "#base";
 import type { Operation, PastContext, RuleEngine } from "#hub";
 import { apiOperations } from "../../api/api.ts";
 import { Authenticator, ensureAdminToken } from "../../api/authenticator.ts";
-import type { OidcVerifier } from "../../api/oidc.ts";
 import { AdmissionChain } from "../../api/rules/admission-chain.ts";
 import { BrowserSessions } from "../../api/transport/browser-sessions.ts";
 import { RequestGate } from "../../api/transport/gate.ts";
@@ -15,18 +14,14 @@ import { serveRest } from "../../api/transport/rest.ts";
 import { auditOperations } from "../../audit/audit.ts";
 import { serveConsole } from "../../console/serve.ts";
 import { HUB_SERVICES, type HubServiceName } from "../arguments.ts";
+import { checkOidcUsage, openOidc, openSingleSignOn, type OidcFlags } from "./oidc.ts";
 
-export interface ApiOptions {
+export interface ApiOptions extends OidcFlags {
   readonly listen: string;
   readonly run?: readonly HubServiceName[];
   readonly tlsCert?: string;
   readonly tlsKey?: string;
   readonly allowPlainHttp?: boolean;
-  readonly oidcIssuer?: string;
-  readonly oidcAudience?: string;
-  readonly oidcJwks?: string;
-  readonly oidcUserClaim: string;
-  readonly oidcGroupsClaim: string;
   readonly maxBody: number;
   readonly rateLimit: number;
   readonly resetAdminToken?: boolean;
@@ -45,36 +40,16 @@ export function tlsOf({ tlsCert: cert, tlsKey: key }: ApiOptions): TlsFiles | un
 }
 
 export function checkApiUsage(options: ApiOptions): void {
-  const { listen, tlsCert, tlsKey, allowPlainHttp, oidcIssuer, oidcAudience, oidcJwks } = options;
+  const { listen, tlsCert, tlsKey, allowPlainHttp } = options;
   if ((tlsCert === undefined) !== (tlsKey === undefined))
     throw new Failure("usage", "TLS needs a certificate and its key.", { fix: "Give both --tls-cert and --tls-key." });
-  if ((oidcIssuer ?? oidcAudience ?? oidcJwks) !== undefined && !(oidcIssuer && oidcAudience))
-    throw new Failure("usage", "OIDC needs an issuer and an audience.", {
-      fix: "Give both --oidc-issuer and --oidc-audience.",
-    });
+  checkOidcUsage(options);
   // A process with no API has only health and metrics on its port.
   if (servesApi(options) && !isLoopback(listen) && !tlsOf(options) && !allowPlainHttp) {
     throw new Failure("usage", `On ${listen}, plain HTTP would carry tokens over the network for anybody to read.`, {
       fix: "Give --tls-cert and --tls-key, or --allow-plain-http if a proxy in front ends TLS.",
     });
   }
-}
-
-async function openOidc({
-  oidcIssuer: issuer,
-  oidcAudience: audience,
-  oidcJwks: jwks,
-  ...options
-}: ApiOptions): Promise<OidcVerifier | undefined> {
-  if (!issuer || !audience) return undefined;
-  const { OidcVerifier } = await import("../../api/oidc.ts");
-  return OidcVerifier.open({
-    issuer,
-    audience,
-    jwks,
-    userClaim: options.oidcUserClaim,
-    groupsClaim: options.oidcGroupsClaim,
-  });
 }
 
 /** The state lacks the commits beyond the damage, and any of them may have taken access away. */
@@ -118,7 +93,7 @@ export async function mountApi(
   const guard = new AdmissionChain(rules);
   const offered = [...(isWhole ? apiOperations(context, guard) : []), ...auditOperations(context)];
   const operations = offered.map((operation) => guard.around(isRescue ? forRescuers(operation, context) : operation));
-  serveRest(app, gate, operations, new BrowserSessions(context.coordination));
+  serveRest(app, gate, operations, new BrowserSessions(context.coordination, await openSingleSignOn(options)));
   if (isWhole) serveConsole(app);
   return grpcServerOf(gate, operations);
 }

@@ -2,6 +2,7 @@ import { QueryClient, QueryClientProvider } from "@tanstack/react-query";
 import { createRoot } from "react-dom/client";
 import { App } from "./app.tsx";
 import { onOtherSession, signIn } from "./hub/client.ts";
+import { finishSingleSignOn } from "./hub/single-sign-on.ts";
 import { applyTheme } from "./theme.tsx";
 
 /** The code leaves the address before it is spent, so that it stays in no history or bookmark. */
@@ -25,7 +26,7 @@ const defaults = { retry: false, networkMode: "always" } as const;
 const client = new QueryClient({
   defaultOptions: { queries: { ...defaults, gcTime: 60_000, refetchOnWindowFocus: false }, mutations: defaults },
 });
-const linkError = await followSignInLink();
+const linkError = (await followSignInLink()) ?? (await finishSingleSignOn());
 createRoot(document.getElementById("root") as HTMLElement).render(
   <QueryClientProvider client={client}>
     <App linkError={linkError} />

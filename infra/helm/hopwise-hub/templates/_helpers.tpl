@@ -32,6 +32,7 @@ app.kubernetes.io/version: {{ .root.Chart.AppVersion | quote }}
 {{- $kafka := ternary $values.kafka dict (ne .component "all") }}
 {{- $hasAuthority := eq .component "distributor" }}
 {{- $hasApi := has .component (list "all" "api" "audit") }}
+{{- $oidc := ternary $values.api.oidc dict $hasApi }}
 {{- $hasTls := and $hasApi $values.api.tlsSecret }}
 {{- $hasRules := and (has .component (list "all" "api")) $values.api.rulesSecret }}
 {{- $scheme := ternary "HTTPS" "HTTP" (not (empty $hasTls)) }}
@@ -78,10 +79,13 @@ spec:
         {{- else if $hasApi }}
         - --allow-plain-http
         {{- end }}
-        {{- range $name, $flag := dict "issuer" "issuer" "audience" "audience" "jwks" "jwks" "userClaim" "user-claim" "groupsClaim" "groups-claim" }}
-        {{- with and $hasApi (get $values.api.oidc $name) }}
+        {{- range $name, $flag := dict "issuer" "issuer" "audience" "audience" "jwks" "jwks" "userClaim" "user-claim" "groupsClaim" "groups-claim" "clientId" "client-id" "cliClientId" "cli-client-id" "authParams" "auth-params" }}
+        {{- with get $oidc $name }}
         - {{ print "--oidc-" $flag "=" . | quote }}
         {{- end }}
+        {{- end }}
+        {{- with $oidc.scopes }}
+        - {{ print "--oidc-scopes=" (join "," .) | quote }}
         {{- end }}
         {{- if $kafka }}
         - --run={{ .component }}
@@ -124,6 +128,12 @@ spec:
         {{- include "hub.secretVariable" (list "HOPWISE_KAFKA_USERNAME" $login "username") | nindent 8 }}
         {{- include "hub.secretVariable" (list "HOPWISE_KAFKA_PASSWORD" $login "password") | nindent 8 }}
         {{- end }}
+        {{- with $oidc.clientSecret }}
+        {{- include "hub.secretVariable" (list "HOPWISE_OIDC_CLIENT_SECRET" . "clientSecret") | nindent 8 }}
+        {{- end }}
+        {{- if $oidc.caSecret }}
+        - { name: NODE_EXTRA_CA_CERTS, value: /etc/hopwise/oidc/ca.crt }
+        {{- end }}
         {{- with $values.env }}
         {{- toYaml . | nindent 8 }}
         {{- end }}
@@ -158,6 +168,9 @@ spec:
         {{- if $hasRules }}
         - { name: rules, mountPath: /etc/hopwise/rules, readOnly: true }
         {{- end }}
+        {{- if $oidc.caSecret }}
+        - { name: oidc-ca, mountPath: /etc/hopwise/oidc, readOnly: true }
+        {{- end }}
         {{- if $kafka.caSecret }}
         - { name: kafka-ca, mountPath: /etc/hopwise/kafka, readOnly: true }
         {{- end }}
@@ -177,6 +190,9 @@ spec:
     {{- end }}
     {{- if $kafka }}
     - { name: data, emptyDir: {} }
+    {{- end }}
+    {{- with $oidc.caSecret }}
+    - { name: oidc-ca, secret: { secretName: {{ quote . }} } }
     {{- end }}
     {{- with $kafka.caSecret }}
     - { name: kafka-ca, secret: { secretName: {{ quote . }} } }

@@ -111,7 +111,7 @@ export function hasSession(): boolean {
   return localStorage.getItem(KEY_ITEM) !== null;
 }
 
-export async function signIn(proof: { readonly code: string } | { readonly token: string }): Promise<void> {
+export async function signIn(proof: { code: string } | { token: string } | { oidc: object }): Promise<void> {
   localStorage.setItem(KEY_ITEM, (await post<{ key: string }>("session", proof)).key);
 }
 
