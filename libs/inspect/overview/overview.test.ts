@@ -41,7 +41,7 @@ it("maps the whole fleet for an operator, and for a team only the names of its c
     links: [{ from: "a", to: "b", cost: 3 }],
     clusters: ["a", "b", "c"].map((name) => ({ name, network: name })),
   });
-  const clusters = [{ name: "b", transit: false, expired: false }];
+  const clusters = [{ name: "b", transit: false, expired: false, hidden: true }];
   expect(mapOf(hub.fleet, hub.access("ann"))).toEqual({ networks: [], links: [], clusters });
 });
 

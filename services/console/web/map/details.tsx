@@ -10,7 +10,7 @@ import { Some } from "../parts/some.tsx";
 import { Empty, Failed, Loaded, Loading } from "../parts/states.tsx";
 import { Said } from "../parts/status-icon.tsx";
 import { amount, localTime, naturally } from "../parts/words.ts";
-import { nameOf, networkOf, NO_NETWORK } from "./drawing.ts";
+import { HIDDEN_NETWORK, nameOf, networkOf, NO_NETWORK } from "./drawing.ts";
 import { ClusterName, type MapSelection } from "./fleet-map.tsx";
 import { healthOf, HEALTHS } from "./health.ts";
 
@@ -25,7 +25,7 @@ export function Details({ selected, ...props }: Props & { readonly selected: Map
   const { clusters, networks, links } = props.fleet;
   const cluster = clusters.find(({ name }) => name === selected.cluster);
   if (cluster) return <OfCluster {...props} cluster={cluster} />;
-  if (selected.network && [...networks, NO_NETWORK].includes(selected.network))
+  if (selected.network && [...networks, NO_NETWORK, HIDDEN_NETWORK].includes(selected.network))
     return <OfNetwork {...props} network={selected.network} />;
   const ways = links.filter(({ from, to }) => [`${from}:${to}`, `${to}:${from}`].includes(selected.link ?? ""));
   if (ways.length === 0) return <Empty title="That is not on this map">Search for it, or select something else.</Empty>;
@@ -87,7 +87,9 @@ function OfNetwork({ fleet, network, hrefFor }: Props & { readonly network: stri
     <>
       <h2>{nameOf(network)}</h2>
       {network === NO_NETWORK ? (
-        <p className="muted">These name no network, or one that you may not read.</p>
+        <p>These name no network. Every cluster may dial them, and they may dial each other.</p>
+      ) : network === HIDDEN_NETWORK ? (
+        <p>You may not see which networks these are on, or their links.</p>
       ) : (
         <>
           <PageLink to={hrefOf("resource", { key: `Network/${network}`, at })}>Definition</PageLink>

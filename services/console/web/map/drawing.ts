@@ -2,10 +2,14 @@ import { groupBy, indexBy } from "#base";
 import type { MapLink } from "#inspect";
 import type { ClusterJson, FleetJson } from "../hub/wire.ts";
 import type { BoxSize } from "../parts/layout.ts";
+import { sizeOfName } from "../parts/name-size.ts";
 import { naturally } from "../parts/words.ts";
+import { countedTags, tagsOf, widthOfTags, type ClusterTag } from "./tags.ts";
 
 /** The box of the clusters that name no network. No network can have this name. */
 export const NO_NETWORK = "*";
+/** The box of those whose definitions the reader may not see. */
+export const HIDDEN_NETWORK = "?";
 
 const MOST_UNFOLDED = 30;
 /** More than this cannot be read, and takes seconds to lay out. */
@@ -15,6 +19,7 @@ export interface NetworkBox extends BoxSize {
   readonly id: string;
   readonly clusters: readonly ClusterJson[];
   readonly columns: number;
+  readonly tags: readonly ClusterTag[];
 }
 
 export interface NetworkLine extends MapLink {
@@ -31,17 +36,17 @@ export interface Drawing {
 }
 
 export function nameOf(network: string): string {
-  return network === NO_NETWORK ? "(no known network)" : network;
+  return network === NO_NETWORK ? "(no network)" : network === HIDDEN_NETWORK ? "(network not shown)" : network;
 }
 
-export function networkOf({ network }: ClusterJson): string {
-  return network ?? NO_NETWORK;
+export function networkOf({ network, hidden }: ClusterJson): string {
+  return network ?? (hidden ? HIDDEN_NETWORK : NO_NETWORK);
 }
 
 /** What to draw. A fleet of very many networks is drawn around `centres`, or else around its best-linked network. */
 export function drawingOf(fleet: FleetJson, centres: readonly string[] = []): Drawing {
   const members = groupBy(fleet.clusters, networkOf);
-  const all = [...fleet.networks, ...(members.has(NO_NETWORK) ? [NO_NETWORK] : [])];
+  const all = [...fleet.networks, ...[NO_NETWORK, HIDDEN_NETWORK].filter((id) => members.has(id))];
   const lines = oriented(all, joined(fleet.links));
   const fits = all.length <= MOST.networks && lines.length <= MOST.lines;
   const shown = fits ? new Set(all) : around(centres, all, lines);
@@ -119,20 +124,33 @@ function around(centres: readonly string[], all: readonly string[], lines: reado
   return shown;
 }
 
-/** In pixels, as styles/diagram.css has them. Names are in a typeface of fixed width, so they need no measuring. */
+/** In pixels, as styles/diagram.css has them. */
 function boxOf(id: string, clusters: readonly ClusterJson[], isFolded: boolean): NetworkBox {
-  const widthOf = (name: string): number => Math.min(30, name.length) * 8;
-  const hasTransit = clusters.some(({ transit }) => transit);
-  if (isFolded)
-    return { id, clusters, columns: 1, width: Math.max(152, widthOf(nameOf(id)) + (hasTransit ? 92 : 24)), height: 42 };
-  const columns = Math.ceil(clusters.length / 6) || 1;
-  const chip = Math.max(100, ...clusters.map(({ name }) => widthOf(name) + (hasTransit ? 92 : 42)));
+  const name = sizeOfName(nameOf(id));
+  // No line leads to these, since one would from everywhere.
+  const open = id === NO_NETWORK ? [{ text: "any cluster may dial these", className: "open" }] : [];
+  if (isFolded) {
+    const tags = [...open, ...countedTags(clusters)];
+    const width = Math.max(144, name.width + 20, widthOfTags(tags) + 14);
+    return { id, clusters, tags, columns: 1, width, height: name.height + (tags.length > 0 ? 46 : 27) };
+  }
+  const chips = clusters.map((each) => {
+    const { width, height } = sizeOfName(each.name);
+    return { width: width + 42 + widthOfTags(tagsOf(each)), height: height + 15 };
+  });
+  const chip = {
+    width: Math.max(100, ...chips.map(({ width }) => width)),
+    height: Math.max(32, ...chips.map(({ height }) => height)),
+  };
+  // A box must fit a phone.
+  const columns = Math.max(1, Math.min(Math.ceil(clusters.length / 6), Math.floor(360 / chip.width)));
   const rows = Math.ceil(clusters.length / columns) || 1;
   return {
     id,
     clusters,
+    tags: open,
     columns,
-    width: Math.max(widthOf(nameOf(id)), columns * (chip + 6)) + 18,
-    height: 34 + rows * 38,
+    width: Math.max(name.width + 4, widthOfTags(open), columns * (chip.width + 6)) + 18,
+    height: name.height + 14 + open.length * 24 + rows * (chip.height + 6),
   };
 }

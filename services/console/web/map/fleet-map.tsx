@@ -3,10 +3,12 @@ import { groupBy, sum } from "#base";
 import { go, PageLink } from "../address.tsx";
 import type { ClusterJson, FleetJson } from "../hub/wire.ts";
 import { Diagram, DiagramLine, placed, useLayout } from "../parts/diagram.tsx";
+import { WholeName } from "../parts/name.tsx";
 import { StatusIcon } from "../parts/status-icon.tsx";
 import { amount, number } from "../parts/words.ts";
 import { drawingOf, nameOf, networkOf, type NetworkBox, type NetworkLine } from "./drawing.ts";
 import { healthOf, HEALTHS, tally } from "./health.ts";
+import { tagsOf, type ClusterTag } from "./tags.ts";
 
 export interface MapSelection {
   readonly cluster?: string | undefined;
@@ -20,16 +22,19 @@ interface Props {
   readonly selected?: MapSelection;
   /** The names of the clusters to point out. Networks with none of them step back. */
   readonly lit?: ReadonlySet<string> | undefined;
+  /** Networks to point out, whatever clusters they have. */
+  readonly litNetworks?: readonly string[] | undefined;
   /** Drawn although it does not exist. */
   readonly missing?: { readonly from: string; readonly to: string } | undefined;
   readonly hrefFor: (selection: MapSelection) => string;
 }
 
-export function FleetDiagram({ fleet, selected = {}, lit, missing, hrefFor }: Props): ReactNode {
+export function FleetDiagram({ fleet, selected = {}, lit, litNetworks = [], missing, hrefFor }: Props): ReactNode {
   const chosen = fleet.clusters.find(({ name }) => name === selected.cluster);
   const firstLit = lit && fleet.clusters.find(({ name }) => lit.has(name));
   const current = chosen ? networkOf(chosen) : selected.network;
-  const centre = current ?? selected.link?.split(":")[0] ?? missing?.from ?? (firstLit && networkOf(firstLit));
+  const centre =
+    current ?? selected.link?.split(":")[0] ?? missing?.from ?? (firstLit ? networkOf(firstLit) : litNetworks[0]);
   const { boxes, lines, isFolded, leftOut } = useMemo(
     () => drawingOf(fleet, [centre ?? [], missing?.to ?? []].flat()),
     [fleet, centre, missing?.to],
@@ -38,7 +43,12 @@ export function FleetDiagram({ fleet, selected = {}, lit, missing, hrefFor }: Pr
   const layout = useLayout({
     boxes: boxes.map(({ id, width, height }) => ({ id, width, height })),
     lines: [
-      ...lines.map((line) => ({ from: line.from, to: line.to, label: !isFolded && costOf(line) ? LABEL : undefined })),
+      ...lines.map((line) => ({
+        from: line.from,
+        to: line.to,
+        isTwoWay: line.costBack !== undefined,
+        label: !isFolded && costOf(line) ? { ...LABEL, width: 18 + 6.4 * costOf(line).length } : undefined,
+      })),
       ...(gap ? [{ from: gap.from, to: gap.to, label: { ...LABEL, width: 104 } }] : []),
     ],
     gaps: isFolded ? [80, 6] : [48, 32],
@@ -46,6 +56,22 @@ export function FleetDiagram({ fleet, selected = {}, lit, missing, hrefFor }: Pr
   const gapLine = gap ? layout.lines.at(-1) : undefined;
   const isStrong = ({ from, to }: NetworkLine): boolean =>
     from === current || to === current || selected.link === `${from}:${to}` || selected.link === `${to}:${from}`;
+  const networks = new Map(fleet.clusters.map((each) => [each.name, networkOf(each)]));
+  const dead = new Set(
+    fleet.clusters.flatMap((each) => (each.deadHops ?? []).map((hop) => `${networkOf(each)} ${networks.get(hop)}`)),
+  );
+  const classOf = (line: NetworkLine): string =>
+    dead.has(`${line.from} ${line.to}`) || dead.has(`${line.to} ${line.from}`)
+      ? "lost"
+      : isStrong(line)
+        ? "strong"
+        : isFolded
+          ? "thin"
+          : "";
+  // Lines may share a stretch, so those that say more are drawn last.
+  const drawn = lines
+    .map((line, index) => ({ ...line, path: layout.lines[index]?.path, className: classOf(line) }))
+    .sort((a, b) => LAST_DRAWN.indexOf(a.className) - LAST_DRAWN.indexOf(b.className));
 
   return (
     <>
@@ -60,11 +86,11 @@ export function FleetDiagram({ fleet, selected = {}, lit, missing, hrefFor }: Pr
         focus={centre}
         lines={
           <>
-            {lines.map((line, index) => (
+            {drawn.map((line) => (
               <DiagramLine
                 key={`${line.from} ${line.to}`}
-                path={layout.lines[index]?.path}
-                className={isStrong(line) ? "strong" : isFolded ? "thin" : ""}
+                path={line.path}
+                className={line.className}
                 isTwoWay={line.costBack !== undefined}
                 onClick={() => go(hrefFor({ link: `${line.from}:${line.to}` }))}
               />
@@ -88,7 +114,7 @@ export function FleetDiagram({ fleet, selected = {}, lit, missing, hrefFor }: Pr
           </span>
         )}
         {boxes.map((box) => {
-          const isLit = lit && box.clusters.some(({ name }) => lit.has(name));
+          const isLit = litNetworks.includes(box.id) || box.clusters.some(({ name }) => lit?.has(name));
           const className = `network${isLit ? " lit" : lit ? " unlit" : ""}${box.id === current ? " current" : ""}`;
           const [style, href] = [placed(layout.boxes.get(box.id)), hrefFor({ network: box.id })];
           return isFolded ? (
@@ -97,9 +123,10 @@ export function FleetDiagram({ fleet, selected = {}, lit, missing, hrefFor }: Pr
             </PageLink>
           ) : (
             <div key={box.id} className={className} style={style}>
-              <PageLink to={href} className="name" aria-label={`Network ${nameOf(box.id)}`}>
-                {nameOf(box.id)}
+              <PageLink to={href} className="title" aria-label={`Network ${nameOf(box.id)}`}>
+                <WholeName name={nameOf(box.id)} />
               </PageLink>
+              <TagRow tags={box.tags} />
               <div className="members" style={{ gridTemplateColumns: `repeat(${box.columns}, minmax(0, 1fr))` }}>
                 {box.clusters.length === 0 && <span className="muted">no clusters</span>}
                 {box.clusters.map((cluster) => (
@@ -121,6 +148,7 @@ export function FleetDiagram({ fleet, selected = {}, lit, missing, hrefFor }: Pr
   );
 }
 
+const LAST_DRAWN = ["strong", "lost"];
 const LABEL = { width: 56, height: 22 };
 
 function costOf({ cost, costBack = cost }: NetworkLine): string {
@@ -132,24 +160,41 @@ export function ClusterName(cluster: ClusterJson): ReactNode {
   return (
     <>
       {health && <StatusIcon tone={HEALTHS[health].tone} label={HEALTHS[health].label} />}
-      <span className="name" title={cluster.name}>
-        {cluster.name}
-      </span>
-      {cluster.transit && <span className="tag transit">transit</span>}
+      <WholeName name={cluster.name} />
+      <Tags tags={tagsOf(cluster)} />
     </>
   );
 }
 
-function Summary({ id, clusters }: NetworkBox): ReactNode {
-  const [transits, counts] = [clusters.filter(({ transit }) => transit).length, tally(clusters)];
+interface TagsProps {
+  readonly tags: readonly ClusterTag[];
+}
+
+export function Tags({ tags }: TagsProps): ReactNode {
+  return tags.map(({ text, className }) => (
+    <span key={text} className={`tag small ${className}`}>
+      {text}
+    </span>
+  ));
+}
+
+function TagRow({ tags }: TagsProps): ReactNode {
+  return (
+    tags.length > 0 && (
+      <span className="row">
+        <Tags tags={tags} />
+      </span>
+    )
+  );
+}
+
+function Summary({ id, clusters, tags }: NetworkBox): ReactNode {
+  const counts = tally(clusters);
   // There is no room for words, so states that share a mark share a number.
   const byTone = [...groupBy(counts, ({ health }) => HEALTHS[health].tone)];
   return (
     <>
-      <span className="row">
-        <span className="name">{nameOf(id)}</span>
-        {transits > 0 && <span className="tag transit">{transits > 1 && `${transits} `}transit</span>}
-      </span>
+      <WholeName name={nameOf(id)} />
       <span className="row">
         {byTone.slice(0, 3).map(([tone, alike]) => (
           <StatusIcon key={tone} tone={tone} label={alike.map(({ health }) => HEALTHS[health].label).join(" or ")}>
@@ -162,6 +207,7 @@ function Summary({ id, clusters }: NetworkBox): ReactNode {
           </span>
         )}
       </span>
+      <TagRow tags={tags} />
     </>
   );
 }

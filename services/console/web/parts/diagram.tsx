@@ -1,17 +1,52 @@
 import { useEffect, useLayoutEffect, useMemo, useRef, useState } from "react";
-import type { CSSProperties, PointerEvent, ReactNode } from "react";
-import { layOut, type BoxSize, type DiagramShape, type Layout, type Point } from "./layout.ts";
+import type { CSSProperties, PointerEvent, ReactNode, RefObject } from "react";
+import { arrange, LEGIBLE, scaleToFit } from "./arrange.ts";
+import type { BoxSize, DiagramShape, Layout, Point } from "./layout.ts";
 
-/** Below this, names cannot be read: a larger drawing begins scrolled, until the user asks for all of it. */
-const LEGIBLE = 0.6;
+/** As in styles/page.css. There the page scrolls, and fingers zoom it. */
+const NARROW = "(width < 900px)";
 /** The buttons have a strip of their own, so that they cover nothing of a drawing that fits. */
 const ZOOM_ROOM = 54;
-const LARGEST_FIT = 1.3;
+const EMPTY: Layout = { width: 1, height: 1, boxes: new Map(), lines: [] };
 
-/** Laid out again only when the shape changes, and not when an edge's state does. */
-export function useLayout(shape: DiagramShape): Layout {
+interface Room extends BoxSize {
+  readonly windowWidth: number;
+}
+
+export interface FramedLayout extends Layout {
+  readonly frame: RefObject<HTMLDivElement | null>;
+  readonly room: Room | undefined;
+}
+
+/**
+ * A layout for the room that its Diagram has. One that `hugs` is as high as its drawing, where others fill their place.
+ * Boxes stay where they are when an edge's state changes, and when a panel opens and leaves them legible.
+ */
+export function useLayout(shape: DiagramShape, { hugs = false } = {}): FramedLayout {
+  const frame = useRef<HTMLDivElement>(null);
+  const [room, setRoom] = useState<Room>();
+  useLayoutEffect(() => {
+    const element = frame.current as HTMLDivElement;
+    const measure = (): void => {
+      const isNarrow = matchMedia(NARROW).matches;
+      const width = element.offsetWidth - (isNarrow ? 2 : ZOOM_ROOM);
+      const height = hugs || isNarrow ? Infinity : element.offsetHeight - 2;
+      setRoom((was) =>
+        was?.width === width && was.height === height ? was : { width, height, windowWidth: innerWidth },
+      );
+    };
+    const observer = new ResizeObserver(measure);
+    observer.observe(element, { box: "border-box" });
+    measure();
+    return () => observer.disconnect();
+  }, [hugs]);
+
+  const [basis, setBasis] = useState<Room>();
   const text = JSON.stringify(shape);
-  return useMemo(() => layOut(JSON.parse(text) as DiagramShape), [text]);
+  const layout = useMemo(() => (basis ? arrange(JSON.parse(text) as DiagramShape, basis) : EMPTY), [text, basis]);
+  if (room && room !== basis && (room.windowWidth !== basis?.windowWidth || scaleToFit(layout, room) < LEGIBLE))
+    setBasis(room);
+  return useMemo(() => ({ ...layout, frame, room }), [layout, room]);
 }
 
 export function placed(box: (Point & Partial<BoxSize>) | undefined): CSSProperties {
@@ -20,48 +55,40 @@ export function placed(box: (Point & Partial<BoxSize>) | undefined): CSSProperti
 
 interface Props {
   readonly label: string;
-  readonly layout: Layout;
+  readonly layout: FramedLayout;
   /** The id of a box to keep in view. */
   readonly focus?: string | undefined;
-  /** It is as high as its drawing, where others fill the room that they are given. */
-  readonly hugs?: boolean;
   /** SVG, under the boxes. */
   readonly lines: ReactNode;
   readonly children: ReactNode;
 }
 
 /** A drawing that fits its frame, and can be zoomed and dragged. It scrolls as any box does, so keys move it too. */
-export function Diagram({ label, layout, focus, hugs, lines, children }: Props): ReactNode {
-  const frame = useRef<HTMLDivElement>(null);
-  const [room, setRoom] = useState<BoxSize>();
+export function Diagram({ label, layout, focus, lines, children }: Props): ReactNode {
+  const { frame, room, width, height, boxes } = layout;
   const [zoom, setZoom] = useState<number | "all">();
-  useLayoutEffect(() => {
-    const element = frame.current as HTMLDivElement;
-    const measure = (): void => setRoom({ width: element.offsetWidth - ZOOM_ROOM, height: element.offsetHeight - 2 });
-    const observer = new ResizeObserver(measure);
-    observer.observe(element, { box: "border-box" });
-    measure();
-    return () => observer.disconnect();
-  }, []);
-
-  const fit = room ? Math.min(LARGEST_FIT, room.width / layout.width, room.height / layout.height) : 1;
-  const scale = zoom === "all" ? fit : (zoom ?? Math.max(LEGIBLE, fit));
-  const target = focus === undefined ? undefined : layout.boxes.get(focus);
+  const hugs = room?.height === Infinity;
+  const fit = room ? scaleToFit(layout, room) : 1;
+  // What is too large to be read whole begins scrolled, until the user asks for all of it.
+  const scale = zoom === "all" ? fit : (zoom ?? (hugs ? fit : Math.max(LEGIBLE, fit)));
+  const target = focus === undefined ? undefined : boxes.get(focus);
   useEffect(() => {
     const element = frame.current as HTMLDivElement;
-    const { x, y, width, height } = target ?? { ...layout, x: 0, y: 0 };
+    const box = target ?? { x: 0, y: 0, width, height };
     element.scrollTo(
-      (x + width / 2) * scale - element.clientWidth / 2,
-      (y + height / 2) * scale - element.clientHeight / 2,
+      (box.x + box.width / 2) * scale - element.clientWidth / 2,
+      (box.y + box.height / 2) * scale - element.clientHeight / 2,
     );
-  }, [target, scale, layout]);
+  }, [frame, target, scale, width, height]);
 
   const drag = ({ buttons, pointerType, movementX, movementY, currentTarget }: PointerEvent): void => {
     if (buttons === 1 && pointerType === "mouse") currentTarget.scrollBy(-movementX, -movementY);
   };
-  const { width, height } = layout;
   return (
-    <div className={hugs ? "diagram hugs" : "diagram"} style={hugs ? { height: height + 40 } : undefined}>
+    <div
+      className={hugs ? "diagram hugs" : "diagram"}
+      style={hugs ? { height: Math.ceil(height * fit) + 8 } : undefined}
+    >
       <div ref={frame} className="frame" role="group" aria-label={label} tabIndex={0} onPointerMove={drag}>
         <div className="extent" style={{ width: width * scale, height: height * scale }}>
           <div className="sheet" style={{ width, height, transform: `scale(${scale})` }}>

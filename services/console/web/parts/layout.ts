@@ -12,7 +12,12 @@ export interface Point {
 
 export interface DiagramShape {
   readonly boxes: readonly (BoxSize & { readonly id: string })[];
-  readonly lines: readonly { readonly from: string; readonly to: string; readonly label?: BoxSize | undefined }[];
+  readonly lines: readonly {
+    readonly from: string;
+    readonly to: string;
+    readonly label?: BoxSize | undefined;
+    readonly isTwoWay?: boolean;
+  }[];
   /** Between columns, and between the boxes of one. */
   readonly gaps: readonly [across: number, down: number];
 }
@@ -39,7 +44,31 @@ const dagre = library as { Graph: new () => DagreGraph; layout: (graph: DagreGra
 const MARGIN = 16;
 
 /** From left to right, the way that calls go. */
-export function layOut({ boxes, lines, gaps: [ranksep, nodesep] }: DiagramShape): Layout {
+export function layOut(shape: DiagramShape): Layout {
+  return inRanks(shape, (x, y) => `${x} ${y}`);
+}
+
+/** From top to bottom: the same drawing, mirrored in its diagonal. */
+export function layOutDownward({ boxes, lines }: DiagramShape): Layout {
+  const turned = ({ width, height }: BoxSize): BoxSize => ({ width: height, height: width });
+  const layout = inRanks(
+    {
+      boxes: boxes.map((box) => ({ ...box, ...turned(box) })),
+      lines: lines.map((line) => ({ ...line, label: line.label && turned(line.label) })),
+      gaps: [44, 14],
+    },
+    (x, y) => `${y} ${x}`,
+  );
+  return {
+    ...turned(layout),
+    boxes: new Map(Array.from(layout.boxes, ([id, box]) => [id, { x: box.y, y: box.x, ...turned(box) }])),
+    lines: layout.lines.map(({ path, middle: { x, y } }) => ({ path, middle: { x: y, y: x } })),
+  };
+}
+
+type Pen = (x: number, y: number) => string;
+
+function inRanks({ boxes, lines, gaps: [ranksep, nodesep] }: DiagramShape, pen: Pen): Layout {
   const graph = new dagre.Graph();
   graph.setGraph({ rankdir: "LR", ranksep, nodesep, edgesep: nodesep / 2, marginx: MARGIN, marginy: MARGIN });
   // The library keeps nodes in plain objects, where a name such as `constructor` is taken.
@@ -66,7 +95,7 @@ export function layOut({ boxes, lines, gaps: [ranksep, nodesep] }: DiagramShape)
       const between = points.length > 3 || label ? points.slice(1, -1) : [];
       const [source, target] = [centreOf(from), centreOf(to)];
       const ends = [portOf(source, between[0] ?? target), portOf(target, between.at(-1) ?? source)] as const;
-      return { path: curveThrough(ends[0], [...between, ends[1]]), middle: { x, y } };
+      return { path: curveThrough(ends[0], [...between, ends[1]], pen), middle: { x, y } };
     }),
   };
 }
@@ -82,11 +111,11 @@ function portOf({ x, y, width, height }: Box, toward: Point): Point {
 }
 
 /** It is level at each point, so it enters a box squarely. */
-function curveThrough(start: Point, points: readonly Point[]): string {
+function curveThrough(start: Point, points: readonly Point[], pen: Pen): string {
   const curves = points.map(({ x, y }, index) => {
     const last = points[index - 1] ?? start;
     const middle = (last.x + x) / 2;
-    return `C${middle} ${last.y} ${middle} ${y} ${x} ${y}`;
+    return `C${pen(middle, last.y)} ${pen(middle, y)} ${pen(x, y)}`;
   });
-  return `M${start.x} ${start.y}${curves.join("")}`;
+  return `M${pen(start.x, start.y)}${curves.join("")}`;
 }

@@ -2,7 +2,9 @@ import type { ReactNode } from "react";
 import type { RoutePath } from "#mesh";
 import type { FleetJson } from "../hub/wire.ts";
 import { ClusterName } from "../map/fleet-map.tsx";
+import { tagsOf, widthOfTags } from "../map/tags.ts";
 import { Diagram, DiagramLine, placed, useLayout } from "../parts/diagram.tsx";
+import { sizeOfName } from "../parts/name-size.ts";
 import { StatusIcon } from "../parts/status-icon.tsx";
 import { percent } from "../parts/words.ts";
 import { drawnHopsOf, type DrawnHop } from "./hops.ts";
@@ -30,29 +32,36 @@ export function RouteGraph({ fleet, paths, usual }: Props): ReactNode {
     const [from, to] = [hop.from, hop.to].map((name) => known.get(name)?.network);
     // Within a network there is no link to lose.
     const link = fleet.links.some((each) => each.from === from && each.to === to) ? `${from}:${to}` : undefined;
-    return { ...hop, link, isCut: link !== undefined && withoutLinks.includes(link) };
+    const isDead = known.get(hop.from)?.deadHops?.includes(hop.to) ?? false;
+    return { ...hop, link, isDead, isCut: link !== undefined && withoutLinks.includes(link) };
   });
-  const layout = useLayout({
-    boxes: names.map((id) => ({
-      id,
-      width: Math.min(280, Math.max(110, id.length * 8 + 46, captionOf(id).length * 6.4 + 24)),
-      height: 54,
-    })),
-    lines: hops.map(({ from, to }) => ({ from, to, label: { width: 60, height: 22 } })),
-    gaps: [76, 18],
-  });
+  const layout = useLayout(
+    {
+      boxes: names.map((id) => {
+        const name = sizeOfName(id);
+        const width = name.width + 46 + widthOfTags(tagsOf({ ...known.get(id), transit: false }));
+        return {
+          id,
+          width: Math.max(110, width, Math.min(200, captionOf(id).length * 6.4 + 24)),
+          height: name.height + 37,
+        };
+      }),
+      lines: hops.map(({ from, to }) => ({ from, to, label: { width: 60, height: 22 } })),
+      gaps: [76, 18],
+    },
+    { hugs: true },
+  );
 
   return (
     <Diagram
       label="Paths of the route"
-      hugs
       focus={names[0]}
       layout={layout}
-      lines={hops.map(({ from, to, tier, link, isCut }, index) => (
+      lines={hops.map(({ from, to, tier, link, isCut, isDead }, index) => (
         <DiagramLine
           key={`${from} ${to}`}
           path={layout.lines[index]?.path}
-          className={isCut ? "lost" : tier === undefined ? "unused" : tier === 0 ? "strong" : "fallback"}
+          className={isCut || isDead ? "lost" : tier === undefined ? "unused" : tier === 0 ? "strong" : "fallback"}
           onClick={link === undefined ? undefined : () => toggle("withoutLinks", link)}
         />
       ))}
@@ -76,16 +85,18 @@ export function RouteGraph({ fleet, paths, usual }: Props): ReactNode {
               {isOut && <StatusIcon tone="bad" label="lost" />}
               <ClusterName {...cluster} name={name} transit={false} expired={!!cluster?.expired} />
             </span>
-            <span className="caption">{isOut ? "supposed lost" : captionOf(name)}</span>
+            <span className="caption" title={captionOf(name)}>
+              {isOut ? "supposed lost" : captionOf(name)}
+            </span>
           </button>
         );
       })}
-      {hops.map(({ link, isCut, ...hop }, index) => {
-        const words = isCut ? "cut" : wordsFor(hop);
+      {hops.map(({ link, isCut, isDead, ...hop }, index) => {
+        const words = isCut ? "cut" : isDead ? "dead" : wordsFor(hop);
         return (
           <button
             key={`${hop.from} ${hop.to}`}
-            className={`pill${isCut ? " lost" : hop.tier === 0 ? " strong" : ""}`}
+            className={`pill${isCut || isDead ? " lost" : hop.tier === 0 ? " strong" : ""}`}
             style={placed(layout.lines[index]?.middle)}
             aria-label={`Link from ${hop.from} to ${hop.to}: ${words}`}
             title={`${hop.from} → ${hop.to}${!link ? "" : isCut ? ": mend this link" : ": suppose that this link is cut"}`}
