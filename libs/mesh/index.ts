@@ -2,7 +2,7 @@ export { deadHopsOf } from "./topology/dead-hops.ts";
 export { clustersWith, gatewayServiceOf, hasLabels, hasNamespace, hasReadyPods } from "./topology/presence.ts";
 export { isAssumedIn } from "./topology/presence.ts";
 export { environmentAt, exportersOf, matches, providerEntryAt, selected, sharingsOf } from "./topology/sets.ts";
-export { memberOf, MEMBERS, networkCostsOf, Topology, topologyOf, type Member } from "./topology/topology.ts";
+export { cordonAs, memberOf, MEMBERS, networkCostsOf, Topology, topologyOf, type Member } from "./topology/topology.ts";
 export { openCanaries } from "./traffic/canaries.ts";
 export { addressedKeys, allClaimsOf } from "./traffic/claims.ts";
 export { tuningOf } from "./traffic/clients.ts";

@@ -1,15 +1,29 @@
+import { setImmediate as yieldToOthers } from "node:timers/promises";
 import { z } from "zod";
-import { flag } from "#model";
+import { flag, shortText, type Fleet, type ReleaseKey } from "#model";
 import { topologyOf } from "#mesh";
 import { momentSchema, operation, pageOf, PAGING, type Access, type Operation, type PastContext } from "#hub";
 import { catalogEntry, catalogKeys, currentView, filterOf, mapOf, progressOf, type CatalogEntry } from "#inspect";
-import type { ClusterProgress, FleetMap } from "#inspect";
+import { applySetsOf, isCallableFrom, type ClusterProgress, type FleetMap } from "#inspect";
 import { notFound } from "./resources.ts";
 import { viewAt } from "./view.ts";
 
 type States = ReadonlyMap<string, Pick<ClusterProgress, "edge" | "state">>;
 
 const at = momentSchema.optional();
+const SERVICES_PER_SLICE = 100;
+
+const NOT_IN_A_LIST = { callers: undefined, spreads: undefined, releases: undefined };
+
+/** It resolves each of them, so it lets other requests pass. */
+async function callableFrom(fleet: Fleet, keys: readonly ReleaseKey[], cluster: string): Promise<ReleaseKey[]> {
+  const found: ReleaseKey[] = [];
+  for (const [index, key] of keys.entries()) {
+    if ((index + 1) % SERVICES_PER_SLICE === 0) await yieldToOthers();
+    if (isCallableFrom(fleet, key, cluster)) found.push(key);
+  }
+  return found;
+}
 
 /** The fleet and its services in few bytes, for a client that asks again and again. */
 export function overviewOperations(context: PastContext): Operation[] {
@@ -57,15 +71,24 @@ export function overviewOperations(context: PastContext): Operation[] {
         summary: "Lists the services that are shared, and those that edges have found.",
         needs,
       },
-      z.strictObject({ search: z.string().max(254).optional(), shared: flag.optional(), at, ...PAGING }),
+      z.strictObject({
+        search: z.string().max(254).optional(),
+        shared: flag.optional(),
+        from: shortText.optional(),
+        at,
+        ...PAGING,
+      }),
       async (input, call) => {
         const { state, revision } = await viewAt(context, input.at, call, true);
+        const { from } = input;
+        const all =
+          from === undefined || call.access().knowsCluster(from) ? catalogKeys(state.fleet, call.access(), input) : [];
+        const keys = from === undefined ? all : await callableFrom(state.fleet, all, from);
         const [access, topology] = [call.access(), topologyOf(state.fleet)];
-        const keys = catalogKeys(state.fleet, access, input);
         const { items, nextPageToken } = pageOf(keys, (key) => key, input);
         return {
           revision,
-          items: items.map((key) => ({ ...catalogEntry(state.fleet, topology, access, key), callers: undefined })),
+          items: items.map((key) => ({ ...catalogEntry(state.fleet, topology, access, key), ...NOT_IN_A_LIST })),
           nextPageToken,
           total: keys.length,
         };
@@ -86,6 +109,20 @@ export function overviewOperations(context: PastContext): Operation[] {
         const key = keys.find((each) => each === service);
         if (!key) throw notFound("GlobalService", service, keys, call);
         return catalogEntry(fleet, topologyOf(fleet), call.access(), key);
+      },
+    ),
+
+    operation(
+      {
+        route: "GET /v1/apply-sets",
+        rpc: "ListApplySets",
+        summary: "Lists the apply sets, with their members.",
+        needs,
+      },
+      z.strictObject({ at }),
+      async ({ at }, call) => {
+        const { state, revision } = await viewAt(context, at, call);
+        return { revision, items: applySetsOf(state.fleet, call.access()) };
       },
     ),
   ];

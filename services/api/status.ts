@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { wholeNumber, type Finding } from "#model";
-import { operation, type Call, type HubContext, type Operation } from "#hub";
+import { noSuchRevision, operation, type Call, type HubContext, type Operation } from "#hub";
 import { allFindings, changeProgressOf, fleetStatusOf, type Sight } from "#inspect";
 
 const revision = wholeNumber(0, Number.MAX_SAFE_INTEGER);
@@ -34,7 +34,11 @@ export function statusOperations(context: HubContext): Operation[] {
     operation(
       { route: "GET /v1/progress", rpc: "GetProgress", summary: "Says how far one change has come.", needs },
       z.strictObject({ revision, since: revision.optional(), plannedAt: revision.optional() }),
-      async (input, call) => changeProgressOf(await sightOf(context, call), input),
+      async (input, call) => {
+        // A process that lags behind the log may simply not have it yet.
+        if (input.revision > store.revision && store.isCurrent) throw noSuchRevision(input.revision, store.revision);
+        return changeProgressOf(await sightOf(context, call), input);
+      },
     ),
   ];
 }

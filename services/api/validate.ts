@@ -8,6 +8,8 @@ const MOST_PROBLEMS = 1000;
 
 interface ValidationResult {
   readonly resources: readonly object[];
+  /** The key of each. */
+  readonly objects: readonly string[];
   readonly problems: readonly Problem[];
   readonly findings: readonly { readonly line: number | undefined; readonly finding: Finding }[];
   readonly notices: readonly string[];
@@ -27,6 +29,7 @@ export function validateOperation(context: HubContext): Operation {
       const { resources: puts, etags, notices } = input;
       const refuse = (problems: readonly Problem[]): ValidationResult => ({
         resources: [],
+        objects: [],
         problems: problems.slice(0, MOST_PROBLEMS).map((each) => ({ ...each, file: undefined, rival: undefined })),
         findings: [],
         notices,
@@ -39,6 +42,7 @@ export function validateOperation(context: HubContext): Operation {
             ...each,
             metadata: { ...each.metadata, etag: etags.get(resourceKey(each)) },
           })),
+          objects: puts.map(resourceKey),
           problems: [],
           findings: findings.map((finding) => ({ line: input.locate(finding).line, finding })),
           notices,

@@ -22,6 +22,7 @@ export function auditOperations(context: PastContext): Operation[] {
     author: text,
     kind: text,
     name: text,
+    search: text,
     cluster: text,
     since: moment,
     until: moment,

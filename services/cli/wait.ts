@@ -65,8 +65,8 @@ export async function waitForClusters(
     try {
       progress = await hub.get<ChangeProgress>("/v1/progress", { revision, since, plannedAt: progress?.plannedAt });
     } catch (error) {
-      // The change is safe in the log, so a hub that restarts is no reason to give up.
-      if (!(error instanceof Failure) || error.code !== "unavailable") throw error;
+      // The change is safe in the log, so a hub that restarts or lags is no reason to give up.
+      if (!(error instanceof Failure) || !["unavailable", "not-found"].includes(error.code)) throw error;
     }
     const rollout = progress?.rollout;
     if (rollout?.state === "halted" || rollout?.state === "aborted") throw stopped(revision, rollout);

@@ -1,5 +1,15 @@
 /** Each view's path. The hub answers all of them with the one page, which then reads its address. */
-export const PAGES = ["", "route", "services", "change", "progress", "history", "findings", "resource"] as const;
+export const PAGES = [
+  "",
+  "route",
+  "services",
+  "change",
+  "progress",
+  "history",
+  "findings",
+  "resource",
+  "apply-sets",
+] as const;
 
 export type ConsolePage = (typeof PAGES)[number];
 

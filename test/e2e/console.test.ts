@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { beforeEach, describe, expect, it, onTestFinished } from "vitest";
-import { CHROMIUM } from "../support/browser.ts";
+import { button, editor, hasBrowser, link } from "../support/console.ts";
 import { expectAccessible, loaded, newPage, openConsole, shareBrowser, shows } from "../support/console.ts";
 import { linked } from "../support/fleets.ts";
 import { ADMIN_TOKEN, FIVE, shareHub, startHub, type TestHub } from "../support/hub.ts";
@@ -17,12 +17,6 @@ const ROUTE = `from=caller&host=${HOST}`;
 const SPLIT = `${ROOT}/examples/split-traffic.yaml`;
 const MARKUP = `<img id="injected" src="x" onerror="alert(1)"><b>bold</b>`;
 
-const hasBrowser = CHROMIUM !== undefined || process.env.CI !== undefined;
-if (!hasBrowser) console.warn("The console's tests are skipped, since there is no Chromium on the PATH.");
-
-const button = (page, name) => page.getByRole("button", { name, exact: typeof name === "string" });
-const link = (page, name) => page.getByRole("link", { name, exact: typeof name === "string" });
-const editor = (page) => page.getByRole("textbox", { name: "YAML to apply" });
 const paths = (page) => page.getByRole("table", { name: "Paths" });
 
 describe.runIf(hasBrowser)("the console, in Chromium", () => {
@@ -83,8 +77,8 @@ describe.runIf(hasBrowser)("the console, in Chromium", () => {
       onTestFinished(() => void hub.edges.get("west").start());
       await link(page, "disconnected west").waitFor();
       await page.getByRole("searchbox").fill("dm");
-      await shows(page, "1 cluster found");
-      await link(page.getByRole("complementary"), /dmz/).click();
+      await shows(page, "1 cluster and 1 network found");
+      await link(page.getByRole("complementary"), /dmz transit/).click();
       await button(page, "What would its loss do?").click();
       await shows(page, "dmz.example", "takes caller → west in place of caller → dmz → core → east");
       await expectAccessible(page);
@@ -171,6 +165,7 @@ describe.runIf(hasBrowser)("the console, in Chromium", () => {
       await page
         .getByLabel("Open a file")
         .setInputFiles({ name: "a.yaml", mimeType: "text/yaml", buffer: asWindowsSavesIt });
+      await button(page, "Replace them").click();
       await button(page, "Preview").click();
       await shows(page, "+ weight: 20", "caller → west (20%)");
       await expectAccessible(page);
@@ -187,16 +182,21 @@ describe.runIf(hasBrowser)("the console, in Chromium", () => {
 
     it("asks before it cuts callers off, and overwrites no colleague's change", async () => {
       const page = await openConsole(hub, "/change?edit=Network/office");
-      await shows(editor(page), "etag");
+      await shows(editor(page), "reaches");
       const text = await editor(page).innerText();
       await editor(page).press("ControlOrMeta+a");
       await page.keyboard.insertText(text.replace(/reaches:[^]*/, "reaches: []"));
       await button(page, "Preview").click();
       await shows(page, "1 route lost");
-      await hub.apply([own("Network", "office", { reaches: ["dmz"] })]);
       await page.getByLabel("This cuts callers off").check();
+      // The page has yet to learn of the colleague's change when the click comes.
+      await page.route("**/v1/apply", async (route) => {
+        await hub.call("/v1/apply", { resources: [own("Network", "office", { reaches: ["dmz"] })] });
+        await route.continue();
+      });
+      await page.route("**/v1/resources/**", (route) => route.abort());
       await button(page, "Apply").click();
-      await shows(page.getByRole("alert"), "Network/office");
+      await shows(page.getByRole("alert"), "Network/office has changed since it was read");
       expect((await hub.call("/v1/resources/Network/office")).body.spec.reaches).toEqual([{ network: "dmz" }]);
     });
 
@@ -320,7 +320,7 @@ describe.runIf(hasBrowser)("the console, in Chromium", () => {
         received.push(await response.text());
         await route.fulfill({ response });
       });
-      const writes = /^(Change|Edit|Share|Apply|Preview|Roll back|Open a file|Pause|Abort)\b/;
+      const writes = /^(Change|Edit|Share|Apply|Preview|Roll back|Open a file|Delete|Pause|Abort)\b/;
       for (const [path, text] of Object.entries(views)) {
         await page.goto(hub.url + path);
         await shows(page, text, "read only");

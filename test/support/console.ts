@@ -1,12 +1,19 @@
 import axe from "axe-core";
 import type { Browser, Locator, Page } from "playwright-core";
 import { afterAll, beforeAll, expect, onTestFinished } from "vitest";
-import { launchChromium } from "./browser.ts";
+import { CHROMIUM, launchChromium } from "./browser.ts";
 import { ADMIN_TOKEN, type TestHub } from "./hub.ts";
 import { until } from "./processes.ts";
 
 /** It only ends a hung test. */
 const PATIENCE_MS = 90_000;
+
+export const hasBrowser = CHROMIUM !== undefined || process.env.CI !== undefined;
+if (!hasBrowser) console.warn("The console's tests are skipped, since there is no Chromium on the PATH.");
+
+export const button = (page, name) => page.getByRole("button", { name, exact: typeof name === "string" });
+export const link = (page, name) => page.getByRole("link", { name, exact: typeof name === "string" });
+export const editor = (page) => page.getByRole("textbox", { name: "YAML to apply" });
 
 let browser: Browser;
 

@@ -35,6 +35,7 @@ export function decideChange(tx: Transaction, access: Access, request: Request, 
   const puts = request.children === "keep" ? given : given.map((each) => withStanding(fleet, each, etags));
   const authorizeAfterwards = authorize(fleet, access, { puts, deletes: named });
   const outdated = staleAmong(fleet, puts, etags);
+  const isGone = outdated !== undefined && !resourceAt(fleet, outdated) && !named.includes(outdated);
   const missing = request.mustExist ? named.filter((key) => !resourceAt(fleet, key)) : [];
   const deletes = [
     ...named,
@@ -49,7 +50,7 @@ export function decideChange(tx: Transaction, access: Access, request: Request, 
     const changes = changeResources(tx, { puts, deletes }, range, () => {
       authorizeAfterwards();
       // Only now, or the answer would tell a stranger whether a service exists.
-      if (outdated !== undefined) throw stale(outdated);
+      if (outdated !== undefined) throw isGone ? gone(outdated) : stale(outdated);
       if (missing.length > 0) throw absent(missing);
       refuseBrokenRules(tx);
       refuseConflicts(tx);
@@ -71,6 +72,16 @@ export function stale(object: string): Failure {
   });
 }
 
+function gone(object: string): Failure {
+  return new Failure(
+    "conflict",
+    `There is no ${object}, though it comes with an etag: it was renamed or deleted since it was read.`,
+    {
+      fix: "To create it, leave the etag out.",
+    },
+  );
+}
+
 function absent(keys: readonly ResourceKey[]): Failure {
   return new Failure("not-found", `There is no ${listed(keys)}. Nothing was changed.`, {
     fix: "Check the name with `hopwise get`, or add --ignore-not-found.",
@@ -81,7 +92,7 @@ function staleAmong(
   fleet: Fleet,
   puts: readonly Resource[],
   etags: ReadonlyMap<ResourceKey, string>,
-): string | undefined {
+): ResourceKey | undefined {
   const wanted = new Map(etags.size > 0 ? puts.map((each) => [resourceKey(each), each]) : []);
   for (const [key, etag] of etags) {
     // What was read from one hub, and not edited, may be applied to another.

@@ -4,6 +4,7 @@ import { parseServiceKey, resourceKey, resourcesOf, ROOT, serviceKey, serviceOfK
 import { soleOwnerOf, type Fleet, type Permission, type ResourceKey, type ResourceNamed, type Scope } from "#model";
 import type { ServiceKey, ServiceResource } from "#model";
 import type { Access } from "./access.ts";
+import { maySomewhere } from "./rights.ts";
 
 type GlobalService = ResourceNamed<"GlobalService">;
 
@@ -24,8 +25,15 @@ export function notYours({ principal }: Access, key: ResourceKey): Failure {
 export function demandAtOwner(fleet: Fleet, access: Access, permission: Permission, service: ServiceResource): void {
   const [key, owner] = [resourceKey(service), soleOwnerOf(fleet, service)];
   if (access.can(permission, service.kind, owner?.scope ?? ROOT)) return;
-  if (!owner || !access.canRead(key)) throw notYours(access, key);
-  access.demand(permission, service.kind, owner.scope);
+  if (owner && access.canRead(key)) return access.demand(permission, service.kind, owner.scope);
+  // Like `notYours`, this is said whether or not the service exists.
+  if (permission !== "DELETE" && !maySomewhere(access, ["CREATE"], service.kind))
+    throw new Failure(
+      "forbidden",
+      `${access.principal.name} lacks CREATE on ${service.kind}, and has no ${key} that they may change.`,
+      { fix: "Ask for a role that has it. See your own with: hopwise whoami" },
+    );
+  throw notYours(access, key);
 }
 
 /** Call it once the fleet holds the service. What `earlier` had, somebody with the right has already allowed. */

@@ -8,6 +8,8 @@ export interface LogQuery {
   readonly author?: string | undefined;
   readonly kind?: string | undefined;
   readonly name?: string | undefined;
+  /** A part of a key, in any case. */
+  readonly search?: string | undefined;
   /** Commits about the cluster, and those that change its routes. */
   readonly cluster?: string | undefined;
   readonly since?: Moment | undefined;
@@ -24,7 +26,7 @@ interface MatchedRevision extends LoggedRevision {
 
 type Filter = (each: MatchedRevision, access: Access) => LogEntry | undefined;
 
-function createFilter({ author, kind, name, cluster, since, until }: LogQuery): Filter {
+function createFilter({ author, kind, name, search = "", cluster, since, until }: LogQuery): Filter {
   const wantedKind = kind && (findKind(kind)?.name ?? kind).toLowerCase();
   const justBefore = since && ("revision" in since ? { revision: since.revision - 1 } : { time: since.time - 1 });
   return (whole, access) => {
@@ -40,6 +42,7 @@ function createFilter({ author, kind, name, cluster, since, until }: LogQuery): 
     const events = entry.events.filter((event) => {
       const object = parseObjectName(event.object);
       return (
+        event.object.toLowerCase().includes(search.toLowerCase()) &&
         (!wantedKind || object.kind.toLowerCase() === wantedKind) &&
         (!name || object.name === name || object.name.endsWith(`/${name}`))
       );

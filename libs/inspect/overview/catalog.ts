@@ -2,15 +2,19 @@ import { sortedBy } from "#base";
 import { globalServiceOf, namespaceOfRelease, reportedFactsOf } from "#model";
 import { hierarchyOf, hostOfGatewayKey, isServiceKey, isShared, resourcesOf, ROOT, SHARE_SUFFIX } from "#model";
 import type { Fleet, ReleaseKey, ServiceFacts } from "#model";
-import { consumersOf, gatewayHostKeys, reachOfRelease, resolveServices, type Topology } from "#mesh";
+import { consumersOf, cordonAs, gatewayHostKeys, mayConsume, reachOfRelease, resolveServices } from "#mesh";
+import { topologyOf, type Topology } from "#mesh";
 import type { Access } from "#hub";
+import { releasesFor, spreadsOver, type CatalogRelease, type CatalogSpread } from "./splits.ts";
 
 export interface CatalogProvider {
   readonly cluster: string;
-  /** `unknown`: no edge has reported the Service there. */
-  readonly pods: "ready" | "unready" | "unknown";
+  /** `unknown`: no edge has reported the Service there. `away`: its edge has expired, so no route leads there. */
+  readonly pods: "ready" | "unready" | "unknown" | "away";
+  /** These two are as routing has them, so a cordon bears on them. */
   readonly priority: number;
   readonly weight?: number | undefined;
+  readonly cordon?: string | undefined;
 }
 
 export interface CatalogCaller {
@@ -37,6 +41,8 @@ export interface CatalogSummary {
 
 export interface CatalogEntry extends CatalogSummary {
   readonly callers: readonly CatalogCaller[];
+  readonly spreads: readonly CatalogSpread[];
+  readonly releases: readonly CatalogRelease[];
 }
 
 interface Filter {
@@ -50,7 +56,10 @@ function isCallable(fleet: Fleet, service: ReleaseKey): boolean {
 
 /** The keys of the services that are shared or were discovered, and of gateways' hosts. It resolves none of them. */
 export function catalogKeys(fleet: Fleet, access: Access, { search = "", shared }: Filter = {}): ReleaseKey[] {
-  const word = search.trim().toLowerCase();
+  const word = search
+    .trim()
+    .toLowerCase()
+    .replace(/^(global)?service\//, "");
   const byHost = new Set<string>();
   if (word)
     for (const [host, { service }] of fleet.vips)
@@ -63,6 +72,16 @@ export function catalogKeys(fleet: Fleet, access: Access, { search = "", shared 
       (shared === undefined || shared === isCallable(fleet, key)) &&
       (readsEverything || access.canReadRelease(key)),
   );
+}
+
+/** Whether the service's hosts are meant for the cluster, with a path or without. */
+export function isCallableFrom(fleet: Fleet, key: ReleaseKey, cluster: string): boolean {
+  const services = isCallable(fleet, key) ? resolveServices(fleet, topologyOf(fleet), key) : [];
+  const isProvided = services.some(({ providers }) => providers.length > 0);
+  return services.some((service) => {
+    const member = service.topology.members.get(cluster);
+    return member && mayConsume(service, member) && (service.providers.length > 0 || !isProvided);
+  });
 }
 
 export function catalogEntry(fleet: Fleet, topology: Topology, access: Access, key: ReleaseKey): CatalogEntry {
@@ -85,13 +104,16 @@ export function catalogEntry(fleet: Fleet, topology: Topology, access: Access, k
       .flatMap(({ providers }) => providers)
       .map(({ member, ready, facts, priority, weight }) => ({
         cluster: member.name,
-        pods: !ready ? "unready" : facts?.ready ? "ready" : "unknown",
+        pods: fleet.expired.has(member.name) ? "away" : !ready ? "unready" : facts?.ready ? "ready" : "unknown",
         priority,
         weight,
+        cordon: cordonAs("PROVIDER", member),
       })),
     callerCount: callers.length,
     routedCount: callers.filter(({ path }) => path !== "none").length,
     callers,
+    spreads: spreadsOver(fleet, access, key, services),
+    releases: releasesFor(fleet, access, key),
   };
 }
 
@@ -114,5 +136,7 @@ function discovered(fleet: Fleet, access: Access, key: ReleaseKey): CatalogEntry
     routedCount: 0,
     unshareable: obstacles.includes(undefined) ? undefined : obstacles[0],
     callers: [],
+    spreads: [],
+    releases: releasesFor(fleet, access, key),
   };
 }

@@ -1,6 +1,14 @@
 import { groupBy } from "#base";
 import { combineSecurity, hierarchyOf, hostsOf, isKeyOf, placeOfKey, scopeOfKey, securityLayers } from "#model";
-import { serviceOfKey, trafficOf, type Finding, type Fleet, type Resource, type ResourceKey } from "#model";
+import {
+  APPLY_SET_ANNOTATION,
+  serviceOfKey,
+  trafficOf,
+  type Finding,
+  type Fleet,
+  type Resource,
+  type ResourceKey,
+} from "#model";
 import type { HubState } from "#state";
 import { resourceWithEtag, type Access } from "#hub";
 import { allFindings } from "../findings/all.ts";
@@ -13,6 +21,7 @@ export type ResourceWithStatus = Resource & {
     readonly parents: Readonly<Record<string, string>>;
     readonly findings: readonly Finding[];
     readonly effective?: object | undefined;
+    readonly applySet?: string | undefined;
     /** Of a GlobalService. */
     readonly hosts?: readonly string[];
   };
@@ -52,6 +61,7 @@ export function resourcesWithStatus(
       revision: changedAt.get(key) ?? 0,
       parents: parentsOf(key),
       findings: findings.get(key) ?? [],
+      applySet: resource.metadata.annotations?.[APPLY_SET_ANNOTATION],
       effective: redactor.settings(effectiveSettings(fleet, key)),
       ...(resource.kind === "GlobalService" && { hosts: hostsOf(fleet, serviceOfKey(key)) }),
     },

@@ -1,12 +1,15 @@
-import { isoTime } from "#base";
+import { isoTime, sortedUnique } from "#base";
 import { resourceAt, resourceKey } from "#model";
 import { activeRollout, ascending, changesLacking, currentRollout, freeCommits, rolloutsAside } from "#state";
-import { rolloutsUnderway, wallTimeOf, type EndedRollout, type Halt, type HubState, type Rollout } from "#state";
+import { endedRollouts, rolloutsUnderway, wallTimeOf } from "#state";
+import type { EndedRollout, Halt, HubState, Rollout } from "#state";
 import { abortOf, mayAbort, mayResume, type Access } from "#hub";
 
 export interface WaveView {
   readonly name: string;
-  readonly state: "done" | "skipped" | "releasing" | "soaking" | "halted" | "waiting";
+  /** An abort leaves the waves that it had opened `aborted`, and the others `cancelled`. */
+  readonly state:
+    "done" | "skipped" | "releasing" | "soaking" | "paused" | "halted" | "waiting" | "aborted" | "cancelled";
   readonly clusters: readonly string[];
   readonly soakUntil?: string | undefined;
 }
@@ -31,6 +34,15 @@ export interface RolloutView {
   readonly mayAbort: boolean;
 }
 
+/** What an abort has done to one commit. */
+export interface TakenBack {
+  /** The one that was aborted, and the revision that did so. */
+  readonly rollout: number;
+  readonly revision: number;
+  readonly undone: readonly string[];
+  readonly kept: readonly string[];
+}
+
 /** What an abort would do. */
 export interface Reversal {
   readonly changes: readonly { readonly object: string; readonly change: "deleted" | "restored" }[];
@@ -44,7 +56,13 @@ export function viewOfRollout(state: HubState, rollout: Rollout | EndedRollout, 
   const { revision, base, carries, waves, wave, confirmedAt, skipped } = rollout;
   const outcome = "isAborted" in rollout ? (rollout.isAborted ? "aborted" : "done") : undefined;
   const halt = rollout.state === "queued" ? undefined : rollout.halt;
-  const atWork = halt ? "halted" : confirmedAt === undefined ? "releasing" : "soaking";
+  const running = confirmedAt === undefined ? "releasing" : "soaking";
+  const atWork = ({ running, paused: "paused", halted: "halted", queued: "waiting" } as const)[rollout.state];
+  const stateOf = (name: string, index: number): WaveView["state"] => {
+    if (outcome === "aborted") return index <= wave ? "aborted" : "cancelled";
+    if (skipped.includes(name)) return "skipped";
+    return index > wave ? "waiting" : index === wave && !outcome ? atWork : "done";
+  };
   const mayKnow = halt && (access.readsEverything || access.canReadRelease(halt.service));
   return {
     revision,
@@ -53,12 +71,12 @@ export function viewOfRollout(state: HubState, rollout: Rollout | EndedRollout, 
     state: outcome ?? rollout.state,
     wave: waves[wave]?.name ?? "",
     waves: waves.map(({ name, clusters, soakMs }, index): WaveView => {
-      const isOpen = index === wave && outcome !== "done";
+      const isSoaking = stateOf(name, index) === "soaking" && confirmedAt !== undefined;
       return {
         name,
-        state: skipped.includes(name) ? "skipped" : isOpen ? atWork : index <= wave ? "done" : "waiting",
+        state: stateOf(name, index),
         clusters: clusters.filter((cluster) => access.knowsCluster(cluster)),
-        soakUntil: isOpen && confirmedAt !== undefined ? isoTime(wallTimeOf(state, confirmedAt + soakMs)) : undefined,
+        soakUntil: isSoaking ? isoTime(wallTimeOf(state, confirmedAt + soakMs)) : undefined,
       };
     }),
     halt: mayKnow ? halt : undefined,
@@ -93,6 +111,18 @@ export function viewOfReversal(state: HubState, rollout: Rollout, access: Access
     hidden: all.length - shown.length,
     overwritten: ascending(revisions.filter((each) => !rollout.carries.includes(each))),
   };
+}
+
+export function takenBackOf(state: HubState, commit: number, access: Access): TakenBack | undefined {
+  const aborts = endedRollouts(state).filter(({ reverted }) => reverted.includes(commit));
+  const last = aborts.at(-1);
+  if (!last) return undefined;
+  const fates = aborts
+    .flatMap(({ fates }) => fates)
+    .filter((each) => each.revision === commit && access.canRead(each.key));
+  const undone = new Set(fates.filter(({ isUndone }) => isUndone).map(({ key }) => key));
+  const kept = sortedUnique(fates.map(({ key }) => key).filter((key) => !undone.has(key)));
+  return { rollout: last.revision, revision: last.changedIn, undone: sortedUnique(undone), kept };
 }
 
 /** The rollout that still holds a change of these revisions, or that took it back. A halt says most, so it comes first. */

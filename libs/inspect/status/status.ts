@@ -6,7 +6,14 @@ import { reviewFindings, type Access, type HubStore } from "#hub";
 import { awaitedEdge, troubleFindings } from "../analysis/edges.ts";
 import { setAsideFindings } from "../findings/set-aside.ts";
 import { progressOf, type ClusterProgress, type Progress } from "./progress.ts";
-import { currentView, rolloutHolding, viewOfRollout, type RolloutView } from "./rollout-view.ts";
+import {
+  currentView,
+  rolloutHolding,
+  takenBackOf,
+  viewOfRollout,
+  type RolloutView,
+  type TakenBack,
+} from "./rollout-view.ts";
 
 export interface ClusterStatus extends ClusterProgress {
   /** False: an edge has joined under this name, but there is no such Cluster. */
@@ -36,6 +43,8 @@ export interface ChangeProgress extends Progress {
   readonly done: boolean;
   /** The rollout that holds the change, or that took it back. */
   readonly rollout?: RolloutView | undefined;
+  /** Where an abort has undone some of the change, or all. */
+  readonly takenBack?: TakenBack | undefined;
 }
 
 /** The hub's state as one reader may see it. `present` has the connected sessions, where Redis has answered. */
@@ -99,15 +108,16 @@ export function changeProgressOf(
   const from = input.since ?? input.revision;
   const holder = rolloutHolding(state, from, input.revision);
   const rollout = holder && viewOfRollout(state, holder, access);
+  const takenBack = takenBackOf(state, input.revision, access);
   if (releases.plannedRevision < Math.max(input.revision, input.plannedAt ? 0 : lastRolloutStep(state)))
-    return { done: false, clusters: [], holds: [], heldUpBy: [], rollout };
+    return { done: false, clusters: [], holds: [], heldUpBy: [], rollout, takenBack };
   const plannedAt = input.plannedAt ?? releases.plannedRevision;
   const progress = progressOf(store, present, {
     revisions: { from, to: plannedAt },
     isVisible: filterOf(access),
   });
   // Each wave is planned at a revision of its own, so there is no last one yet.
-  if (rollout) return { done: false, ...progress, rollout };
+  if (rollout) return { done: false, ...progress, rollout, takenBack };
   return { plannedAt, done: progress.clusters.every(({ state }) => state === "in-sync"), ...progress };
 }
 

@@ -43,6 +43,8 @@ export interface EndedRollout extends Rollout {
   readonly isAborted: boolean;
   /** The revisions whose changes were taken back. */
   readonly reverted: readonly number[];
+  /** What became of each resource that those changed. */
+  readonly fates: readonly { readonly revision: number; readonly key: ResourceKey; readonly isUndone: boolean }[];
 }
 
 /** What a resource or a host's address was, before a revision that not every cluster has yet. */
@@ -249,14 +251,19 @@ function end(rollouts: Rollouts, rollout: Rollout, isAborted: boolean, editor: M
     isAborted && revision >= (own.get(key)?.revision ?? Infinity);
   const undone = [...rollouts.replaced.values()].filter((each) => isUndone(each) && each.revision < rollout.changedIn);
   const left = [...rollouts.replaced.values()].filter((each) => !carried.has(each.revision) && !isUndone(each));
+  const reverted = ascending(undone.map(({ revision }) => revision));
+  const policies = [...rollouts.policies.values()];
+  const restored = new Set(policies.filter(({ revision }) => revision === rollout.changedIn).map(({ key }) => key));
+  const fates = [...rollouts.replaced.values(), ...policies]
+    .filter(({ vip, revision }) => !vip && reverted.includes(revision))
+    .map((each) => ({ revision: each.revision, key: each.key, isUndone: isUndone(each) || restored.has(each.key) }));
   // An address goes with the resources of its commit.
   const staged = new Set(left.filter(({ vip }) => !vip).map(({ revision }) => revision));
   forget(rollouts, (each) => !staged.has(each.revision) || isUndone(each), editor);
 
   const [oldest] = endedRollouts({ rollouts });
   if (oldest && rollouts.ended.size >= MOST_ENDED) editor.set(rollouts.ended, oldest.revision, undefined);
-  const reverted = ascending(undone.map(({ revision }) => revision));
-  editor.set(rollouts.ended, rollout.revision, { ...rollout, isAborted, reverted });
+  editor.set(rollouts.ended, rollout.revision, { ...rollout, isAborted, reverted, fates });
 }
 
 /** A policy is remembered for as long as any commit before it is, or its own. */

@@ -2,7 +2,9 @@ import { lazy, Suspense, useEffect, useMemo, useRef, type ComponentType, type Re
 import type { ConsolePage } from "../pages.ts";
 import { hrefOf, PageLink, useAddress } from "./address.tsx";
 import { ProgressView } from "./change/progress-view.tsx";
+import { hrefOfDraft, useDrafts } from "./change/drafts.ts";
 import { FindingsView } from "./findings/findings-view.tsx";
+import { useKeptFocus } from "./focus.ts";
 import { hasSession, HubError, signOut } from "./hub/client.ts";
 import { PresentContext, usePresent, useRead, type ReadState } from "./hub/reads.ts";
 import type { CallerJson, FleetJson } from "./hub/wire.ts";
@@ -24,11 +26,12 @@ const VIEWS: Readonly<Record<ConsolePage, { readonly title: string; readonly Vie
   history: { title: "History", View: lazy(() => import("./history/history-view.tsx")) },
   findings: { title: "Findings", View: FindingsView },
   resource: { title: "Resource", View: lazy(() => import("./findings/resource-view.tsx")) },
+  "apply-sets": { title: "Apply sets", View: lazy(() => import("./findings/apply-sets-view.tsx")) },
 };
 
 const TABS = ["", "route", "services", "change", "history", "findings"] as const;
 /** These can show the past, and pass its revision on to each other. */
-const TIMED: readonly string[] = ["", "route", "services", "history", "resource"];
+const TIMED: readonly string[] = ["", "route", "services", "history", "resource", "apply-sets"];
 
 export function App({ linkError }: { readonly linkError: Error | undefined }): ReactNode {
   const enabled = hasSession();
@@ -39,12 +42,18 @@ export function App({ linkError }: { readonly linkError: Error | undefined }): R
     { enabled, everyMs: POLL_MS, mostRestMs: 5 * POLL_MS, patienceMs: 20_000 },
   );
   const present = useMemo(
-    () => caller.value && live.value && { caller: caller.value, fleet: live.value },
+    () =>
+      caller.value &&
+      live.value && {
+        caller: caller.value,
+        fleet: live.value,
+        edges: live.value.clusters.map(({ edge, state }) => `${edge} ${state}`).join(),
+      },
     [caller.value, live.value],
   );
   const error = live.error ?? caller.error;
   if (!enabled || (error instanceof HubError && error.code === "unauthenticated"))
-    return <SignIn reason={linkError ?? error ?? undefined} />;
+    return <SignIn reason={linkError ?? whySignedOut(error)} />;
   if (!present)
     return (
       <main className="alone">
@@ -58,15 +67,19 @@ export function App({ linkError }: { readonly linkError: Error | undefined }): R
   );
 }
 
+/** The token was good when the session began, so the hub's "does not accept this token" would hide what has happened. */
+function whySignedOut(error: Error | null): Error | undefined {
+  if (!error?.message.includes("does not accept this token")) return error ?? undefined;
+  const message = "The token that you signed in with has been revoked or replaced.";
+  return new HubError({ code: "unauthenticated", message, fix: (error as HubError).fix });
+}
+
 function Shell({ live }: { readonly live: ReadState<FleetJson> }): ReactNode {
   const { page } = useAddress();
   const { title, View } = VIEWS[page as ConsolePage] ?? VIEWS[""];
   const main = useRef<HTMLElement>(null);
-  useEffect(() => {
-    // The link that led here may be gone, and the keyboard with it.
-    if (document.title !== "Hopwise" && document.activeElement === document.body) main.current?.focus();
-    document.title = `${title} · Hopwise`;
-  }, [title]);
+  useKeptFocus(main);
+  useEffect(() => void (document.title = `${title} · Hopwise`), [title]);
   return (
     <div className="shell">
       <header>
@@ -91,11 +104,14 @@ function Bar({ isConnected }: { readonly isConnected: boolean }): ReactNode {
   const { caller, fleet } = usePresent();
   const { page, params } = useAddress();
   const mayWrite = caller.rights.writableKinds.length > 0;
+  const [draft] = useDrafts();
   const carried = (tab: ConsolePage): string =>
-    hrefOf(tab, {
-      at: TIMED.includes(tab) ? params.at : undefined,
-      ...((tab === "route" || tab === "history") && { from: params.from, host: params.host }),
-    });
+    tab === "change"
+      ? hrefOfDraft(draft)
+      : hrefOf(tab, {
+          at: TIMED.includes(tab) ? params.at : undefined,
+          ...((tab === "route" || tab === "history") && { from: params.from, host: params.host }),
+        });
   return (
     <div className="bar">
       <span className="brand">
@@ -103,7 +119,12 @@ function Bar({ isConnected }: { readonly isConnected: boolean }): ReactNode {
       </span>
       <nav aria-label="Views">
         {TABS.filter((tab) => mayWrite || tab !== "change").map((tab) => (
-          <PageLink key={tab} to={carried(tab)} aria-current={tab === page ? "page" : undefined}>
+          <PageLink
+            key={tab}
+            to={carried(tab)}
+            {...(tab === "change" && draft && { className: "has-draft", title: "You have a draft" })}
+            aria-current={tab === page ? "page" : undefined}
+          >
             {VIEWS[tab].title}
           </PageLink>
         ))}

@@ -15,7 +15,7 @@ import type { JsonObject, Message } from "@bufbuild/protobuf";
  * Describes the file hopwise/v1/console.proto.
  */
 export const file_hopwise_v1_console: GenFile = /*@__PURE__*/
-  fileDesc("Chhob3B3aXNlL3YxL2NvbnNvbGUucHJvdG8SCmhvcHdpc2UudjEiGwoNR2V0TWFwUmVxdWVzdBIKCgJhdBgBIAEoCSKoAQoOR2V0TWFwUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQSEAoIbmV0d29ya3MYAiADKAkSIgoFbGlua3MYAyADKAsyEy5ob3B3aXNlLnYxLk1hcExpbmsSKAoIY2x1c3RlcnMYBCADKAsyFi5ob3B3aXNlLnYxLk1hcENsdXN0ZXISJAoHcm9sbG91dBgFIAEoCzITLmhvcHdpc2UudjEuUm9sbG91dCIxCgdNYXBMaW5rEgwKBGZyb20YASABKAkSCgoCdG8YAiABKAkSDAoEY29zdBgDIAEoDSJ9CgpNYXBDbHVzdGVyEgwKBG5hbWUYASABKAkSDwoHbmV0d29yaxgCIAEoCRIPCgd0cmFuc2l0GAMgASgIEg8KB2V4cGlyZWQYBCABKAgSDAoEZWRnZRgFIAEoCRINCgVzdGF0ZRgGIAEoCRIRCglkZWFkX2hvcHMYByADKAkiigEKEkxpc3RDYXRhbG9nUmVxdWVzdBIOCgZzZWFyY2gYASABKAkSEwoGc2hhcmVkGAIgASgISACIAQESCgoCYXQYAyABKAkSFgoJcGFnZV9zaXplGAQgASgNSAGIAQESEgoKcGFnZV90b2tlbhgFIAEoCUIJCgdfc2hhcmVkQgwKCl9wYWdlX3NpemUieAoTTGlzdENhdGFsb2dSZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBBInCgVpdGVtcxgCIAMoCzIYLmhvcHdpc2UudjEuQ2F0YWxvZ0VudHJ5EhcKD25leHRfcGFnZV90b2tlbhgDIAEoCRINCgV0b3RhbBgEIAEoDSI1ChZHZXRDYXRhbG9nRW50cnlSZXF1ZXN0Eg8KB3NlcnZpY2UYASABKAkSCgoCYXQYAiABKAki/AEKDENhdGFsb2dFbnRyeRIPCgdzZXJ2aWNlGAEgASgJEg4KBnNoYXJlZBgCIAEoCBIQCghkZWNsYXJlZBgDIAEoCBINCgVob3N0cxgEIAMoCRINCgVwb3J0cxgFIAMoDRIuCglwcm92aWRlcnMYBiADKAsyGy5ob3B3aXNlLnYxLkNhdGFsb2dQcm92aWRlchIUCgxjYWxsZXJfY291bnQYByABKA0SFAoMcm91dGVkX2NvdW50GAggASgNEhMKC3Vuc2hhcmVhYmxlGAkgASgJEioKB2NhbGxlcnMYCiADKAsyGS5ob3B3aXNlLnYxLkNhdGFsb2dDYWxsZXIiYgoPQ2F0YWxvZ1Byb3ZpZGVyEg8KB2NsdXN0ZXIYASABKAkSDAoEcG9kcxgCIAEoCRIQCghwcmlvcml0eRgDIAEoDRITCgZ3ZWlnaHQYBCABKA1IAIgBAUIJCgdfd2VpZ2h0Ii4KDUNhdGFsb2dDYWxsZXISDwoHY2x1c3RlchgBIAEoCRIMCgRwYXRoGAIgASgJIiMKE1ZhbGlkYXRlVGV4dFJlcXVlc3QSDAoEdGV4dBgBIAEoCSKpAQoUVmFsaWRhdGVUZXh0UmVzcG9uc2USKgoJcmVzb3VyY2VzGAEgAygLMhcuZ29vZ2xlLnByb3RvYnVmLlN0cnVjdBIpCghwcm9ibGVtcxgCIAMoCzIXLmhvcHdpc2UudjEuTGluZVByb2JsZW0SKQoIZmluZGluZ3MYAyADKAsyFy5ob3B3aXNlLnYxLkxpbmVGaW5kaW5nEg8KB25vdGljZXMYBCADKAkiWAoLTGluZVByb2JsZW0SDAoEbGluZRgBIAEoDRIOCgZvYmplY3QYAiABKAkSDQoFZmllbGQYAyABKAkSDwoHbWVzc2FnZRgEIAEoCRILCgNmaXgYBSABKAkiQQoLTGluZUZpbmRpbmcSDAoEbGluZRgBIAEoDRIkCgdmaW5kaW5nGAIgASgLMhMuaG9wd2lzZS52MS5GaW5kaW5nIiYKF0NyZWF0ZVNpZ25JbkxpbmtSZXF1ZXN0EgsKA3R0bBgBIAEoCSIrCgpTaWduSW5MaW5rEgwKBHBhdGgYASABKAkSDwoHZXhwaXJlcxgCIAEoCTKWAwoOQ29uc29sZVNlcnZpY2USPwoGR2V0TWFwEhkuaG9wd2lzZS52MS5HZXRNYXBSZXF1ZXN0GhouaG9wd2lzZS52MS5HZXRNYXBSZXNwb25zZRJOCgtMaXN0Q2F0YWxvZxIeLmhvcHdpc2UudjEuTGlzdENhdGFsb2dSZXF1ZXN0Gh8uaG9wd2lzZS52MS5MaXN0Q2F0YWxvZ1Jlc3BvbnNlEk8KD0dldENhdGFsb2dFbnRyeRIiLmhvcHdpc2UudjEuR2V0Q2F0YWxvZ0VudHJ5UmVxdWVzdBoYLmhvcHdpc2UudjEuQ2F0YWxvZ0VudHJ5ElEKDFZhbGlkYXRlVGV4dBIfLmhvcHdpc2UudjEuVmFsaWRhdGVUZXh0UmVxdWVzdBogLmhvcHdpc2UudjEuVmFsaWRhdGVUZXh0UmVzcG9uc2USTwoQQ3JlYXRlU2lnbkluTGluaxIjLmhvcHdpc2UudjEuQ3JlYXRlU2lnbkluTGlua1JlcXVlc3QaFi5ob3B3aXNlLnYxLlNpZ25JbkxpbmtiBnByb3RvMw", [file_google_protobuf_struct, file_hopwise_v1_api, file_hopwise_v1_rollout]);
+  fileDesc("Chhob3B3aXNlL3YxL2NvbnNvbGUucHJvdG8SCmhvcHdpc2UudjEiGwoNR2V0TWFwUmVxdWVzdBIKCgJhdBgBIAEoCSKoAQoOR2V0TWFwUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQSEAoIbmV0d29ya3MYAiADKAkSIgoFbGlua3MYAyADKAsyEy5ob3B3aXNlLnYxLk1hcExpbmsSKAoIY2x1c3RlcnMYBCADKAsyFi5ob3B3aXNlLnYxLk1hcENsdXN0ZXISJAoHcm9sbG91dBgFIAEoCzITLmhvcHdpc2UudjEuUm9sbG91dCIxCgdNYXBMaW5rEgwKBGZyb20YASABKAkSCgoCdG8YAiABKAkSDAoEY29zdBgDIAEoDSLJAQoKTWFwQ2x1c3RlchIMCgRuYW1lGAEgASgJEg8KB25ldHdvcmsYAiABKAkSDwoHdHJhbnNpdBgDIAEoCBIPCgdleHBpcmVkGAQgASgIEgwKBGVkZ2UYBSABKAkSDQoFc3RhdGUYBiABKAkSEQoJZGVhZF9ob3BzGAcgAygJEg4KBmhpZGRlbhgIIAEoCBITCgtjbHVzdGVyX3NldBgJIAEoCRIlCgZjb3Jkb24YCiABKAsyFS5ob3B3aXNlLnYxLk1hcENvcmRvbiIoCglNYXBDb3Jkb24SDQoFc3RhZ2UYASABKAkSDAoEb25seRgCIAEoCSKYAQoSTGlzdENhdGFsb2dSZXF1ZXN0Eg4KBnNlYXJjaBgBIAEoCRITCgZzaGFyZWQYAiABKAhIAIgBARIKCgJhdBgDIAEoCRIWCglwYWdlX3NpemUYBCABKA1IAYgBARISCgpwYWdlX3Rva2VuGAUgASgJEgwKBGZyb20YBiABKAlCCQoHX3NoYXJlZEIMCgpfcGFnZV9zaXplIngKE0xpc3RDYXRhbG9nUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQSJwoFaXRlbXMYAiADKAsyGC5ob3B3aXNlLnYxLkNhdGFsb2dFbnRyeRIXCg9uZXh0X3BhZ2VfdG9rZW4YAyABKAkSDQoFdG90YWwYBCABKA0iNQoWR2V0Q2F0YWxvZ0VudHJ5UmVxdWVzdBIPCgdzZXJ2aWNlGAEgASgJEgoKAmF0GAIgASgJItYCCgxDYXRhbG9nRW50cnkSDwoHc2VydmljZRgBIAEoCRIOCgZzaGFyZWQYAiABKAgSEAoIZGVjbGFyZWQYAyABKAgSDQoFaG9zdHMYBCADKAkSDQoFcG9ydHMYBSADKA0SLgoJcHJvdmlkZXJzGAYgAygLMhsuaG9wd2lzZS52MS5DYXRhbG9nUHJvdmlkZXISFAoMY2FsbGVyX2NvdW50GAcgASgNEhQKDHJvdXRlZF9jb3VudBgIIAEoDRITCgt1bnNoYXJlYWJsZRgJIAEoCRIqCgdjYWxsZXJzGAogAygLMhkuaG9wd2lzZS52MS5DYXRhbG9nQ2FsbGVyEioKB3NwcmVhZHMYCyADKAsyGS5ob3B3aXNlLnYxLkNhdGFsb2dTcHJlYWQSLAoIcmVsZWFzZXMYDCADKAsyGi5ob3B3aXNlLnYxLkNhdGFsb2dSZWxlYXNlIlwKDUNhdGFsb2dTcHJlYWQSDwoHZ2F0ZXdheRgBIAEoCRIQCghob3N0bmFtZRgCIAEoCRIoCgZzaGFyZXMYAyADKAsyGC5ob3B3aXNlLnYxLkNhdGFsb2dTaGFyZSIvCgxDYXRhbG9nU2hhcmUSEAoIY2x1c3RlcnMYASADKAkSDQoFc2hhcmUYAiABKAEiTgoOQ2F0YWxvZ1JlbGVhc2USDAoEbmFtZRgBIAEoCRINCgVzdGFnZRgCIAEoCRIPCgd0ZW5hbnRzGAMgAygJEg4KBmxhYmVscxgEIAMoCSIiChRMaXN0QXBwbHlTZXRzUmVxdWVzdBIKCgJhdBgBIAEoCSJOChVMaXN0QXBwbHlTZXRzUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQSIwoFaXRlbXMYAiADKAsyFC5ob3B3aXNlLnYxLkFwcGx5U2V0IikKCEFwcGx5U2V0EgwKBG5hbWUYASABKAkSDwoHbWVtYmVycxgCIAMoCSJyCg9DYXRhbG9nUHJvdmlkZXISDwoHY2x1c3RlchgBIAEoCRIMCgRwb2RzGAIgASgJEhAKCHByaW9yaXR5GAMgASgNEhMKBndlaWdodBgEIAEoDUgAiAEBEg4KBmNvcmRvbhgFIAEoCUIJCgdfd2VpZ2h0Ii4KDUNhdGFsb2dDYWxsZXISDwoHY2x1c3RlchgBIAEoCRIMCgRwYXRoGAIgASgJIiMKE1ZhbGlkYXRlVGV4dFJlcXVlc3QSDAoEdGV4dBgBIAEoCSK6AQoUVmFsaWRhdGVUZXh0UmVzcG9uc2USKgoJcmVzb3VyY2VzGAEgAygLMhcuZ29vZ2xlLnByb3RvYnVmLlN0cnVjdBIpCghwcm9ibGVtcxgCIAMoCzIXLmhvcHdpc2UudjEuTGluZVByb2JsZW0SKQoIZmluZGluZ3MYAyADKAsyFy5ob3B3aXNlLnYxLkxpbmVGaW5kaW5nEg8KB25vdGljZXMYBCADKAkSDwoHb2JqZWN0cxgFIAMoCSJYCgtMaW5lUHJvYmxlbRIMCgRsaW5lGAEgASgNEg4KBm9iamVjdBgCIAEoCRINCgVmaWVsZBgDIAEoCRIPCgdtZXNzYWdlGAQgASgJEgsKA2ZpeBgFIAEoCSJBCgtMaW5lRmluZGluZxIMCgRsaW5lGAEgASgNEiQKB2ZpbmRpbmcYAiABKAsyEy5ob3B3aXNlLnYxLkZpbmRpbmciJgoXQ3JlYXRlU2lnbkluTGlua1JlcXVlc3QSCwoDdHRsGAEgASgJIisKClNpZ25JbkxpbmsSDAoEcGF0aBgBIAEoCRIPCgdleHBpcmVzGAIgASgJMuwDCg5Db25zb2xlU2VydmljZRI/CgZHZXRNYXASGS5ob3B3aXNlLnYxLkdldE1hcFJlcXVlc3QaGi5ob3B3aXNlLnYxLkdldE1hcFJlc3BvbnNlEk4KC0xpc3RDYXRhbG9nEh4uaG9wd2lzZS52MS5MaXN0Q2F0YWxvZ1JlcXVlc3QaHy5ob3B3aXNlLnYxLkxpc3RDYXRhbG9nUmVzcG9uc2USTwoPR2V0Q2F0YWxvZ0VudHJ5EiIuaG9wd2lzZS52MS5HZXRDYXRhbG9nRW50cnlSZXF1ZXN0GhguaG9wd2lzZS52MS5DYXRhbG9nRW50cnkSVAoNTGlzdEFwcGx5U2V0cxIgLmhvcHdpc2UudjEuTGlzdEFwcGx5U2V0c1JlcXVlc3QaIS5ob3B3aXNlLnYxLkxpc3RBcHBseVNldHNSZXNwb25zZRJRCgxWYWxpZGF0ZVRleHQSHy5ob3B3aXNlLnYxLlZhbGlkYXRlVGV4dFJlcXVlc3QaIC5ob3B3aXNlLnYxLlZhbGlkYXRlVGV4dFJlc3BvbnNlEk8KEENyZWF0ZVNpZ25JbkxpbmsSIy5ob3B3aXNlLnYxLkNyZWF0ZVNpZ25JbkxpbmtSZXF1ZXN0GhYuaG9wd2lzZS52MS5TaWduSW5MaW5rYgZwcm90bzM", [file_google_protobuf_struct, file_hopwise_v1_api, file_hopwise_v1_rollout]);
 
 /**
  * @generated from message hopwise.v1.GetMapRequest
@@ -146,6 +146,25 @@ export type MapCluster = Message<"hopwise.v1.MapCluster"> & {
    * @generated from field: repeated string dead_hops = 7;
    */
   deadHops: string[];
+
+  /**
+   * The caller may know its name, and not its definition.
+   *
+   * @generated from field: bool hidden = 8;
+   */
+  hidden: boolean;
+
+  /**
+   * These two are as in its spec.
+   *
+   * @generated from field: string cluster_set = 9;
+   */
+  clusterSet: string;
+
+  /**
+   * @generated from field: hopwise.v1.MapCordon cordon = 10;
+   */
+  cordon?: MapCordon | undefined;
 };
 
 /**
@@ -154,6 +173,32 @@ export type MapCluster = Message<"hopwise.v1.MapCluster"> & {
  */
 export const MapClusterSchema: GenMessage<MapCluster> = /*@__PURE__*/
   messageDesc(file_hopwise_v1_console, 3);
+
+/**
+ * @generated from message hopwise.v1.MapCordon
+ */
+export type MapCordon = Message<"hopwise.v1.MapCordon"> & {
+  /**
+   * CORDONED, DRAINING or DRAINED
+   *
+   * @generated from field: string stage = 1;
+   */
+  stage: string;
+
+  /**
+   * PROVIDER or TRANSIT. Empty: both.
+   *
+   * @generated from field: string only = 2;
+   */
+  only: string;
+};
+
+/**
+ * Describes the message hopwise.v1.MapCordon.
+ * Use `create(MapCordonSchema)` to create a new message.
+ */
+export const MapCordonSchema: GenMessage<MapCordon> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_console, 4);
 
 /**
  * @generated from message hopwise.v1.ListCatalogRequest
@@ -185,6 +230,13 @@ export type ListCatalogRequest = Message<"hopwise.v1.ListCatalogRequest"> & {
    * @generated from field: string page_token = 5;
    */
   pageToken: string;
+
+  /**
+   * Only those that this cluster may call.
+   *
+   * @generated from field: string from = 6;
+   */
+  from: string;
 };
 
 /**
@@ -192,7 +244,7 @@ export type ListCatalogRequest = Message<"hopwise.v1.ListCatalogRequest"> & {
  * Use `create(ListCatalogRequestSchema)` to create a new message.
  */
 export const ListCatalogRequestSchema: GenMessage<ListCatalogRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_console, 4);
+  messageDesc(file_hopwise_v1_console, 5);
 
 /**
  * @generated from message hopwise.v1.ListCatalogResponse
@@ -226,7 +278,7 @@ export type ListCatalogResponse = Message<"hopwise.v1.ListCatalogResponse"> & {
  * Use `create(ListCatalogResponseSchema)` to create a new message.
  */
 export const ListCatalogResponseSchema: GenMessage<ListCatalogResponse> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_console, 5);
+  messageDesc(file_hopwise_v1_console, 6);
 
 /**
  * @generated from message hopwise.v1.GetCatalogEntryRequest
@@ -250,7 +302,7 @@ export type GetCatalogEntryRequest = Message<"hopwise.v1.GetCatalogEntryRequest"
  * Use `create(GetCatalogEntryRequestSchema)` to create a new message.
  */
 export const GetCatalogEntryRequestSchema: GenMessage<GetCatalogEntryRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_console, 6);
+  messageDesc(file_hopwise_v1_console, 7);
 
 /**
  * @generated from message hopwise.v1.CatalogEntry
@@ -310,11 +362,21 @@ export type CatalogEntry = Message<"hopwise.v1.CatalogEntry"> & {
   unshareable: string;
 
   /**
-   * Not in a list.
+   * These three are not in a list.
    *
    * @generated from field: repeated hopwise.v1.CatalogCaller callers = 10;
    */
   callers: CatalogCaller[];
+
+  /**
+   * @generated from field: repeated hopwise.v1.CatalogSpread spreads = 11;
+   */
+  spreads: CatalogSpread[];
+
+  /**
+   * @generated from field: repeated hopwise.v1.CatalogRelease releases = 12;
+   */
+  releases: CatalogRelease[];
 };
 
 /**
@@ -322,7 +384,161 @@ export type CatalogEntry = Message<"hopwise.v1.CatalogEntry"> & {
  * Use `create(CatalogEntrySchema)` to create a new message.
  */
 export const CatalogEntrySchema: GenMessage<CatalogEntry> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_console, 7);
+  messageDesc(file_hopwise_v1_console, 8);
+
+/**
+ * How one rule of a tier-1 gateway divides the traffic from outside.
+ *
+ * @generated from message hopwise.v1.CatalogSpread
+ */
+export type CatalogSpread = Message<"hopwise.v1.CatalogSpread"> & {
+  /**
+   * @generated from field: string gateway = 1;
+   */
+  gateway: string;
+
+  /**
+   * The one that clients outside ask for.
+   *
+   * @generated from field: string hostname = 2;
+   */
+  hostname: string;
+
+  /**
+   * @generated from field: repeated hopwise.v1.CatalogShare shares = 3;
+   */
+  shares: CatalogShare[];
+};
+
+/**
+ * Describes the message hopwise.v1.CatalogSpread.
+ * Use `create(CatalogSpreadSchema)` to create a new message.
+ */
+export const CatalogSpreadSchema: GenMessage<CatalogSpread> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_console, 9);
+
+/**
+ * @generated from message hopwise.v1.CatalogShare
+ */
+export type CatalogShare = Message<"hopwise.v1.CatalogShare"> & {
+  /**
+   * Those that the rule chooses, and that have a gateway for the host.
+   *
+   * @generated from field: repeated string clusters = 1;
+   */
+  clusters: string[];
+
+  /**
+   * @generated from field: double share = 2;
+   */
+  share: number;
+};
+
+/**
+ * Describes the message hopwise.v1.CatalogShare.
+ * Use `create(CatalogShareSchema)` to create a new message.
+ */
+export const CatalogShareSchema: GenMessage<CatalogShare> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_console, 10);
+
+/**
+ * A ReleaseGroup that has the service.
+ *
+ * @generated from message hopwise.v1.CatalogRelease
+ */
+export type CatalogRelease = Message<"hopwise.v1.CatalogRelease"> & {
+  /**
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * @generated from field: string stage = 2;
+   */
+  stage: string;
+
+  /**
+   * @generated from field: repeated string tenants = 3;
+   */
+  tenants: string[];
+
+  /**
+   * Of the pods that it leads to, each as key=value.
+   *
+   * @generated from field: repeated string labels = 4;
+   */
+  labels: string[];
+};
+
+/**
+ * Describes the message hopwise.v1.CatalogRelease.
+ * Use `create(CatalogReleaseSchema)` to create a new message.
+ */
+export const CatalogReleaseSchema: GenMessage<CatalogRelease> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_console, 11);
+
+/**
+ * @generated from message hopwise.v1.ListApplySetsRequest
+ */
+export type ListApplySetsRequest = Message<"hopwise.v1.ListApplySetsRequest"> & {
+  /**
+   * @generated from field: string at = 1;
+   */
+  at: string;
+};
+
+/**
+ * Describes the message hopwise.v1.ListApplySetsRequest.
+ * Use `create(ListApplySetsRequestSchema)` to create a new message.
+ */
+export const ListApplySetsRequestSchema: GenMessage<ListApplySetsRequest> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_console, 12);
+
+/**
+ * @generated from message hopwise.v1.ListApplySetsResponse
+ */
+export type ListApplySetsResponse = Message<"hopwise.v1.ListApplySetsResponse"> & {
+  /**
+   * @generated from field: uint64 revision = 1;
+   */
+  revision: bigint;
+
+  /**
+   * @generated from field: repeated hopwise.v1.ApplySet items = 2;
+   */
+  items: ApplySet[];
+};
+
+/**
+ * Describes the message hopwise.v1.ListApplySetsResponse.
+ * Use `create(ListApplySetsResponseSchema)` to create a new message.
+ */
+export const ListApplySetsResponseSchema: GenMessage<ListApplySetsResponse> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_console, 13);
+
+/**
+ * @generated from message hopwise.v1.ApplySet
+ */
+export type ApplySet = Message<"hopwise.v1.ApplySet"> & {
+  /**
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * The keys of those that the caller may read.
+   *
+   * @generated from field: repeated string members = 2;
+   */
+  members: string[];
+};
+
+/**
+ * Describes the message hopwise.v1.ApplySet.
+ * Use `create(ApplySetSchema)` to create a new message.
+ */
+export const ApplySetSchema: GenMessage<ApplySet> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_console, 14);
 
 /**
  * @generated from message hopwise.v1.CatalogProvider
@@ -334,7 +550,7 @@ export type CatalogProvider = Message<"hopwise.v1.CatalogProvider"> & {
   cluster: string;
 
   /**
-   * ready, unready, or unknown where no edge has reported it
+   * ready, unready, unknown where no edge has reported it, or away where its edge has expired
    *
    * @generated from field: string pods = 2;
    */
@@ -349,6 +565,13 @@ export type CatalogProvider = Message<"hopwise.v1.CatalogProvider"> & {
    * @generated from field: optional uint32 weight = 4;
    */
   weight?: number | undefined;
+
+  /**
+   * The stage of a cordon that holds for it. That bears on the priority and the weight.
+   *
+   * @generated from field: string cordon = 5;
+   */
+  cordon: string;
 };
 
 /**
@@ -356,7 +579,7 @@ export type CatalogProvider = Message<"hopwise.v1.CatalogProvider"> & {
  * Use `create(CatalogProviderSchema)` to create a new message.
  */
 export const CatalogProviderSchema: GenMessage<CatalogProvider> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_console, 8);
+  messageDesc(file_hopwise_v1_console, 15);
 
 /**
  * @generated from message hopwise.v1.CatalogCaller
@@ -380,7 +603,7 @@ export type CatalogCaller = Message<"hopwise.v1.CatalogCaller"> & {
  * Use `create(CatalogCallerSchema)` to create a new message.
  */
 export const CatalogCallerSchema: GenMessage<CatalogCaller> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_console, 9);
+  messageDesc(file_hopwise_v1_console, 16);
 
 /**
  * @generated from message hopwise.v1.ValidateTextRequest
@@ -399,7 +622,7 @@ export type ValidateTextRequest = Message<"hopwise.v1.ValidateTextRequest"> & {
  * Use `create(ValidateTextRequestSchema)` to create a new message.
  */
 export const ValidateTextRequestSchema: GenMessage<ValidateTextRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_console, 10);
+  messageDesc(file_hopwise_v1_console, 17);
 
 /**
  * @generated from message hopwise.v1.ValidateTextResponse
@@ -426,6 +649,13 @@ export type ValidateTextResponse = Message<"hopwise.v1.ValidateTextResponse"> & 
    * @generated from field: repeated string notices = 4;
    */
   notices: string[];
+
+  /**
+   * The key of each resource.
+   *
+   * @generated from field: repeated string objects = 5;
+   */
+  objects: string[];
 };
 
 /**
@@ -433,7 +663,7 @@ export type ValidateTextResponse = Message<"hopwise.v1.ValidateTextResponse"> & 
  * Use `create(ValidateTextResponseSchema)` to create a new message.
  */
 export const ValidateTextResponseSchema: GenMessage<ValidateTextResponse> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_console, 11);
+  messageDesc(file_hopwise_v1_console, 18);
 
 /**
  * @generated from message hopwise.v1.LineProblem
@@ -470,7 +700,7 @@ export type LineProblem = Message<"hopwise.v1.LineProblem"> & {
  * Use `create(LineProblemSchema)` to create a new message.
  */
 export const LineProblemSchema: GenMessage<LineProblem> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_console, 12);
+  messageDesc(file_hopwise_v1_console, 19);
 
 /**
  * @generated from message hopwise.v1.LineFinding
@@ -492,7 +722,7 @@ export type LineFinding = Message<"hopwise.v1.LineFinding"> & {
  * Use `create(LineFindingSchema)` to create a new message.
  */
 export const LineFindingSchema: GenMessage<LineFinding> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_console, 13);
+  messageDesc(file_hopwise_v1_console, 20);
 
 /**
  * @generated from message hopwise.v1.CreateSignInLinkRequest
@@ -509,7 +739,7 @@ export type CreateSignInLinkRequest = Message<"hopwise.v1.CreateSignInLinkReques
  * Use `create(CreateSignInLinkRequestSchema)` to create a new message.
  */
 export const CreateSignInLinkRequestSchema: GenMessage<CreateSignInLinkRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_console, 14);
+  messageDesc(file_hopwise_v1_console, 21);
 
 /**
  * @generated from message hopwise.v1.SignInLink
@@ -533,7 +763,7 @@ export type SignInLink = Message<"hopwise.v1.SignInLink"> & {
  * Use `create(SignInLinkSchema)` to create a new message.
  */
 export const SignInLinkSchema: GenMessage<SignInLink> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_console, 15);
+  messageDesc(file_hopwise_v1_console, 22);
 
 /**
  * What a page needs, and any client may ask. Each method is a REST route too, and a message's JSON is that route's.
@@ -564,6 +794,14 @@ export const ConsoleService: GenService<{
     methodKind: "unary";
     input: typeof GetCatalogEntryRequestSchema;
     output: typeof CatalogEntrySchema;
+  },
+  /**
+   * @generated from rpc hopwise.v1.ConsoleService.ListApplySets
+   */
+  listApplySets: {
+    methodKind: "unary";
+    input: typeof ListApplySetsRequestSchema;
+    output: typeof ListApplySetsResponseSchema;
   },
   /**
    * @generated from rpc hopwise.v1.ConsoleService.ValidateText

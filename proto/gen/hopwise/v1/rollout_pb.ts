@@ -360,7 +360,7 @@ export type WaveStatus = Message<"hopwise.v1.WaveStatus"> & {
   name: string;
 
   /**
-   * done, skipped, releasing, soaking, halted or waiting
+   * done, skipped, releasing, soaking, paused, halted or waiting. After an abort: aborted, or cancelled where it had not opened.
    *
    * @generated from field: string state = 2;
    */

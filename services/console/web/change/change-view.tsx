@@ -1,11 +1,12 @@
 import { useQuery } from "@tanstack/react-query";
-import { useMemo, useRef, useState, type ReactNode } from "react";
+import { useEffect, useMemo, useRef, type ReactNode } from "react";
 import { toYaml } from "#base";
 import type { CatalogEntry } from "#inspect";
 import { hrefOf, PageLink, useAddress } from "../address.tsx";
-import { askHub, HubError, post, urlPathOf } from "../hub/client.ts";
-import { usePresent } from "../hub/reads.ts";
+import { isNotFound, isPassing, post, urlPathOf } from "../hub/client.ts";
+import { usePresent, useRead } from "../hub/reads.ts";
 import type { StoredResource, ValidationJson } from "../hub/wire.ts";
+import { ApplySetNote } from "../parts/apply-set.tsx";
 import { YamlEditor, type EditorHandle } from "../parts/editor.tsx";
 import { FindingRow } from "../parts/finding.tsx";
 import { useSettled } from "../parts/search.tsx";
@@ -13,16 +14,17 @@ import { Some } from "../parts/some.tsx";
 import { Empty, Failed, Loading } from "../parts/states.tsx";
 import { StatusIcon } from "../parts/status-icon.tsx";
 import { amount } from "../parts/words.ts";
-import { sharingOf, useDraft } from "./drafts.ts";
+import { Conflict } from "./conflict.tsx";
+import { Deletion } from "./deletion.tsx";
+import { hrefOfDraft, isAbout, useDraft, useDrafts, type Draft, type DraftSubject } from "./drafts.ts";
+import { MOST_BYTES, OpenFile } from "./open-file.tsx";
 import { PreviewPanel } from "./preview.tsx";
-
-const MOST_BYTES = 900_000;
+import { definitionOf, sharingOf } from "./starting-text.ts";
 
 export default function ChangeView(): ReactNode {
-  const { name, rights } = usePresent().caller;
-  const { edit, share } = useAddress().params;
-  // Read once, and not followed: the text must not change under the user's hands.
-  const start = useQuery({ queryKey: ["start", edit, share], queryFn: () => startingText(edit, share), gcTime: 0 });
+  const { rights } = usePresent().caller;
+  const { edit, share, delete: doomed } = useAddress().params;
+  if (doomed && rights.deletableKinds.length > 0) return <Deletion key={doomed} object={doomed} />;
   if (rights.writableKinds.length === 0)
     return (
       <Empty title="You may read, but not change">
@@ -30,80 +32,65 @@ export default function ChangeView(): ReactNode {
         others changed.
       </Empty>
     );
-  const draftName = JSON.stringify(["draft", name, edit, share]);
   return (
     <div className="page fills">
-      {start.error && <Failed error={start.error} retry={() => void start.refetch()} />}
-      {start.isPending && <Loading what="the resource" />}
-      {start.data !== undefined && (
-        <Workbench key={draftName} draftName={draftName} start={start.data} reload={() => void start.refetch()} />
-      )}
+      <Start key={`${edit} ${share}`} edit={edit} share={share} />
     </div>
   );
 }
 
-async function startingText(edit: string | undefined, share: string | undefined): Promise<string> {
-  if (share) return sharingOf((await askHub<CatalogEntry>("GET", `catalog/${urlPathOf(share)}`)).value);
-  if (!edit) return "";
-  // It keeps its etag, so that it cannot overwrite what a colleague has changed meanwhile.
-  const { status, ...resource } = (await askHub<StoredResource>("GET", `resources/${urlPathOf(edit)}`)).value;
-  return toYaml(resource);
+/** A draft opens whatever has become of its subject. With none, the text follows the hub. */
+function Start({ edit, share }: DraftSubject): ReactNode {
+  const [draft] = useDraft({ edit, share });
+  const resource = useRead<StoredResource>(`resources/${urlPathOf(edit ?? "")}`, {}, { enabled: !!edit });
+  const service = useRead<CatalogEntry>(`catalog/${urlPathOf(share ?? "")}`, {}, { enabled: !!share });
+  const stored = resource.value;
+  const start = stored ? toYaml(definitionOf(stored)) : service.value ? sharingOf(service.value) : "";
+  const { value, error, retry } = edit ? resource : service;
+  if ((edit ?? share) && !value && !draft)
+    return error ? <Failed error={error} retry={retry} /> : <Loading what="the resource" />;
+  return <Workbench subject={{ edit, share }} start={start} stored={stored} isDeleted={isNotFound(resource.error)} />;
 }
 
 interface Props {
-  readonly draftName: string;
+  readonly subject: DraftSubject;
   readonly start: string;
-  readonly reload: () => void;
+  /** The resource that is edited, as it is now. */
+  readonly stored: StoredResource | undefined;
+  readonly isDeleted: boolean;
 }
 
-function Workbench({ draftName, start, reload }: Props): ReactNode {
-  const [draft, keepDraft] = useDraft(draftName);
-  const [fileError, setFileError] = useState<Error>();
+function Workbench({ subject, start, stored, isDeleted }: Props): ReactNode {
+  const [draft, keepDraft] = useDraft(subject);
+  const { text, message, base } = draft ?? { text: start, message: "", base: stored };
+  const amend = (changes: Partial<Draft>): void => {
+    const next = { text, message, base, ...changes };
+    keepDraft(next.text === start && next.message === "" ? undefined : next);
+  };
   const editor = useRef<EditorHandle>(null);
-  const text = draft ?? start;
-  const settled = useSettled(text, 400);
-  const check = useQuery({
-    queryKey: ["validate", settled],
-    queryFn: ({ signal }) => post<ValidationJson>("validate", { text: settled }, { signal }),
-    enabled: settled.trim() !== "",
-    gcTime: 0,
-  });
-  const verdict = settled === text ? check.data : undefined;
+  const { verdict, error, retry } = useVerdict(text);
   const remarks = useMemo(() => remarksOf(verdict), [verdict]);
 
-  const open = async (file: File): Promise<void> => {
-    try {
-      if (file.size > MOST_BYTES) throw new Error("it is too large for the editor");
-      const opened = await textOf(file);
-      if (/[\0\uFFFD]/.test(opened))
-        throw Object.assign(new Error("it is not valid UTF-8 text"), { fix: "Save the file as UTF-8." });
-      keepDraft(opened.replace(/\r\n?/g, "\n"));
-      setFileError(undefined);
-    } catch (error) {
-      const { message, fix = "Use: hopwise apply -f" } = error as Error & { fix?: string };
-      setFileError(new HubError({ code: "invalid", message: `${file.name}: ${message}.`, fix }));
-    }
-  };
+  const { edit = "" } = subject;
+  const isRenamed = verdict !== undefined && verdict.objects.length > 0 && !verdict.objects.includes(edit);
+  // A text that is not yet checked must not make the conflict come and go.
+  const isOvertaken = stored ? stored.metadata.etag !== base?.metadata.etag : isDeleted;
+  const conflict = base && isOvertaken && !isRenamed && base;
+  // With its etag, it cannot overwrite a colleague's change that the page has yet to see.
+  const resources = verdict?.resources.map((each, index) =>
+    base && verdict.objects[index] === edit
+      ? { ...each, metadata: { ...each.metadata, etag: base.metadata.etag } }
+      : each,
+  );
   return (
     <>
       <div className="toolbar heading">
         <h1>Change</h1>
         <span className="muted grow">Nothing is written until you have seen the plan, and apply it.</span>
-        {draft !== undefined && <button onClick={() => (keepDraft(undefined), reload())}>Discard my edits</button>}
-        <label className="button">
-          Open a file
-          <input
-            type="file"
-            className="unseen"
-            accept=".yaml,.yml,.json"
-            onChange={({ target }) => {
-              if (target.files?.[0]) void open(target.files[0]);
-              target.value = "";
-            }}
-          />
-        </label>
+        {draft && <button onClick={() => keepDraft(undefined)}>Discard my edits</button>}
+        <OpenFile hasEdits={text !== start} onOpened={(text) => amend({ text })} />
       </div>
-      {fileError && <Failed error={fileError} />}
+      <OtherDrafts {...subject} />
       <div className="beside halves">
         <div className="file">
           <YamlEditor
@@ -112,14 +99,33 @@ function Workbench({ draftName, start, reload }: Props): ReactNode {
             hint="Type or paste resources, as YAML or JSON."
             text={text}
             remarks={remarks}
-            onChange={(next) => keepDraft(next === start ? undefined : next)}
+            onChange={(text) => amend({ text })}
           />
         </div>
         <section className="card panel stack" aria-label="Check and plan" tabIndex={0}>
+          {conflict && (
+            <Conflict
+              object={edit}
+              base={conflict}
+              stored={stored}
+              verdict={verdict}
+              onRebased={(merged = text) => amend({ text: merged, base: stored })}
+            />
+          )}
+          {stored && !isRenamed && <ApplySetNote resource={stored} then="undoes an edit that they lack" />}
+          {stored && isRenamed && (
+            <p className="note info">
+              <StatusIcon tone="info">
+                A new name makes a new resource. {edit} stays until you{" "}
+                <PageLink to={hrefOf("change", { delete: edit })}>delete it</PageLink>.
+              </StatusIcon>
+            </p>
+          )}
           {text.trim() === "" ? (
             <Empty title="Begin with some YAML">
-              Paste it, or open a file. To edit what is there, open its definition from the{" "}
-              <PageLink to={hrefOf("")}>map</PageLink> or a <PageLink to={hrefOf("services")}>service</PageLink>.
+              Paste it, or open a file. To edit or delete what is there, open its definition from the{" "}
+              <PageLink to={hrefOf("")}>map</PageLink>, a <PageLink to={hrefOf("services")}>service</PageLink> or an{" "}
+              <PageLink to={hrefOf("apply-sets")}>apply set</PageLink>.
             </Empty>
           ) : verdict ? (
             <>
@@ -138,28 +144,65 @@ function Workbench({ draftName, start, reload }: Props): ReactNode {
                   />
                 )}
               </Some>
-              {verdict.resources.length > 0 && (
+              {verdict.resources.length > 0 && !conflict && (
                 <PreviewPanel
-                  question={{ resources: verdict.resources }}
+                  question={{ resources }}
                   route="apply"
-                  body={{ resources: verdict.resources }}
+                  body={{ resources }}
                   verb="Apply"
+                  message={message}
+                  onMessage={(message) => amend({ message })}
                   onCommitted={() => keepDraft(undefined)}
                 />
               )}
             </>
-          ) : check.error && settled === text ? (
-            <Failed
-              error={check.error}
-              retry={() => void check.refetch()}
-              fix={text.length > MOST_BYTES ? "Use: hopwise apply -f" : undefined}
-            />
+          ) : error ? (
+            <Failed error={error} retry={retry} fix={text.length > MOST_BYTES ? "Use: hopwise apply -f" : undefined} />
           ) : (
             <Loading what="the check" />
           )}
         </section>
       </div>
     </>
+  );
+}
+
+/** What the hub says of the text, once that has stood still. It follows the fleet, as findings do elsewhere. */
+function useVerdict(text: string): { verdict?: ValidationJson | undefined; error?: Error | null; retry: () => void } {
+  const settled = useSettled(text, 400);
+  const { data, error, refetch, isFetched } = useQuery({
+    queryKey: ["validate", settled],
+    queryFn: ({ signal }) => post<ValidationJson>("validate", { text: settled }, { signal }),
+    enabled: settled.trim() !== "",
+    gcTime: 0,
+  });
+  const { revision } = usePresent().fleet;
+  const checkedAt = useRef(revision);
+  useEffect(() => {
+    if (!isFetched || checkedAt.current === revision) return;
+    checkedAt.current = revision;
+    void refetch({ cancelRefetch: false });
+  }, [revision, isFetched, refetch]);
+  const retry = (): void => void refetch();
+  return settled === text ? { verdict: !error || isPassing(error) ? data : undefined, error, retry } : { retry };
+}
+
+function OtherDrafts(subject: DraftSubject): ReactNode {
+  const all = useDrafts();
+  const others = all.filter((each) => !isAbout(each, subject));
+  // With a draft, the tab no longer leads to an empty page.
+  const mayBegin = all.length > 0 && ![subject, ...others].some((each) => isAbout(each, {}));
+  if (others.length === 0 && !mayBegin) return null;
+  return (
+    <div className="toolbar" role="group" aria-label="Drafts">
+      {others.length > 0 && <span className="muted">Your drafts</span>}
+      {others.map((each) => (
+        <PageLink key={hrefOfDraft(each)} className="chip" to={hrefOfDraft(each)}>
+          {each.edit ?? (each.share ? `Share ${each.share}` : "New resources")}
+        </PageLink>
+      ))}
+      {mayBegin && <PageLink to={hrefOfDraft()}>Begin another change</PageLink>}
+    </div>
   );
 }
 
@@ -197,14 +240,4 @@ function Outcome({ problems, resources, notices }: ValidationJson): ReactNode {
       </Some>
     </div>
   );
-}
-
-/** Unlike `file.text()`, this also reads UTF-16 after its byte-order mark. */
-function textOf(file: File): Promise<string> {
-  return new Promise((resolve, reject) => {
-    const reader = new FileReader();
-    reader.onload = () => resolve(reader.result as string);
-    reader.onerror = () => reject(new Error("it cannot be read"));
-    reader.readAsText(file, "utf-8");
-  });
 }

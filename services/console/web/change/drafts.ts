@@ -1,33 +1,66 @@
-import { useState } from "react";
-import { toYaml } from "#base";
-import type { CatalogEntry } from "#inspect";
+import { useMemo, useSyncExternalStore } from "react";
+import { hrefOf } from "../address.tsx";
+import { usePresent } from "../hub/reads.ts";
+import type { StoredResource } from "../hub/wire.ts";
 
-/** Text that outlives a reload, another view and a new sign-in, in this tab. `undefined` forgets it. */
-export function useDraft(name: string): [string | undefined, (text: string | undefined) => void] {
-  const [draft, setDraft] = useState(() => sessionStorage.getItem(name) ?? undefined);
-  const keep = (text: string | undefined): void => {
-    setDraft(text);
-    sessionStorage.removeItem(name);
-    try {
-      if (text !== undefined) sessionStorage.setItem(name, text);
-    } catch {
-      // It is too large to store, and stays in the editor.
-    }
-  };
-  return [draft, keep];
+const ITEM = "hopwise-drafts";
+
+/** The resource that is edited, or the Service that is to be shared. With neither, it began as an empty page. */
+export interface DraftSubject {
+  readonly edit?: string | undefined;
+  readonly share?: string | undefined;
 }
 
-/** The GlobalService that shares a discovered Service from the clusters that have it. */
-export function sharingOf({ service, providers }: CatalogEntry): string {
-  const [namespace, name] = service.split("/");
-  const resource = {
-    apiVersion: "hopwise.io/v1",
-    kind: "GlobalService",
-    metadata: { name, namespace },
-    spec: { providers: providers.map(({ cluster }) => cluster) },
+export interface Draft {
+  readonly text: string;
+  readonly message: string;
+  /** The stored resource that the text began as. */
+  readonly base?: StoredResource | undefined;
+}
+
+interface KeptDraft extends Draft, DraftSubject {
+  readonly user: string;
+}
+
+/** They outlive a reload, another view and a new sign-in, in this tab. The latest comes first. */
+let kept = JSON.parse(sessionStorage.getItem(ITEM) ?? "[]") as readonly KeptDraft[];
+const listeners = new Set<() => void>();
+
+function subscribe(listener: () => void): () => void {
+  listeners.add(listener);
+  return () => listeners.delete(listener);
+}
+
+function store(drafts: readonly KeptDraft[]): void {
+  kept = drafts;
+  for (const listener of listeners) listener();
+  try {
+    sessionStorage.setItem(ITEM, JSON.stringify(drafts));
+  } catch {
+    // The latest is too large to store, and lasts until a reload.
+    sessionStorage.setItem(ITEM, JSON.stringify(drafts.filter(({ text }) => text.length < 50_000).slice(0, 20)));
+  }
+}
+
+export function useDrafts(): readonly (Draft & DraftSubject)[] {
+  const [all, { name }] = [useSyncExternalStore(subscribe, () => kept), usePresent().caller];
+  return useMemo(() => all.filter(({ user }) => user === name), [all, name]);
+}
+
+export function isAbout(one: DraftSubject, other: DraftSubject): boolean {
+  return one.edit === other.edit && one.share === other.share;
+}
+
+/** `undefined` forgets it. */
+export function useDraft({ edit, share }: DraftSubject): [Draft | undefined, (draft: Draft | undefined) => void] {
+  const user = usePresent().caller.name;
+  const keep = (draft: Draft | undefined): void => {
+    const others = kept.filter((each) => each.user !== user || !isAbout(each, { edit, share }));
+    store(draft ? [{ ...draft, user, edit, share }, ...others] : others);
   };
-  return `# Its ports and its selector follow what the edges find.
-${toYaml(resource)}  # Every cluster may call it, unless you name some:
-  # consumers: [{ cluster: NAME }, { network: NAME }]
-`;
+  return [useDrafts().find((each) => isAbout(each, { edit, share })), keep];
+}
+
+export function hrefOfDraft({ edit, share }: DraftSubject = {}): string {
+  return hrefOf("change", { edit, share });
 }

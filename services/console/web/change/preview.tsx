@@ -7,16 +7,15 @@ import { Some } from "../parts/some.tsx";
 import { Failed, Loading } from "../parts/states.tsx";
 import { ReviewPanel, type ReviewProps } from "./review.tsx";
 
-interface Props extends Omit<ReviewProps, "plan" | "message" | "onMessage" | "onRefused"> {
+interface Props extends Omit<ReviewProps, "plan" | "onRefused"> {
   /** The body for `plan`. */
   readonly question: object;
 }
 
-/** An edit is planned when the user asks, since a plan of a large fleet keeps the hub busy. A rollback is at once. */
+/** An edit is planned when the user asks, since a plan of a large fleet keeps the hub busy. Anything else is at once. */
 export function PreviewPanel({ question, ...review }: Props): ReactNode {
-  const isRollback = review.route === "rollback";
-  const [attempt, setAttempt] = useState(isRollback ? 1 : 0);
-  const [message, setMessage] = useState("");
+  const isAtOnce = review.route !== "apply";
+  const [attempt, setAttempt] = useState(isAtOnce ? 1 : 0);
   // A plan that the hub has refused is taken off the page, so that no second click can commit what nobody has seen.
   const [refusal, setRefusal] = useState<Error>();
   const again = (): void => {
@@ -47,21 +46,12 @@ export function PreviewPanel({ question, ...review }: Props): ReactNode {
       {isFetching && <Loading what="the plan" />}
       {error && <Failed error={error} />}
       {refusal && <Failed error={refusal} fix="Preview again to see what it would do now." />}
-      {isRollback && !refusal && (
+      {isAtOnce && !refusal && (
         <Some items={data?.findings ?? []} first={3}>
           {(finding, index) => <FindingRow key={index} finding={finding} />}
         </Some>
       )}
-      {data && !refusal && (
-        <ReviewPanel
-          key={attempt}
-          plan={data}
-          message={message}
-          onMessage={setMessage}
-          onRefused={setRefusal}
-          {...review}
-        />
-      )}
+      {data && !refusal && <ReviewPanel key={attempt} plan={data} onRefused={setRefusal} {...review} />}
     </>
   );
 }

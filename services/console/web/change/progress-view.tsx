@@ -1,5 +1,5 @@
 import { useEffect, useState, type ReactNode } from "react";
-import { awaitedBy, listed } from "#base";
+import { awaitedBy } from "#base";
 import { hrefOf, PageLink, useAddress } from "../address.tsx";
 import { usePresent, useRead } from "../hub/reads.ts";
 import type { ProgressJson, RolloutStatusJson } from "../hub/wire.ts";
@@ -7,19 +7,23 @@ import { Refusals } from "../map/details.tsx";
 import { healthOf, HEALTHS, type Health } from "../map/health.ts";
 import { Some } from "../parts/some.tsx";
 import { Loaded } from "../parts/states.tsx";
-import { Said, StatusIcon } from "../parts/status-icon.tsx";
-import { amount, number } from "../parts/words.ts";
+import { Said } from "../parts/status-icon.tsx";
+import { amount } from "../parts/words.ts";
+import { Summary } from "./progress-summary.tsx";
 import { Waves } from "./waves.tsx";
 
 export function ProgressView(): ReactNode {
   const { params } = useAddress();
-  const [latest] = useState(usePresent().fleet.revision);
+  const head = usePresent().fleet.revision;
+  const [latest] = useState(head);
   const revision = params.revision ?? `${latest}`;
   return (
     <div className="page narrow">
       <div className="toolbar heading">
         <h1 className="grow">Progress of revision {revision}</h1>
-        <PageLink to={hrefOf("history", { at: revision })}>See it in the history</PageLink>
+        {Number(revision) <= head && (
+          <PageLink to={hrefOf("history", { at: revision })}>See it in the history</PageLink>
+        )}
       </div>
       <Delivery key={revision} revision={revision} since={params.since} />
     </div>
@@ -41,37 +45,18 @@ function Delivery({ revision, since }: { readonly revision: string; readonly sin
     <Loaded reading={reading} what="the progress">
       {(progress) => {
         const rollout = progress.rollout ?? (carrier ? previous : undefined);
+        // Of a change that is gone, only what has yet to leave a cluster is news.
+        const isGone = progress.takenBack?.kept.length === 0;
+        const clusters = progress.clusters.filter(({ state }) => !isGone || state !== "in-sync");
         return (
           <>
-            <Summary {...progress} />
+            <Summary {...progress} revision={Number(revision)} />
             {rollout && <Waves rollout={rollout} />}
-            {progress.clusters.length > 0 && <Clusters {...progress} />}
+            {clusters.length > 0 && <Clusters {...progress} clusters={clusters} />}
           </>
         );
       }}
     </Loaded>
-  );
-}
-
-function Summary({ done, clusters, heldUpBy, rollout }: ProgressJson): ReactNode {
-  const confirmed = clusters.filter(({ state }) => state === "in-sync").length;
-  const isStuck = clusters.some(({ state }) => state === "refused") || /halted|aborted/.test(rollout?.state ?? "");
-  const tone = done ? "good" : isStuck ? "bad" : "busy";
-  const count = `${number(confirmed)} of ${amount(clusters.length, "cluster")}`;
-  return (
-    <div role="status" className={`note ${tone}`}>
-      <StatusIcon tone={tone}>
-        <strong>
-          {done
-            ? `It has arrived: ${clusters.length > 0 ? `confirmed by ${count}` : "no cluster has anything to confirm"}.`
-            : rollout?.state === "aborted"
-              ? "It was taken back."
-              : `It is committed, and ${clusters.length > 0 ? `so far confirmed by ${count}` : "waits for its turn"}.`}
-        </strong>
-      </StatusIcon>
-      {heldUpBy.length > 0 && <p>Others wait for {listed(heldUpBy)}.</p>}
-      {!done && clusters.length > 0 && <progress aria-label="Confirmed" value={confirmed} max={clusters.length} />}
-    </div>
   );
 }
 

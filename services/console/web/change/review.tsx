@@ -14,7 +14,7 @@ import { RouteChanges } from "./route-changes.tsx";
 export interface ReviewProps {
   readonly plan: Plan;
   /** The route that makes the commit, and its body but for the message. */
-  readonly route: "apply" | "rollback";
+  readonly route: "apply" | "rollback" | "delete";
   readonly body: object;
   readonly verb: string;
   readonly message: string;

@@ -11,7 +11,9 @@ const TONES: Readonly<Record<string, Tone>> = {
   skipped: "warn",
   releasing: "busy",
   soaking: "busy",
+  paused: "warn",
   halted: "bad",
+  aborted: "bad",
 };
 
 export function Waves({ rollout }: { readonly rollout: RolloutJson }): ReactNode {

@@ -1,24 +1,17 @@
 import type { ReactNode } from "react";
 import { groupBy } from "#base";
-import type { Finding } from "#model";
 import { PageLink, useAddress } from "../address.tsx";
-import { useRead } from "../hub/reads.ts";
 import { FindingRow, SEVERITY_TONES } from "../parts/finding.tsx";
 import { Search } from "../parts/search.tsx";
 import { Some } from "../parts/some.tsx";
-import { Empty, Loaded } from "../parts/states.tsx";
+import { Empty, Loaded, Loading } from "../parts/states.tsx";
 import { StatusIcon } from "../parts/status-icon.tsx";
 import { amount, number } from "../parts/words.ts";
-
-interface Analysis {
-  readonly revision: number;
-  readonly findings: readonly Finding[];
-  readonly suppressed: number;
-}
+import { useAnalysis } from "./analysis.ts";
 
 export function FindingsView(): ReactNode {
   const { params, amended } = useAddress();
-  const reading = useRead<Analysis>("analyze", {}, { everyMs: 15_000 });
+  const reading = useAnalysis();
   const { findings = [], revision, suppressed = 0 } = reading.value ?? {};
   const word = params.search?.trim().toLowerCase() ?? "";
   const found = findings.filter(
@@ -62,6 +55,8 @@ export function FindingsView(): ReactNode {
             <Empty title="No finding fits">
               <PageLink to={amended({ search: "", severity: "" })}>Show them all</PageLink>
             </Empty>
+          ) : reading.isBehind ? (
+            <Loading what="the analysis" />
           ) : (
             <Empty title="Nothing to mend">
               The hub finds no mistake in what you may read. This page keeps looking.

@@ -1,20 +1,27 @@
 import type { ReactNode } from "react";
 import { toYaml } from "#base";
 import { hrefOf, PageLink, useAddress } from "../address.tsx";
-import { urlPathOf } from "../hub/client.ts";
+import { definitionOf } from "../change/starting-text.ts";
+import { isNotFound, urlPathOf } from "../hub/client.ts";
 import { usePresent, useRead } from "../hub/reads.ts";
 import type { StoredResource } from "../hub/wire.ts";
+import { ApplySetNote } from "../parts/apply-set.tsx";
 import { FindingRow } from "../parts/finding.tsx";
 import { Some } from "../parts/some.tsx";
 import { Empty, Loaded } from "../parts/states.tsx";
 import { YamlFile } from "../parts/yaml-file.tsx";
+import { useAnalysis } from "./analysis.ts";
 
 export default function ResourceView(): ReactNode {
   const { key = "", at } = useAddress().params;
   const [kind = "", ...names] = key.split("/");
   const name = names.join("/");
-  const mayEdit = usePresent().caller.rights.writableKinds.includes(kind) && !at;
+  const { writableKinds, deletableKinds } = usePresent().caller.rights;
   const reading = useRead<StoredResource>(`resources/${urlPathOf(key)}`, { at }, { enabled: name !== "" });
+  // The analysis has more than a resource's status, such as what its edge does, and what is about no resource.
+  const analysed = useAnalysis(!at && name !== "").value?.findings.filter(({ object }) => object === key);
+  const findings = analysed ?? reading.value?.status.findings ?? [];
+  const isPresent = !at && reading.value !== undefined;
   if (name === "")
     return <Empty title="This address names no resource">Open one from the map, a service or a finding.</Empty>;
   return (
@@ -27,30 +34,44 @@ export default function ResourceView(): ReactNode {
         {(kind === "GlobalService" || kind === "Service") && (
           <PageLink to={hrefOf("services", { service: name, at })}>Providers and callers</PageLink>
         )}
-        <PageLink to={hrefOf("history", { name })}>Its history</PageLink>
-        {mayEdit && reading.value && (
+        <PageLink to={hrefOf("history", { key })}>Its history</PageLink>
+        {isPresent && deletableKinds.includes(kind) && (
+          <PageLink className="button" to={hrefOf("change", { delete: key })}>
+            Delete…
+          </PageLink>
+        )}
+        {isPresent && writableKinds.includes(kind) && (
           <PageLink className="button primary" to={hrefOf("change", { edit: key })}>
             Edit
           </PageLink>
         )}
       </div>
-      <Loaded reading={reading} what="the resource">
-        {({ status, ...resource }) => (
-          <>
-            {status.findings.length > 0 && (
-              <div className="card">
-                <Some items={status.findings} first={3}>
-                  {(finding, index) => <FindingRow key={index} finding={finding} place="" />}
-                </Some>
-              </div>
-            )}
-            <YamlFile name={`${names.at(-1)}.yaml`} text={toYaml(resource)}>
-              last changed in{" "}
-              <PageLink to={hrefOf("history", { at: status.revision })}>revision {status.revision}</PageLink>
-            </YamlFile>
-          </>
-        )}
-      </Loaded>
+      {findings.length > 0 && (
+        <section className="card" aria-label="Findings">
+          <Some items={findings} first={3}>
+            {(finding, index) => <FindingRow key={index} finding={finding} place="" />}
+          </Some>
+        </section>
+      )}
+      {findings.length > 0 && isNotFound(reading.error) ? (
+        <p className="muted">The hub holds no definition of it.</p>
+      ) : (
+        <Loaded reading={reading} what="the resource">
+          {(stored) => {
+            const { status, ...resource } = stored;
+            return (
+              <>
+                <ApplySetNote resource={stored} />
+                {/* The etag of then would only have a copy refused. */}
+                <YamlFile name={`${names.at(-1)}.yaml`} text={toYaml(at ? definitionOf(stored) : resource)}>
+                  last changed in{" "}
+                  <PageLink to={hrefOf("history", { at: status.revision })}>revision {status.revision}</PageLink>
+                </YamlFile>
+              </>
+            );
+          }}
+        </Loaded>
+      )}
     </div>
   );
 }

@@ -14,8 +14,14 @@ const PAGE_SIZE = 50;
 /** The newest first. The list follows the slider where that leaves it. */
 export function Commits(): ReactNode {
   const { params, amended } = useAddress();
-  const { at, until } = params;
-  const filter = { author: useSettled(params.author?.trim(), 300), name: useSettled(params.name?.trim(), 300) };
+  const { at, until, key } = params;
+  const [kind, ...names] = key?.split("/") ?? [];
+  const filter = {
+    author: useSettled(params.author?.trim(), 300),
+    search: useSettled(params.name?.trim(), 300),
+    kind,
+    name: names.join("/"),
+  };
   const reading = useRead<Commit[]>("audit/log", { ...filter, until, limit: PAGE_SIZE }, { keepsOld: true });
   const commits = reading.value ?? [];
   const oldest = commits.length === PAGE_SIZE ? (commits[0]?.revision ?? 0) : 0;
@@ -29,14 +35,21 @@ export function Commits(): ReactNode {
     <section className="card panel wide stack" aria-label="Commits">
       <div className="toolbar even">
         <Search label="Author" param="author" clears={["until"]} />
-        <Search label="Resource name" param="name" clears={["until"]} />
+        <Search label="Resource name" param="name" clears={["until", "key"]} />
       </div>
+      {key && (
+        <p>
+          Only <code>{key}</code>. <PageLink to={amended({ key: undefined })}>Show all</PageLink>
+        </p>
+      )}
       <Loaded reading={reading} what="the commits">
         {() => (
           <>
             {until && <PageLink to={amended({ until: undefined, at: undefined })}>Newest commits</PageLink>}
             {commits.length === 0 && (
-              <Empty title="No commit fits">Give an author or a name in full. You see only what you may read.</Empty>
+              <Empty title="No commit fits">
+                Give an author in full, or any part of a kind and a name. You see only what you may read.
+              </Empty>
             )}
             <ol className="commits">
               {commits.toReversed().map((commit) => (

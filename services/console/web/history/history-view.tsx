@@ -17,6 +17,7 @@ export default function HistoryView(): ReactNode {
   const { params, amended } = useAddress();
   const { caller, fleet } = usePresent();
   const { at } = params;
+  const [message, setMessage] = useState("");
   const mayRollBack = caller.rights.rollBack && at !== undefined && Number(at) < fleet.revision;
   const isRollingBack = mayRollBack && params.rollback !== undefined;
   return (
@@ -25,6 +26,7 @@ export default function HistoryView(): ReactNode {
         <h1>History</h1>
         <Slider />
         <div className="toolbar steady">
+          {!at && <PageLink to={hrefOf("apply-sets")}>Apply sets</PageLink>}
           {mayRollBack && !isRollingBack && (
             <PageLink className="button" to={amended({ rollback: "preview" })}>
               Roll back to here…
@@ -45,7 +47,15 @@ export default function HistoryView(): ReactNode {
               The resources become what they were then, as a new commit. People, roles, tokens, edges and what they
               report stay.
             </p>
-            <PreviewPanel key={at} question={{ rollbackTo: at }} route="rollback" body={{ to: at }} verb="Roll back" />
+            <PreviewPanel
+              key={at}
+              question={{ rollbackTo: at }}
+              route="rollback"
+              body={{ to: at }}
+              verb="Roll back"
+              message={message}
+              onMessage={setMessage}
+            />
           </section>
         ) : (
           <Then at={at} />
@@ -70,7 +80,7 @@ function Slider(): ReactNode {
   const value = held ?? (params.at === undefined ? head : Number(params.at) || 0);
   return (
     <div className="toolbar grow slider">
-      <button aria-label="One revision earlier" onClick={() => setHeld(Math.max(1, value - 1))}>
+      <button aria-label="One revision earlier" onClick={() => setHeld(Math.max(1, Math.min(head, value - 1)))}>
         ‹
       </button>
       <input
@@ -85,7 +95,13 @@ function Slider(): ReactNode {
       <button aria-label="One revision later" onClick={() => setHeld(Math.min(head, value + 1))}>
         ›
       </button>
-      <strong>{value === head ? `Now, at revision ${head}` : `Revision ${value} of ${head}`}</strong>
+      <strong>
+        {value === head
+          ? `Now, at revision ${head}`
+          : value > head
+            ? `The latest revision is ${head}`
+            : `Revision ${value} of ${head}`}
+      </strong>
     </div>
   );
 }

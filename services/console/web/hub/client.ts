@@ -1,4 +1,5 @@
 import type { Problem } from "#base";
+import { adviceForBrowser } from "./advice.ts";
 
 const KEY_ITEM = "hopwise-session";
 const PATIENCE_MS = 120_000;
@@ -20,14 +21,18 @@ export class HubError extends Error {
   constructor({ code, message, fix, problems = [] }: ErrorJson) {
     super(message);
     this.code = code;
-    this.fix = fix;
-    this.problems = problems;
+    this.fix = fix && adviceForBrowser(fix);
+    this.problems = problems.map((each) => ({ ...each, fix: each.fix && adviceForBrowser(each.fix) }));
   }
 }
 
 /** It may mend by itself, so it is worth asking again. */
 export function isPassing(error: unknown): boolean {
   return error instanceof HubError && ["disconnected", "unavailable", "too-many"].includes(error.code);
+}
+
+export function isNotFound(error: unknown): boolean {
+  return error instanceof HubError && error.code === "not-found";
 }
 
 export interface HubAnswer<T> {

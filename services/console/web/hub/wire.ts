@@ -42,13 +42,14 @@ export interface FleetJson extends FleetMap {
 }
 
 export interface ValidationJson {
-  readonly resources: readonly object[];
+  readonly resources: readonly Pick<StoredResource, "metadata">[];
+  readonly objects: readonly string[];
   readonly problems: readonly Problem[];
   readonly findings: readonly { readonly line?: number; readonly finding: Finding }[];
   readonly notices: readonly string[];
 }
 
 export interface StoredResource {
-  readonly metadata: { readonly name: string; readonly [parent: string]: unknown };
-  readonly status: { readonly revision: number; readonly findings: readonly Finding[] };
+  readonly metadata: { readonly name: string; readonly etag?: string; readonly [parent: string]: unknown };
+  readonly status: { readonly revision: number; readonly findings: readonly Finding[]; readonly applySet?: string };
 }

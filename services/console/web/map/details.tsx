@@ -1,20 +1,23 @@
-import { useMutation } from "@tanstack/react-query";
 import type { ReactNode } from "react";
 import { awaitedBy } from "#base";
 import { hrefOf, PageLink, useAddress } from "../address.tsx";
-import { RouteChanges } from "../change/route-changes.tsx";
-import { post } from "../hub/client.ts";
-import { usePresent, useRead } from "../hub/reads.ts";
-import type { ClusterJson, FleetJson, Plan, StatusJson } from "../hub/wire.ts";
+import { useRead } from "../hub/reads.ts";
+import type { ClusterJson, FleetJson, StatusJson } from "../hub/wire.ts";
 import { Some } from "../parts/some.tsx";
-import { Empty, Failed, Loaded, Loading } from "../parts/states.tsx";
+import { Empty, Loaded } from "../parts/states.tsx";
 import { Said } from "../parts/status-icon.tsx";
 import { amount, localTime, naturally } from "../parts/words.ts";
 import { HIDDEN_NETWORK, nameOf, networkOf, NO_NETWORK } from "./drawing.ts";
 import { ClusterName, type MapSelection } from "./fleet-map.tsx";
 import { healthOf, HEALTHS } from "./health.ts";
+import { Loss } from "./loss.tsx";
+import { DEFAULT_SET, setOf } from "./search.ts";
 
-const LARGE_FLEET = 200;
+const CORDONS = {
+  CORDONED: "Calls use it only as a last resort",
+  DRAINING: "It gets no new calls, and keeps open connections",
+  DRAINED: "It gets no calls, and keeps no connections",
+};
 
 interface Props {
   readonly fleet: FleetJson;
@@ -131,7 +134,8 @@ function DeadHops({
 
 function OfCluster({ fleet, cluster, hrefFor }: Props & { readonly cluster: ClusterJson }): ReactNode {
   const { at } = useAddress().params;
-  const { name, network, transit } = cluster;
+  const { name, network, transit, hidden, cordon } = cluster;
+  const hasSets = fleet.clusters.some((each) => (setOf(each) ?? DEFAULT_SET) !== DEFAULT_SET);
   const health = healthOf(cluster);
   return (
     <>
@@ -141,6 +145,24 @@ function OfCluster({ fleet, cluster, hrefFor }: Props & { readonly cluster: Clus
           {transit ? "A transit cluster" : "A cluster"} on the network{" "}
           <PageLink to={hrefFor({ network })}>{network}</PageLink>
         </p>
+      )}
+      {!network && (
+        <p>{hidden ? "You may not see its definition." : "It names no network, so every cluster may dial it."}</p>
+      )}
+      {hasSets && !hidden && (
+        <p>
+          In the cluster set <PageLink to={hrefOf("", { set: setOf(cluster), at })}>{setOf(cluster)}</PageLink>
+        </p>
+      )}
+      {cordon && (
+        <div className="note warn">
+          <Said tone="warn" label={cordon.stage.toLowerCase()} />
+          <p>
+            {CORDONS[cordon.stage]}
+            {cordon.only && `, as a ${cordon.only === "TRANSIT" ? "relay" : "provider"}`}. To end that:{" "}
+            <code>hopwise uncordon {name}</code>
+          </p>
+        </div>
       )}
       {health && (
         <div className={`note ${HEALTHS[health].tone}`}>
@@ -156,7 +178,7 @@ function OfCluster({ fleet, cluster, hrefFor }: Props & { readonly cluster: Clus
       <div className="links">
         <PageLink to={hrefOf("route", { from: name, at })}>Routes from here</PageLink>
         <PageLink to={hrefOf("services", { cluster: name, at })}>Generated YAML</PageLink>
-        <PageLink to={hrefOf("resource", { key: `Cluster/${name}`, at })}>Definition</PageLink>
+        {!hidden && <PageLink to={hrefOf("resource", { key: `Cluster/${name}`, at })}>Definition</PageLink>}
       </div>
       <Loss supposed={{ without: [name] }} />
     </>
@@ -204,28 +226,5 @@ export function Refusals({ refusals }: Pick<StatusJson["clusters"][number], "ref
         </li>
       )}
     </Some>
-  );
-}
-
-/** Only when asked: the hub computes every route twice for it. */
-function Loss({ supposed }: { readonly supposed: object }): ReactNode {
-  const plan = useMutation({ mutationFn: () => post<Plan>("plan", { ...supposed, brief: true }) });
-  const isLarge = usePresent().fleet.clusters.length > LARGE_FLEET;
-  if (useAddress().params.at) return null;
-  return (
-    <>
-      <button aria-disabled={plan.isPending} onClick={() => plan.isPending || plan.mutate()}>
-        What would its loss do?
-      </button>
-      {isLarge && plan.isIdle && (
-        <p className="muted">
-          In a fleet this large, that keeps the hub busy for a long while. For one caller and host,{" "}
-          <PageLink to={hrefOf("route")}>Route</PageLink> is quick.
-        </p>
-      )}
-      {plan.isPending && <Loading what="every route without it" />}
-      {plan.error && <Failed error={plan.error} />}
-      {plan.data && <RouteChanges routes={plan.data.routes} />}
-    </>
   );
 }

@@ -17,6 +17,8 @@ export interface MapSelection {
   readonly link?: string | undefined;
 }
 
+export const NO_SELECTION = { cluster: undefined, network: undefined, link: undefined };
+
 interface Props {
   readonly fleet: FleetJson;
   readonly selected?: MapSelection;
@@ -170,7 +172,7 @@ interface TagsProps {
   readonly tags: readonly ClusterTag[];
 }
 
-export function Tags({ tags }: TagsProps): ReactNode {
+function Tags({ tags }: TagsProps): ReactNode {
   return tags.map(({ text, className }) => (
     <span key={text} className={`tag small ${className}`}>
       {text}

@@ -1,16 +1,17 @@
 import type { ReactNode } from "react";
-import { hrefOf, PageLink, useAddress } from "../address.tsx";
+import { go, hrefOf, PageLink, useAddress } from "../address.tsx";
 import { useFleet, usePresent } from "../hub/reads.ts";
 import type { FleetJson } from "../hub/wire.ts";
 import { Search } from "../parts/search.tsx";
+import { Some } from "../parts/some.tsx";
 import { Empty, Loaded } from "../parts/states.tsx";
-import { StatusIcon } from "../parts/status-icon.tsx";
-import { amount, number } from "../parts/words.ts";
+import { amount } from "../parts/words.ts";
 import { ClusterList, Details } from "./details.tsx";
-import { FleetDiagram, type MapSelection } from "./fleet-map.tsx";
-import { healthOf, HEALTHS, tally } from "./health.ts";
+import { Filters } from "./filters.tsx";
+import { FleetDiagram, NO_SELECTION, type MapSelection } from "./fleet-map.tsx";
+import { foundIn, type Found } from "./search.ts";
 
-const NOTHING = { cluster: undefined, network: undefined, link: undefined };
+const NO_FILTER = { search: "", state: "", set: "", cordon: "" };
 
 export function MapView(): ReactNode {
   const reading = useFleet(useAddress().params.at);
@@ -41,17 +42,10 @@ export function NoClusters(): ReactNode {
 
 function Explorer({ fleet }: { readonly fleet: FleetJson }): ReactNode {
   const { params, amended } = useAddress();
-  const word = params.search?.trim().toLowerCase() ?? "";
-  const found =
-    word || params.state
-      ? fleet.clusters.filter(
-          (each) =>
-            (each.name.includes(word) || each.network?.includes(word)) &&
-            (!params.state || healthOf(each) === params.state),
-        )
-      : undefined;
-  const hrefFor = (selection: MapSelection): string => amended({ ...NOTHING, ...selection });
+  const found = foundIn(fleet, params);
+  const hrefFor = (selection: MapSelection): string => amended({ ...NO_SELECTION, ...selection });
   const isSelected = params.cluster ?? params.network ?? params.link;
+  const closed = amended(isSelected ? NO_SELECTION : NO_FILTER);
   const transits = fleet.clusters.filter(({ transit }) => transit).length;
   return (
     <>
@@ -62,19 +56,8 @@ function Explorer({ fleet }: { readonly fleet: FleetJson }): ReactNode {
           {fleet.networks.length > 0 &&
             ` on ${amount(fleet.networks.length, "network")}, ${amount(transits, "transit cluster")}`}
         </span>
-        {tally(fleet.clusters).map(({ health, count }) => (
-          <PageLink
-            key={health}
-            className="chip"
-            aria-current={params.state === health}
-            to={amended({ ...NOTHING, state: params.state === health ? undefined : health })}
-          >
-            <StatusIcon tone={HEALTHS[health].tone}>
-              {number(count)} {HEALTHS[health].label}
-            </StatusIcon>
-          </PageLink>
-        ))}
-        <Search label="Find a cluster or network" clears={Object.keys(NOTHING)} />
+        <Filters clusters={fleet.clusters} />
+        <Search label="Find a cluster or network" clears={Object.keys(NO_SELECTION)} />
       </div>
       {fleet.clusters.length + fleet.networks.length === 0 ? (
         <NoClusters />
@@ -84,32 +67,63 @@ function Explorer({ fleet }: { readonly fleet: FleetJson }): ReactNode {
             <FleetDiagram
               fleet={fleet}
               selected={params}
-              lit={found && new Set(found.map(({ name }) => name))}
+              lit={found && new Set(found.clusters.map(({ name }) => name))}
+              litNetworks={found?.networks}
               hrefFor={hrefFor}
             />
             <p className="muted">
-              An arrow says which network may dial which. Only a transit cluster passes calls on. Select a cluster, a
-              network or a link to see more.
+              An arrow says which network may dial which. Only a transit cluster passes calls on. A red line has a dead
+              hop. Select a cluster, a network or a link to see more.
             </p>
           </div>
           {(isSelected || found) && (
-            <aside className="card panel stack" aria-label="Details">
-              <PageLink className="close" to={amended(isSelected ? NOTHING : { search: "", state: "" })}>
+            <aside
+              key={isSelected}
+              className="card panel stack"
+              aria-label="Details"
+              tabIndex={-1}
+              onKeyDown={({ key }) => key === "Escape" && go(closed)}
+            >
+              <PageLink className="close" to={closed}>
                 Close
               </PageLink>
               {isSelected ? (
-                <Details key={isSelected} fleet={fleet} selected={params} hrefFor={hrefFor} />
+                <Details fleet={fleet} selected={params} hrefFor={hrefFor} />
               ) : (
-                <>
-                  <h2 aria-live="polite">{amount(found?.length ?? 0, "cluster")} found</h2>
-                  {found?.length === 0 && <p className="muted">Try a shorter part of the name.</p>}
-                  <ClusterList clusters={found ?? []} hrefFor={hrefFor} />
-                </>
+                found && <Results {...found} hrefFor={hrefFor} />
               )}
             </aside>
           )}
         </div>
       )}
+    </>
+  );
+}
+
+function Results({
+  clusters,
+  networks,
+  lack,
+  hrefFor,
+}: Found & { hrefFor: (selection: MapSelection) => string }): ReactNode {
+  const counts = [
+    (clusters.length > 0 || networks.length === 0) && amount(clusters.length, "cluster"),
+    networks.length > 0 && amount(networks.length, "network"),
+  ];
+  return (
+    <>
+      <h2 aria-live="polite">{counts.filter(Boolean).join(" and ")} found</h2>
+      {clusters.length + networks.length === 0 && <p className="muted">{lack}</p>}
+      <Some items={networks} first={6} className="chips">
+        {(network) => (
+          <li key={network}>
+            <PageLink className="chip" to={hrefFor({ network })}>
+              Network {network}
+            </PageLink>
+          </li>
+        )}
+      </Some>
+      <ClusterList clusters={clusters} hrefFor={hrefFor} />
     </>
   );
 }

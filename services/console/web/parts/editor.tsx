@@ -2,7 +2,7 @@ import { defaultKeymap, history, historyKeymap } from "@codemirror/commands";
 import { yaml } from "@codemirror/lang-yaml";
 import { syntaxHighlighting } from "@codemirror/language";
 import { lintGutter, setDiagnostics } from "@codemirror/lint";
-import { EditorState } from "@codemirror/state";
+import { EditorState, type Extension } from "@codemirror/state";
 import { EditorView, keymap, lineNumbers, placeholder } from "@codemirror/view";
 import { classHighlighter } from "@lezer/highlight";
 import { useEffect, useImperativeHandle, useRef, type ReactNode, type Ref } from "react";
@@ -57,6 +57,7 @@ const LOOK = EditorView.theme({
 export function YamlEditor({ label, text, onChange, hint = "", remarks, startAt = 0, ref }: Props): ReactNode {
   const host = useRef<HTMLDivElement>(null);
   const view = useRef<EditorView>(null);
+  const extensions = useRef<Extension>([]);
   const listener = useRef(onChange);
   useEffect(() => void (listener.current = onChange));
 
@@ -81,26 +82,26 @@ export function YamlEditor({ label, text, onChange, hint = "", remarks, startAt 
         },
       }),
     ];
-    const created = new EditorView({
-      root,
-      parent: root,
-      extensions: [
-        lineNumbers(),
-        yaml(),
-        syntaxHighlighting(classHighlighter),
-        keymap.of([...defaultKeymap, ...historyKeymap]),
-        EditorView.contentAttributes.of({ "aria-label": label, tabindex: "0" }),
-        LOOK,
-        listener.current ? editing : EditorState.readOnly.of(true),
-      ],
-    });
+    extensions.current = [
+      lineNumbers(),
+      yaml(),
+      syntaxHighlighting(classHighlighter),
+      keymap.of([...defaultKeymap, ...historyKeymap]),
+      EditorView.contentAttributes.of({ "aria-label": label, tabindex: "0" }),
+      LOOK,
+      listener.current ? editing : EditorState.readOnly.of(true),
+    ];
+    const created = new EditorView({ root, parent: root, extensions: extensions.current });
     view.current = created;
     return () => created.destroy();
   }, [label, hint]);
 
   useEffect(() => {
     const doc = view.current?.state.doc;
-    if (doc && doc.toString() !== text) view.current?.dispatch({ changes: { from: 0, to: doc.length, insert: text } });
+    if (!doc || doc.toString() === text) return;
+    // Only what the user has typed can be undone: a text from elsewhere begins a new history.
+    if (listener.current) view.current?.setState(EditorState.create({ doc: text, extensions: extensions.current }));
+    else view.current?.dispatch({ changes: { from: 0, to: doc.length, insert: text } });
   }, [text, label, hint]);
 
   // Only once: a later version of the text must not move what the user is reading.

@@ -28,8 +28,12 @@ const CORNER = 8;
 const MOST_PASSES = 6;
 
 /** Boxes in rows, and lines in the gaps between them. It fills a frame of any shape, where ranks make a long strip. */
-export function layOutGrid({ boxes, lines }: DiagramShape, order: readonly string[], columns: number): Layout {
-  const cells = cellsOf(order, lines, columns);
+export function layOutGrid(
+  { boxes, lines, isOrdered }: DiagramShape,
+  order: readonly string[],
+  columns: number,
+): Layout {
+  const cells = cellsOf(order, lines, columns, isOrdered ? 0 : MOST_PASSES);
   const cellOf = (id: string): Cell => cells.get(id) as Cell;
   const runs = runsOf(lines, cellOf);
   const around = runs.filter(({ kind }) => kind === "around");
@@ -105,7 +109,7 @@ export function layOutGrid({ boxes, lines }: DiagramShape, order: readonly strin
 }
 
 /** The order winds back and forth through the rows. Two boxes then change places while that shortens the lines. */
-function cellsOf(order: readonly string[], lines: readonly Line[], columns: number): Map<string, Cell> {
+function cellsOf(order: readonly string[], lines: readonly Line[], columns: number, passes: number): Map<string, Cell> {
   const cells = new Map(
     order.map((id, index): [string, Cell] => {
       const row = Math.floor(index / columns);
@@ -122,11 +126,10 @@ function cellsOf(order: readonly string[], lines: readonly Line[], columns: numb
     const held = cells.get(a) as Cell;
     cells.set(a, cells.get(b) as Cell).set(b, held);
   };
-  for (let pass = 0, hasMoved = true; hasMoved && pass < MOST_PASSES; pass++) {
+  for (let pass = 0, hasMoved = true; hasMoved && pass < passes; pass++) {
     hasMoved = false;
-    // The first stays, since a route is read from its caller on.
-    for (const [index, a] of order.slice(1).entries()) {
-      for (const b of order.slice(index + 2)) {
+    for (const [index, a] of order.entries()) {
+      for (const b of order.slice(index + 1)) {
         const before = cost(a, b);
         swap(a, b);
         if (cost(a, b) < before) hasMoved = true;
@@ -144,7 +147,8 @@ function runsOf(lines: readonly Line[], cellOf: (id: string) => Cell): Run[] {
     const [from, to] = [cellOf(line.from), cellOf(line.to)];
     const [down, right] = [to.row - from.row, to.column - from.column];
     const kind = Math.abs(down) + Math.abs(right) > 1 ? "around" : down === 0 ? "across" : "upright";
-    const isTurned = kind === "across" ? right < 0 : degree(line.to) > degree(line.from);
+    // A label stands at the far end, and belongs beside the arrow.
+    const isTurned = kind === "across" ? right < 0 : !line.label && degree(line.to) > degree(line.from);
     const [start, end] = isTurned ? [to, from] : [from, to];
     const trunk = `${isTurned ? line.to : line.from} ${line.isTwoWay ? "both" : isTurned}`;
     return { line, start, end, trunk, isTurned, kind, gap: start.row + (end.row < start.row ? 0 : 1) };

@@ -18,6 +18,8 @@ export interface DiagramShape {
     readonly label?: BoxSize | undefined;
     readonly isTwoWay?: boolean;
   }[];
+  /** It is read from its first box on, as a route is. */
+  readonly isOrdered?: boolean;
   /** Between columns, and between the boxes of one. */
   readonly gaps: readonly [across: number, down: number];
 }

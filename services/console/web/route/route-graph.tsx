@@ -47,6 +47,7 @@ export function RouteGraph({ fleet, paths, usual }: Props): ReactNode {
         };
       }),
       lines: hops.map(({ from, to }) => ({ from, to, label: { width: 60, height: 22 } })),
+      isOrdered: true,
       gaps: [76, 18],
     },
     { hugs: true },

@@ -3,44 +3,67 @@ import type { Listing } from "#hub";
 import type { CatalogEntry, CatalogSummary } from "#inspect";
 import { go, useAddress } from "../address.tsx";
 import { urlPathOf } from "../hub/client.ts";
-import { usePresent, useRead } from "../hub/reads.ts";
+import { useFleet, useRead } from "../hub/reads.ts";
 import { useSettled } from "../parts/search.tsx";
 
-export function useHosts(search: string, pageSize: number): readonly CatalogSummary[] | undefined {
-  return useRead<Listing<CatalogSummary>>("catalog", { search, shared: true, pageSize }).value?.items;
+/** The shared services, at the revision that the address names. With a caller, those that it may call. */
+export function useShared(search: string, from?: string): (Listing<CatalogSummary> & { total: number }) | undefined {
+  const { at } = useAddress().params;
+  return useRead<Listing<CatalogSummary> & { total: number }>("catalog", {
+    search,
+    from,
+    at,
+    shared: true,
+    pageSize: 50,
+  }).value;
 }
 
-/** The clusters that may call a host, where it is a shared service's. */
-export function useCallers(host: string): readonly string[] | undefined {
-  const service = useHosts(host, 50)?.find(({ hosts }) => hosts.includes(host))?.service;
-  const { value } = useRead<CatalogEntry>(
-    `catalog/${urlPathOf(service ?? "")}`,
-    {},
-    { enabled: service !== undefined },
-  );
-  return value?.callers.map(({ cluster }) => cluster);
+/** The shared service that has a host. */
+export function useServiceOf(host: string): CatalogEntry | undefined {
+  const { at } = useAddress().params;
+  const service = useShared(host)?.items.find(({ hosts }) => hosts.includes(host))?.service;
+  return useRead<CatalogEntry>(`catalog/${urlPathOf(service ?? "")}`, { at }, { enabled: service !== undefined }).value;
 }
 
 export function RoutePicker(): ReactNode {
   const { params, amended } = useAddress();
-  const { clusters } = usePresent().fleet;
+  const clusters = useFleet(params.at).value?.clusters.map(({ name }) => name) ?? [];
   const [from, setFrom] = useState("");
   const [host, setHost] = useState("");
+  const [tenant, setTenant] = useState("");
+  useEffect(() => setTenant(params.tenant ?? ""), [params.tenant]);
   useEffect(() => setFrom(params.from ?? ""), [params.from]);
   useEffect(() => setHost(params.host ?? ""), [params.host]);
   const typed = useSettled(host.trim(), 200);
-  const hosts = useHosts(typed, 50)?.flatMap((each) => each.hosts) ?? [];
-  const callers = useCallers(typed) ?? clusters.map(({ name }) => name);
+  const hosts =
+    useShared(
+      typed,
+      clusters.find((name) => name === from.trim()),
+    )?.items.flatMap((each) => each.hosts) ?? [];
+  const service = useServiceOf(typed);
+  const callers = service?.callers.map(({ cluster }) => cluster) ?? clusters;
+  const tenants = service?.releases.flatMap((each) => each.tenants) ?? [];
   return (
     <form
       className="toolbar"
       onSubmit={(event) => {
         event.preventDefault();
-        go(amended({ from: from.trim(), host: host.trim(), without: undefined, withoutLinks: undefined }));
+        go(
+          amended({
+            from: from.trim(),
+            host: host.trim(),
+            tenant: tenant.trim(),
+            without: undefined,
+            withoutLinks: undefined,
+          }),
+        );
       }}
     >
       <Suggesting label="Caller" hint="a cluster" value={from} options={callers} onChange={setFrom} />
       <Suggesting label="Host" hint="name.namespace.global" value={host} options={hosts} onChange={setHost} />
+      {(tenants.length > 0 || params.tenant) && (
+        <Suggesting label="Tenant" hint="any" value={tenant} options={tenants} onChange={setTenant} />
+      )}
       <button className="primary">Explain</button>
     </form>
   );

@@ -1,17 +1,18 @@
 import type { ReactNode } from "react";
 import type { RouteExplanation } from "#inspect";
 import { hrefOf, PageLink, useAddress } from "../address.tsx";
-import { useFleet, usePresent, useRead } from "../hub/reads.ts";
+import { useFleet, useRead } from "../hub/reads.ts";
 import type { FleetJson } from "../hub/wire.ts";
 import { FleetDiagram } from "../map/fleet-map.tsx";
 import { Some } from "../parts/some.tsx";
 import { Empty, Loaded } from "../parts/states.tsx";
 import { StatusIcon, type Tone } from "../parts/status-icon.tsx";
-import { percent } from "../parts/words.ts";
+import { number, percent } from "../parts/words.ts";
+import { Splits } from "../services/splits.tsx";
 import { missingLinkOf } from "./missing-link.ts";
 import { useOutage } from "./outage.ts";
 import { RouteGraph } from "./route-graph.tsx";
-import { RoutePicker, useCallers, useHosts } from "./route-picker.tsx";
+import { RoutePicker, useServiceOf, useShared } from "./route-picker.tsx";
 
 export function RouteView(): ReactNode {
   const { at } = useAddress().params;
@@ -36,8 +37,8 @@ interface Props {
 }
 
 export function useExplanation(at: string | undefined, supposed = {}): ReturnType<typeof useRead<RouteExplanation>> {
-  const { from, host } = useAddress().params;
-  return useRead("explain", { from, host, at, ...supposed }, { enabled: !!from && !!host, keepsOld: true });
+  const { from, host, tenant } = useAddress().params;
+  return useRead("explain", { from, host, tenant, at, ...supposed }, { enabled: !!from && !!host, keepsOld: true });
 }
 
 /** The route that the address names. */
@@ -49,8 +50,8 @@ export function RoutePanel({ fleet, at, isBrief = false }: Props): ReactNode {
   // What the hub adds under an outage is that calls fail until it has sent other routes.
   const toneOf = ({ reachable, reason }: RouteExplanation): Tone =>
     !reachable ? "bad" : isSupposed && reason !== "" && reason !== usualReason ? "warn" : "good";
-  if (!host) return <PickHost />;
-  if (!from) return <PickCaller host={host} />;
+  if (!host) return <PickHost from={from} />;
+  if (!from) return <PickCaller host={host} fleet={fleet} />;
   return (
     <>
       {isSupposed && <Supposed />}
@@ -85,6 +86,7 @@ export function RoutePanel({ fleet, at, isBrief = false }: Props): ReactNode {
         <p className="muted">Select a cluster or a link to see what its loss would do.</p>
       )}
       {!isBrief && reading.value?.reachable && <Paths {...reading.value} />}
+      {!isBrief && <OtherSplits host={host} />}
     </>
   );
 }
@@ -109,7 +111,7 @@ function Supposed(): ReactNode {
 function Paths({ paths }: RouteExplanation): ReactNode {
   return (
     <div className="card flush">
-      <table aria-label="Paths">
+      <table aria-label="Paths" className="stacks">
         <thead>
           <tr>
             <th>Tier</th>
@@ -125,11 +127,11 @@ function Paths({ paths }: RouteExplanation): ReactNode {
                 {tier} <span className="muted">{tier === 0 ? "takes the traffic" : "stands by"}</span>
               </td>
               <td>{percent(share)}</td>
-              <td className="whole">
+              <td className="wide">
                 <code>{clusters.length > 1 ? clusters.join(" → ") : "its own pods"}</code>{" "}
                 {subset && <span className="tag">{subset}</span>}
               </td>
-              <td className="muted">{addresses.map((each) => each.join(" or ")).join(" → ")}</td>
+              <td className="muted wide">{addresses.map((each) => each.join(" or ")).join(" → ")}</td>
             </tr>
           ))}
         </tbody>
@@ -138,22 +140,34 @@ function Paths({ paths }: RouteExplanation): ReactNode {
   );
 }
 
-function PickHost(): ReactNode {
-  const hosts = useHosts("", 12)?.flatMap((each) => each.hosts.slice(0, 1));
-  if (hosts?.length === 0)
+function OtherSplits({ host }: { readonly host: string }): ReactNode {
+  const service = useServiceOf(host);
+  if (!service || service.spreads.length + service.releases.length === 0) return null;
+  return (
+    <section className="card stack" aria-label="Other splits">
+      <Splits {...service} />
+    </section>
+  );
+}
+
+function PickHost({ from }: { readonly from: string | undefined }): ReactNode {
+  const shared = useShared("", from);
+  if (shared?.total === 0)
     return (
-      <Empty title="No service is shared yet">
+      <Empty title={from ? `No shared service is meant for ${from}` : "No service is shared yet"}>
         A route leads to a shared service. <PageLink to={hrefOf("services")}>See what the edges have found.</PageLink>
       </Empty>
     );
-  return <Pick title="Pick a caller and a host" param="host" names={hosts ?? []} />;
+  const { items = [], total = 0 } = shared ?? {};
+  const title = from
+    ? `${from} may call ${shared ? number(total) : "these"} ${total === 1 ? "service" : "services"}`
+    : "Pick a caller and a host";
+  return <Pick title={title} param="host" names={items.flatMap(({ hosts }) => hosts.slice(0, 1))} />;
 }
 
-function PickCaller({ host }: { readonly host: string }): ReactNode {
-  const { clusters } = usePresent().fleet;
-  return (
-    <Pick title={`Who calls ${host}?`} param="from" names={useCallers(host) ?? clusters.map(({ name }) => name)} />
-  );
+function PickCaller({ host, fleet }: { readonly host: string; readonly fleet: FleetJson }): ReactNode {
+  const callers = useServiceOf(host)?.callers.map(({ cluster }) => cluster);
+  return <Pick title={`Who calls ${host}?`} param="from" names={callers ?? fleet.clusters.map(({ name }) => name)} />;
 }
 
 function Pick({ title, param, names }: { title: string; param: string; names: readonly string[] }): ReactNode {

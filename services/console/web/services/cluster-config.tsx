@@ -3,7 +3,7 @@ import { manifestOf, type IstioObject } from "#istio";
 import type { Listing } from "#hub";
 import { go, hrefOf, useAddress } from "../address.tsx";
 import { urlPathOf } from "../hub/client.ts";
-import { usePresent, useRead } from "../hub/reads.ts";
+import { useFleet, useRead } from "../hub/reads.ts";
 import { Loaded } from "../parts/states.tsx";
 import { amount } from "../parts/words.ts";
 import { YamlFile } from "../parts/yaml-file.tsx";
@@ -29,6 +29,7 @@ export function ClusterConfig({ cluster }: { readonly cluster: string }): ReactN
 
 export function ClusterPicker({ cluster = "" }: { readonly cluster?: string | undefined }): ReactNode {
   const { service, at } = useAddress().params;
+  const { clusters = [] } = useFleet(at).value ?? {};
   return (
     <select
       aria-label="Generated YAML of a cluster"
@@ -36,7 +37,7 @@ export function ClusterPicker({ cluster = "" }: { readonly cluster?: string | un
       onChange={({ target }) => go(hrefOf("services", { service, cluster: target.value, at }))}
     >
       <option value="">A cluster's YAML…</option>
-      {usePresent().fleet.clusters.map(({ name }) => (
+      {clusters.map(({ name }) => (
         <option key={name}>{name}</option>
       ))}
     </select>

@@ -2,16 +2,19 @@ import type { ReactNode } from "react";
 import type { CatalogEntry, CatalogSummary } from "#inspect";
 import { hrefOf, PageLink, useAddress } from "../address.tsx";
 import { urlPathOf } from "../hub/client.ts";
-import { usePresent, useRead } from "../hub/reads.ts";
+import { useFleet, usePresent, useRead } from "../hub/reads.ts";
+import { DEFAULT_SET, setOf } from "../map/search.ts";
 import { Some } from "../parts/some.tsx";
 import { Empty, Loaded } from "../parts/states.tsx";
 import { Said } from "../parts/status-icon.tsx";
 import { amount } from "../parts/words.ts";
 import { ClusterConfig, ClusterPicker } from "./cluster-config.tsx";
+import { Splits } from "./splits.tsx";
 
 export const POD_STATES = {
   ready: { tone: "good", label: "pods ready" },
   unready: { tone: "bad", label: "no ready pod" },
+  away: { tone: "warn", label: "edge is away" },
   unknown: { tone: "idle", label: "pods not reported" },
 } as const;
 
@@ -71,27 +74,36 @@ export function ServicePanel({ service }: { readonly service: string }): ReactNo
   );
 }
 
-function Parties({ providers, callers, hosts: [host], shared }: CatalogEntry): ReactNode {
+function Parties(entry: CatalogEntry): ReactNode {
+  const { providers, callers, hosts, shared } = entry;
+  const [host] = hosts;
   const { params, amended } = useAddress();
+  const sets = new Map(useFleet(params.at).value?.clusters.map((each) => [each.name, setOf(each)]));
+  const hasSets = [...providers, ...callers].some(({ cluster }) => (sets.get(cluster) ?? DEFAULT_SET) !== DEFAULT_SET);
   const yamlOf = (cluster: string): ReactNode => (
-    <PageLink className="name grow" aria-current={params.cluster === cluster} to={amended({ cluster })}>
-      {cluster}
-    </PageLink>
+    <>
+      <PageLink className="name grow" aria-current={params.cluster === cluster} to={amended({ cluster })}>
+        {cluster}
+      </PageLink>
+      {hasSets && sets.get(cluster) && <span className="tag">set {sets.get(cluster)}</span>}
+    </>
   );
   return (
     <div className="card panel wide stack">
       <h2>{amount(providers.length, "provider")}</h2>
       {providers.length === 0 && <p className="muted">Name one in spec.providers, or start an edge where it runs.</p>}
       <Some items={providers}>
-        {({ cluster, pods, priority, weight }) => (
+        {({ cluster, pods, priority, weight, cordon }) => (
           <li key={cluster} className="toolbar">
             {yamlOf(cluster)}
-            {priority > 0 && <span className="tag">priority {priority}</span>}
-            {weight !== undefined && <span className="tag">weight {weight}</span>}
+            {cordon && <span className="tag cordon">{cordon.toLowerCase()}</span>}
+            {!cordon && priority > 0 && <span className="tag">priority {priority}</span>}
+            {!cordon && weight !== undefined && <span className="tag">weight {weight}</span>}
             <Said {...POD_STATES[pods]} />
           </li>
         )}
       </Some>
+      <Splits {...entry} />
       <h2>{amount(callers.length, "caller")}</h2>
       {!shared && <p className="muted">No other cluster can call it until it is shared.</p>}
       <Some items={callers} first={20}>

@@ -59,14 +59,21 @@ function Catalog(): ReactNode {
         {({ items, nextPageToken }) =>
           items.length === 0 ? (
             <Empty title={search || shared ? "No service fits" : "There is no service to show"}>
-              {search || shared
-                ? "Try a shorter part of the name, among all services."
-                : "An edge lists its cluster's Services here once it has joined. A GlobalService shares one."}
+              {shared ? (
+                <>
+                  None {search && "of that name "}is {shared === "true" ? "shared" : "left unshared"}.{" "}
+                  <PageLink to={amended({ shared: undefined })}>Look among all services</PageLink>
+                </>
+              ) : search ? (
+                "Try a shorter part of the name."
+              ) : (
+                "An edge lists its cluster's Services here once it has joined. A GlobalService shares one."
+              )}
             </Empty>
           ) : (
             <>
               <div className="card flush">
-                <table aria-label="Services">
+                <table aria-label="Services" className="stacks">
                   <thead>
                     <tr>
                       {["Service", "Host", "Ports", "Providers", "Callers"].map((title) => (
@@ -102,23 +109,23 @@ function Row(entry: CatalogSummary): ReactNode {
   const { at } = useAddress().params;
   return (
     <tr>
-      <td>
+      <td className="wide">
         <PageLink to={hrefOf("services", { service, at })}>{service}</PageLink>
       </td>
       <td>{shared ? <code>{hosts.join(", ")}</code> : <span className="tag">not shared</span>}</td>
-      <td>{ports.join(", ")}</td>
-      <td>
+      <td data-label="ports ">{ports.join(", ")}</td>
+      <td className="wide">
         <div className="links">
-          {providers.slice(0, MOST_NAMED).map(({ cluster, pods }) => (
+          {providers.slice(0, MOST_NAMED).map(({ cluster, pods, cordon }) => (
             <StatusIcon key={cluster} {...POD_STATES[pods]}>
-              {cluster}
+              {cluster} {cordon && <span className="tag small cordon">{cordon.toLowerCase()}</span>}
             </StatusIcon>
           ))}
           {providers.length > MOST_NAMED && `and ${number(providers.length - MOST_NAMED)} more`}
           {providers.length === 0 && <StatusIcon tone="warn">none</StatusIcon>}
         </div>
       </td>
-      <td>
+      <td data-label={shared ? "callers: " : undefined}>
         {!shared ? (
           <ShareLink {...entry} />
         ) : routedCount < callerCount ? (
