@@ -1,18 +1,22 @@
 import type { ReactNode } from "react";
-import type { RouteExplanation } from "#inspect";
+import { listed } from "#base";
+import type { ExplanationAtHub } from "#inspect";
 import { hrefOf, PageLink, useAddress } from "../address.tsx";
-import { useFleet, useRead } from "../hub/reads.ts";
+import type { UrlQuery } from "../hub/client.ts";
+import { useFleet, useRead, type ReadState } from "../hub/reads.ts";
 import type { FleetJson } from "../hub/wire.ts";
 import { FleetDiagram } from "../map/fleet-map.tsx";
 import { Some } from "../parts/some.tsx";
 import { Empty, Loaded } from "../parts/states.tsx";
-import { StatusIcon, type Tone } from "../parts/status-icon.tsx";
 import { number, percent } from "../parts/words.ts";
 import { Splits } from "../services/splits.tsx";
 import { missingLinkOf } from "./missing-link.ts";
 import { useOutage } from "./outage.ts";
 import { RouteGraph } from "./route-graph.tsx";
 import { RoutePicker, useServiceOf, useShared } from "./route-picker.tsx";
+import { Verdict } from "./verdict.tsx";
+
+const POLL_MS = 3000;
 
 export function RouteView(): ReactNode {
   const { at } = useAddress().params;
@@ -36,20 +40,25 @@ interface Props {
   readonly isBrief?: boolean;
 }
 
-export function useExplanation(at: string | undefined, supposed = {}): ReturnType<typeof useRead<RouteExplanation>> {
+export function useExplanation(at: string | undefined, supposed?: UrlQuery): ReadState<ExplanationAtHub> {
   const { from, host, tenant } = useAddress().params;
-  return useRead("explain", { from, host, tenant, at, ...supposed }, { enabled: !!from && !!host, keepsOld: true });
+  // What is delivered changes with an edge's answer, which is no commit.
+  const everyMs = supposed ? undefined : POLL_MS;
+  return useRead(
+    "explain",
+    { from, host, tenant, at, ...supposed },
+    { enabled: !!from && !!host, keepsOld: true, everyMs },
+  );
 }
 
 /** The route that the address names. */
 export function RoutePanel({ fleet, at, isBrief = false }: Props): ReactNode {
   const { from, host, without, withoutLinks } = useAddress().params;
-  const { paths: usual = [], reason: usualReason } = useExplanation(at).value ?? {};
-  const reading = useExplanation(at, { without, withoutLinks });
   const { isSupposed } = useOutage();
-  // What the hub adds under an outage is that calls fail until it has sent other routes.
-  const toneOf = ({ reachable, reason }: RouteExplanation): Tone =>
-    !reachable ? "bad" : isSupposed && reason !== "" && reason !== usualReason ? "warn" : "good";
+  const asItIs = useExplanation(at).value;
+  const usual = asItIs?.paths ?? [];
+  const reading = useExplanation(at, isSupposed ? { without, withoutLinks } : undefined);
+  const isEdgeless = fleet.clusters.some(({ name, edge }) => name === from && edge === "not-joined");
   if (!host) return <PickHost from={from} />;
   if (!from) return <PickCaller host={host} fleet={fleet} />;
   return (
@@ -58,16 +67,7 @@ export function RoutePanel({ fleet, at, isBrief = false }: Props): ReactNode {
       <Loaded reading={reading} what="the route">
         {(route) => (
           <>
-            <div role="status" className={`note ${toneOf(route)}`}>
-              <StatusIcon tone={toneOf(route)}>
-                <strong>
-                  {isSupposed && "With that loss, "}
-                  {route.from} {!route.reachable ? "does not reach" : isSupposed ? "still reaches" : "reaches"}{" "}
-                  {route.host}
-                </strong>
-              </StatusIcon>
-              {route.reason && <p>{route.reason}</p>}
-            </div>
+            <Verdict route={route} usual={isSupposed ? asItIs : undefined} isEdgeless={isEdgeless} />
             {usual.length + route.paths.length > 0 && <RouteGraph fleet={fleet} paths={route.paths} usual={usual} />}
             {missingLinkOf(route) && !isBrief && (
               <div className="stack tall">
@@ -108,10 +108,16 @@ function Supposed(): ReactNode {
   );
 }
 
-function Paths({ paths }: RouteExplanation): ReactNode {
+function Paths({ paths, providers }: ExplanationAtHub): ReactNode {
+  const tier = providers[0]?.tier;
+  const ends = providers
+    .filter((each) => each.tier === tier)
+    .map(({ cluster, share }) => `${cluster} (${percent(share)})`);
   return (
     <div className="card flush">
       <table aria-label="Paths" className="stacks">
+        {/* The list stops at 100 paths, and these shares count them all. */}
+        {ends.length > 1 && <caption>Calls end in {listed(ends, 12)}.</caption>}
         <thead>
           <tr>
             <th>Tier</th>
@@ -121,7 +127,7 @@ function Paths({ paths }: RouteExplanation): ReactNode {
           </tr>
         </thead>
         <tbody>
-          {paths.map(({ tier, share, clusters, addresses, subset }, index) => (
+          {paths.map(({ tier, share, clusters, addresses, subset, host }, index) => (
             <tr key={index}>
               <td className="whole">
                 {tier} <span className="muted">{tier === 0 ? "takes the traffic" : "stands by"}</span>
@@ -129,7 +135,7 @@ function Paths({ paths }: RouteExplanation): ReactNode {
               <td>{percent(share)}</td>
               <td className="wide">
                 <code>{clusters.length > 1 ? clusters.join(" → ") : "its own pods"}</code>{" "}
-                {subset && <span className="tag">{subset}</span>}
+                {subset && <span className="tag">{subset}</span>} {host && <span className="tag">as {host}</span>}
               </td>
               <td className="muted wide">{addresses.map((each) => each.join(" or ")).join(" → ")}</td>
             </tr>

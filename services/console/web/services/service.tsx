@@ -105,6 +105,7 @@ function Parties(entry: CatalogEntry): ReactNode {
       </Some>
       <Splits {...entry} />
       <h2>{amount(callers.length, "caller")}</h2>
+      {callers.length > 0 && <p className="muted">As planned. Each route says what has been delivered.</p>}
       {!shared && <p className="muted">No other cluster can call it until it is shared.</p>}
       <Some items={callers} first={20}>
         {({ cluster, path }) => (
