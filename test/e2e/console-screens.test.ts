@@ -1,4 +1,3 @@
-// With HOPWISE_SCREENSHOTS=FOLDER, each screen is saved there to be looked at.
 import type { Page } from "playwright-core";
 import { beforeEach, describe, expect, it } from "vitest";
 import { button, expectAccessible, hasBrowser, link, loaded, openConsole, shareBrowser } from "../support/console.ts";

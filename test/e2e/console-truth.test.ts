@@ -104,6 +104,9 @@ describe.runIf(hasBrowser)("what the console says", () => {
     await page.goto(`${hub.url}/history?at=${start}`);
     await link(page, "reviews.shop.global").waitFor();
     expect(await page.locator(".empty .chip").allInnerTexts()).toEqual(["reviews.shop.global"]);
+    await link(page, "reviews.shop.global").click();
+    await link(page.locator(".empty"), "a").click();
+    await shows(page, `At revision ${start}, a was planned to reach reviews.shop.global`);
   });
 
   it("puts the answer about a loss away once the links have changed", async () => {

@@ -79,6 +79,8 @@ function Shell({ live }: { readonly live: ReadState<FleetJson> }): ReactNode {
   const { title, View } = VIEWS[page as ConsolePage] ?? VIEWS[""];
   const main = useRef<HTMLElement>(null);
   useKeptFocus(main);
+  // On a phone the window scrolls, and would open the next view part of the way down.
+  useEffect(() => void scrollTo(0, 0), [page]);
   useEffect(() => void (document.title = `${title} · Hopwise`), [title]);
   return (
     <div className="shell">

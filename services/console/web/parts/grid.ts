@@ -45,9 +45,13 @@ export function layOutGrid(
 
   const rows = Math.ceil(boxes.length / columns);
   const width = Math.max(...boxes.map((box) => box.width));
+  const labelRoom = (id: string): number => {
+    const labels = (entering.get(cellOf(id)) ?? []).map(({ line }) => line.label?.height ?? 0);
+    return (labels.length + 1) * Math.max(0, ...labels.map((height) => height && height + 2));
+  };
   const inRow = groupBy(boxes, ({ id }) => cellOf(id).row);
   const heights = Array.from({ length: rows }, (_, row) =>
-    Math.max(0, ...(inRow.get(row) ?? []).map((box) => box.height)),
+    Math.max(0, ...(inRow.get(row) ?? []).map((box) => Math.max(box.height, labelRoom(box.id)))),
   );
   const laneRoom = (lanes: readonly string[] = []): number => Math.min(lanes.length, MOST_LANES) * LANE;
   const gapsAbove = Array.from({ length: rows + 1 }, (_, row) => {

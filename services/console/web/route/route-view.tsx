@@ -67,7 +67,7 @@ export function RoutePanel({ fleet, at, isBrief = false }: Props): ReactNode {
       <Loaded reading={reading} what="the route">
         {(route) => (
           <>
-            <Verdict route={route} usual={isSupposed ? asItIs : undefined} isEdgeless={isEdgeless} />
+            <Verdict route={route} usual={isSupposed ? asItIs : undefined} isEdgeless={isEdgeless} at={at} />
             {usual.length + route.paths.length > 0 && <RouteGraph fleet={fleet} paths={route.paths} usual={usual} />}
             {missingLinkOf(route) && !isBrief && (
               <div className="stack tall">

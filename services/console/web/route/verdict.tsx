@@ -10,6 +10,8 @@ interface Props {
   readonly usual: ExplanationAtHub | undefined;
   /** No edge has joined for the caller, so the hub cannot tell what it has. */
   readonly isEdgeless: boolean;
+  /** Of the past, the hub knows only what was planned. */
+  readonly at: string | undefined;
 }
 
 /** Whether the caller reaches the host. Only what the clusters have confirmed is green. */
@@ -49,14 +51,14 @@ export function Verdict(props: Props): ReactNode {
   );
 }
 
-function headlineOf({ route, usual, isEdgeless }: Props): StatusLabel {
+function headlineOf({ route, usual, isEdgeless, at }: Props): StatusLabel {
   const { from, host, reachable, reason, delivery, unknown } = route;
   if (unknown) return { tone: "idle", label: reason };
   if (usual) {
     if (!reachable) return { tone: "bad", label: `With that loss, ${from} does not reach ${host}` };
     // What the hub adds under an outage is that calls fail until it has sent other routes.
     const isInterrupted = reason !== "" && reason !== usual.reason;
-    if (isEdgeless || usual.delivery?.state === "pending")
+    if (isEdgeless || at || usual.delivery?.state === "pending")
       return {
         tone: isInterrupted ? "warn" : "info",
         label: `With that loss, ${from} is still planned to reach ${host}`,
@@ -67,6 +69,7 @@ function headlineOf({ route, usual, isEdgeless }: Props): StatusLabel {
     return delivery?.reachable
       ? { tone: "warn", label: `${from} still reaches ${host}, by a route that is to go` }
       : { tone: "bad", label: `${from} does not reach ${host}` };
+  if (at) return { tone: "info", label: `At revision ${at}, ${from} was planned to reach ${host}` };
   if (isEdgeless) return { tone: "info", label: `${from} is planned to reach ${host}` };
   if (delivery?.state !== "pending") return { tone: "good", label: `${from} reaches ${host}` };
   return delivery.reachable

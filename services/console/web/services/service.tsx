@@ -1,4 +1,4 @@
-import type { ReactNode } from "react";
+import { useEffect, type ReactNode } from "react";
 import type { CatalogEntry, CatalogSummary } from "#inspect";
 import { hrefOf, PageLink, useAddress } from "../address.tsx";
 import { urlPathOf } from "../hub/client.ts";
@@ -42,6 +42,8 @@ export function ServicePanel({ service }: { readonly service: string }): ReactNo
   const { at, cluster } = useAddress().params;
   const reading = useRead<CatalogEntry>(`catalog/${urlPathOf(service)}`, { at });
   const entry = reading.value;
+  // On a phone the YAML opens above the list that its cluster was picked from.
+  useEffect(() => void scrollTo(0, 0), [service, cluster]);
   return (
     <div className="page fills">
       <div className="toolbar heading">
