@@ -8,7 +8,7 @@ const GROUPS = {
   mesh: ["topology", "traffic", "routing", "authorization", "mcs", "desired"],
   state: ["fold", "stages", "goals"],
   release: ["order", "plans", "planning"],
-  sync: ["updates", "cluster", "apply", "dns", "mcs", "discovery", "machines", "probes"],
+  sync: ["updates", "cluster", "apply", "dns", "mcs", "discovery", "machines", "probes", "traffic"],
   hub: [
     "rbac",
     "operation",

@@ -41,6 +41,7 @@ const { outputFiles, metafile } = await build({
     hopwise: "services/cli/main.ts",
     library: LIBRARY,
     "history-worker": "services/cli/hub/history-worker.ts",
+    "traffic-worker": "services/edge/traffic/worker.ts",
   },
   outdir: "dist",
   bundle: true,

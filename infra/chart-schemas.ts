@@ -56,6 +56,7 @@ const CHARTS = {
     dnsZone: flag,
     watchHops: flag,
     leaveOnUninstall: flag,
+    traffic: fields({ enabled: flag, rulesSecret: text }),
     rateLimit: fields({ enabled: flag, replicas: count, redisSecret: text }),
   }),
   "hopwise-hub": fields({

@@ -5,6 +5,7 @@ import { BINDING_KINDS } from "../libs/model/kinds/access.ts";
 import { DIRECT_KINDS, isRuleKind, OWN_KINDS, RULE_KINDS } from "../libs/model/fleet/resource.ts";
 import { jsonSchemaOf, type JsonSchema } from "../libs/model/schema/support.ts";
 import { BUILT_IN, CALL, COMMIT, DELIVERY, PLAN, REQUEST, SESSION } from "../libs/model/rules/manifest.ts";
+import { OF_TRAFFIC, TRAFFIC } from "../libs/model/rules/manifest.ts";
 import { buildProgram } from "../services/cli/program.ts";
 import { alertSections } from "./reference-alerts.ts";
 import { commandReference } from "./reference-commands.ts";
@@ -117,8 +118,9 @@ const OCCASIONS = Object.entries({
   plan: PLAN,
   delivery: DELIVERY,
   session: SESSION,
+  traffic: TRAFFIC,
 });
-const attributeRows = Array.from(BUILT_IN, ([name, { type, occasions, description, values }]) => [
+const attributeRows = [...BUILT_IN, ...OF_TRAFFIC].map(([name, { type, occasions, description, values }]) => [
   `\`${name}\``,
   type,
   OCCASIONS.flatMap(([word, bit]) => (occasions & bit ? [word] : [])).join(", "),
@@ -130,7 +132,7 @@ const PAGES = {
     "# Attributes and kinds for rules",
     "[Rules](../tasks/rules.md) says how they work together.",
     "## Attributes",
-    "These are the built-in manifest. A `check` is a change that is asked for, as checks and quotas see it. A `call` is any call to the API, for header operations. The rest are what reports see in the log.",
+    "These are the built-in manifest. A `check` is a change that is asked for, as checks and quotas see it. A `call` is any call to the API, for header operations. `traffic` is a call between workloads. The rest are what reports see in the log.",
     table(["Attribute", "Type", "On", "Meaning"], attributeRows),
     ...RULE_KINDS.map((kind) => section(kind)),
   ],

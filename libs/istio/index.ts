@@ -34,3 +34,4 @@ export { keysOfOwn, mayRenderAs, renderCluster, renderGateway, renderOwn, render
 export { seatOf, type GroupSelection } from "./render/render.ts";
 export { objectsOfSetting, renderSettings, settle, type Setting } from "./render/settings.ts";
 export { bytesOf, sizeOfRoute, type Size } from "./render/size.ts";
+export { callersLogProviders } from "./objects/access-logging.ts";

@@ -122,7 +122,9 @@ export { ExpressionError, jsonOf, MOST_TIME_MS, TEXT_FORMS, textOf, type StringM
 export type { Value, ValueType } from "./expression/values.ts";
 export { digestOf, failsOpen, listTest, secretsOf, typesOf, type Handler } from "./rules/handlers.ts";
 export { valuesOf, type FieldValues, type Instance, type Variety } from "./rules/instances.ts";
-export { COMMIT, DELIVERY, OTHER_ACTIONS, PLAN, REQUEST, SESSION } from "./rules/manifest.ts";
+export { COMMIT, DELIVERY, INBOUND, OTHER_ACTIONS, OUTBOUND, PLAN, REQUEST, SESSION } from "./rules/manifest.ts";
+export { compileRequestRules, requestRulesOf } from "./rules/request-rules.ts";
+export type { TrafficAttribute } from "./rules/traffic-manifest.ts";
 export { rulebookOf, ruleFindings, type Feed, type Guards, type Rulebook } from "./rules/rulebook.ts";
 export type { Action, Rule } from "./rules/rules.ts";
 export { addressesOutside } from "./machines/addresses.ts";

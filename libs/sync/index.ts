@@ -28,7 +28,8 @@ export { gatewayLabels, observeCluster, sharedHostsIn, type ClusterObservation }
 export { objectionToLimits } from "./discovery/counting.ts";
 export { damp, NOTHING_REPORTED } from "./discovery/damping.ts";
 export { leakingNames, suffixesIn, withEdgesZones } from "./discovery/leaks.ts";
-export { meshOf } from "./discovery/mesh.ts";
+export { accessLogSetup } from "./discovery/access-logs.ts";
+export { findMesh, meshOf } from "./discovery/mesh.ts";
 export { observeServices, type ServiceObservation } from "./discovery/services.ts";
 export { sourcesFor } from "./discovery/sources.ts";
 export { overlappingGateways } from "./discovery/warnings.ts";
@@ -47,3 +48,13 @@ export { gatewayConfigOf, readyPodsOf, type GatewayConfig } from "./probes/gatew
 export { dialsIn } from "./probes/dials.ts";
 export { ANSWER_MS, answerIn, answerOrder, collectOrders, newBox, newSessionId, POLL_MS } from "./probes/mail.ts";
 export { sendOrder, type Order } from "./probes/mail.ts";
+export { readBatch, readEntry, type AccessEntry, type LogBatch } from "./traffic/access-entry.ts";
+export { attributesOfCall, type SeenCall } from "./traffic/attributes.ts";
+export { ReadingBudget } from "./traffic/budget.ts";
+export { directoryOf } from "./traffic/directory-of.ts";
+export { withFormer, type Directory } from "./traffic/directory.ts";
+export { TrafficOutbox, type Coverage } from "./traffic/outbox.ts";
+export { proxyPodOf, type ProxyClaim } from "./traffic/proxy-pods.ts";
+export { sightingsOf, type ProxyPod } from "./traffic/sighting.ts";
+export { TrafficSums, type OutgoingRow } from "./traffic/sums.ts";
+export type { LoggingSetup, TrafficSource } from "./traffic/source.ts";

@@ -106,6 +106,12 @@ export function declareProcesses(program: Command): void {
     )
     .option("--no-dns-zone", "keep no zone for the fleet's suffix in CoreDNS")
     .addOption(machineAccounts())
+    .addOption(
+      new Option("--access-log-port <port>", "take the access logs of this cluster's proxies, on every address")
+        .argParser(port)
+        .conflicts("out"),
+    )
+    .option("--rule-secrets <dir>", "the keys and tokens that handlers name (default: secrets in the data folder)")
     .option("--health-port <port>", "serve /healthz, /readyz and /metrics on every address", port)
     .action(lazily(() => import("./commands/edge.ts"), "runEdgeCommand"));
   add(program, "ratelimit", "run the rate-limit service that gateways ask", logLevel())

@@ -10,6 +10,7 @@ import { CATCH_UP_MS, type EdgeAdmission } from "./admission.ts";
 import type { Peer } from "./enrolment.ts";
 import { Inventories } from "./inventories.ts";
 import { ProbeRelay } from "./probe-relay.ts";
+import { RequestRulesFeed } from "./request-rules.ts";
 import { Updates, type UpdateHost } from "./updates.ts";
 
 export type SyncCall = ServerDuplexStream<SyncRequest, OutgoingSync>;
@@ -100,6 +101,7 @@ export class EdgeSession {
       await this.#open(hello);
       await Promise.all([
         this.#sendUpdates(hello),
+        hello.seesTraffic && this.#sendRules(),
         this.#recordReports(),
         this.#inventories.record(this.#ending.signal),
       ]);
@@ -182,6 +184,12 @@ export class EdgeSession {
       this.#isGathering = false;
       await writeAll(this.#call, await this.#updates.next(edge, signal), signal);
     }
+  }
+
+  async #sendRules(): Promise<void> {
+    const feed = new RequestRulesFeed();
+    for (let chunks; (chunks = await this.#next(() => feed.next(this.#host.context.store.state.fleet)));)
+      await writeAll(this.#call, chunks, this.#ending.signal);
   }
 
   async #recordReports(): Promise<void> {

@@ -2,7 +2,7 @@ import { Gauge, Histogram } from "prom-client";
 import type { Commit } from "../../proto/gen/hopwise/v1/log_pb.ts";
 import type { Observation, Plan } from "../../proto/gen/hopwise/v1/plan_pb.ts";
 import { Failure, SerialQueue, sleep } from "#base";
-import { isKeyOf, parseResourceKey } from "#model";
+import { asResourceKey, isKeyOf, isRuleKind, parseResourceKey } from "#model";
 import type { Changes } from "#release";
 import { collectOrders, newBox, POLL_MS } from "#sync";
 import { LATENCY_BUCKETS, type HubContext } from "#hub";
@@ -142,6 +142,10 @@ export class EdgeSessions implements SessionHost {
     // An edge learns which CAs to trust by renewing, and this code makes it renew.
     if (events.some(({ body }) => body.case === "authorityRetired"))
       for (const session of this.#running.keys()) session.end(new Failure("unauthenticated", "A CA has been retired."));
+    const isAboutRules = ({ body }: Commit["events"][number]): boolean =>
+      (body.case === "resourcePut" || body.case === "resourceDeleted") &&
+      isRuleKind(parseResourceKey(asResourceKey(body.value.key)).kind);
+    if (events.some(isAboutRules)) for (const session of this.#open.values()) session.wake();
     for (const { body } of events) {
       if (body.case === "deletionConfirmed") this.#open.get(body.value.cluster)?.wake();
       if (body.case === "resourcePut" && isKeyOf(body.value.key, "Cluster"))

@@ -6,6 +6,7 @@ import type { DesiredStore } from "./desired-store.ts";
 import type { EdgeIdentity } from "./identity.ts";
 import { Prober } from "./prober.ts";
 import { SyncStream } from "./stream.ts";
+import type { TrafficWatch } from "./traffic/traffic-watch.ts";
 
 export const MOST_BACKOFF_MS = 5000;
 /** A load balancer may take connections for a hub that is not back yet. */
@@ -18,6 +19,8 @@ export interface ConnectionOptions {
   readonly link: HubLink;
   /** An edge that writes to a file may run anywhere, and there the fleet's addresses may be somebody else's. */
   readonly mayProbe: boolean;
+  /** Absent: it takes no access logs. */
+  readonly traffic?: TrafficWatch | undefined;
   readonly logger: Logger;
   readonly tracer: Tracer;
   readonly onConnection: (connected: boolean) => void;
@@ -46,6 +49,7 @@ export class HubConnection {
     this.#backend = backend;
     this.#desiredStore = desiredStore;
     backend.sink.onApplyStatus((applyStatus) => this.#stream?.sendApplyStatus(applyStatus));
+    if (options.traffic) options.traffic.onReport = () => this.#stream?.sendTraffic();
     backend.watchInventory((inventory) => {
       this.#inventory = inventory;
       this.#stream?.sendInventory(inventory);
@@ -98,6 +102,7 @@ export class HubConnection {
         ...(this.#backend.heldVips?.() ?? []),
         ...this.#desiredStore.objects().flatMap(({ kind, spec }) => vipsIn(kind, spec)),
       ],
+      traffic: this.#options.traffic,
       prober: mayProbe ? this.#prober : undefined,
       logger,
       tracer,

@@ -1,7 +1,7 @@
 import { join as joinPath } from "node:path";
 import { backoffMs, Failure, sleep } from "#base";
 import type { JoinToken, Logger } from "#platform";
-import type { Backend, TextStore } from "#sync";
+import type { Backend, TextStore, TrafficSource } from "#sync";
 import { HubConnection, MOST_BACKOFF_MS, type ConnectionOptions } from "./connection.ts";
 import { DesiredStore } from "./desired-store.ts";
 import { fileStore } from "./folder-backend.ts";
@@ -20,7 +20,7 @@ export interface EdgeOptions extends ConnectionOptions {
   readonly token: JoinToken | undefined;
   readonly dataFolder: string;
   readonly store: TextStore;
-  readonly openBackend: (cluster: string) => Promise<Backend>;
+  readonly openBackend: (cluster: string) => Promise<Backend & { readonly traffic?: TrafficSource }>;
 }
 
 /** Runs until the signal aborts. Once it has joined, no failure of the hub stops it or takes anything from its cluster. */
@@ -36,11 +36,13 @@ export async function runEdge(options: EdgeOptions, signal: AbortSignal): Promis
   const desiredStore = new DesiredStore(options.dataFolder, identity.cluster, backend.sink);
   try {
     await desiredStore.restore(options.logger);
+    await options.traffic?.restore();
     const { machines } = backend;
     const store = fileStore(joinPath(options.dataFolder, "roster.json"));
     await Promise.all([
       new HubConnection(options, identity, backend, desiredStore).keep(signal),
       keepSaved(identity, options.logger, signal),
+      backend.traffic && options.traffic?.run(identity.cluster, backend.traffic, signal),
       machines &&
         import("./machine-stream.ts").then(({ serveMachines }) =>
           serveMachines(options, { identity, backend: machines, store }, signal),

@@ -4,7 +4,7 @@ import { dialKey } from "#sync";
 import type { Vitals } from "./edge.ts";
 import type { HopWatcher } from "./hop-watcher.ts";
 
-/** Any pod of the cluster can read them, so they name nothing. */
+/** Any pod of the cluster can read them, so they name nothing. Only those of rules do. */
 export function edgeMetrics(vitals: Vitals, watcher: HopWatcher | undefined): Registry {
   const registry = new Registry();
   const registers = [registry];

@@ -7,6 +7,7 @@ import {
   type Update,
   type Welcome,
 } from "../../proto/gen/hopwise/v1/edge_pb.ts";
+import type { RequestRules } from "../../proto/gen/hopwise/v1/traffic_pb.ts";
 import { canonicalJson, chunkBySize, Failure, messageOf, sum, VERSION } from "#base";
 import { Assembler, CHUNK_BYTES, FIRST_HEARTBEAT_MS, fromStatus, Heartbeat, methodOf, Summary } from "#platform";
 import { writeAll, type Logger, type Tracer } from "#platform";
@@ -16,6 +17,7 @@ import type { DesiredStore } from "./desired-store.ts";
 import type { EdgeIdentity } from "./identity.ts";
 import type { Prober } from "./prober.ts";
 import { THIS_PROCESS } from "./process.ts";
+import type { TrafficWatch } from "./traffic/traffic-watch.ts";
 
 type Outgoing = MessageInitShape<typeof SyncRequestSchema>;
 
@@ -26,6 +28,7 @@ export interface StreamOptions {
   readonly writesGroups: boolean;
   /** Absent: it dials no next hop, whatever the hub asks. */
   readonly prober: Prober | undefined;
+  readonly traffic?: TrafficWatch | undefined;
   readonly logger: Logger;
   readonly tracer: Tracer;
   heldVips(): HeldVip[];
@@ -40,11 +43,14 @@ export class SyncStream {
   readonly #call: ClientDuplexStream<Outgoing, SyncResponse>;
   readonly #ending = new AbortController();
   readonly #updates = new Assembler<Update>("update", 1024);
+  readonly #rules = new Assembler<RequestRules>("list of rules", 32);
   #heartbeat: Heartbeat;
   #writing: Promise<void> = Promise.resolve();
   /** The latest of each kind that is waiting to be written: a hub that does not read costs no queue. */
-  readonly #unsent = new Map<string, Outgoing[]>();
+  readonly #unsent = new Map<string, Iterable<Outgoing>>();
   #answered: bigint | undefined;
+  /** The last traffic report that this stream has carried. Absent: the hub has asked for none. */
+  #trafficSent: bigint | undefined;
   #isRetired = false;
   /** The hub takes it to hold nothing. */
   #awaitsWholeSet = false;
@@ -109,6 +115,20 @@ export class SyncStream {
     ]);
   }
 
+  sendTraffic(): void {
+    this.#send("traffic", this.#unsentTraffic());
+  }
+
+  /** Each is made as it is written, so that its age is true. */
+  *#unsentTraffic(): Generator<Outgoing> {
+    while (this.#trafficSent !== undefined) {
+      const value = this.#options.traffic?.outbox.after(this.#trafficSent, performance.now());
+      if (!value) return;
+      this.#trafficSent = value.sequence;
+      yield { body: { case: "traffic", value } };
+    }
+  }
+
   async #greet(withList: boolean): Promise<void> {
     const held = await this.#options.desiredStore.digests();
     const chunks = chunkBySize(withList ? held : [], CHUNK_BYTES, ({ key }) => key.length + 40);
@@ -120,6 +140,7 @@ export class SyncStream {
       process: THIS_PROCESS,
       summary: new Summary(held.map(({ digest }) => digest)).text,
       writesGroups: this.#options.writesGroups,
+      seesTraffic: this.#options.traffic !== undefined,
     };
     this.#send(
       "hello",
@@ -139,7 +160,7 @@ export class SyncStream {
     );
   }
 
-  #send(kind: string, messages: Outgoing[]): void {
+  #send(kind: string, messages: Iterable<Outgoing>): void {
     const isQueued = this.#unsent.has(kind);
     this.#unsent.set(kind, messages);
     if (isQueued) return;
@@ -160,6 +181,14 @@ export class SyncStream {
       );
       this.#awaitsWholeSet = !body.value.readsSummary;
       this.#options.onWelcome(body.value);
+      this.#options.traffic?.reportEvery(body.value.trafficMs);
+      if (body.value.trafficMs > 0) this.#trafficSent ??= 0n;
+      this.sendTraffic();
+    } else if (body.case === "trafficAck") {
+      this.#options.traffic?.outbox.acknowledge(body.value);
+    } else if (body.case === "requestRules") {
+      const chunks = this.#rules.add(body.value, sum(body.value.resources.map(({ length }) => length)));
+      if (chunks) this.#options.traffic?.setRules(chunks.flatMap(({ resources }) => resources));
     } else if (body.case === "update") {
       const chunks = this.#updates.add(body.value, sum(body.value.puts.map(({ json }) => json.length)));
       if (chunks) await this.#apply(body.value, chunks);

@@ -96,6 +96,7 @@ export async function scriptedEdge(hub: TestHub, cluster: string) {
 export async function scriptedHub(hub: TestHub, heartbeatMs: number, readsSummary = true) {
   const authority = await readAuthority(`${hub.data}/ca`);
   const { key, chain } = await issueHubCertificate(authority, [], 3_600_000);
+  const authorityFingerprint = fingerprintOf(authority.certificate);
   const streams: Side[] = [];
   const server = new Server();
   const { sync } = definitionOf(EdgeService);
@@ -103,7 +104,6 @@ export async function scriptedHub(hub: TestHub, heartbeatMs: number, readsSummar
   server.addService(definition, {
     sync(call) {
       const stream = new Side(call);
-      const authorityFingerprint = fingerprintOf(authority.certificate);
       stream.send("welcome", { heartbeatMs, authorityFingerprint, readsSummary });
       streams.push(stream);
     },
@@ -113,5 +113,5 @@ export async function scriptedHub(hub: TestHub, heartbeatMs: number, readsSummar
   onTestFinished(() => server.forceShutdown());
   /** The stream of that number, from 0, once it has said what it holds. */
   const stream = (index: number) => until(() => streams[index]?.all("hello").at(-1)?.last === true && streams[index]);
-  return { address: `127.0.0.1:${port}`, stream };
+  return { address: `127.0.0.1:${port}`, authorityFingerprint, stream };
 }

@@ -58,6 +58,13 @@ rateLimit:
   # The name of a Secret with a Redis URL under the key `url`. Empty: the counters are in memory.
   redisSecret: ""
 
+# Has the edge take its proxies' access logs, for `hopwise top` and for rules on requests. The notes that Helm prints
+# say what the mesh then needs.
+traffic:
+  enabled: false
+  # The name of a Secret with the files that those rules' handlers name.
+  rulesSecret: ""
+
 # A PodMonitor and a PrometheusRule, for the Prometheus Operator.
 monitoring:
   enabled: false

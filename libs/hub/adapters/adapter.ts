@@ -1,7 +1,7 @@
 import type { Registry } from "prom-client";
 import { withDeadline } from "#base";
 import type { Charge, Counters, Logger } from "#platform";
-import type { FieldValues, Instance, Value, ValueType } from "#model";
+import type { FieldValues, Handler, Instance, Value, ValueType } from "#model";
 import type { Secrets } from "./secrets.ts";
 
 export const DEFAULT_TIMEOUT = "2s";
@@ -31,6 +31,11 @@ export interface AdapterResult {
 }
 
 export const PASSED: AdapterResult = {};
+
+/** A chat message has room for few. */
+export function reportsAtOnce({ spec }: Handler): number {
+  return spec.compiledAdapter === "webhook" && spec.params.format === "CHAT" ? 20 : 200;
+}
 
 /** What is known at once is given at once, so that built-in rules cost a change no second decision. */
 export type MaybePromise<T> = T | Promise<T>;

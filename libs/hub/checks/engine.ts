@@ -1,6 +1,6 @@
-import { Counter } from "prom-client";
+import { Counter, type Registry } from "prom-client";
 import { getOrCreate, groupBy, messageOf } from "#base";
-import { HitReserve, sparingly, type Warn } from "#platform";
+import { HitReserve, sparingly, type Counters, type Logger, type Warn } from "#platform";
 import { ExpressionError, failsOpen, valuesOf, type Action, type Attributes, type Handler, type Value } from "#model";
 import { allOf, andThen, orElse, PASSED, type AdapterInput, type AdapterResult } from "../adapters/adapter.ts";
 import type { MaybePromise } from "../adapters/adapter.ts";
@@ -29,15 +29,22 @@ export class HandlerFailure extends Error {
 /** Hears of an expression that cannot take an event's values. If it returns, the action is left out for that event. */
 export type OnError = (action: Action, error: ExpressionError) => void;
 
+/** What an edge has too. */
+export interface RuleContext {
+  readonly metrics: Registry;
+  readonly logger: Logger;
+  readonly coordination: { readonly counters: Counters };
+}
+
 /** What checks and reports have in common: matching events, asking handlers, and counting what goes wrong. */
-export class RuleEngine {
-  readonly context: HubContext;
+export class RuleEngine<Context extends RuleContext = HubContext> {
+  readonly context: Context;
   readonly adapters: AdapterPool;
   readonly #errors: Counter<"rule">;
   readonly #failures: Counter<"handler">;
   readonly #warn: Warn;
 
-  constructor(context: HubContext, secretsFolder: string) {
+  constructor(context: Context, secretsFolder: string) {
     this.context = context;
     const { metrics, logger, coordination } = context;
     const secrets = new Secrets(secretsFolder);

@@ -1,4 +1,5 @@
 import { covers, EAST_WEST_PORT, WIRE_SUFFIX, type Labels } from "#model";
+import type { AccessLogging } from "./access-logging.ts";
 
 export const SIDECARS = { kind: "Sidecar", apiVersion: "networking.istio.io/v1", plural: "sidecars" } as const;
 
@@ -10,6 +11,7 @@ export interface ObjectClaim {
   readonly selector?: Labels;
   /** A Sidecar or Telemetry that selects no pods. Istio uses one such in a namespace. */
   readonly isForNamespace?: boolean;
+  readonly accessLogging?: readonly AccessLogging[] | undefined;
 }
 
 interface Spec {
@@ -19,6 +21,7 @@ interface Spec {
   readonly gateways?: readonly string[];
   readonly selector?: Labels;
   readonly servers?: readonly { port?: { number?: number }; tls?: { mode?: string }; hosts?: readonly string[] }[];
+  readonly accessLogging?: readonly AccessLogging[];
   readonly egress?: readonly { hosts?: readonly string[] }[];
 }
 
@@ -37,7 +40,7 @@ export function claimOf(kind: string, untyped: object | undefined): ObjectClaim 
         isForNamespace: !spec.workloadSelector,
       };
     case "Telemetry":
-      return { hosts: [], isForNamespace: !spec.selector };
+      return { hosts: [], isForNamespace: !spec.selector, accessLogging: spec.accessLogging };
     case "DestinationRule":
       return { hosts: spec.host ? [spec.host] : [] };
     case "VirtualService":

@@ -18,6 +18,8 @@ const selectorSchema = z.object({
     .nullish(),
 });
 
+const logServiceSchema = z.object({ service: z.string(), port: z.coerce.number() });
+
 const meshSchema = z.object({
   trustDomain: z.string().nullish(),
   trustDomainAliases: z.array(z.string()).nullish(),
@@ -25,6 +27,8 @@ const meshSchema = z.object({
     .array(z.object({ pem: z.string().nullish(), trustDomains: z.array(z.string()).nullish() }))
     .nullish(),
   extensionProviders: z.array(z.looseObject({ name: z.coerce.string() })).nullish(),
+  defaultProviders: z.object({ accessLogging: z.array(z.string()).nullish() }).nullish(),
+  outboundClusterStatName: z.string().nullish(),
   rootNamespace: z.string().nullish(),
   defaultServiceExportTo: z.array(z.string()).nullish(),
   discoverySelectors: z.array(selectorSchema).nullish(),
@@ -40,6 +44,13 @@ export interface MeshSettings {
   readonly rootNamespace: string | undefined;
   readonly serviceExportTo: readonly string[] | undefined;
   readonly tracingProviders: readonly string[];
+  /** Absent where no provider takes access logs over gRPC. */
+  readonly accessLogs?: {
+    readonly providers: readonly { readonly name: string; readonly service: string; readonly port: number }[];
+    readonly defaults: readonly string[];
+    /** The logs then have other names for Envoy's clusters. */
+    readonly renamesClusters: boolean;
+  };
   readonly capturesDns: boolean;
   readonly discoverySelectors: readonly z.infer<typeof selectorSchema>[];
 }
@@ -74,7 +85,14 @@ export function readMeshSettings(text: string, shared = ""): MeshSettings | unde
   const trustDomain = mesh.trustDomain || "cluster.local";
   const authorities = mesh.caCertificates ?? [];
   const others = [...(mesh.trustDomainAliases ?? []), ...authorities.flatMap((each) => each.trustDomains ?? [])];
+  const providers = (mesh.extensionProviders ?? []).flatMap(({ name, envoyHttpAls }) => {
+    const { data } = logServiceSchema.safeParse(envoyHttpAls);
+    return data ? [{ name, ...data }] : [];
+  });
+  const defaults = mesh.defaultProviders?.accessLogging ?? [];
+  const renamesClusters = Boolean(mesh.outboundClusterStatName);
   return {
+    ...(providers.length > 0 && { accessLogs: { providers, defaults, renamesClusters } }),
     trustDomain,
     trustedDomains: sortedUnique(others.filter((domain) => domain !== trustDomain)),
     extraRoots: authorities.flatMap(({ pem }) => pem ?? []),

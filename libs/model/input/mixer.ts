@@ -38,7 +38,9 @@ export function fromMixer(document: Fields): Checked<Fields> {
   if (kind === "Handler" && isRecord(spec)) return stored(kind, handlerSpec(spec));
   if (kind === "Instance" && isRecord(spec)) {
     const { template, ...rest } = spec;
-    return stored(kind, "compiledTemplate" in spec ? spec : { ...rest, compiledTemplate: template });
+    // Such as `istio.mixer.adapter.metric.Metric`.
+    const short = typeof template === "string" && /^istio\.mixer\.adapter\.(\w+)\.\w+$/.exec(template)?.[1];
+    return stored(kind, "compiledTemplate" in spec ? spec : { ...rest, compiledTemplate: short || template });
   }
   if (kind) return stored(kind, spec);
 

@@ -5,7 +5,7 @@ import { ExpressionError, type Value, type ValueType } from "../expression/value
 import { formatPath } from "../fleet/validate.ts";
 import type { InstanceSpec, TemplateName } from "../kinds/rules/instance.ts";
 import type { FieldPath } from "../schema/fields.ts";
-import { BUILT_IN } from "./manifest.ts";
+import { BUILT_IN, TRAFFIC } from "./manifest.ts";
 
 export type Variety = "generator" | "check" | "quota" | "report";
 
@@ -77,11 +77,20 @@ function* leavesOf(value: unknown, path: string[] = []): Generator<[string[], st
   for (const [key, field] of isRecord(value) ? Object.entries(value) : []) yield* leavesOf(field, [...path, key]);
 }
 
+/** False for what a generator gives. */
+export function isObserved(name: string, vocabulary: Vocabulary): boolean {
+  return BUILT_IN.has(name) || vocabulary.get(name)?.occasions === TRAFFIC;
+}
+
 export function compileInstance(name: string, spec: InstanceSpec, all: Vocabulary, checker: Checker): Instance {
   const template = spec.compiledTemplate;
   const variety = VARIETIES[template];
   // Generators run side by side, so none sees what another gives.
-  const vocabulary = variety === "generator" ? BUILT_IN : all;
+  const observed: Vocabulary = {
+    get: (each) => (isObserved(each, all) ? all.get(each) : undefined),
+    keys: () => BUILT_IN.keys(),
+  };
+  const vocabulary = variety === "generator" ? observed : all;
   const fields = new Map<string, Expression>();
   let occasions = ALWAYS;
   for (const [path, source] of leavesOf(spec.params)) {
@@ -95,7 +104,7 @@ export function compileInstance(name: string, spec: InstanceSpec, all: Vocabular
   for (const [attribute, source] of "attributeBindings" in spec ? Object.entries(spec.attributeBindings) : []) {
     const path = ["attributeBindings", attribute];
     const type = all.get(attribute)?.type;
-    if (BUILT_IN.has(attribute)) {
+    if (isObserved(attribute, all)) {
       checker.complain(
         path,
         `${attribute} is the hub's own`,
@@ -106,7 +115,7 @@ export function compileInstance(name: string, spec: InstanceSpec, all: Vocabular
       const fix = `Declare it in an attributemanifest.${near ? ` Or did you mean ${near}?` : ""}`;
       checker.complain(path, `there is no attribute ${quoted(attribute)}`, fix);
     } else {
-      const expression = checker.attempt(path, () => compile(source, withOutputs(BUILT_IN, ["output."], type), type));
+      const expression = checker.attempt(path, () => compile(source, withOutputs(observed, ["output."], type), type));
       if (expression) bindings.set(attribute, expression);
     }
   }

@@ -2,6 +2,7 @@ import type { Event } from "../../../proto/gen/hopwise/v1/log_pb.ts";
 import type { Declaration } from "../expression/compile.ts";
 import type { Occasions } from "../expression/compiled-term.ts";
 import type { ValueType } from "../expression/values.ts";
+import { TRAFFIC_ATTRIBUTES } from "./traffic-manifest.ts";
 
 /** Any call to the API, before it is looked at. */
 export const CALL = 1;
@@ -11,6 +12,10 @@ export const COMMIT = 4;
 export const PLAN = 8;
 export const DELIVERY = 16;
 export const SESSION = 32;
+/** A call between workloads, as its caller's edge sees it, and as its provider's does. */
+export const OUTBOUND = 64;
+export const INBOUND = 128;
+export const TRAFFIC = OUTBOUND | INBOUND;
 
 const CHANGE = REQUEST | COMMIT;
 export const LOGGED = COMMIT | PLAN | DELIVERY | SESSION;
@@ -62,18 +67,30 @@ export interface BuiltInAttribute extends Declaration {
 const on = (occasions: Occasions, values: readonly string[]): Map<string, Occasions> =>
   new Map(values.map((value) => [value, occasions]));
 
-const EVENT_NAMES = new Map(Object.entries({ change: CHANGE, plan: PLAN, delivery: DELIVERY, session: SESSION }));
+const EVENT_NAMES = new Map(
+  Object.entries({ change: CHANGE, plan: PLAN, delivery: DELIVERY, session: SESSION, traffic: TRAFFIC }),
+);
 const ACTIONS = on(CHANGE, ["put", "delete", ...OTHER_ACTIONS.values()]);
 
 const ROWS: readonly [string, ValueType, Occasions, string, Declaration["values"]?][] = [
-  ["context.event", "STRING", EVENTS, "The sort of event.", EVENT_NAMES],
-  ["context.time", "TIMESTAMP", CALL | EVENTS, "When it happened."],
-  ["source.user", "STRING", CALL | CHANGE, "Who calls, as `audit log` names a commit's author."],
-  ["source.ip", "IP_ADDRESS", CALL | REQUEST, "Where the connection comes from, which may be a proxy."],
+  ["context.event", "STRING", EVENTS | TRAFFIC, "The sort of event.", EVENT_NAMES],
+  ["context.time", "TIMESTAMP", CALL | EVENTS | TRAFFIC, "When it happened."],
+  [
+    "source.user",
+    "STRING",
+    CALL | CHANGE | TRAFFIC,
+    "Who calls, as `audit log` names a commit's author, or `source.principal`.",
+  ],
+  ["source.ip", "IP_ADDRESS", CALL | REQUEST | TRAFFIC, "Where the connection comes from, which may be a proxy."],
   ["source.teams", "STRING_MAP", CALL | REQUEST, 'The caller\'s teams, each with the value `"true"`.'],
   ["source.admin", "BOOL", CALL | REQUEST, "The caller is an admin of the organization."],
   ["request.operation", "STRING", CALL | REQUEST, "The name of the gRPC method, also over REST, such as `Rollback`."],
-  ["request.headers", "STRING_MAP", CALL | REQUEST, "Headers or gRPC metadata, in lower case, without credentials."],
+  [
+    "request.headers",
+    "STRING_MAP",
+    CALL | REQUEST | TRAFFIC,
+    "Headers or gRPC metadata, in lower case, without credentials. Of traffic, those that the mesh's provider lists.",
+  ],
   ["change.action", "STRING", CHANGE, "What is done.", ACTIONS],
   ["change.message", "STRING", CHANGE, "The commit's message."],
   ["change.resources", "INT64", CHANGE, "How many resources the commit puts or deletes."],
@@ -101,7 +118,7 @@ const ROWS: readonly [string, ValueType, Occasions, string, Declaration["values"
   ["previous.labels", "STRING_MAP", REQUEST, "Its labels before the change."],
   ["previous.annotations", "STRING_MAP", REQUEST, "Its annotations before the change."],
   ["previous.spec", "STRING_MAP", REQUEST, "Its spec before the change."],
-  ["cluster.name", "STRING", IN_CLUSTER, "The edge's cluster, or the one that a change is about."],
+  ["cluster.name", "STRING", IN_CLUSTER | TRAFFIC, "The edge's cluster, or the one that a change is about."],
   ["cluster.network", "STRING", IN_CLUSTER, "That cluster's network."],
   ["cluster.labels", "STRING_MAP", IN_CLUSTER, "That cluster's labels."],
   ["plan.number", "INT64", PLAN, "The plan's number."],
@@ -126,4 +143,12 @@ const ROWS: readonly [string, ValueType, Occasions, string, Declaration["values"
 /** The built-in manifest. */
 export const BUILT_IN: ReadonlyMap<string, BuiltInAttribute> = new Map(
   ROWS.map(([name, type, occasions, description, values]) => [name, { type, occasions, description, values }]),
+);
+
+/** Built in too, but a manifest may give one of these names to an attribute of its own. */
+export const OF_TRAFFIC: ReadonlyMap<string, BuiltInAttribute> = new Map(
+  Object.entries(TRAFFIC_ATTRIBUTES).map(([name, [type, description]]) => [
+    name,
+    { type, occasions: TRAFFIC, description },
+  ]),
 );

@@ -7,7 +7,7 @@ import { RULE_KINDS } from "../fleet/resource.ts";
 import { finding, type Finding } from "../schema/finding.ts";
 import { compileHandler, type Handler } from "./handlers.ts";
 import { Checker, compileInstance, type Instance, type Variety } from "./instances.ts";
-import { BUILT_IN, EVENTS, REQUEST } from "./manifest.ts";
+import { BUILT_IN, EVENTS, LOGGED, OF_TRAFFIC, REQUEST, TRAFFIC } from "./manifest.ts";
 import { compileRule, type Action, type Rule } from "./rules.ts";
 
 /** What is done for each change that is asked for. */
@@ -35,6 +35,8 @@ export interface Rulebook {
   readonly guards: Guards | undefined;
   /** By the handler's name. */
   readonly feeds: ReadonlyMap<string, Feed>;
+  /** Likewise, those that edges send. */
+  readonly trafficFeeds: ReadonlyMap<string, Feed>;
   readonly problems: readonly Problem[];
   readonly findings: readonly Finding[];
 }
@@ -44,6 +46,7 @@ const NO_RULES: Rulebook = {
   callRules: [],
   guards: undefined,
   feeds: new Map(),
+  trafficFeeds: new Map(),
   problems: [],
   findings: [],
 };
@@ -91,14 +94,22 @@ function compileRulebook(fleet: Fleet): Rulebook {
   }
 
   const vocabulary = new Map<string, Declaration>(BUILT_IN);
+  const bound = new Set(
+    [...resourcesOf(fleet, "Instance").values()].flatMap(({ spec }) =>
+      "attributeBindings" in spec ? Object.keys(spec.attributeBindings) : [],
+    ),
+  );
   each(resourcesOf(fleet, "AttributeManifest"), (_, { attributes }, checker) => {
     for (const [name, { valueType }] of Object.entries(attributes)) {
+      // Mixer's own manifests declare traffic's attributes again.
+      if (OF_TRAFFIC.get(name)?.type === valueType && !bound.has(name)) continue;
       const type = vocabulary.get(name)?.type;
-      if (!type) vocabulary.set(name, { type: valueType, occasions: EVENTS });
+      if (!type) vocabulary.set(name, { type: valueType, occasions: EVENTS | TRAFFIC });
       else if (type !== valueType)
         checker.complain(["attributes", name], `it is declared as ${type} already`, "Rename it, or give that type.");
     }
   });
+  for (const [name, declaration] of OF_TRAFFIC) if (!vocabulary.has(name)) vocabulary.set(name, declaration);
   const instances = each(resourcesOf(fleet, "Instance"), (name, spec, checker) =>
     compileInstance(name, spec, vocabulary, checker),
   );
@@ -118,7 +129,7 @@ function compileRulebook(fleet: Fleet): Rulebook {
   return { handlers, problems, findings, ...arrange([...rules.values()]) };
 }
 
-function arrange(rules: readonly Rule[]): Pick<Rulebook, "callRules" | "guards" | "feeds"> {
+function arrange(rules: readonly Rule[]): Pick<Rulebook, "callRules" | "guards" | "feeds" | "trafficFeeds"> {
   const actions = rules.flatMap((rule) => rule.actions);
   for (const { handler, instance } of actions) handler.given.add(instance);
   const ofVariety = (variety: Variety): Action[] => actions.filter(({ instance }) => instance.variety === variety);
@@ -147,15 +158,20 @@ function arrange(rules: readonly Rule[]): Pick<Rulebook, "callRules" | "guards" 
   const generators = generatorsFor(guarding, REQUEST);
   const reads = [...readsOf([...guarding, ...generators.flatMap(expressionsOf)])].filter((name) => BUILT_IN.has(name));
 
-  const feeds = new Map<string, Feed>();
-  for (const [handler, reports] of groupBy(ofVariety("report"), (action) => action.handler)) {
-    const occasions = reports.reduce((all, action) => all | action.occasions, 0);
-    const own = generatorsFor(reports.flatMap(expressionsOf), occasions);
-    feeds.set(handler.name, { handler, generators: own, reports, occasions });
-  }
+  const feedsOn = (on: Occasions): Map<string, Feed> => {
+    const feeds = new Map<string, Feed>();
+    const all = ofVariety("report").filter(({ occasions }) => occasions & on);
+    for (const [handler, reports] of groupBy(all, (action) => action.handler)) {
+      const occasions = reports.reduce((each, action) => each | action.occasions, 0);
+      const own = generatorsFor(reports.flatMap(expressionsOf), occasions);
+      feeds.set(handler.name, { handler, generators: own, reports, occasions });
+    }
+    return feeds;
+  };
   return {
     callRules: withHeaders.filter(({ isForEveryCall }) => isForEveryCall),
     guards: guarding.length > 0 ? { generators, checks, quotas, headerRules, reads } : undefined,
-    feeds,
+    feeds: feedsOn(LOGGED),
+    trafficFeeds: feedsOn(TRAFFIC),
   };
 }

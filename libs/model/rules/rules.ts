@@ -2,8 +2,8 @@ import { compile, type Expression, type Vocabulary } from "../expression/compile
 import { ALWAYS, type Occasions } from "../expression/compiled-term.ts";
 import type { RuleSpec } from "../kinds/rules/rule.ts";
 import { TEMPLATES_TAKEN, type Handler } from "./handlers.ts";
-import { withOutputs, type Checker, type Instance, type Variety } from "./instances.ts";
-import { BUILT_IN, CALL, EVENTS, LOGGED, REQUEST } from "./manifest.ts";
+import { isObserved, withOutputs, type Checker, type Instance, type Variety } from "./instances.ts";
+import { BUILT_IN, CALL, EVENTS, LOGGED, OUTBOUND, REQUEST, TRAFFIC } from "./manifest.ts";
 
 /** One instance for one handler. */
 export interface Action {
@@ -34,15 +34,32 @@ export interface Rule {
 }
 
 const RUNS_ON: Readonly<Record<Variety, Occasions>> = {
-  generator: EVENTS,
+  generator: EVENTS | TRAFFIC,
   check: REQUEST,
   quota: REQUEST,
   report: LOGGED,
 };
 
+/**
+ * A report is for the hub's events or for traffic, never both: one that reads everything with a default would
+ * otherwise count commits as requests. And it counts a call once, unless it tells the two ends apart.
+ */
+function runsOn(match: Expression, { variety, fields }: Instance, vocabulary: Vocabulary): Occasions {
+  const expressions = [match, ...fields.values()];
+  if (variety === "generator" || !(match.trueOn === TRAFFIC || readsTraffic(expressions, vocabulary)))
+    return RUNS_ON[variety];
+  // With defaults a check would pass for one of changes, and its author would believe that it guards calls.
+  if (variety !== "report") return 0;
+  return expressions.some(({ reads }) => reads.has("context.reporter.kind")) ? TRAFFIC : OUTBOUND;
+}
+
+function readsTraffic(expressions: readonly Expression[], vocabulary: Vocabulary): boolean {
+  return expressions.some(({ reads }) => [...reads].some((name) => vocabulary.get(name)?.occasions === TRAFFIC));
+}
+
 const NEVER = "it would never run: no event that it is for has all the attributes that it reads";
 const NEVER_FIX =
-  "Checks, quotas and headers see only changes, and reports never see the request. docs/reference/rule-reference.md says who has what.";
+  "Checks, quotas and headers see only changes, and reports see either the log or traffic. docs/reference/rule-reference.md says who has what.";
 
 interface RuleScope {
   readonly checker: Checker;
@@ -88,13 +105,13 @@ export function compileRule(name: string, spec: RuleSpec, surroundings: RuleScop
       if (!instance || !handler || !match) continue;
       const path = ["actions", index, "instances", at];
       const adapter = handler.spec.compiledAdapter;
-      const occasions = matchesOn & instance.occasions & RUNS_ON[instance.variety];
+      const occasions = matchesOn & instance.occasions & runsOn(match, instance, vocabulary);
       if (adapter && !TEMPLATES_TAKEN[adapter].includes(instance.template)) {
         const fix = `Give it one of ${TEMPLATES_TAKEN[adapter].join(", ")}.`;
         checker.complain(path, `the adapter ${adapter} takes no ${instance.template}`, fix);
       } else if (occasions === 0) {
         checker.complain(path, NEVER, NEVER_FIX);
-      } else if (instance.variety === "generator" && [...match.reads].some((each) => !BUILT_IN.has(each))) {
+      } else if (instance.variety === "generator" && [...match.reads].some((each) => !isObserved(each, vocabulary))) {
         checker.complain(["match"], "it reads a generated attribute, and generators run first", "Split the rule.");
       } else if (/^prometheus$|quota$/.test(adapter ?? "") && ![...handler.named.values()].includes(instance)) {
         waits(`the params of the handler ${action.handler} to name ${words}`);
@@ -113,7 +130,8 @@ export function compileRule(name: string, spec: RuleSpec, surroundings: RuleScop
         (source, at) =>
           checker.attempt([field, index, "values", at], () => compile(source, withActions, "STRING")) ?? [],
       );
-      if ((values.reduce((all, { occasions }) => all & occasions, matchesOn) & REQUEST) === 0)
+      const isNever = (values.reduce((all, { occasions }) => all & occasions, matchesOn) & REQUEST) === 0;
+      if (isNever || readsTraffic(match ? [match, ...values] : values, vocabulary))
         checker.complain([field, index], NEVER, NEVER_FIX);
       return { side, name, operation, values };
     });

@@ -322,6 +322,15 @@ const EDGES = {
   "rule-claimed": warning("A DestinationRule of yours competes with Hopwise's.", "Delete it."),
   "route-claimed": warning("A VirtualService of yours competes with Hopwise's.", "Delete it."),
   "namespace-claimed": warning("A Sidecar or Telemetry of yours competes with Hopwise's.", "Delete it."),
+  "access-logs-unsent": warning(
+    "The edge takes access logs, and the mesh sends it none.",
+    "Add [the provider and the Telemetry](../tasks/seeing-traffic.md).",
+    { inDoctor: "error" },
+  ),
+  "access-logs-partial": warning(
+    "A Telemetry or a Sidecar keeps a namespace's access logs from the edge.",
+    "Name the edge's provider, or its namespace, there.",
+  ),
   "sidecar-hides-hosts": warning("A Sidecar's egress list leaves out shared hosts.", "Add them."),
   "no-dns-capture": warning("Pods cannot resolve shared hosts.", "Turn on Istio's DNS capture.", { inDoctor: "error" }),
   "pods-without-dns-capture": warning(

@@ -24,7 +24,7 @@ export interface ObjectMeta {
   readonly deletionTimestamp?: string;
   readonly labels?: Readonly<Record<string, string>>;
   readonly annotations?: Readonly<Record<string, string>>;
-  readonly ownerReferences?: readonly { readonly kind: string }[];
+  readonly ownerReferences?: readonly { readonly kind: string; readonly name?: string }[];
   readonly managedFields?: readonly ManagedFields[];
 }
 

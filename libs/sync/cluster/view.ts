@@ -74,6 +74,8 @@ export interface PodView {
   readonly namespace: string;
   readonly labels: Labels;
   readonly account: string;
+  /** Its Deployment or the like. Absent: it stands alone. */
+  readonly workload?: string | undefined;
   readonly node: string | undefined;
   readonly address?: string | undefined;
   readonly ready: boolean;

@@ -4,6 +4,7 @@ import { clusterFactsSchema, type ClusterFacts, type Labels } from "#model";
 import { SERVICE_ANNOTATION } from "#istio";
 import { installValuesIn } from "../cluster/revisions.ts";
 import type { ClusterView, DiscoveryScope, NodeView, Warning } from "../cluster/view.ts";
+import { accessLogWarnings } from "./access-logs.ts";
 import { downLimiter } from "./counting.ts";
 import { ignoredExports } from "./exports.ts";
 import { findGateway, type FoundGateway } from "./gateway.ts";
@@ -51,6 +52,7 @@ export function observeCluster(
     ...leakingNames(view, scope),
     ...ignoredExports(view, scope),
     ...downLimiter(view),
+    ...accessLogWarnings(view, mesh, scope),
     ...check.ambientNamespaces(view),
     ...check.undiscoveredNamespaces(view, ownHosts, mesh.revisions),
     ...differingRevisions(mesh),

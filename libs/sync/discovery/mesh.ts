@@ -42,6 +42,12 @@ export function meshOf(
 const GATEWAY_API_LABEL = "gateway.networking.k8s.io/gateway-name";
 const MOST_TLS_MODES = 8;
 
+export function gatewayTest(view: ClusterView): (pod: PodView) => boolean {
+  const gateways = view.istioObjects.filter(({ kind }) => kind === "Gateway").map(({ claim }) => claim.selector ?? {});
+  return ({ labels, hasSidecar }) =>
+    !hasSidecar && (GATEWAY_API_LABEL in labels || gateways.some((selector) => matchesLabels(selector, labels)));
+}
+
 /** What the hub must know to aim access policy and Sidecars. */
 export function policyFacts(
   view: ClusterView,
@@ -49,9 +55,7 @@ export function policyFacts(
   istioNamespace: string,
 ): Pick<ClusterFacts, "rootNamespace" | "registryOnly" | "gatewayNamespaces" | "tlsModes"> {
   const { rootNamespace, registryOnly } = meshOf(revisions, view.sidecars.values(), istioNamespace);
-  const gateways = view.istioObjects.filter(({ kind }) => kind === "Gateway").map(({ claim }) => claim.selector ?? {});
-  const isGateway = ({ labels, hasSidecar }: PodView): boolean =>
-    !hasSidecar && (GATEWAY_API_LABEL in labels || gateways.some((selector) => matchesLabels(selector, labels)));
+  const isGateway = gatewayTest(view);
   const beside = [...groupBy(view.pods.values(), ({ namespace }) => namespace)].filter(([, pods]) =>
     pods.some(isGateway),
   );

@@ -152,6 +152,7 @@ function pickPod({ metadata, spec = {}, status }: Pod): PodView {
     namespace: metadata.namespace ?? "",
     labels: metadata.labels ?? {},
     account: spec.serviceAccountName || "default",
+    workload: workloadOf(metadata),
     node: spec.nodeName,
     address: status?.podIP,
     ready: isReady(status) && !metadata.deletionTimestamp,
@@ -164,6 +165,13 @@ function pickPod({ metadata, spec = {}, status }: Pod): PodView {
       istiod: { revision: valueOf("REVISION") ?? "default", sharedConfig: valueOf("SHARED_MESH_CONFIG") },
     }),
   };
+}
+
+/** The owner's name, without what changes at each rollout or each run of a CronJob. */
+function workloadOf({ ownerReferences: [owner] = [], labels = {} }: Pod["metadata"]): string | undefined {
+  const hash = labels["pod-template-hash"] ?? labels["rollouts-pod-template-hash"];
+  if (hash && owner?.name?.endsWith(`-${hash}`)) return owner.name.slice(0, -hash.length - 1);
+  return owner?.kind === "Job" ? owner.name?.replace(/-\d{8,10}$/, "") : owner?.name;
 }
 
 function pickNode({ metadata, status }: KubeNode): NodeView {

@@ -18,6 +18,7 @@ export interface EdgeHello {
   readonly version: string;
   readonly canProbe: boolean;
   readonly writesGroups: boolean;
+  readonly seesTraffic: boolean;
   readonly summary: string;
   /** Its digests by key, if it was asked for them. */
   readonly held: ReadonlyMap<string, string>;
@@ -51,13 +52,22 @@ export class Inbox {
         const objects = this.#hellos.add(body.value, size)?.flatMap((chunk) => chunk.objects);
         if (!objects) return undefined;
         const held = new Map(objects.map(({ key, digest }) => [key, digest]));
-        const { version, canProbe, writesGroups, summary } = body.value;
+        const { version, canProbe, writesGroups, seesTraffic, summary } = body.value;
         const position = body.value.position && positionFrom(body.value.position);
         const process = body.value.process && {
           id: plain(body.value.process.id),
           name: plain(body.value.process.name),
         };
-        const greeting = { version: version.slice(0, 64), canProbe, writesGroups, summary, held, position, process };
+        const greeting = {
+          version: version.slice(0, 64),
+          canProbe,
+          writesGroups,
+          seesTraffic,
+          summary,
+          held,
+          position,
+          process,
+        };
         return { kind: "hello", greeting };
       }
       case "answer": {

@@ -1,7 +1,7 @@
 import { backoffMs, chunkBySize, messageOf, sleep } from "#base";
 import { TOPIC_NAMES, type TopicName } from "#platform";
 import { COMMIT, DELIVERY, PLAN, SESSION, type Feed, type Handler, type Occasions } from "#model";
-import { TryLater, type HubEvent, type MatchedAction, type ReportCursor, type RuleEngine } from "#hub";
+import { reportsAtOnce, TryLater, type HubEvent, type MatchedAction, type ReportCursor, type RuleEngine } from "#hub";
 import { pacer, positionOf, saveCursor, type EventPages } from "./pages.ts";
 
 const IN_TOPIC: Readonly<Record<TopicName, Occasions>> = {
@@ -136,10 +136,8 @@ export class ReportSender {
 
   async #send({ handler }: Feed, reports: readonly MatchedAction[]): Promise<void> {
     const { engine, onSent } = this.#office;
-    const { spec } = handler;
-    const most = spec.compiledAdapter === "webhook" && spec.params.format === "CHAT" ? 20 : 200;
     const pace = pacer();
-    for (const batch of reports.length > 0 ? chunkBySize(reports, most, () => 1) : []) {
+    for (const batch of reports.length > 0 ? chunkBySize(reports, reportsAtOnce(handler), () => 1) : []) {
       await this.#persist(async () => {
         try {
           const adapter = engine.adapters.get(handler);

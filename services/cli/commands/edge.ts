@@ -9,6 +9,7 @@ import { runEdge, type EdgeOptions, type Vitals } from "../../edge/edge.ts";
 import { fileStore, folderBackend } from "../../edge/folder-backend.ts";
 import { keepHeapSmall } from "../../edge/heap.ts";
 import { HopWatcher } from "../../edge/hop-watcher.ts";
+import { TrafficWatch } from "../../edge/traffic/traffic-watch.ts";
 import { stopOnSignal } from "../lifetime.ts";
 
 interface Options {
@@ -26,6 +27,8 @@ interface Options {
   readonly dnsZone: boolean;
   readonly watchHops: boolean;
   readonly machineAccounts?: string[];
+  readonly accessLogPort?: number;
+  readonly ruleSecrets?: string;
   readonly healthPort?: number;
   readonly logLevel: string;
 }
@@ -52,10 +55,12 @@ export async function runEdgeCommand(options: Options): Promise<void> {
     vitals.isConnected = isConnected;
     watcher?.noteHub(isConnected);
   };
+  const { accessLogPort: port, ruleSecrets: secretsFolder = join(dataFolder, "secrets") } = options;
+  const traffic = port === undefined ? undefined : new TrafficWatch({ port, secretsFolder, dataFolder, logger });
   let health: Server | undefined;
   try {
-    if (options.healthPort !== undefined) health = await serveHealth(options.healthPort, vitals, watcher);
-    await runEdge({ ...place, link, token, dataFolder, logger, tracer, vitals, onConnection }, signal);
+    if (options.healthPort !== undefined) health = await serveHealth(options.healthPort, vitals, watcher, traffic);
+    await runEdge({ ...place, link, token, dataFolder, logger, tracer, vitals, traffic, onConnection }, signal);
   } finally {
     health?.close().closeAllConnections();
     await Promise.all([tracer.close(), unlock()]);
@@ -99,11 +104,18 @@ async function placeOf(
 }
 
 /** An edge without a hub is alive, and keeps its cluster's routes in force. It is only not ready. */
-async function serveHealth(port: number, vitals: Vitals, watcher: HopWatcher | undefined): Promise<Server> {
+async function serveHealth(
+  port: number,
+  vitals: Vitals,
+  watcher: HopWatcher | undefined,
+  traffic: TrafficWatch | undefined,
+): Promise<Server> {
   const metrics = (await import("../../edge/metrics.ts")).edgeMetrics(vitals, watcher);
   const server = createServer(({ url }, response) => {
     if (url === "/metrics")
-      return void metrics.metrics().then((text) => response.setHeader("content-type", metrics.contentType).end(text));
+      return void Promise.all([metrics.metrics(), traffic?.scrape()]).then((texts) =>
+        response.setHeader("content-type", metrics.contentType).end(texts.join("")),
+      );
     const status = url === "/healthz" ? 200 : url === "/readyz" ? (vitals.isConnected ? 200 : 503) : 404;
     response.writeHead(status).end(status === 503 ? "not connected to the hub\n" : status === 200 ? "ok\n" : "");
   });

@@ -4,7 +4,7 @@ import { KubeClient, kubeconfigCredentials, matchesLabels, podCredentials, type 
 import type { Inventory, Labels } from "#model";
 import { claimOf, isForSharedService, ISTIO_KINDS, REACH_ANNOTATION, SERVICE_IMPORT, type IstioObject } from "#istio";
 import { KindClient, objectionToLimits, overlappingGateways, readyPodsOf, scopeOf, type Backend } from "#sync";
-import type { PodView, ScopeOptions } from "#sync";
+import type { PodView, ScopeOptions, TrafficSource } from "#sync";
 import type { HopWatcher } from "../hop-watcher.ts";
 import { Discovery } from "./discovery/discovery.ts";
 import { zoneDuty } from "./dns/keeping.ts";
@@ -16,6 +16,7 @@ import { Reconciler } from "./reconciler.ts";
 import { GatewayProof } from "./sink/gateway-proof.ts";
 import { lookUpInDns, type LookUp } from "./sink/host-resolver.ts";
 import { KubernetesSink } from "./sink/sink.ts";
+import { ClusterTrafficSource } from "./traffic-source.ts";
 
 export type { KubeClient };
 export { IDENTITY_SECRET, secretStore } from "./secret-store.ts";
@@ -45,7 +46,10 @@ export async function connectKubernetes(options: { kubeconfig?: string; context?
 }
 
 /** Opens whether or not the API server answers. Closing the backend leaves the client usable. */
-export function openKubernetesBackend(client: KubeClient, options: KubernetesBackendOptions): Promise<Backend> {
+export function openKubernetesBackend(
+  client: KubeClient,
+  options: KubernetesBackendOptions,
+): Promise<Backend & { readonly traffic: TrafficSource }> {
   const { logger, machines, watcher, lookUp = lookUpInDns } = options;
   const kindClients = ISTIO_KINDS.map((kind) => new KindClient(client, kind));
   const istioInformers = kindClients.map(({ informer }) => informer);
@@ -79,7 +83,9 @@ export function openKubernetesBackend(client: KubeClient, options: KubernetesBac
       dial: (dial, timeoutMs) => watcher.dialInTurn(dial, timeoutMs),
       logger,
     });
-  const sink = new KubernetesSink({ kindClients, istio, lookUp, watcher, proof, logger, objectionTo });
+  const traffic = new ClusterTrafficSource(discovery, scope);
+  const onRoutes = traffic.follow.bind(traffic);
+  const sink = new KubernetesSink({ kindClients, istio, lookUp, watcher, proof, onRoutes, logger, objectionTo });
   discovery.pods.onChange(() => {
     if (waitsForPods) sink.recheck();
     waitsForPods = false;
@@ -111,6 +117,7 @@ export function openKubernetesBackend(client: KubeClient, options: KubernetesBac
       onApplyStatus: (listener) => sink.onApplyStatus(listener),
     },
     machines,
+    traffic,
     heldVips() {
       const entries = kindClients.find(({ resource }) => resource.kind === "ServiceEntry")?.informer.items;
       if (!entries) throw new Failure("unavailable", "The cluster's ServiceEntries are not known yet.");

@@ -5,6 +5,7 @@ import { KubeClient } from "../../../libs/platform/kube/client.ts";
 
 const PLURALS = {
   ServiceEntry: "serviceentries",
+  Telemetry: "telemetries",
   WorkloadEntry: "workloadentries",
   NetworkPolicy: "networkpolicies",
   AuthorizationPolicy: "authorizationpolicies",

@@ -51,6 +51,10 @@ spec:
             {{- if eq (toString .Values.watchHops) "false" }}
             - --no-watch-hops
             {{- end }}
+            {{- if (.Values.traffic).enabled }}
+            - --access-log-port=8473
+            - --rule-secrets=/etc/hopwise/rules
+            {{- end }}
             - --health-port=8472
           env:
             - name: HOPWISE_JOIN_TOKEN
@@ -61,6 +65,9 @@ spec:
             {{- end }}
           ports:
             - { name: health, containerPort: 8472 }
+            {{- if (.Values.traffic).enabled }}
+            - { name: access-logs, containerPort: 8473 }
+            {{- end }}
           livenessProbe:
             httpGet: { path: /healthz, port: health }
             timeoutSeconds: 5
@@ -71,5 +78,11 @@ spec:
             timeoutSeconds: 5
           volumeMounts:
             - { name: data, mountPath: /var/lib/hopwise }
+            {{- if (.Values.traffic).rulesSecret }}
+            - { name: rules, mountPath: /etc/hopwise/rules, readOnly: true }
+            {{- end }}
       volumes:
         - { name: data, emptyDir: {} }
+        {{- with (.Values.traffic).rulesSecret }}
+        - { name: rules, secret: { secretName: {{ quote . }} } }
+        {{- end }}

@@ -16,6 +16,11 @@
 - apiGroups: [networking.istio.io]
   resources: [sidecars]
   verbs: [list, watch]
+{{- if (.Values.traffic).enabled }}
+- apiGroups: [telemetry.istio.io]
+  resources: [telemetries]
+  verbs: [list, watch]
+{{- end }}
 # In every namespace, since an entry can select pods only in its own.
 {{- include "edge.writtenKinds" (dict "root" . "verbs" (list "get" "list" "watch" "create" "patch" "update" "delete")) }}
 {{- end }}

@@ -67,7 +67,7 @@ const metric = checked(
     kind: choice("COUNTER", "GAUGE", "DISTRIBUTION"),
     buckets: buckets.optional(),
     labelNames: distinctList(labelName, { label: (each) => each })
-      .max(16)
+      .max(32)
       .optional()
       .describe("Some of the instance's dimensions. A value is cut at 128 characters."),
     maxSeries: wholeNumber(1, 100_000)

@@ -66,7 +66,7 @@ export const ruleKind = defineKind({
   name: "Rule",
   bearsOn: "rules",
   aliases: ["rules"],
-  summary: "Gives instances to handlers for each of the hub's events that it matches.",
+  summary: "Gives instances to handlers for each event of the hub, or each call between workloads, that it matches.",
   parents: ["namespace"],
   metadata: { name: dottedName },
   spec: anyCaseFields({

@@ -1,6 +1,6 @@
 import { messageOf } from "#base";
 import { listOnce, SERVICE_ACCOUNTS, statusOf, type InformerSource, type KubeClient } from "#platform";
-import { ROUTING_KINDS } from "#istio";
+import { ISTIO_KINDS, ROUTING_KINDS } from "#istio";
 import { istioSource, sourcesFor, type ClusterView, type DiscoveryScope, type LiveObject } from "#sync";
 import { EDGE_NAME, type ClusterInspection } from "#inspect";
 import { missingPermissions } from "../permissions.ts";
@@ -18,6 +18,8 @@ export async function examine(client: KubeClient, scope: DiscoveryScope): Promis
         missingKinds.push(resource.kind);
       }
     }
+    for (const resource of ISTIO_KINDS.filter(({ kind }) => kind === "Telemetry"))
+      istioObjects.push([...(await listOnce(client, istioSource(resource))).values()]);
     const view: Record<string, unknown> = { istioObjects: istioObjects.flat() };
     for (const [name, source] of Object.entries<InformerSource<object>>({ ...sourcesFor(scope) })) {
       view[name] = await listOnce(client, source);

@@ -18,6 +18,8 @@ export interface SinkOptions {
   readonly watcher?: HopWatcher | undefined;
   /** Whoever made it runs it. */
   readonly proof?: GatewayProof | undefined;
+  /** Hears of new objects or addresses, before they are written. */
+  readonly onRoutes?: (objects: readonly IstioObject[], answers: DnsAnswers) => void;
   readonly logger: Logger;
   readonly objectionTo: (object: IstioObject, exists: boolean) => string | undefined;
 }
@@ -188,8 +190,10 @@ export class KubernetesSink implements Sink {
 
   #resolve(from: readonly IstioObject[]): IstioObject[] {
     const { answers } = this.#names;
-    if (this.#resolved?.from !== from || this.#resolved.answers !== answers)
+    if (this.#resolved?.from !== from || this.#resolved.answers !== answers) {
       this.#resolved = { from, answers, objects: resolveEntries(from, answers) };
+      this.#options.onRoutes?.(from, answers);
+    }
     return this.#resolved.objects;
   }
 
