@@ -51,7 +51,7 @@ export { withRemovals } from "./store/whole-plan.ts";
 export { confirmedRoutes } from "./history/applied.ts";
 export { withoutRequests } from "./history/checkpoints.ts";
 export { CommitFeed } from "./history/commit-feed.ts";
-export { asCheckedCaller, HistoryPool, type PastContext } from "./history/history-pool.ts";
+export { asCheckedCaller, HistoryPool, type HistoryCaller, type PastContext } from "./history/history-pool.ts";
 export { commitsOf, historyOfLog, plansOf, setAsideIn, soundCommits, type History } from "./history/history.ts";
 export type { LoggedRevision, ReplayOptions } from "./history/history.ts";
 export { IntactLog } from "./history/intact-log.ts";

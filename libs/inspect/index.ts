@@ -4,7 +4,7 @@ export { explainRoute, type RouteExplanation } from "./explain/explain.ts";
 export { releaseKeyOfHost } from "./explain/hosts.ts";
 export type { ChangePlan } from "./preview/change-plan.ts";
 export { changeOf, type ObjectDifference } from "./preview/difference.ts";
-export { abridger, effectsOf, FLEET_EFFECTS, type EffectsQuery } from "./preview/effects.ts";
+export { abridger, effectsInTurn, FLEET_EFFECTS } from "./preview/effects.ts";
 export { explainSupposing } from "./preview/explain-outage.ts";
 export { OUTAGE_FIELDS, outageIn } from "./preview/outage.ts";
 export { refuseOutdatedPlan, type PinnedState } from "./preview/pin.ts";

@@ -5,6 +5,7 @@ import { upgradedCopy, versionNotice, Withheld, withoutRequests, type LoggedRevi
 import type { PastState, Principal, ResumedResource } from "#hub";
 import { FLEET_EFFECTS } from "#inspect";
 import { SURVEY } from "./analysis.ts";
+import { FINDINGS } from "./status.ts";
 
 function lean(past: PastState): PastState {
   return { ...past, state: withoutRequests(past.state) };
@@ -67,4 +68,14 @@ export const MISSED = defineRead(
   },
 );
 
-export const API_READS = [STATE, CONFIRMED, RESTORABLE, REPLACEMENTS, WITHHELD, MISSED, FLEET_EFFECTS, SURVEY];
+export const API_READS = [
+  STATE,
+  CONFIRMED,
+  RESTORABLE,
+  REPLACEMENTS,
+  WITHHELD,
+  MISSED,
+  FLEET_EFFECTS,
+  SURVEY,
+  FINDINGS,
+];

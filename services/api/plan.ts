@@ -1,17 +1,14 @@
 import { z } from "zod";
-import { Failure, invalidInput, pack } from "#base";
+import { Failure, invalidInput } from "#base";
 import { flag, isKeyOf, parseResourceKey, readValues, resourceAt, resourceKey, ROOT } from "#model";
 import type { ResourceKey, Route } from "#model";
 import { releasedRoutes } from "#release";
 import { asApplySet, EVERY_KIND, momentSchema, operation, ReviewerAccess } from "#hub";
-import type { Call, Operation, PastContext, Undoing } from "#hub";
-import { abridger, changeOf, effectsOf, FLEET_EFFECTS, OUTAGE_FIELDS, outageIn, tryForPlan } from "#inspect";
-import type { ChangePlan, EffectsQuery } from "#inspect";
+import type { Operation, PastContext, Undoing } from "#hub";
+import { abridger, changeOf, effectsInTurn, OUTAGE_FIELDS, outageIn, tryForPlan } from "#inspect";
+import type { ChangePlan } from "#inspect";
 import { accessSchema, APPLY_SET, DELETION, deletionOf, objectKeySchema, revisionSchema } from "./changes.ts";
 import { revertIntent, rollbackIntent } from "./undoing.ts";
-
-/** In release units. A preview of more goes to a thread, so that other callers get their answers meanwhile. */
-const MOST_ON_THE_LOOP = 500;
 
 export function planOperation(context: PastContext): Operation {
   return operation(
@@ -78,12 +75,9 @@ export function planOperation(context: PastContext): Operation {
         touched,
         routesIn: (cluster: string): Route[] => releasedRoutes(context.store.releases, cluster),
       };
-      const shown = access.readsEverything ? touched.size : Math.min(touched.size, readable.size);
       const effects = hidesEffects
         ? { routes: [], access: [], clusters: [] }
-        : outage || shown > MOST_ON_THE_LOOP
-          ? await fleetEffects(context, question, call)
-          : effectsOf(question, access, narrowing);
+        : await effectsInTurn(context.past, question, narrowing, call);
       return {
         revision,
         ...tried,
@@ -95,14 +89,4 @@ export function planOperation(context: PastContext): Operation {
       };
     },
   );
-}
-
-/** The hub's fleet changes while the question waits for its turn, so it takes a copy along. */
-async function fleetEffects(
-  { past }: PastContext,
-  { before, after, ...question }: EffectsQuery,
-  call: Call,
-): Promise<ReturnType<typeof effectsOf>> {
-  const fleets = await Promise.all([...new Set([before, after])].map(pack));
-  return past.read(FLEET_EFFECTS, { ...question, fleets, principal: call.access().principal }, call);
 }

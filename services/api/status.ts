@@ -1,7 +1,12 @@
 import { z } from "zod";
-import { wholeNumber, type Finding } from "#model";
-import { noSuchRevision, operation, type Call, type HubContext, type Operation } from "#hub";
+import { pack, sum, unpack, type Packed } from "#base";
+import { wholeNumber, type Finding, type Fleet } from "#model";
+import { asCheckedCaller, defineRead, noSuchRevision, operation, type Call, type HubContext, type Operation } from "#hub";
+import type { PastContext } from "#hub";
 import { allFindings, changeProgressOf, fleetStatusOf, type Sight } from "#inspect";
+
+/** In resources and discovered services. The findings of a larger fleet take their turn in a thread. */
+const MOST_ON_THE_LOOP = 2000;
 
 const revision = wholeNumber(0, Number.MAX_SAFE_INTEGER);
 
@@ -10,7 +15,15 @@ export async function sightOf({ store, coordination }: HubContext, call: Call): 
   return { store, present, access: call.access() };
 }
 
-export function statusOperations(context: HubContext): Operation[] {
+export const FINDINGS = defineRead("findings", (fleet: Packed) => Promise.resolve(allFindings(unpack(fleet) as Fleet)));
+
+async function findingsInTurn({ store, past }: PastContext, call: Call): Promise<Finding[]> {
+  const { fleet } = store.state;
+  const size = sum([fleet.serviceFacts, ...fleet.resources.values()].map((table) => table.size));
+  return size <= MOST_ON_THE_LOOP ? allFindings(fleet) : past.read(FINDINGS, await pack(fleet), asCheckedCaller(call));
+}
+
+export function statusOperations(context: PastContext): Operation[] {
   const [{ store }, needs] = [context, "own-checks" as const];
   let known: { revision: number; findings: Finding[] } | undefined;
 
@@ -24,10 +37,10 @@ export function statusOperations(context: HubContext): Operation[] {
       },
       z.strictObject({}),
       async (_, call) => {
-        const sight = await sightOf(context, call);
-        if (known?.revision !== store.revision)
-          known = { revision: store.revision, findings: allFindings(store.state.fleet) };
-        return fleetStatusOf(sight, known.findings);
+        const { revision } = store;
+        const findings = known?.revision === revision ? known.findings : await findingsInTurn(context, call);
+        if (revision === store.revision) known = { revision, findings };
+        return fleetStatusOf(await sightOf(context, call), findings);
       },
     ),
 

@@ -4,7 +4,7 @@ import { cluster, service } from "../support/fleets.ts";
 import { describeOnEachLog, startHub } from "../support/hub.ts";
 import { blocksOf, readPage } from "../support/manual.ts";
 import { until } from "../support/processes.ts";
-import { own } from "../support/teams.ts";
+import { own, selecting } from "../support/teams.ts";
 import { runInTerminal } from "../support/terminal.ts";
 
 const RUNBOOKS = "docs/tasks/operation.md";
@@ -32,6 +32,25 @@ it("refuses every read of history to a caller with no role", async () => {
   ])
     expect([path, (await hub.call(`/v1/${path}`, body, as(token))).status]).toEqual([path, 403]);
   expect((await callGrpc(hub.url, "Diff", { from: "1" }, token)).status).toBe(403);
+});
+
+it("gives a large fleet's findings, and the plan of a service among many teams, from a thread", async () => {
+  const hub = await startHub();
+  const many = (count, make) => Array.from({ length: count }, (_, n) => make(n));
+  await hub.apply([
+    ...FLEET,
+    ...many(100, (n) => cluster(`c${n}`)),
+    ...many(60, (n) => own("Tenant", `t${n}`)),
+    ...many(60, (n) => own("Workspace", `t${n}/main`, selecting(`east/ns${n}`))),
+    ...many(2000, (n) => own("User", `u${n}`)),
+    service("lost", { providers: ["east"], consumers: ["c1"] }),
+  ]);
+  const resources = [service("new", { providers: ["east"], consumers: ["east"] })];
+  const { body: plan } = await hub.call("/v1/plan", { resources });
+  expect(plan.routes.map(({ change, cluster }) => `${change} ${cluster}`)).toEqual(["gains east"]);
+  expect(plan.clusters.map(({ cluster }) => cluster)).toEqual(["east"]);
+  const { body: status } = await hub.call("/v1/status");
+  expect(status.findings).toContainEqual(expect.objectContaining({ object: "GlobalService/shop/lost" }));
 });
 
 describeOnEachLog((setup) => {

@@ -6,7 +6,7 @@ import { desiredRoutes } from "../../libs/mesh/desired/desired.ts";
 import { objectKey } from "../../libs/istio/objects/object.ts";
 import { renderCluster } from "../../libs/istio/render/render.ts";
 import { copyOfFleet } from "../../libs/model/fleet/fleet.ts";
-import { preview } from "../../libs/inspect/preview/preview.ts";
+import { preview, sharersByCluster } from "../../libs/inspect/preview/preview.ts";
 import { isCutOff, reachOfRelease } from "../../libs/mesh/routing/reach.ts";
 import { routedConsumers, routeServices } from "../../libs/mesh/routing/routes.ts";
 import { resolveServices } from "../../libs/mesh/routing/service.ts";
@@ -212,6 +212,9 @@ it("a preview of the release units that a change bears on is the preview of them
       const isVisible = (releaseKey) => releaseKey !== hidden;
       const whole = preview(before, bench.fleet, { isVisible });
       expect(preview(before, bench.fleet, { isVisible, narrowing })).toEqual(whole);
+      const sharers = sharersByCluster([before, bench.fleet], narrowing, isVisible);
+      const sent = { touched, routesIn: (cluster) => sharers.get(cluster) ?? [] };
+      expect(preview(before, bench.fleet, { isVisible, narrowing: sent })).toEqual(whole);
       if (routedKeysOf(bench.fleet).every((releaseKey) => touched.has(releaseKey))) continue;
       seen.partial += Number(whole.clusters.length > 0);
       seen.gateways += Number(JSON.stringify(whole.clusters).includes('"object":"Gateway/'));

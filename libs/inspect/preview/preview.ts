@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
-import { sortedUnique } from "#base";
+import { sameData, sortedUnique } from "#base";
 import { clusterOfKey, groupOf, hasTrafficKinds, type Fleet, type ReleaseKey } from "#model";
-import type { Route } from "#model";
+import { isConfiguration, type Route } from "#model";
 import { formOf, seatOf } from "#istio";
 import { configurationKeysOf, desiredRoutes, gatewayHostKeys, reachOfRelease, releasesOf } from "#mesh";
 import { routesOfReleases, serviceRoutesOf, topologyOf } from "#mesh";
@@ -72,7 +72,7 @@ export function preview(before: Fleet, changed: Fleet, options: Options = {}): P
 }
 
 /** What teams write may name any service or cluster, and one object may come from several of their release units. */
-function withTeams(narrowing: Narrowing, fleets: readonly Fleet[]): Narrowing {
+export function withTeams(narrowing: Narrowing, fleets: readonly Fleet[]): Narrowing {
   const ofTeams = fleets
     .filter(hasTrafficKinds)
     .flatMap((fleet) => [
@@ -82,6 +82,25 @@ function withTeams(narrowing: Narrowing, fleets: readonly Fleet[]): Narrowing {
       ...releasesOf(fleet).keys(),
     ]);
   return { ...narrowing, touched: new Set([...narrowing.touched, ...ofTeams]) };
+}
+
+/**
+ * By cluster, all that a preview will take from `routesIn`, so that it can be worked out where the released routes are not.
+ * Teams' settings have no gateway and no group, and are most of the work.
+ */
+export function sharersByCluster(
+  fleets: readonly [before: Fleet, after: Fleet],
+  narrowing: Narrowing,
+  isVisible: (key: ReleaseKey) => boolean,
+): Map<string, Route[]> {
+  const keys = [...narrowing.touched].filter((key) => !isConfiguration(key) && isVisible(key));
+  const [old, next] = [routesOfReleases(fleets[0], keys), routesOfReleases(fleets[1], keys)];
+  return new Map(
+    sortedUnique([...old.keys(), ...next.keys()]).flatMap((cluster) => {
+      const [was = [], is = []] = [old.get(cluster), next.get(cluster)];
+      return sameData(was, is) ? [] : [[cluster, sharersOf([...was, ...is], cluster, narrowing, isVisible)]];
+    }),
+  );
 }
 
 /** One of the untouched routes for each gateway and each set of members that the changed ones have. */

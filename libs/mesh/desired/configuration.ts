@@ -73,7 +73,9 @@ export function configure(
   for (const cluster of topology.members.keys()) {
     const found =
       access?.(cluster) ??
-      (resource ? settingsOf(fleet, topology, resourceOfRelease(key), resource, cluster, { known, note }) : []);
+      (resource
+        ? settingsOf(fleet, topology, resourceOfRelease(key), resource, cluster, { known, note, gateway })
+        : []);
     if (found.length === 0) continue;
     const own = configureRoute(fleet, key, cluster, found, gateway);
     const route = shared.of(key, own, () => own);
@@ -100,13 +102,19 @@ export function configureRoute(
     : { ...route, ...(meshWide.length > 0 && { meshWide }), ...(serves.length > 0 && { serves }) };
 }
 
+interface SettingsContext {
+  readonly known: LastResult<Setting | undefined>;
+  readonly note: (setting: Setting) => void;
+  readonly gateway: GatewayNode | undefined;
+}
+
 function settingsOf(
   fleet: Fleet,
   topology: Topology,
   key: ResourceKey,
   resource: Resource,
   cluster: string,
-  { known, note }: { known: LastResult<Setting | undefined>; note: (setting: Setting) => void },
+  { known, note, gateway }: SettingsContext,
 ): Setting[] {
   const only = (given: Setting, place = ""): Setting[] =>
     [known.of(`${given.type} ${place}`, given, () => settle(key, given)) ?? []].flat();
@@ -155,11 +163,9 @@ function settingsOf(
       return resource.spec.tracing
         ? only({ type: "tracing", namespace: member.rootNamespace, tracing: resource.spec.tracing })
         : [];
-    default: {
-      const gateway = namesResource(key) ? gatewaysBy(fleet).key.get(key) : undefined;
+    default:
       return gateway && isIn(gateway.patterns, gateway.namespace)
         ? configureGateway(fleet, topology, gateway, cluster)
         : [];
-    }
   }
 }
