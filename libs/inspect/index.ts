@@ -59,3 +59,8 @@ export { troublesOf, type Troubles } from "./status/troubles.ts";
 export { readDump } from "./import/files.ts";
 export { importFleet, type FleetImportOptions } from "./import/fleet.ts";
 export { importQueries, readFound, type ClusterDump, type FoundObject, type Origin } from "./import/objects.ts";
+export { flowsOf, type Flow } from "./traffic/flows.ts";
+export { flowsSeenBy } from "./traffic/sight.ts";
+export { DIMENSIONS, isMeant, TrafficTable, type Dimension, type TrafficSummary } from "./traffic/top.ts";
+export type { TrafficTop } from "./traffic/top.ts";
+export { readTraffic, type Coverage, type FleetTraffic } from "./traffic/window.ts";

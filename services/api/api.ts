@@ -14,6 +14,7 @@ import type { AdmissionChain } from "./rules/admission-chain.ts";
 import { signInLinkOperation } from "./sign-in-links.ts";
 import { statusOperations } from "./status.ts";
 import { tokenOperations } from "./tokens.ts";
+import { trafficOperation } from "./traffic.ts";
 import { acknowledgeOperation } from "./upgrade.ts";
 import { v1Operations } from "./v1.ts";
 import { validateOperation } from "./validate.ts";
@@ -32,6 +33,7 @@ export function apiOperations(context: PastContext, guard: AdmissionChain): Oper
     validateOperation(context),
     planOperation(context),
     checkOperation(context),
+    trafficOperation(context),
     ...statusOperations(context),
     ...rolloutOperations(context, writer),
     ...tokenOperations(context, writer),

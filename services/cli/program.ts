@@ -9,6 +9,7 @@ import { declareHistory } from "./declare-history.ts";
 import { declareImport } from "./declare-import.ts";
 import { declareMachines } from "./declare-machines.ts";
 import { declareRollout } from "./declare-rollout.ts";
+import { declareTraffic } from "./declare-traffic.ts";
 import { declareUpgrade } from "./declare-upgrade.ts";
 import { add, lazily } from "./declare.ts";
 import { addLongHelp } from "./long-help.ts";
@@ -26,6 +27,7 @@ export function buildProgram(): Command {
   declareRollout(program);
   declareImport(program);
   declareAnalysis(program.commandsGroup("Finding mistakes:"));
+  declareTraffic(program);
   declareHistory(program.commandsGroup("History:"));
   declareUndoing(program);
   declareAccess(program.commandsGroup("Access:"));

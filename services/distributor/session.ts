@@ -11,6 +11,7 @@ import type { Peer } from "./enrolment.ts";
 import { Inventories } from "./inventories.ts";
 import { ProbeRelay } from "./probe-relay.ts";
 import { RequestRulesFeed } from "./request-rules.ts";
+import { TRAFFIC_MS, TrafficIntake } from "./traffic-intake.ts";
 import { Updates, type UpdateHost } from "./updates.ts";
 
 export type SyncCall = ServerDuplexStream<SyncRequest, OutgoingSync>;
@@ -36,6 +37,7 @@ export class EdgeSession {
   readonly #news = new Notifier();
   readonly #inbox = new Inbox();
   readonly #probes: ProbeRelay;
+  readonly #traffic: TrafficIntake;
   readonly #updates: Updates;
   readonly #inventories: Inventories;
   #hello: Omit<EdgeHello, "held"> | undefined;
@@ -47,6 +49,7 @@ export class EdgeSession {
   constructor(host: SessionHost, call: SyncCall, peer: Peer) {
     this.id = newSessionId(host.box);
     this.#probes = new ProbeRelay(host.context.coordination, call);
+    this.#traffic = new TrafficIntake(host.context.coordination, call, peer.cluster);
     this.#updates = new Updates(host, peer.cluster);
     this.#host = host;
     this.#call = call;
@@ -104,6 +107,7 @@ export class EdgeSession {
         hello.seesTraffic && this.#sendRules(),
         this.#recordReports(),
         this.#inventories.record(this.#ending.signal),
+        this.#traffic.run(this.#ending.signal),
       ]);
     } catch (error) {
       this.end(error);
@@ -115,6 +119,7 @@ export class EdgeSession {
 
   #receive(message: SyncRequest): void {
     if (message.body.case === "probeReport") this.#probes.take(message.body.value);
+    if (message.body.case === "traffic") this.#traffic.take(message.body.value);
     const whole = this.#inbox.add(message);
     if (!whole) return;
     if (whole.kind === "hello") {
@@ -155,6 +160,7 @@ export class EdgeSession {
       heartbeatMs: this.#host.heartbeatMs,
       authorityFingerprint: this.#host.signingAuthority(),
       readsSummary: true,
+      trafficMs: TRAFFIC_MS,
     };
     await writeAll<OutgoingSync>(this.#call, [{ body: { case: "welcome", value: welcome } }], this.#ending.signal);
     this.#logger.info({ revision: store.revision, version }, "edge connected");

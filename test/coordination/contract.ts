@@ -53,6 +53,16 @@ export function coordinationContract(start: () => Promise<[Coordination, Coordin
     await eventually(async () => expect(await b.presentSessions()).toEqual(new Set(["kept"])));
   });
 
+  it("recalls the last text of each name, until it lapses", async () => {
+    const [a, b] = await start();
+    await a.remember("kept", "first", 20);
+    await a.remember("kept", "second", HOUR);
+    await a.remember("lapsing", "third", 20);
+    const texts = () => b.recall(["lapsing", "never", "kept"]);
+    await eventually(async () => expect(await texts()).toEqual([undefined, undefined, "second"]));
+    expect(await b.recall([])).toEqual([]);
+  });
+
   it("takes 10,000 sessions at once", async () => {
     const [a, b] = await start();
     const sessions = Array.from({ length: 10_000 }, (_, n) => `session ${n}`);

@@ -24,6 +24,10 @@ export interface Coordination {
   /** Puts this in place of the oldest, and leaves the box's time as it is. False: the box is empty, and stays so. */
   replace(box: string, message: string): Promise<boolean>;
 
+  /** Keeps a text in place of any of that name, until `ttlMs` have passed. */
+  remember(name: string, text: string, ttlMs: number): Promise<void>;
+  recall(names: readonly string[]): Promise<(string | undefined)[]>;
+
   /** For the quotas of rules. */
   readonly counters: Counters;
 

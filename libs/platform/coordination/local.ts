@@ -6,6 +6,8 @@ export function createLocalCoordination(): Coordination {
   const leases = new Map<string, { holder: string; lapsesAt: number }>();
   const sessionsLapseAt = new Map<string, number>();
   const boxes = new Map<string, { messages: string[]; lapsesAt: number }>();
+  /** In the order of their writing. */
+  const texts = new Map<string, { text: string; lapsesAt: number }>();
   const dropLapsedBoxes = (now: number): void => {
     for (const [box, { lapsesAt }] of boxes) if (lapsesAt <= now) boxes.delete(box);
   };
@@ -49,6 +51,20 @@ export function createLocalCoordination(): Coordination {
       const messages = boxes.get(box)?.messages ?? [];
       boxes.delete(box);
       return Promise.resolve(messages);
+    },
+    remember(name, text, ttlMs) {
+      const now = performance.now();
+      for (const [oldest, { lapsesAt }] of texts) {
+        if (lapsesAt > now) break;
+        texts.delete(oldest);
+      }
+      texts.delete(name);
+      texts.set(name, { text, lapsesAt: now + ttlMs });
+      return Promise.resolve();
+    },
+    recall(names) {
+      const found = names.map((name) => texts.get(name));
+      return Promise.resolve(found.map((each) => (each && each.lapsesAt > performance.now() ? each.text : undefined)));
     },
     counters: new MemoryCounters(
       () => Math.floor(performance.now()),

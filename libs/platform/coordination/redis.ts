@@ -39,6 +39,12 @@ const REPLACE = `
   redis.call("LSET", KEYS[1], 0, ARGV[1])
   return 1`;
 
+/** MGET would need one more right. */
+const RECALL = `
+  local texts = {}
+  for index, key in ipairs(KEYS) do texts[index] = redis.call("GET", key) end
+  return texts`;
+
 /** Every key starts with `keyPrefix` and a colon. Resolves even while Redis is down, and recovers by itself. */
 export async function createRedisCoordination(url: string, keyPrefix: string, logger: Logger): Promise<Coordination> {
   const redis = await connectRedis(url, logger);
@@ -57,6 +63,13 @@ export async function createRedisCoordination(url: string, keyPrefix: string, lo
     presentSessions: async () => new Set((await run(LIST_PRESENT, presence)) as string[]),
     post: async (name, message, ttlMs) => void (await run(POST, box(name), [message, wholeMs(ttlMs)])),
     collect: async (name) => (await run(COLLECT, box(name))) as string[],
+    remember: async (name, text, ttlMs) =>
+      void (await redis.ask((client) => client.set(`${keyPrefix}:${name}`, text, "PX", wholeMs(ttlMs)))),
+    async recall(names) {
+      const keys = names.map((name) => `${keyPrefix}:${name}`);
+      const texts = await redis.ask((client) => client.eval(RECALL, keys.length, keys));
+      return (texts as (string | null)[]).map((text) => text ?? undefined);
+    },
     counters: redisCounters(redis, `${keyPrefix}:quota:`),
     peek: (name) => redis.ask((client) => client.lrange(box(name), 0, -1)),
     replace: async (name, message) => (await run(REPLACE, box(name), [message])) === 1,

@@ -8,6 +8,7 @@ import { ConsoleService } from "../../../proto/gen/hopwise/v1/console_pb.ts";
 import { MachineService } from "../../../proto/gen/hopwise/v1/machines_pb.ts";
 import { PreviewService } from "../../../proto/gen/hopwise/v1/preview_pb.ts";
 import { RolloutService } from "../../../proto/gen/hopwise/v1/rollout_pb.ts";
+import { TrafficService } from "../../../proto/gen/hopwise/v1/top_pb.ts";
 import { UpkeepService } from "../../../proto/gen/hopwise/v1/upkeep_pb.ts";
 import type { Operation } from "#hub";
 
@@ -22,6 +23,7 @@ export const API_SERVICES = [
   ConsoleService,
   AccessService,
   UpkeepService,
+  TrafficService,
 ];
 
 export function methodFor({ rpc }: Operation): DescMethod {
