@@ -8,6 +8,7 @@ import type { Operation, PastContext, Undoing } from "#hub";
 import { abridger, changeOf, effectsInTurn, OUTAGE_FIELDS, outageIn, tryForPlan } from "#inspect";
 import type { ChangePlan } from "#inspect";
 import { accessSchema, APPLY_SET, DELETION, deletionOf, objectKeySchema, revisionSchema } from "./changes.ts";
+import { liveTrafficOf } from "./traffic.ts";
 import { revertIntent, rollbackIntent } from "./undoing.ts";
 
 export function planOperation(context: PastContext): Operation {
@@ -86,6 +87,7 @@ export function planOperation(context: PastContext): Operation {
         restores: undoing?.restores,
         resources: differences.map(abridger(brief)),
         ...effects,
+        traffic: hidesEffects ? undefined : await liveTrafficOf(context, { ...question, ...effects }, access),
       };
     },
   );

@@ -7,7 +7,7 @@ import { latestRoutes } from "#release";
 import { MINUTE_MS, MOST_TRAFFIC_WINDOW_MS, operation, type Access, type HubContext, type Operation } from "#hub";
 import { DIMENSIONS, flowsOf, flowsSeenBy, isMeant, readTraffic, releaseKeyOfHost, TrafficTable } from "#inspect";
 import type { Dimension, FleetTraffic, Flow, TrafficTop } from "#inspect";
-import { catalogKeys } from "#inspect";
+import { catalogKeys, clustersAtStake, trafficAtStake, type Stakes, type TrafficAtStake } from "#inspect";
 import { notFound } from "./resources.ts";
 
 const SLICE_MS = 20;
@@ -50,6 +50,17 @@ function flowReader({ store, coordination }: HubContext): (minutes: number) => P
     reading.then(() => setTimeout(forget, REST_FACTOR * (performance.now() - began)).unref(), forget);
     return reading;
   };
+}
+
+export async function liveTrafficOf(
+  { coordination }: HubContext,
+  stakes: Stakes,
+  access: Access,
+): Promise<TrafficAtStake | undefined> {
+  const clusters = clustersAtStake(stakes);
+  if (clusters.length === 0) return undefined;
+  const traffic = await readTraffic(coordination, clusters, MOST_TRAFFIC_WINDOW_MS);
+  return trafficAtStake(stakes, traffic, (key) => access.canReadRelease(key));
 }
 
 const by = z

@@ -22,6 +22,7 @@ export function planAsMarkdown(plan: ChangePlan, effects: readonly string[], isS
     ...(needsAllowLoss ? ["**This needs `--allow-loss`.**"] : []),
     ...listed("It cuts off", losses),
     ...listed("Callers", effects),
+    ...listed("Live traffic", plan.traffic?.messages ?? []),
     ...listed("Notes and findings", [...notes, ...findings.map(({ object, message }) => `${object}: ${message}`)]),
     ...folded(
       "Resources",

@@ -28,8 +28,10 @@ export interface TrafficMinute {
   endsAt: number;
   /** How much of it the proxies were sending logs. */
   coveredMs: number;
-  /** Why calls may be missing from it. */
-  lack?: string;
+  /** Why calls may be missing from that time. */
+  lack?: string | undefined;
+  /** Why the last report tells nothing. */
+  blindness?: string | undefined;
   readonly rows: Record<string, Sums>;
   /** Since then no call can have gone unseen. */
   watchedSince: number;
@@ -91,7 +93,7 @@ export function withReport(
   const minute = Math.max(Math.floor(endsAt / MINUTE_MS), last?.minute ?? 0);
   const follows = last?.run === run && sequence === last.sequence + 1;
   const watchedSince = Math.max(follows ? last.watchedSince : endsAt - spanMs, endsAt - MOST_WATCH_MS);
-  const next =
+  const next: TrafficMinute =
     last?.minute === minute
       ? last
       : {
@@ -106,14 +108,14 @@ export function withReport(
         };
   Object.assign(next, { run, sequence, endsAt, watchedSince });
 
-  const blindness = blindnessIn(report);
+  const [blindness, hasSeen] = [blindnessIn(report), last !== undefined && last.blindness === undefined];
+  next.blindness = blindness;
   if (blindness === undefined) next.coveredMs += spanMs;
   const isWhole = addRows(next, report.rows);
-  const lack = blindness ?? lossIn(report) ?? (isWhole ? undefined : "it has more kinds of calls than the hub keeps");
-  if (lack !== undefined) Object.assign(next, { lack, watchedSince: endsAt });
-  else if (last && !follows) Object.assign(next, { lack: "some of its edge's reports are missing" });
-  // Calls that began once the first proxy had sent its logs are all there.
-  else if (last?.lack !== undefined && next.coveredMs === spanMs) delete (next as TrafficMinute).lack;
+  const loss = lossIn(report) ?? (isWhole ? undefined : "it has more kinds of calls than the hub keeps");
+  if ((blindness ?? loss) !== undefined) next.watchedSince = endsAt;
+  const gap = hasSeen && (blindness !== undefined || !follows) ? "there is a gap in its sums" : undefined;
+  next.lack = (blindness === undefined ? loss : undefined) ?? gap ?? next.lack;
   return next;
 }
 

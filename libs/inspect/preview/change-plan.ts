@@ -1,5 +1,6 @@
 import type { Finding } from "#model";
 import type { ResourceChange } from "#hub";
+import type { TrafficAtStake } from "../traffic/at-stake.ts";
 import type { ObjectDifference } from "./difference.ts";
 import type { Preview } from "./preview.ts";
 
@@ -22,5 +23,7 @@ export interface ChangePlan extends Preview {
   readonly notes: readonly string[];
   /** Why the caller could not make the change themselves. */
   readonly forbidden?: string | undefined;
+  /** Absent where it cuts or moves no route. */
+  readonly traffic?: TrafficAtStake | undefined;
   readonly findings: readonly Finding[];
 }

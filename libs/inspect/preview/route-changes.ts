@@ -1,4 +1,4 @@
-import { getOrCreate, listed, sameData, sortedUnique } from "#base";
+import { getOrCreate, listed, sameData, sortedUnique, sum } from "#base";
 import { hostOfGatewayKey, isServiceKey, localHost, routeKeyOf, SHARE_SUFFIX, sideOf, targetName } from "#model";
 import type { ConsumeRoute, ReleaseKey, Route, RouteKey, ServiceRoutes } from "#model";
 import { destinationsOf, isCutOff, portsOfCall, tracePaths, type ProviderShare, type Reach } from "#mesh";
@@ -13,6 +13,8 @@ export interface RouteChange {
   /** `interrupted`: under an outage, calls fail until the hub sends other routes. */
   readonly change: "gains" | "loses" | "changes" | "interrupted";
   readonly message: string;
+  /** Of `changes`: the part of its calls that would take another path. */
+  readonly moved?: number;
 }
 
 /** One release unit, before or after. */
@@ -73,7 +75,21 @@ export function routeChange(
       ? []
       : [`shows it to ${next.call.visibleTo ? `only ${listed(next.call.visibleTo)}` : "every namespace"}`]),
   ];
-  return differences.length > 0 ? as("changes", `still reaches ${name}, and ${differences.join("; ")}`) : undefined;
+  if (differences.length === 0) return undefined;
+  return { ...as("changes", `still reaches ${name}, and ${differences.join("; ")}`), moved: movedPart(old, next) };
+}
+
+/** What some paths lose. Where there are too many to list, the providers' shares still tell. */
+function movedPart(old: View, next: View): number {
+  const lost = (sharesIn: (view: View) => [string, number][]): number => {
+    const kept = new Map(sharesIn(next));
+    return sum(sharesIn(old).map(([name, share]) => Math.max(0, share - (kept.get(name) ?? 0))));
+  };
+  const most = Math.max(
+    lost(({ paths }) => paths.filter(({ tier }) => tier === 0).map((path) => [drawn(path), path.share])),
+    lost(({ providers }) => providers.filter(({ tier }) => tier === 0).map(({ cluster, share }) => [cluster, share])),
+  );
+  return Number(most.toFixed(4));
 }
 
 function mainCall(service: ReleaseKey, cluster: string, routes: ServiceRoutes): ConsumeRoute | undefined {

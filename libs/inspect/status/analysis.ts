@@ -6,6 +6,8 @@ import { awaitedEdge, edgeFindings } from "../analysis/edges.ts";
 import { diagnosesOf, type FleetAnalysis } from "../analysis/fleet.ts";
 import { isSuppressedIn } from "../analysis/suppress.ts";
 import { setAsideFindings } from "../findings/set-aside.ts";
+import { usageFindings } from "../traffic/findings.ts";
+import type { FleetTraffic } from "../traffic/window.ts";
 import { progressOf } from "./progress.ts";
 import { undeclaredCluster, type Sight } from "./status.ts";
 
@@ -13,6 +15,7 @@ import { undeclaredCluster, type Sight } from "./status.ts";
 export async function analysisOf(
   { store, present, access }: Sight,
   survey: FleetAnalysis,
+  traffic: FleetTraffic,
 ): Promise<{ findings: PlacedFinding[]; suppressed: number }> {
   const { state } = store;
   const mayRead = (key: string): boolean => access.readsEverything || access.canReadRelease(asReleaseKey(key));
@@ -31,6 +34,7 @@ export async function analysisOf(
   const all = presented([
     ...diagnosesOf(survey, mayRead),
     ...ofEdges.filter(({ object }) => mayRead(object)),
+    ...usageFindings(store.releases, traffic, Date.now()).filter(({ object }) => mayRead(object)),
     ...setAsideFindings(store.releases, mayRead),
     ...(access.readsEverything ? reviewFindings(state) : []),
   ]);

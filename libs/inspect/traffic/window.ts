@@ -33,7 +33,9 @@ export interface ClusterTraffic {
 
 export type FleetTraffic = ReadonlyMap<string, ClusterTraffic>;
 
-export function clusterTraffic(cluster: string, minutes: readonly TrafficMinute[], now: number): ClusterTraffic {
+/** With no minutes at all, Redis has not answered. */
+export function clusterTraffic(cluster: string, given: readonly TrafficMinute[] | undefined, now: number): ClusterTraffic {
+  const minutes = given ?? [];
   const byKey = new Map<string, Sums>();
   for (const { rows } of minutes)
     for (const key in rows) byKey.set(key, addSums(byKey.get(key) ?? [], rows[key] ?? []));
@@ -42,9 +44,9 @@ export function clusterTraffic(cluster: string, minutes: readonly TrafficMinute[
   const last = minutes.at(-1);
   const silence = last && now - last.endsAt > SILENT_MS ? now - last.endsAt : undefined;
   const reason = !last
-    ? "its edge sends no sums"
+    ? given ? "its edge sends no sums" : "Redis does not answer"
     : silence === undefined
-      ? minutes.findLast(({ lack }) => lack !== undefined)?.lack
+      ? (last.blindness ?? minutes.findLast(({ lack }) => lack !== undefined)?.lack)
       : `its edge has sent no sums for ${roughDuration(silence)}`;
   const seconds = sum(minutes.map(({ coveredMs }) => coveredMs)) / 1000;
   return {
@@ -63,10 +65,12 @@ export async function readTraffic(
   windowMs: number,
 ): Promise<FleetTraffic> {
   const traffic = new Map<string, ClusterTraffic>();
+  let isAway = false;
   for (const some of chunkBySize(clusters, CLUSTERS_AT_ONCE, () => 1)) {
     const now = Date.now();
-    for (const [cluster, minutes] of await loadMinutes(coordination, some, windowMs, now))
-      traffic.set(cluster, clusterTraffic(cluster, minutes, now));
+    const minutes: ReadonlyMap<string, TrafficMinute[]> | undefined = isAway ? undefined : await loadMinutes(coordination, some, windowMs, now).catch(() => undefined);
+    isAway = minutes === undefined;
+    for (const cluster of some) traffic.set(cluster, clusterTraffic(cluster, minutes?.get(cluster), now));
     await yieldToOthers();
   }
   return traffic;

@@ -130,6 +130,14 @@ const ROUTES = {
     "Without this transit cluster, callers would have no path, even once the hub had routed anew.",
     "Add a transit cluster, a link or a provider.",
   ),
+  "uncalled-service": info(
+    "For an hour or more, the access logs of every cluster that may call a shared service show no call to it.",
+    "If that lasts, stop sharing it.",
+  ),
+  "unused-consumers": info(
+    "For an hour or more, the access logs of some clusters that may call a service show no call to it.",
+    "If that lasts, narrow `consumers`.",
+  ),
   "no-gateway-address": warning(
     "The gateway address of a provider or transit cluster is not known.",
     "Declare it, or run an edge.",

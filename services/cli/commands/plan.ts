@@ -72,6 +72,7 @@ function draw(plan: ChangePlan, { summary }: Options): string[] {
     leftAloneLines(leftAlone),
     clusters.map(({ cluster, objects }) => `${cluster}: ${counted(objects.length, "object")} would change`),
     effectsIn(plan),
+    plan.traffic?.messages ?? [],
     notes,
     [
       ...(clusters.length === 0 ? ["No cluster's objects would change."] : []),
