@@ -42,6 +42,7 @@ class UnconfirmedWrite extends Failure {
 export class HubClient {
   readonly context: Context;
   beforeFirstWrite: (() => void) | undefined;
+  #deadline: AbortSignal | undefined;
 
   constructor(context: Context) {
     this.context = context;
@@ -73,6 +74,13 @@ export class HubClient {
   /** A POST that writes nothing, so that no outcome is in doubt when its answer is lost. */
   ask<T>(path: string, body: unknown): Promise<T> {
     return this.#result(this.#exchange("POST", path, JSON.stringify(body), undefined, false));
+  }
+
+  /** A client whose requests fail once that time has passed. */
+  within(ms: number): HubClient {
+    const client = new HubClient(this.context);
+    client.#deadline = AbortSignal.timeout(ms);
+    return client;
   }
 
   items<T>(path: string, query: QueryParameters = {}): AsyncIterable<T> {
@@ -174,7 +182,11 @@ export class HubClient {
       ...(body !== undefined && { "content-type": "application/json" }),
     };
     return new Promise((resolve, reject) => {
-      const request = send(hub + path, { method, headers, ca, agent: false, timeout: SILENCE_MS }, resolve);
+      const request = send(
+        hub + path,
+        { method, headers, ca, agent: false, timeout: SILENCE_MS, signal: this.#deadline },
+        resolve,
+      );
       request.on("timeout", () => request.destroy(new Error("it has gone silent")));
       request.on("error", reject).end(body);
     });

@@ -1,7 +1,7 @@
 import { expect, it } from "vitest";
 import { callGrpc } from "../support/api-clients.ts";
 import { linked, service, serviceFacts } from "../support/fleets.ts";
-import { describeOnEachLog, startHub } from "../support/hub.ts";
+import { ADMIN_TOKEN, describeOnEachLog, startHub } from "../support/hub.ts";
 import { until } from "../support/processes.ts";
 import { scriptedEdge } from "../support/scripted.ts";
 import { report, row } from "../support/seen.ts";
@@ -35,7 +35,7 @@ describeOnEachLog((setup) => {
   it("counts a report once though the edge repeats it on a new stream, and logs none", async () => {
     const { hub, edges, send, top } = await startFleet(setup);
     expect(edges.a.stream.all("welcome")[0].trafficMs).toBe(5000);
-    expect((await hub.run("top")).stdout).toContain("There is no data on traffic.");
+    expect((await hub.run(["top"])).stdout).toContain("There is no data on traffic.");
     const { revision } = await hub.json("status");
     await send(edges.a.stream, report(1, [row("CALLER", "s", "b", 100, { errors: 4 })]));
     await send(edges.b.stream, report(1, [row("GATEWAY", "s", "z", 2)]));
@@ -45,43 +45,55 @@ describeOnEachLog((setup) => {
 
     const { rows, coverage } = await top(150, "s.shop.global", "--by", "path", "--through", "b");
     expect(rows).toMatchObject([{ path: ["a", "b", "z"], calls: 150, errors: 4, callsPerSecond: 15 }]);
-    expect(coverage.map(({ cluster, data }) => `${cluster} ${data}`)).toEqual(["a whole", "b whole", "c none", "z none"]);
+    expect(coverage.map(({ cluster, data }) => `${cluster} ${data}`)).toEqual([
+      "a whole",
+      "b whole",
+      "c none",
+      "z none",
+    ]);
     expect((await hub.json("status")).revision).toBe(revision);
-    const { stdout } = await hub.run("top", "--window", "5m");
+    const { stdout } = await hub.run(["top", "--window", "5m"]);
     expect(stdout).toMatch(/^a\/front\/web +shop\/s +150 +15 +4 \(2\.7%\) +3\.5ms +4\.97ms +14\.6KiB +146\.5KiB$/m);
     expect(stdout).toContain("No data from c and z: its edge sends no sums.");
-    expect((await hub.run("top", "--window", "5m", "--through", "c")).stdout).toContain("No call was seen from a and b.");
-    expect((await callGrpc(hub.url, "GetTraffic", { window: "5m" }, hub.token)).body.rows[0].calls).toBe(150);
+    expect((await hub.run(["top", "--window", "5m", "--through", "c"])).stdout).toContain(
+      "No call was seen from a and b.",
+    );
+    expect((await callGrpc(hub.url, "GetTraffic", { window: "5m" }, ADMIN_TOKEN)).body.rows[0].calls).toBe(150);
     for (const args of [["nosuch"], ["--from", "nosuch"], ["--by", "colour"]])
-      expect((await hub.run("top", ...args)).code).not.toBe(0);
+      expect((await hub.run(["top", ...args])).code).not.toBe(0);
   });
 });
 
 it("tells plan, drain and delete how much they would cut, move or refuse", async () => {
   const store = [own("Tenant", "books"), own("Workspace", "books/store", selecting("z/shop"))];
   const { hub, edges, send } = await startFleet({}, store);
-  edges.z.stream.report([serviceFacts("s")], { namespaces: ["shop"] });
+  edges.z.stream.report([serviceFacts("s", { exported: false })], { namespaces: ["shop"] });
   await send(edges.a.stream, report(1, [row("CALLER", "s", "b", 50)]));
   await send(edges.z.stream, report(1, [row("PROVIDER", "s", "", 50, { trustDomain: "cluster.local" })]));
-  const said = async (...args) => Object.values(await hub.run(...args)).join("\n");
+  const said = async (...args) => Object.values(await hub.run(args)).join("\n");
 
   expect(await said("plan", "--without", "b")).toContain("This would move about 10 live calls a second, to shop/s.");
   expect(await said("drain", "z", "--dry-run")).toContain("This would cut about 10 live calls a second, to shop/s.");
-  const closed = own("TenantSetting", "books/all", { defaultSecuritySetting: { authorization: { mode: "WORKSPACE" } } });
+  const closed = own("TenantSetting", "books/all", {
+    defaultSecuritySetting: { authorization: { mode: "WORKSPACE" } },
+  });
   expect((await hub.call("/v1/plan", { resources: [closed] })).body.traffic).toMatchObject({ cut: 0, refused: 10 });
   expect((await hub.call("/v1/plan", { deletions: ["Cluster/a"] })).body.traffic).toMatchObject({ cut: 10 });
   expect(await said("delete", "service", "shop/s")).toContain("This would cut about 10 live calls a second");
 });
 
 it("shows a team the calls that it makes and takes, and no other team's names", async () => {
-  const team = (name, ...namespaces) => [own("Tenant", name), own("Workspace", `${name}/main`, selecting(...namespaces))];
+  const team = (name, ...namespaces) => [
+    own("Tenant", name),
+    own("Workspace", `${name}/main`, selecting(...namespaces)),
+  ];
   const teams = [...team("takers", "z/shop"), ...team("makers", "a/front"), ...team("others", "a/other")];
   const { hub, edges, send, top } = await startFleet({}, teams);
   const secret = { namespace: "secret", workload: "spy" };
   await send(edges.a.stream, report(1, [row("CALLER", "s", "b", 30), row("CALLER", "s", "b", 7, secret)]));
   await top(37);
   const seenBy = async (tenant) => {
-    const { token } = await hub.json("token", "create", tenant, "--role", "reader", "--tenant", tenant);
+    const { token } = await hub.json("token", "create", tenant, "--role", "reader", "--scope", `tenants/${tenant}`);
     const headers = { authorization: `Bearer ${token}` };
     const { body } = await hub.call("/v1/traffic?by=caller,service,provider&window=5m", undefined, { headers });
     return body.rows.map((each) => [each.cluster, each.namespace, each.workload, each.provider, each.calls].join(" "));

@@ -16,5 +16,12 @@ export function row(side: "CALLER" | "GATEWAY" | "PROVIDER", name: string, hop: 
 /** Of five seconds in which the cluster's one proxy was sending its logs. */
 export function report(sequence: number, rows = [], { coverage = {}, ...more } = {}) {
   const whole = { proxies: 1, streaming: 1, ...coverage };
-  return create(TrafficReportSchema, { run: "r", sequence: BigInt(sequence), spanMs: 5000, rows, coverage: whole, ...more });
+  return create(TrafficReportSchema, {
+    run: "r",
+    sequence: BigInt(sequence),
+    spanMs: 5000,
+    rows,
+    coverage: whole,
+    ...more,
+  });
 }

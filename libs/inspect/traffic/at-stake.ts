@@ -31,10 +31,14 @@ function removedClusters({ before, after }: Stakes): string[] {
 
 /** Those whose sums tell what the change would do. */
 export function clustersAtStake(stakes: Stakes): string[] {
-  return sortedUnique([
-    ...stakes.routes.filter(({ change, moved }) => (change === "changes" ? moved : change !== "gains")),
-    ...stakes.access.filter(({ change }) => change === "loses"),
-  ].map(({ cluster }) => cluster).concat(removedClusters(stakes)));
+  return sortedUnique(
+    [
+      ...stakes.routes.filter(({ change, moved }) => (change === "changes" ? moved : change !== "gains")),
+      ...stakes.access.filter(({ change }) => change === "loses"),
+    ]
+      .map(({ cluster }) => cluster)
+      .concat(removedClusters(stakes)),
+  );
 }
 
 function ratesOf(traffic: ClusterTraffic | undefined, rows: readonly SummedRow[] = [], part = 1): Rate[] {
@@ -111,6 +115,10 @@ function tell(verb: string, rates: readonly Rate[]): string[] {
   )
     .filter(({ perSecond }) => perSecond > 0)
     .sort((a, b) => b.perSecond - a.perSecond);
-  const named = byService.map(({ service, perSecond }) => (byService.length > 1 ? `${service} (${perSecond})` : service));
-  return named.length > 0 ? [`This would ${verb} about ${totalOf(rates)} live calls a second, to ${listed(named)}.`] : [];
+  const named = byService.map(({ service, perSecond }) =>
+    byService.length > 1 ? `${service} (${perSecond})` : service,
+  );
+  return named.length > 0
+    ? [`This would ${verb} about ${totalOf(rates)} live calls a second, to ${listed(named)}.`]
+    : [];
 }

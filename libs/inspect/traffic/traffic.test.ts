@@ -45,7 +45,13 @@ describe("coverage", () => {
     ["a report that comes again", [report(1), report(1)], "whole", undefined, 5],
     ["no stream", [blind(1)], "none", "no proxy has sent logs yet", 0],
     ["a first stream", [blind(1), report(2)], "whole", undefined, 5],
-    ["streams that broke off for a while", [report(1), blind(2), report(3)], "partial", "there is a gap in its sums", 10],
+    [
+      "streams that broke off for a while",
+      [report(1), blind(2), report(3)],
+      "partial",
+      "there is a gap in its sums",
+      10,
+    ],
     ["a lost report", [report(1), report(3)], "partial", "there is a gap in its sums", 10],
     ["a restart", [report(5), report(1, [], { run: "new" })], "partial", "there is a gap in its sums", 10],
     ["overload", [report(1, [], { coverage: { dropped: 1n } })], "partial", "its edge has dropped entries", 5],
@@ -128,12 +134,18 @@ describe("a change", () => {
     });
   function atStake(before, after, rows) {
     const stakes = { before, after, ...preview(before, after) };
-    return trafficAtStake(stakes, trafficOf(Object.fromEntries(clustersAtStake(stakes).map((each) => [each, rows]))), () => true);
+    return trafficAtStake(
+      stakes,
+      trafficOf(Object.fromEntries(clustersAtStake(stakes).map((each) => [each, rows]))),
+      () => true,
+    );
   }
   const [relayed, broken, CALLS] = [fleet("a>b b>z", "b"), fleet("a>b b>z", ""), [row("CALLER", "s", "b", 50)]];
 
   it("cuts the calls of a route that goes, and moves the part whose path changes", () => {
-    expect(atStake(relayed, broken, CALLS).messages).toEqual(["This would cut about 10 live calls a second, to shop/s."]);
+    expect(atStake(relayed, broken, CALLS).messages).toEqual([
+      "This would cut about 10 live calls a second, to shop/s.",
+    ]);
     expect(atStake(weighted(80, 20), weighted(50, 50), CALLS)).toMatchObject({ cut: 0, moved: 3, unseen: [] });
     expect(atStake(relayed, fleet("a>b b>z a>z:9", "b"), CALLS)).toMatchObject({ moved: 0, messages: [] });
   });
@@ -162,7 +174,9 @@ describe("findings", () => {
 
   it("name a service that nobody calls, and consumers that do not", () => {
     expect(found({ a: hour([]), b: hour([]) })).toEqual(["uncalled-service: If that lasts, stop sharing it."]);
-    expect(found({ a: hour(CALL), b: hour([]) })).toEqual(["unused-consumers: If that lasts, set spec.consumers to a."]);
+    expect(found({ a: hour(CALL), b: hour([]) })).toEqual([
+      "unused-consumers: If that lasts, set spec.consumers to a.",
+    ]);
     expect(found({ a: hour(CALL), b: hour(CALL) })).toEqual([]);
   });
 

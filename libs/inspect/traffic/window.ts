@@ -34,7 +34,11 @@ export interface ClusterTraffic {
 export type FleetTraffic = ReadonlyMap<string, ClusterTraffic>;
 
 /** With no minutes at all, Redis has not answered. */
-export function clusterTraffic(cluster: string, given: readonly TrafficMinute[] | undefined, now: number): ClusterTraffic {
+export function clusterTraffic(
+  cluster: string,
+  given: readonly TrafficMinute[] | undefined,
+  now: number,
+): ClusterTraffic {
   const minutes = given ?? [];
   const byKey = new Map<string, Sums>();
   for (const { rows } of minutes)
@@ -44,7 +48,9 @@ export function clusterTraffic(cluster: string, given: readonly TrafficMinute[] 
   const last = minutes.at(-1);
   const silence = last && now - last.endsAt > SILENT_MS ? now - last.endsAt : undefined;
   const reason = !last
-    ? given ? "its edge sends no sums" : "Redis does not answer"
+    ? given
+      ? "its edge sends no sums"
+      : "Redis does not answer"
     : silence === undefined
       ? (last.blindness ?? minutes.findLast(({ lack }) => lack !== undefined)?.lack)
       : `its edge has sent no sums for ${roughDuration(silence)}`;
@@ -68,7 +74,9 @@ export async function readTraffic(
   let isAway = false;
   for (const some of chunkBySize(clusters, CLUSTERS_AT_ONCE, () => 1)) {
     const now = Date.now();
-    const minutes: ReadonlyMap<string, TrafficMinute[]> | undefined = isAway ? undefined : await loadMinutes(coordination, some, windowMs, now).catch(() => undefined);
+    const minutes: ReadonlyMap<string, TrafficMinute[]> | undefined = isAway
+      ? undefined
+      : await loadMinutes(coordination, some, windowMs, now).catch(() => undefined);
     isAway = minutes === undefined;
     for (const cluster of some) traffic.set(cluster, clusterTraffic(cluster, minutes?.get(cluster), now));
     await yieldToOthers();

@@ -9,6 +9,7 @@ import { interruptibly } from "../lifetime.ts";
 import { lines, print, type Format } from "../output.ts";
 import { outliveOutput } from "../standard-output.ts";
 import { say, sayFindings } from "../terminal.ts";
+import { sayTrafficAtStake } from "../traffic-at-stake.ts";
 import { waitForClusters } from "../wait.ts";
 
 interface Options extends HubOptions {
@@ -68,7 +69,9 @@ export async function removeResources(
   names: readonly string[],
   options: Options & DeleteOptions,
 ): Promise<void> {
-  return commit("/v1/delete", await deletionFromArguments(kind, names, options), options);
+  const deletion = await deletionFromArguments(kind, names, options);
+  await sayTrafficAtStake(deletion, options);
+  return commit("/v1/delete", deletion, options);
 }
 
 interface Deletion {

@@ -33,7 +33,10 @@ export async function drain(name: string, options: Options & { grace: number; dr
   const hub = await connectHub(options);
   const [draining, drained] = [cordonAt("DRAINING", options), cordonAt("DRAINED", options)];
   let cluster = await clusterNamed(hub, name);
-  const { losses, traffic } = await hub.ask<ChangePlan>("/v1/plan", { resources: [under(cluster, drained)], brief: true });
+  const { losses, traffic } = await hub.ask<ChangePlan>("/v1/plan", {
+    resources: [under(cluster, drained)],
+    brief: true,
+  });
   say(...(losses.length > 0 ? losses.map((each) => `It cuts off ${each}.`) : ["No caller loses its last path."]));
   if (traffic) say(...traffic.messages);
   if (options.dryRun) return;

@@ -42,6 +42,8 @@ export class SimulatedEdge {
   /** It has answered an update on its present stream. */
   isCurrent = false;
   isConnected = false;
+  rowsSent = 0;
+  #reports: NodeJS.Timeout | undefined;
   #call;
   #heartbeat?: Heartbeat;
   #isStopped = false;
@@ -70,6 +72,7 @@ export class SimulatedEdge {
 
   stop() {
     this.#isStopped = true;
+    clearInterval(this.#reports);
     this.hangUp();
   }
 
@@ -78,6 +81,18 @@ export class SimulatedEdge {
     const call = this.#call.pause();
     const timer = setInterval(() => this.#heartbeat.heard(), 1000);
     return () => (clearInterval(timer), call.resume());
+  }
+
+  /** Sends these rows again and again. They are encoded once, since protobuf merges messages that follow each other. */
+  reportTraffic(rows: object[], everyMs: number) {
+    const encoded = (value) => SYNC.requestSerialize({ body: { case: "traffic", value } });
+    const same = encoded({ run: "simulated", spanMs: everyMs, rows, coverage: { proxies: 1, streaming: 1 } });
+    let sequence = 0n;
+    this.#reports = setInterval(() => {
+      if (!this.isConnected) return;
+      this.#call.write(Buffer.concat([same, encoded({ sequence: ++sequence })]));
+      this.rowsSent += rows.length;
+    }, everyMs);
   }
 
   /** Reports a namespace more, or one less. */
@@ -105,7 +120,7 @@ export class SimulatedEdge {
     const client = this.link.dial(this.trust);
     const call = (this.#call = client.makeBidiStreamRequest(
       SYNC.path,
-      SYNC.requestSerialize,
+      (message) => (Buffer.isBuffer(message) ? message : SYNC.requestSerialize(message)),
       SYNC.responseDeserialize,
     ));
     const send = (kind: string, value = {}) => call.write({ body: { case: kind, value } });

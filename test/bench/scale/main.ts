@@ -16,6 +16,7 @@ import { checkEdges, weightedServices } from "./oracle.ts";
 import { Rig } from "./rig.ts";
 import { soak } from "./soak.ts";
 import { churnNamespaces, teamsOf } from "./teams.ts";
+import { reporting, startReports } from "./traffic.ts";
 
 const PARTS = [
   "change",
@@ -24,6 +25,7 @@ const PARTS = [
   "service",
   "steady",
   "commands",
+  "traffic",
   "restart",
   "transit",
   "pause",
@@ -41,6 +43,7 @@ const options = new Command("npm run bench --")
   .addOption(new Option("--shape <name>", "who calls what").choices(["standard", "everywhere"]).default("standard"))
   .option("--embedded", "use the embedded log, with the hub in one process")
   .option("--teams", "add 100 tenants with settings, a RolloutPolicy, and namespaces that come and go")
+  .option("--traffic", "have every edge report its traffic all along")
   .option("--distributors <count>", "share the edges between so many", atLeast(1), 1)
   .option("--seed <number>", "of the fleet", atLeast(0), 1)
   .option("--with <file>", "time one change with these resources too, and without them, by turns")
@@ -59,6 +62,7 @@ const result = {
   services: fleet.services.length,
   shape,
   teams: options.teams ?? false,
+  traffic: options.traffic ?? false,
   log: options.embedded ? "embedded" : "kafka",
   machine: `${cpus().length} × ${cpus()[0].model}, Node ${process.version}`,
   loadBefore: loadavg()[0],
@@ -103,6 +107,8 @@ try {
   const workloads = fleet.regions.flatMap((region) => region.workloads);
   const endChurn = options.teams ? churnNamespaces(rig, workloads) : undefined;
 
+  if (options.traffic) await startReports(rig, fleet);
+
   const samples = shape === "standard" ? 1000 : 100;
   const nextNumber = fleet.services.length;
   await measure("plan", (onStart) => coldPlan(rig, onStart));
@@ -117,6 +123,7 @@ try {
     await measure("soak", () => soak(weights, fleet.regions, terms));
   }
   await measure("commands", () => commandLine(rig, fleet.regions, nextNumber + 99));
+  if (options.traffic) await measure("traffic", () => reporting(rig, kafka));
   await measure("restart", (onStart) => restart(rig, onStart));
   await measure("transit", async () => ({
     regionalTransitLoss: await loseTransit(rig, fleet.regions[1].transits[0]),

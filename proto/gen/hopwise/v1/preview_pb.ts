@@ -15,7 +15,7 @@ import type { JsonObject, Message } from "@bufbuild/protobuf";
  * Describes the file hopwise/v1/preview.proto.
  */
 export const file_hopwise_v1_preview: GenFile = /*@__PURE__*/
-  fileDesc("Chhob3B3aXNlL3YxL3ByZXZpZXcucHJvdG8SCmhvcHdpc2UudjEiqQIKEVBsYW5DaGFuZ2VSZXF1ZXN0EioKCXJlc291cmNlcxgBIAMoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QSEQoJZGVsZXRpb25zGAIgAygJEg8KB2Nhc2NhZGUYAyABKAgSDwoHd2l0aG91dBgEIAMoCRIVCg13aXRob3V0X2xpbmtzGAUgAygJEhMKC3JvbGxiYWNrX3RvGAYgASgJEg0KBWJyaWVmGAcgASgIEhMKBnJldmVydBgIIAEoBEgAiAEBEg4KBmFjY2VzcxgJIAMoCRISCgpmcm9tX2ZpbGVzGAogASgIEhIKCm11c3RfZXhpc3QYCyABKAgSEQoJYXBwbHlfc2V0GAwgASgJEg0KBXBydW5lGA0gASgIQgkKB19yZXZlcnQixQMKElBsYW5DaGFuZ2VSZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBBIrCgdjaGFuZ2VzGAIgAygLMhouaG9wd2lzZS52MS5SZXNvdXJjZUNoYW5nZRIYChBuZWVkc19hbGxvd19sb3NzGAMgASgIEiUKCGZpbmRpbmdzGAQgAygLMhMuaG9wd2lzZS52MS5GaW5kaW5nEicKBnJvdXRlcxgFIAMoCzIXLmhvcHdpc2UudjEuUm91dGVDaGFuZ2USKQoIY2x1c3RlcnMYBiADKAsyFy5ob3B3aXNlLnYxLkNsdXN0ZXJEaWZmEigKBmFjY2VzcxgHIAMoCzIYLmhvcHdpc2UudjEuQWNjZXNzQ2hhbmdlEisKCXJlc291cmNlcxgIIAMoCzIYLmhvcHdpc2UudjEuT2JqZWN0Q2hhbmdlEg4KBmxvc3NlcxgJIAMoCRIuCgpsZWZ0X2Fsb25lGAogAygLMhouaG9wd2lzZS52MS5SZXNvdXJjZUNoYW5nZRIVCghyZXN0b3JlcxgLIAEoBEgAiAEBEg0KBW5vdGVzGAwgAygJEhEKCWZvcmJpZGRlbhgNIAEoCUILCglfcmVzdG9yZXMibwoMQWNjZXNzQ2hhbmdlEg8KB3NlcnZpY2UYASABKAkSDwoHY2x1c3RlchgCIAEoCRIOCgZjaGFuZ2UYAyABKAkSDgoGY2FsbGVyGAQgASgJEgwKBHJ1bGUYBSABKAkSDwoHbWVzc2FnZRgGIAEoCSJQCgtSb3V0ZUNoYW5nZRIPCgdzZXJ2aWNlGAEgASgJEg8KB2NsdXN0ZXIYAiABKAkSDgoGY2hhbmdlGAMgASgJEg8KB21lc3NhZ2UYBCABKAkiSwoRQ2hlY2tSb3V0ZVJlcXVlc3QSDAoEaG9zdBgBIAEoCRIMCgRmcm9tGAIgASgJEhEKBHBvcnQYAyABKA1IAIgBAUIHCgVfcG9ydCKkAQoSQ2hlY2tSb3V0ZVJlc3BvbnNlEgwKBGhvc3QYASABKAkSDAoEZnJvbRgCIAEoCRIOCgZyZXN1bHQYAyABKAkSKgoKZmFpbGVkX2hvcBgEIAEoCzIWLmhvcHdpc2UudjEuQ2hlY2tlZEhvcBImCgVwYXRocxgFIAMoCzIXLmhvcHdpc2UudjEuQ2hlY2tlZFBhdGgSDgoGcmVhc29uGAYgASgJImMKC0NoZWNrZWRQYXRoEg4KBnRhcmdldBgBIAEoCRIQCghjbHVzdGVycxgCIAMoCRIMCgR0aWVyGAMgASgNEiQKBGhvcHMYBCADKAsyFi5ob3B3aXNlLnYxLkNoZWNrZWRIb3AiWAoKQ2hlY2tlZEhvcBIMCgRmcm9tGAEgASgJEgoKAnRvGAIgASgJEg8KB2FkZHJlc3MYAyABKAkSDwoHb3V0Y29tZRgEIAEoCRIOCgZkZXRhaWwYBSABKAkyqgEKDlByZXZpZXdTZXJ2aWNlEksKClBsYW5DaGFuZ2USHS5ob3B3aXNlLnYxLlBsYW5DaGFuZ2VSZXF1ZXN0Gh4uaG9wd2lzZS52MS5QbGFuQ2hhbmdlUmVzcG9uc2USSwoKQ2hlY2tSb3V0ZRIdLmhvcHdpc2UudjEuQ2hlY2tSb3V0ZVJlcXVlc3QaHi5ob3B3aXNlLnYxLkNoZWNrUm91dGVSZXNwb25zZWIGcHJvdG8z", [file_google_protobuf_struct, file_hopwise_v1_api, file_hopwise_v1_audit]);
+  fileDesc("Chhob3B3aXNlL3YxL3ByZXZpZXcucHJvdG8SCmhvcHdpc2UudjEiqQIKEVBsYW5DaGFuZ2VSZXF1ZXN0EioKCXJlc291cmNlcxgBIAMoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QSEQoJZGVsZXRpb25zGAIgAygJEg8KB2Nhc2NhZGUYAyABKAgSDwoHd2l0aG91dBgEIAMoCRIVCg13aXRob3V0X2xpbmtzGAUgAygJEhMKC3JvbGxiYWNrX3RvGAYgASgJEg0KBWJyaWVmGAcgASgIEhMKBnJldmVydBgIIAEoBEgAiAEBEg4KBmFjY2VzcxgJIAMoCRISCgpmcm9tX2ZpbGVzGAogASgIEhIKCm11c3RfZXhpc3QYCyABKAgSEQoJYXBwbHlfc2V0GAwgASgJEg0KBXBydW5lGA0gASgIQgkKB19yZXZlcnQi8gMKElBsYW5DaGFuZ2VSZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBBIrCgdjaGFuZ2VzGAIgAygLMhouaG9wd2lzZS52MS5SZXNvdXJjZUNoYW5nZRIYChBuZWVkc19hbGxvd19sb3NzGAMgASgIEiUKCGZpbmRpbmdzGAQgAygLMhMuaG9wd2lzZS52MS5GaW5kaW5nEicKBnJvdXRlcxgFIAMoCzIXLmhvcHdpc2UudjEuUm91dGVDaGFuZ2USKQoIY2x1c3RlcnMYBiADKAsyFy5ob3B3aXNlLnYxLkNsdXN0ZXJEaWZmEigKBmFjY2VzcxgHIAMoCzIYLmhvcHdpc2UudjEuQWNjZXNzQ2hhbmdlEisKCXJlc291cmNlcxgIIAMoCzIYLmhvcHdpc2UudjEuT2JqZWN0Q2hhbmdlEg4KBmxvc3NlcxgJIAMoCRIuCgpsZWZ0X2Fsb25lGAogAygLMhouaG9wd2lzZS52MS5SZXNvdXJjZUNoYW5nZRIVCghyZXN0b3JlcxgLIAEoBEgAiAEBEg0KBW5vdGVzGAwgAygJEhEKCWZvcmJpZGRlbhgNIAEoCRIrCgd0cmFmZmljGA4gASgLMhouaG9wd2lzZS52MS5UcmFmZmljQXRTdGFrZUILCglfcmVzdG9yZXMiXwoOVHJhZmZpY0F0U3Rha2USCwoDY3V0GAEgASgBEg0KBW1vdmVkGAIgASgBEg8KB3JlZnVzZWQYAyABKAESDgoGdW5zZWVuGAQgAygJEhAKCG1lc3NhZ2VzGAUgAygJIm8KDEFjY2Vzc0NoYW5nZRIPCgdzZXJ2aWNlGAEgASgJEg8KB2NsdXN0ZXIYAiABKAkSDgoGY2hhbmdlGAMgASgJEg4KBmNhbGxlchgEIAEoCRIMCgRydWxlGAUgASgJEg8KB21lc3NhZ2UYBiABKAkibgoLUm91dGVDaGFuZ2USDwoHc2VydmljZRgBIAEoCRIPCgdjbHVzdGVyGAIgASgJEg4KBmNoYW5nZRgDIAEoCRIPCgdtZXNzYWdlGAQgASgJEhIKBW1vdmVkGAUgASgBSACIAQFCCAoGX21vdmVkIksKEUNoZWNrUm91dGVSZXF1ZXN0EgwKBGhvc3QYASABKAkSDAoEZnJvbRgCIAEoCRIRCgRwb3J0GAMgASgNSACIAQFCBwoFX3BvcnQipAEKEkNoZWNrUm91dGVSZXNwb25zZRIMCgRob3N0GAEgASgJEgwKBGZyb20YAiABKAkSDgoGcmVzdWx0GAMgASgJEioKCmZhaWxlZF9ob3AYBCABKAsyFi5ob3B3aXNlLnYxLkNoZWNrZWRIb3ASJgoFcGF0aHMYBSADKAsyFy5ob3B3aXNlLnYxLkNoZWNrZWRQYXRoEg4KBnJlYXNvbhgGIAEoCSJjCgtDaGVja2VkUGF0aBIOCgZ0YXJnZXQYASABKAkSEAoIY2x1c3RlcnMYAiADKAkSDAoEdGllchgDIAEoDRIkCgRob3BzGAQgAygLMhYuaG9wd2lzZS52MS5DaGVja2VkSG9wIlgKCkNoZWNrZWRIb3ASDAoEZnJvbRgBIAEoCRIKCgJ0bxgCIAEoCRIPCgdhZGRyZXNzGAMgASgJEg8KB291dGNvbWUYBCABKAkSDgoGZGV0YWlsGAUgASgJMqoBCg5QcmV2aWV3U2VydmljZRJLCgpQbGFuQ2hhbmdlEh0uaG9wd2lzZS52MS5QbGFuQ2hhbmdlUmVxdWVzdBoeLmhvcHdpc2UudjEuUGxhbkNoYW5nZVJlc3BvbnNlEksKCkNoZWNrUm91dGUSHS5ob3B3aXNlLnYxLkNoZWNrUm91dGVSZXF1ZXN0Gh4uaG9wd2lzZS52MS5DaGVja1JvdXRlUmVzcG9uc2ViBnByb3RvMw", [file_google_protobuf_struct, file_hopwise_v1_api, file_hopwise_v1_audit]);
 
 /**
  * @generated from message hopwise.v1.PlanChangeRequest
@@ -194,6 +194,13 @@ export type PlanChangeResponse = Message<"hopwise.v1.PlanChangeResponse"> & {
    * @generated from field: string forbidden = 13;
    */
   forbidden: string;
+
+  /**
+   * Absent where it cuts or moves no route.
+   *
+   * @generated from field: hopwise.v1.TrafficAtStake traffic = 14;
+   */
+  traffic?: TrafficAtStake | undefined;
 };
 
 /**
@@ -202,6 +209,49 @@ export type PlanChangeResponse = Message<"hopwise.v1.PlanChangeResponse"> & {
  */
 export const PlanChangeResponseSchema: GenMessage<PlanChangeResponse> = /*@__PURE__*/
   messageDesc(file_hopwise_v1_preview, 1);
+
+/**
+ * The calls a second that a change would cut or move, going by the last minutes.
+ *
+ * @generated from message hopwise.v1.TrafficAtStake
+ */
+export type TrafficAtStake = Message<"hopwise.v1.TrafficAtStake"> & {
+  /**
+   * @generated from field: double cut = 1;
+   */
+  cut: number;
+
+  /**
+   * @generated from field: double moved = 2;
+   */
+  moved: number;
+
+  /**
+   * They arrive now, and a policy would refuse them.
+   *
+   * @generated from field: double refused = 3;
+   */
+  refused: number;
+
+  /**
+   * The clusters concerned whose calls are not all known. With any, the figures are lower bounds.
+   *
+   * @generated from field: repeated string unseen = 4;
+   */
+  unseen: string[];
+
+  /**
+   * @generated from field: repeated string messages = 5;
+   */
+  messages: string[];
+};
+
+/**
+ * Describes the message hopwise.v1.TrafficAtStake.
+ * Use `create(TrafficAtStakeSchema)` to create a new message.
+ */
+export const TrafficAtStakeSchema: GenMessage<TrafficAtStake> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_preview, 2);
 
 /**
  * @generated from message hopwise.v1.AccessChange
@@ -253,7 +303,7 @@ export type AccessChange = Message<"hopwise.v1.AccessChange"> & {
  * Use `create(AccessChangeSchema)` to create a new message.
  */
 export const AccessChangeSchema: GenMessage<AccessChange> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_preview, 2);
+  messageDesc(file_hopwise_v1_preview, 3);
 
 /**
  * @generated from message hopwise.v1.RouteChange
@@ -284,6 +334,13 @@ export type RouteChange = Message<"hopwise.v1.RouteChange"> & {
    * @generated from field: string message = 4;
    */
   message: string;
+
+  /**
+   * Of changes: the part of its calls that would take another path.
+   *
+   * @generated from field: optional double moved = 5;
+   */
+  moved?: number | undefined;
 };
 
 /**
@@ -291,7 +348,7 @@ export type RouteChange = Message<"hopwise.v1.RouteChange"> & {
  * Use `create(RouteChangeSchema)` to create a new message.
  */
 export const RouteChangeSchema: GenMessage<RouteChange> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_preview, 3);
+  messageDesc(file_hopwise_v1_preview, 4);
 
 /**
  * @generated from message hopwise.v1.CheckRouteRequest
@@ -320,7 +377,7 @@ export type CheckRouteRequest = Message<"hopwise.v1.CheckRouteRequest"> & {
  * Use `create(CheckRouteRequestSchema)` to create a new message.
  */
 export const CheckRouteRequestSchema: GenMessage<CheckRouteRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_preview, 4);
+  messageDesc(file_hopwise_v1_preview, 5);
 
 /**
  * @generated from message hopwise.v1.CheckRouteResponse
@@ -364,7 +421,7 @@ export type CheckRouteResponse = Message<"hopwise.v1.CheckRouteResponse"> & {
  * Use `create(CheckRouteResponseSchema)` to create a new message.
  */
 export const CheckRouteResponseSchema: GenMessage<CheckRouteResponse> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_preview, 5);
+  messageDesc(file_hopwise_v1_preview, 6);
 
 /**
  * @generated from message hopwise.v1.CheckedPath
@@ -396,7 +453,7 @@ export type CheckedPath = Message<"hopwise.v1.CheckedPath"> & {
  * Use `create(CheckedPathSchema)` to create a new message.
  */
 export const CheckedPathSchema: GenMessage<CheckedPath> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_preview, 6);
+  messageDesc(file_hopwise_v1_preview, 7);
 
 /**
  * @generated from message hopwise.v1.CheckedHop
@@ -435,7 +492,7 @@ export type CheckedHop = Message<"hopwise.v1.CheckedHop"> & {
  * Use `create(CheckedHopSchema)` to create a new message.
  */
 export const CheckedHopSchema: GenMessage<CheckedHop> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_preview, 7);
+  messageDesc(file_hopwise_v1_preview, 8);
 
 /**
  * Questions that change nothing. Each method is a REST route too, and a message's JSON is that route's.
