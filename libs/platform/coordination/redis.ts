@@ -34,9 +34,13 @@ const COLLECT = `
   if #messages > 0 then redis.call("UNLINK", KEYS[1]) end
   return messages`;
 
+/** LSET would need one more right. */
 const REPLACE = `
-  if redis.call("EXISTS", KEYS[1]) == 0 then return 0 end
-  redis.call("LSET", KEYS[1], 0, ARGV[1])
+  local messages, left = redis.call("LRANGE", KEYS[1], 1, -1), redis.call("PTTL", KEYS[1])
+  if left <= 0 then return 0 end
+  redis.call("UNLINK", KEYS[1])
+  redis.call("RPUSH", KEYS[1], ARGV[1], unpack(messages))
+  redis.call("PEXPIRE", KEYS[1], left)
   return 1`;
 
 /** MGET would need one more right. */
