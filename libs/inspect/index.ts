@@ -63,5 +63,5 @@ export { flowsOf, type Flow } from "./traffic/flows.ts";
 export { flowsSeenBy } from "./traffic/sight.ts";
 export { DIMENSIONS, isMeant, TrafficTable, type Dimension, type TrafficSummary } from "./traffic/top.ts";
 export type { TrafficTop } from "./traffic/top.ts";
-export { readTraffic, type Coverage, type FleetTraffic } from "./traffic/window.ts";
+export { gapsIn, readTraffic, type Coverage, type FleetTraffic } from "./traffic/window.ts";
 export { clustersAtStake, trafficAtStake, type Stakes, type TrafficAtStake } from "./traffic/at-stake.ts";

@@ -1,7 +1,15 @@
 import { z } from "zod";
 import { pack, sum, unpack, type Packed } from "#base";
 import { wholeNumber, type Finding, type Fleet } from "#model";
-import { asCheckedCaller, defineRead, noSuchRevision, operation, type Call, type HubContext, type Operation } from "#hub";
+import {
+  asCheckedCaller,
+  defineRead,
+  noSuchRevision,
+  operation,
+  type Call,
+  type HubContext,
+  type Operation,
+} from "#hub";
 import type { PastContext } from "#hub";
 import { allFindings, changeProgressOf, fleetStatusOf, type Sight } from "#inspect";
 

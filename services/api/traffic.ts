@@ -4,10 +4,11 @@ import { Failure, parseDuration } from "#base";
 import { mistake, resourcesOf, shortText, wholeNumber, type ReleaseKey } from "#model";
 import { topologyOf } from "#mesh";
 import { latestRoutes } from "#release";
-import { MINUTE_MS, MOST_TRAFFIC_WINDOW_MS, operation, type Access, type HubContext, type Operation } from "#hub";
+import { MINUTE_MS, MOST_TRAFFIC_WINDOW_MS, operation, type Access } from "#hub";
+import type { Call, HubContext, Operation } from "#hub";
 import { DIMENSIONS, flowsOf, flowsSeenBy, isMeant, readTraffic, releaseKeyOfHost, TrafficTable } from "#inspect";
 import type { Dimension, FleetTraffic, Flow, TrafficTop } from "#inspect";
-import { catalogKeys, clustersAtStake, trafficAtStake, type Stakes, type TrafficAtStake } from "#inspect";
+import { catalogKeys, clustersAtStake, gapsIn, trafficAtStake, type Stakes, type TrafficAtStake } from "#inspect";
 import { notFound } from "./resources.ts";
 
 const SLICE_MS = 20;
@@ -83,12 +84,12 @@ export function trafficOperation(context: HubContext): Operation {
   const read = flowReader(context);
 
   /** By a host or a key. The callers of a service that they may not read give its key. */
-  const serviceCalled = (name: string, access: Access, flows: readonly Flow[]): ReleaseKey => {
-    const { fleet } = context.store.state;
+  const serviceCalled = (name: string, call: Call, flows: readonly Flow[]): ReleaseKey => {
+    const [access, { fleet }] = [call.access(), context.store.state];
     const [ofHost, keys] = [releaseKeyOfHost(fleet, name), catalogKeys(fleet, access)];
     const found = ofHost && access.canReadRelease(ofHost) ? ofHost : keys.find((key) => key === name);
     const called = found ?? flows.find(({ service }) => service === name)?.service;
-    if (called === undefined) throw notFound("GlobalService", name, keys);
+    if (called === undefined) throw notFound("GlobalService", name, keys, call);
     return called;
   };
 
@@ -122,7 +123,7 @@ export function trafficOperation(context: HubContext): Operation {
         const flow = seen(each);
         if (flow) visible.push(flow);
       });
-      const filter = { ...asked, service: asked.service && serviceCalled(asked.service, access, visible) };
+      const filter = { ...asked, service: asked.service && serviceCalled(asked.service, call, visible) };
       const table = new TrafficTable(by as Dimension[], (cluster) =>
         access.canRead(`Cluster/${cluster}`) ? members.get(cluster)?.network : undefined,
       );
@@ -130,7 +131,7 @@ export function trafficOperation(context: HubContext): Operation {
       const coverage = [...traffic.values()]
         .map((each) => each.coverage)
         .filter(({ cluster }) => (asked.from ?? cluster) === cluster && access.knowsCluster(cluster));
-      return { ...table.top(limit), coverage };
+      return { ...table.top(limit), coverage, gaps: gapsIn(coverage) };
     },
   );
 }

@@ -40,6 +40,8 @@ export interface TrafficTop {
   /** How many there are beyond the limit. */
   readonly more: number;
   readonly coverage: readonly Coverage[];
+  /** What the coverage lacks, in words. */
+  readonly gaps: readonly string[];
 }
 
 export interface FlowFilter {

@@ -1,6 +1,6 @@
 import { setImmediate as yieldToOthers } from "node:timers/promises";
 import { TrafficSide } from "../../../proto/gen/hopwise/v1/traffic_pb.ts";
-import { chunkBySize, roughDuration, sum } from "#base";
+import { chunkBySize, groupBy, listed, roughDuration, sum } from "#base";
 import type { Coordination } from "#platform";
 import { addSums, loadMinutes, parseRowKey, type RowKey, type Sums, type TrafficMinute } from "#hub";
 
@@ -82,4 +82,12 @@ export async function readTraffic(
     await yieldToOthers();
   }
   return traffic;
+}
+
+export function gapsIn(coverage: readonly Coverage[]): string[] {
+  const lacking = coverage.filter(({ data }) => data !== "whole");
+  return Array.from(groupBy(lacking, ({ data, reason }) => `${data} ${reason}`).values(), (alike) => {
+    const clusters = listed(alike.map(({ cluster }) => cluster));
+    return `${alike[0]?.data === "none" ? "No data" : "Calls may be missing"} from ${clusters}: ${alike[0]?.reason}.`;
+  });
 }

@@ -1,4 +1,4 @@
-import { counted, groupBy, listed, sleep } from "#base";
+import { counted, listed, sleep } from "#base";
 import type { Coverage, Dimension, TrafficSummary, TrafficTop } from "#inspect";
 import { connectHub, type HubOptions } from "../hub-client.ts";
 import { lines, print, table, write, type Format } from "../output.ts";
@@ -30,7 +30,7 @@ export async function runTop(service: string | undefined, options: Options): Pro
   }
 }
 
-function draw({ rows, more, coverage }: TrafficTop, { by }: Options): string {
+function draw({ rows, more, coverage, gaps }: TrafficTop, { by }: Options): string {
   const shown = ORDER.filter((each) => by.includes(each));
   const header = [
     ...shown.map((each) => each.toUpperCase()),
@@ -56,7 +56,7 @@ function draw({ rows, more, coverage }: TrafficTop, { by }: Options): string {
       ? ["~ is shared out among the ways that part after the first hop."]
       : []),
     ...(rows.length === 0 ? [absenceIn(coverage)] : []),
-    ...gapsIn(coverage),
+    ...gaps,
   ];
   return (
     (rows.length > 0 ? table(header, cells) : "") + lines(rows.length > 0 && notes.length > 0 ? ["", ...notes] : notes)
@@ -78,12 +78,4 @@ function absenceIn(coverage: readonly Coverage[]): string {
   return seeing.length === 0
     ? "There is no data on traffic. To switch access logs on, see docs/tasks/seeing-traffic.md."
     : `No call was seen from ${listed(seeing)}.`;
-}
-
-function gapsIn(coverage: readonly Coverage[]): string[] {
-  const lacking = coverage.filter(({ data }) => data !== "whole");
-  return Array.from(groupBy(lacking, ({ data, reason }) => `${data} ${reason}`).values(), (alike) => {
-    const clusters = listed(alike.map(({ cluster }) => cluster));
-    return `${alike[0]?.data === "none" ? "No data" : "Calls may be missing"} from ${clusters}: ${alike[0]?.reason}.`;
-  });
 }

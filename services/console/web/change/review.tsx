@@ -51,6 +51,9 @@ export function ReviewPanel({ plan, ...commit }: ReviewProps): ReactNode {
           </li>
         )}
       </Some>
+      {plan.traffic?.messages.map((message) => (
+        <p key={message}>{message}</p>
+      ))}
       <h3>{amount(changes.length, "resource")}</h3>
       <Differences changes={changes.map((each) => contents.get(each.object) ?? (each as ObjectDifference))} />
       <LeftAlone {...plan} />

@@ -7,6 +7,7 @@ import { Some } from "../parts/some.tsx";
 import { Empty, Loaded } from "../parts/states.tsx";
 import { Said } from "../parts/status-icon.tsx";
 import { amount, localTime, naturally } from "../parts/words.ts";
+import { Busiest } from "../traffic/parts.tsx";
 import { HIDDEN_NETWORK, nameOf, networkOf, NO_NETWORK } from "./drawing.ts";
 import { ClusterName, type MapSelection } from "./fleet-map.tsx";
 import { healthOf, HEALTHS } from "./health.ts";
@@ -174,6 +175,8 @@ function OfCluster({ fleet, cluster, hrefFor }: Props & { readonly cluster: Clus
       )}
       <DeadHops from={[cluster]} to={fleet.clusters} hrefFor={hrefFor} />
       <DeadHops from={fleet.clusters} to={[cluster]} hrefFor={hrefFor} />
+      <Busiest title="Calls from here" filter={{ from: name }} />
+      <Busiest title="Calls that it relays or ends" filter={{ through: name }} />
       {!at && cluster.edge !== "not-joined" && <Edge name={name} />}
       <div className="links">
         <PageLink to={hrefOf("route", { from: name, at })}>Routes from here</PageLink>

@@ -1,11 +1,15 @@
 import { useMemo, type ReactNode } from "react";
 import { groupBy, sum } from "#base";
+import type { TrafficTop } from "#inspect";
 import { go, PageLink } from "../address.tsx";
 import type { ClusterJson, FleetJson } from "../hub/wire.ts";
 import { Diagram, DiagramLine, placed, useLayout } from "../parts/diagram.tsx";
+import type { BoxSize } from "../parts/layout.ts";
 import { WholeName } from "../parts/name.tsx";
 import { StatusIcon } from "../parts/status-icon.tsx";
 import { amount, number } from "../parts/words.ts";
+import { hasData, together, type Observed } from "../traffic/observed.ts";
+import { Band, Rate } from "../traffic/parts.tsx";
 import { drawingOf, nameOf, networkOf, type NetworkBox, type NetworkLine } from "./drawing.ts";
 import { healthOf, HEALTHS, tally } from "./health.ts";
 import { tagsOf, type ClusterTag } from "./tags.ts";
@@ -28,10 +32,13 @@ interface Props {
   readonly litNetworks?: readonly string[] | undefined;
   /** Drawn although it does not exist. */
   readonly missing?: { readonly from: string; readonly to: string } | undefined;
+  /** By link. */
+  readonly traffic?: TrafficTop | undefined;
   readonly hrefFor: (selection: MapSelection) => string;
 }
 
-export function FleetDiagram({ fleet, selected = {}, lit, litNetworks = [], missing, hrefFor }: Props): ReactNode {
+export function FleetDiagram(props: Props): ReactNode {
+  const { fleet, selected = {}, lit, litNetworks = [], missing, traffic, hrefFor } = props;
   const chosen = fleet.clusters.find(({ name }) => name === selected.cluster);
   const firstLit = lit && fleet.clusters.find(({ name }) => lit.has(name));
   const current = chosen ? networkOf(chosen) : selected.network;
@@ -42,6 +49,14 @@ export function FleetDiagram({ fleet, selected = {}, lit, litNetworks = [], miss
     [fleet, centre, missing?.to],
   );
   const gap = missing && [missing.from, missing.to].every((id) => boxes.some((box) => box.id === id)) && missing;
+  const byLink = groupBy(traffic?.rows ?? [], ({ link }) => link);
+  const seenOn = ({ from, to }: NetworkLine): Observed =>
+    together([`${from}:${to}`, `${to}:${from}`].flatMap((link) => byLink.get(link) ?? []));
+  // Each line has room for its calls, so that no box moves when they come and go.
+  const labelOf = (line: NetworkLine): BoxSize | undefined => {
+    const cost = costOf(line) ? { ...LABEL, width: 18 + 6.4 * costOf(line).length } : undefined;
+    return hasData(traffic) ? { width: Math.max(76, cost?.width ?? 0), height: cost ? 54 : 38 } : cost;
+  };
   const layout = useLayout({
     boxes: boxes.map(({ id, width, height }) => ({ id, width, height })),
     lines: [
@@ -49,7 +64,7 @@ export function FleetDiagram({ fleet, selected = {}, lit, litNetworks = [], miss
         from: line.from,
         to: line.to,
         isTwoWay: line.costBack !== undefined,
-        label: !isFolded && costOf(line) ? { ...LABEL, width: 18 + 6.4 * costOf(line).length } : undefined,
+        label: isFolded ? undefined : labelOf(line),
       })),
       ...(gap ? [{ from: gap.from, to: gap.to, label: { ...LABEL, width: 104 } }] : []),
     ],
@@ -89,6 +104,9 @@ export function FleetDiagram({ fleet, selected = {}, lit, litNetworks = [], miss
         lines={
           <>
             {drawn.map((line) => (
+              <Band key={`${line.from} ${line.to}`} path={line.path} seen={seenOn(line)} />
+            ))}
+            {drawn.map((line) => (
               <DiagramLine
                 key={`${line.from} ${line.to}`}
                 path={line.path}
@@ -101,15 +119,17 @@ export function FleetDiagram({ fleet, selected = {}, lit, litNetworks = [], miss
           </>
         }
       >
-        {lines.map(
-          (line, index) =>
-            !isFolded &&
-            costOf(line) && (
+        {lines.map((line, index) => {
+          const [cost, seen] = [isFolded ? "" : costOf(line), seenOn(line)];
+          const showsCalls = seen.calls > 0 && (!isFolded || isStrong(line));
+          return (
+            (cost || showsCalls) && (
               <span key={index} className="pill" style={placed(layout.lines[index]?.middle)}>
-                {costOf(line)}
+                {cost} {showsCalls && <Rate {...seen} />}
               </span>
-            ),
-        )}
+            )
+          );
+        })}
         {gapLine && (
           <span className="pill lost" style={placed(gapLine.middle)}>
             <StatusIcon tone="bad">missing link</StatusIcon>

@@ -6,6 +6,8 @@ import { Search } from "../parts/search.tsx";
 import { Some } from "../parts/some.tsx";
 import { Empty, Loaded } from "../parts/states.tsx";
 import { amount } from "../parts/words.ts";
+import { useTraffic } from "../traffic/observed.ts";
+import { TrafficKey } from "../traffic/parts.tsx";
 import { ClusterList, Details } from "./details.tsx";
 import { Filters } from "./filters.tsx";
 import { FleetDiagram, NO_SELECTION, type MapSelection } from "./fleet-map.tsx";
@@ -42,6 +44,7 @@ export function NoClusters(): ReactNode {
 
 function Explorer({ fleet }: { readonly fleet: FleetJson }): ReactNode {
   const { params, amended } = useAddress();
+  const traffic = useTraffic({ by: "link" });
   const found = foundIn(fleet, params);
   const hrefFor = (selection: MapSelection): string => amended({ ...NO_SELECTION, ...selection });
   const isSelected = params.cluster ?? params.network ?? params.link;
@@ -69,12 +72,14 @@ function Explorer({ fleet }: { readonly fleet: FleetJson }): ReactNode {
               selected={params}
               lit={found && new Set(found.clusters.map(({ name }) => name))}
               litNetworks={found?.networks}
+              traffic={traffic}
               hrefFor={hrefFor}
             />
             <p className="muted">
               An arrow says which network may dial which. Only a transit cluster passes calls on. A red line has a dead
               hop. Select a cluster, a network or a link to see more.
             </p>
+            <TrafficKey traffic={traffic} />
           </div>
           {(isSelected || found) && (
             <aside

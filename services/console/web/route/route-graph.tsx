@@ -1,5 +1,6 @@
 import type { ReactNode } from "react";
 import type { RoutePath } from "#mesh";
+import type { TrafficTop } from "#inspect";
 import type { FleetJson } from "../hub/wire.ts";
 import { ClusterName } from "../map/fleet-map.tsx";
 import { tagsOf, widthOfTags } from "../map/tags.ts";
@@ -7,6 +8,8 @@ import { Diagram, DiagramLine, placed, useLayout } from "../parts/diagram.tsx";
 import { sizeOfName } from "../parts/name-size.ts";
 import { StatusIcon } from "../parts/status-icon.tsx";
 import { percent } from "../parts/words.ts";
+import { failuresOf, hasData, together } from "../traffic/observed.ts";
+import { Band } from "../traffic/parts.tsx";
 import { drawnHopsOf, type DrawnHop } from "./hops.ts";
 import { useOutage } from "./outage.ts";
 
@@ -15,9 +18,11 @@ interface Props {
   readonly paths: readonly RoutePath[];
   /** With no outage supposed. */
   readonly usual: readonly RoutePath[];
+  /** By path. */
+  readonly traffic: TrafficTop | undefined;
 }
 
-export function RouteGraph({ fleet, paths, usual }: Props): ReactNode {
+export function RouteGraph({ fleet, paths, usual, traffic }: Props): ReactNode {
   const { without, withoutLinks, toggle } = useOutage();
   const all = [...usual, ...paths];
   const names = [...new Set(all.flatMap(({ clusters }) => clusters))];
@@ -28,12 +33,17 @@ export function RouteGraph({ fleet, paths, usual }: Props): ReactNode {
     const network = known.get(name)?.network;
     return `${role === "relays" && providers.has(name) ? "serves" : role}${network ? ` · on ${network}` : ""}`;
   };
+  const rows = traffic?.rows ?? [];
+  const { calls } = together(rows);
   const hops = drawnHopsOf(paths, usual).map((hop) => {
     const [from, to] = [hop.from, hop.to].map((name) => known.get(name)?.network);
     // Within a network there is no link to lose.
     const link = fleet.links.some((each) => each.from === from && each.to === to) ? `${from}:${to}` : undefined;
     const isDead = known.get(hop.from)?.deadHops?.includes(hop.to) ?? false;
-    return { ...hop, link, isDead, isCut: link !== undefined && withoutLinks.includes(link) };
+    const seen = together(
+      rows.filter(({ path = [] }) => path.some((at, n) => at === hop.from && path[n + 1] === hop.to)),
+    );
+    return { ...hop, seen, link, isDead, isCut: link !== undefined && withoutLinks.includes(link) };
   });
   const layout = useLayout(
     {
@@ -46,7 +56,11 @@ export function RouteGraph({ fleet, paths, usual }: Props): ReactNode {
           height: name.height + 37,
         };
       }),
-      lines: hops.map(({ from, to }) => ({ from, to, label: { width: 60, height: 22 } })),
+      lines: hops.map(({ from, to }) => ({
+        from,
+        to,
+        label: hasData(traffic) ? { width: 84, height: 54 } : { width: 60, height: 22 },
+      })),
       isOrdered: true,
       gaps: [76, 18],
     },
@@ -58,13 +72,15 @@ export function RouteGraph({ fleet, paths, usual }: Props): ReactNode {
       label="Paths of the route"
       focus={names[0]}
       layout={layout}
-      lines={hops.map(({ from, to, tier, link, isCut, isDead }, index) => (
-        <DiagramLine
-          key={`${from} ${to}`}
-          path={layout.lines[index]?.path}
-          className={isCut || isDead ? "lost" : tier === undefined ? "unused" : tier === 0 ? "strong" : "fallback"}
-          onClick={link === undefined ? undefined : () => toggle("withoutLinks", link)}
-        />
+      lines={hops.map(({ from, to, tier, link, isCut, isDead, seen }, index) => (
+        <g key={`${from} ${to}`}>
+          <Band path={layout.lines[index]?.path} seen={seen} />
+          <DiagramLine
+            path={layout.lines[index]?.path}
+            className={isCut || isDead ? "lost" : tier === undefined ? "unused" : tier === 0 ? "strong" : "fallback"}
+            onClick={link === undefined ? undefined : () => toggle("withoutLinks", link)}
+          />
+        </g>
       ))}
     >
       {names.map((name) => {
@@ -92,20 +108,23 @@ export function RouteGraph({ fleet, paths, usual }: Props): ReactNode {
           </button>
         );
       })}
-      {hops.map(({ link, isCut, isDead, ...hop }, index) => {
+      {hops.map(({ link, isCut, isDead, seen, ...hop }, index) => {
         const words = isCut ? "cut" : isDead ? "dead" : wordsFor(hop);
+        const observed = calls > 0 ? `seen ${seen.estimated ? "~" : ""}${percent(seen.calls / calls)}` : undefined;
         return (
           <button
             key={`${hop.from} ${hop.to}`}
             className={`pill${isCut || isDead ? " lost" : hop.tier === 0 ? " strong" : ""}`}
             style={placed(layout.lines[index]?.middle)}
-            aria-label={`Link from ${hop.from} to ${hop.to}: ${words}`}
+            aria-label={`Link from ${hop.from} to ${hop.to}: ${[words, observed, failuresOf(seen)].filter(Boolean).join(", ")}`}
             title={`${hop.from} → ${hop.to}${!link ? "" : isCut ? ": mend this link" : ": suppose that this link is cut"}`}
             aria-pressed={isCut}
             disabled={link === undefined}
             onClick={() => toggle("withoutLinks", link ?? "")}
           >
             {words}
+            {observed && <span className="seen">{observed}</span>}
+            {seen.errors > 0 && <span className="failing">{failuresOf(seen)}</span>}
           </button>
         );
       })}

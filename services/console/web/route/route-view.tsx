@@ -10,6 +10,8 @@ import { Some } from "../parts/some.tsx";
 import { Empty, Loaded } from "../parts/states.tsx";
 import { number, percent } from "../parts/words.ts";
 import { Splits } from "../services/splits.tsx";
+import { useTraffic } from "../traffic/observed.ts";
+import { TrafficKey } from "../traffic/parts.tsx";
 import { missingLinkOf } from "./missing-link.ts";
 import { useOutage } from "./outage.ts";
 import { RouteGraph } from "./route-graph.tsx";
@@ -58,6 +60,7 @@ export function RoutePanel({ fleet, at, isBrief = false }: Props): ReactNode {
   const asItIs = useExplanation(at).value;
   const usual = asItIs?.paths ?? [];
   const reading = useExplanation(at, isSupposed ? { without, withoutLinks } : undefined);
+  const traffic = useTraffic({ by: "path", from, service: host }, usual.length > 0 && !isSupposed);
   const isEdgeless = fleet.clusters.some(({ name, edge }) => name === from && edge === "not-joined");
   if (!host) return <PickHost from={from} />;
   if (!from) return <PickCaller host={host} fleet={fleet} />;
@@ -68,7 +71,9 @@ export function RoutePanel({ fleet, at, isBrief = false }: Props): ReactNode {
         {(route) => (
           <>
             <Verdict route={route} usual={isSupposed ? asItIs : undefined} isEdgeless={isEdgeless} at={at} />
-            {usual.length + route.paths.length > 0 && <RouteGraph fleet={fleet} paths={route.paths} usual={usual} />}
+            {usual.length + route.paths.length > 0 && (
+              <RouteGraph fleet={fleet} paths={route.paths} usual={usual} traffic={traffic} />
+            )}
             {missingLinkOf(route) && !isBrief && (
               <div className="stack tall">
                 <FleetDiagram
@@ -82,6 +87,7 @@ export function RoutePanel({ fleet, at, isBrief = false }: Props): ReactNode {
           </>
         )}
       </Loaded>
+      {!isBrief && <TrafficKey traffic={traffic} />}
       {usual.length > 0 && !isBrief && (
         <p className="muted">Select a cluster or a link to see what its loss would do.</p>
       )}
