@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished } from "vitest";
 import { expectAccessible, hasBrowser, openConsole, shareBrowser, shows } from "../support/console.ts";
 import { objectsIn } from "../support/fleets.ts";
 import { startHub } from "../support/hub.ts";
@@ -35,9 +35,14 @@ describe.runIf(hasBrowser)("the console", () => {
     const routes = (await hub.call("/v1/explain?from=caller&host=reviews.shop.global")).body.paths;
     expect(routes.filter(({ tier }) => tier === 0).map(({ clusters }) => clusters[1])).toEqual(["dmz", "west"]);
     const calls = [row("CALLER", "reviews", "dmz", 790), row("CALLER", "reviews", "west", 210, { errors: 9 })];
-    streams.caller.send("traffic", report(1, calls));
+    const keepReporting = (name, rows = []) => {
+      let sequence = 0;
+      const timer = setInterval(() => streams[name].send("traffic", report(++sequence, rows)), 500);
+      onTestFinished(() => clearInterval(timer));
+    };
+    keepReporting("caller", calls);
     await shows(key, "A band shows the calls", "No data from core, dmz, east and west");
-    for (const name of ["dmz", "core", "east", "west"]) streams[name].send("traffic", report(1));
+    for (const name of ["dmz", "core", "east", "west"]) keepReporting(name);
     await until(async () => expect(await key.innerText()).not.toContain("No data"));
     await shows(page.getByRole("group", { name: "Map of the fleet" }), "158/s", "42/s 4.3% fail");
     expect(await page.locator(".band").count()).toBe(4);

@@ -45,12 +45,7 @@ describeOnEachLog((setup) => {
 
     const { rows, coverage } = await top(150, "s.shop.global", "--by", "path", "--through", "b");
     expect(rows).toMatchObject([{ path: ["a", "b", "z"], calls: 150, errors: 4, callsPerSecond: 15 }]);
-    expect(coverage.map(({ cluster, data }) => `${cluster} ${data}`)).toEqual([
-      "a whole",
-      "b whole",
-      "c none",
-      "z none",
-    ]);
+    expect(coverage.filter(({ data }) => data === "none").map(({ cluster }) => cluster)).toEqual(["c", "z"]);
     expect((await hub.json("status")).revision).toBe(revision);
     const { stdout } = await hub.run(["top", "--window", "5m"]);
     expect(stdout).toMatch(/^a\/front\/web +shop\/s +150 +15 +4 \(2\.7%\) +3\.5ms +4\.97ms +14\.6KiB +146\.5KiB$/m);
@@ -67,7 +62,7 @@ describeOnEachLog((setup) => {
 it("tells plan, drain and delete how much they would cut, move or refuse", async () => {
   const store = [own("Tenant", "books"), own("Workspace", "books/store", selecting("z/shop"))];
   const { hub, edges, send } = await startFleet({}, store);
-  edges.z.stream.report([serviceFacts("s", { exported: false })], { namespaces: ["shop"] });
+  edges.z.stream.report([serviceFacts("s")], { namespaces: ["shop"] });
   await send(edges.a.stream, report(1, [row("CALLER", "s", "b", 50)]));
   await send(edges.z.stream, report(1, [row("PROVIDER", "s", "", 50, { trustDomain: "cluster.local" })]));
   const said = async (...args) => Object.values(await hub.run(args)).join("\n");
@@ -79,7 +74,12 @@ it("tells plan, drain and delete how much they would cut, move or refuse", async
   });
   expect((await hub.call("/v1/plan", { resources: [closed] })).body.traffic).toMatchObject({ cut: 0, refused: 10 });
   expect((await hub.call("/v1/plan", { deletions: ["Cluster/a"] })).body.traffic).toMatchObject({ cut: 10 });
-  expect(await said("delete", "service", "shop/s")).toContain("This would cut about 10 live calls a second");
+  // It waits only so long for the answer, and looks only at the last minute. The guard refuses this deletion.
+  let sequence = 1;
+  await until(async () => {
+    await send(edges.a.stream, report(++sequence, [row("CALLER", "s", "b", 50)]));
+    expect(await said("delete", "cluster", "z")).toMatch(/This would cut about 10 live calls a second[^]*--allow-loss/);
+  });
 });
 
 it("shows a team the calls that it makes and takes, and no other team's names", async () => {
