@@ -26,6 +26,8 @@ export { API_VERSION, description } from "./schema/kind.ts";
 export { nodeFqn } from "./schema/node-fqn.ts";
 export { defaultPortName, EAST_WEST_PORT, inferProtocol, isHttp, isSniffed, type Port } from "./schema/ports.ts";
 export type { ServedPort } from "./schema/ports.ts";
+export { whyNoListener, whyPortIsTaken } from "./schema/proxy-ports.ts";
+export { CATCH_ALL_ADDRESS, isNotUnicast } from "./schema/fields.ts";
 export { describeScope, isWithin, parentScope, ROOT, scopeOfFqn, subjectOf, type Scope } from "./schema/scope.ts";
 export type { Subject } from "./schema/scope.ts";
 export { ANY, intersect, namespacesIn, narrowTo, parsePattern, patternName, selects } from "./schema/selector.ts";
@@ -84,7 +86,7 @@ export { accessKeyOf, CATCH_ALL_RELEASE, configuredKindOf, gatewayKey } from "./
 export { hostOfGatewayKey, isAccessKey, isConfiguration, isServiceKey, MEMBERS_RELEASE } from "./fleet/release-key.ts";
 export { namesOneRelease, resourceOfRelease, workspaceIn, workspaceOfAccessKey } from "./fleet/release-key.ts";
 export { asReleaseKey, namespaceOfRelease, namesResource, targetName, type ReleaseKey } from "./fleet/release-key.ts";
-export { check, formatPath, parsePath, type Checked } from "./fleet/validate.ts";
+export { check, formatPath, NO_SUCH_FIELD, parsePath, type Checked } from "./fleet/validate.ts";
 export { Caps } from "./fleet/vip-caps.ts";
 export { emptyVipIndex, hostsOf, isResting, settleVips, takenAddresses, UNTIL_ACCEPTED } from "./fleet/vips.ts";
 export type { AddressUse, HeldVip, VipChanges, VipClaim, VipIndex, VipOptions } from "./fleet/vips.ts";

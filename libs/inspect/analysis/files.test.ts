@@ -88,8 +88,8 @@ metadata:
 spec:
   hosts: [pay.test]
   ports:
-    - { number: 80, protocol: HTTP }
-    - { number: 443, protocol: http }
+    - { number: 80, name: a, protocol: HTTP }
+    - { number: 443, name: b, protocol: http }
 `;
 
 describe("files", () => {

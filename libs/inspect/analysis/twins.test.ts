@@ -51,6 +51,11 @@ const TWINS = {
   "no-host": (bad) => plain([cart({ hosts: [bad ? "till.shop.global" : "cart.shop.global"] })], serviceFacts("till")),
   "no-provider": (bad) => plain([cart(bad && { providers: undefined })]),
   "no-ports": (bad) => plain([cart(bad && { ports: undefined })]),
+  "reserved-port": (bad) =>
+    plain(
+      [],
+      serviceFacts("cart", { ports: [{ name: "a", number: 15021, targetPort: 80, protocol: bad ? "GRPC" : "TCP" }] }),
+    ),
   "no-selector": (bad) => plain([cart(bad && { selector: undefined })]),
   "all-drained": (bad) => plain([cart({ providers: [{ cluster: "z", weight: bad ? 0 : 1 }] })]),
   withheld: (bad) =>

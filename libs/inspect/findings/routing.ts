@@ -5,6 +5,7 @@ import type { Fleet, ReleaseKey, ResourceKey, ServiceKey } from "#model";
 import { consumersOf, gapsInAdmission, isServing, networkCostsOf, pinFindings, providerEntryAt } from "#mesh";
 import { providersOf, resolveServices, routedConsumers, selected, topologyOf, trustFindings } from "#mesh";
 import { deadHopsOf, unlessSetAside, type Service, type Topology } from "#mesh";
+import { reservedPortFindings } from "./reserved-ports.ts";
 
 export const NO_ADDRESS_FIX = "See what is used up with: hopwise vip status";
 
@@ -26,6 +27,7 @@ export function routingFindings(fleet: Fleet, only?: ReadonlySet<ResourceKey>): 
     ...(only ? keys : [...fleet.serviceFacts.keys()]).flatMap((key) => [...exportFindings(fleet, topology, key)]),
     ...services.flatMap((service) => [
       ...serviceFindings(fleet, topology, service, guesses),
+      ...reservedPortFindings(service),
       ...(unlessSetAside(fleet, () => [...routeFindings(fleet, service)]) ?? []),
     ]),
     ...Array.from(

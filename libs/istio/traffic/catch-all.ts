@@ -1,11 +1,8 @@
-import { CATCH_ALL_RELEASE, CLUSTERSET_ZONE, OWN_NAMESPACE } from "#model";
+import { CATCH_ALL_ADDRESS, CATCH_ALL_RELEASE, CLUSTERSET_ZONE, OWN_NAMESPACE } from "#model";
 import { istio, type IstioObject } from "../objects/object.ts";
 
 /** For the fleet's suffix, and for the zone of Multi-Cluster Services. */
 export const CATCH_ALL_NAMES = ["hopwise-catch-all", "hopwise-catch-all-clusterset"] as const;
-
-/** No network routes it. It is the last address of any range that has it, so no host is given it. */
-const NOWHERE = "240.255.255.255";
 
 /** Without it a sidecar's DNS proxy sends each name that it does not know upstream, and `.global` is a public domain. */
 export function renderCatchAll(suffix: string, hasMcs = false): IstioObject[] {
@@ -20,7 +17,7 @@ function entryFor(name: string, zone: string, ports: readonly number[]): IstioOb
     { name, namespace: OWN_NAMESPACE, service: CATCH_ALL_RELEASE },
     {
       hosts: [`*.${zone}`],
-      addresses: [NOWHERE],
+      addresses: [CATCH_ALL_ADDRESS],
       // A passthrough Gateway for the zone would make an SNI of an internal wildcard, and Envoy would reject its listener.
       location: "MESH_EXTERNAL",
       resolution: "STATIC",

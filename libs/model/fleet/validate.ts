@@ -12,6 +12,8 @@ export interface Mistake {
 
 export type Checked<T> = { readonly value: T; readonly mistakes?: undefined } | { readonly mistakes: Mistake[] };
 
+export const NO_SUCH_FIELD = "there is no such field";
+
 /** `spec.ports[0].number` */
 export function formatPath(path: FieldPath): string {
   const steps = path.map((step) =>
@@ -78,7 +80,7 @@ function toMistakes(issue: z.core.$ZodIssue): (Mistake & { meant?: string })[] {
       const near = nearestName(key, known);
       return {
         path: [...path, key],
-        message: "there is no such field",
+        message: NO_SUCH_FIELD,
         fix: near ? `Did you mean "${near}"?` : `Remove it. The fields here are ${known.join(", ")}.`,
         meant: near && formatPath([...path, near]),
       };

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { choice, dnsLabel, duration, flag, hostOrIp, labels, mistake, podSelector } from "../schema/fields.ts";
+import { choice, dnsLabel, duration, flag, gatewayAddress, labels, mistake, podSelector } from "../schema/fields.ts";
 import { portNumber, shorthand, shortText, trustDomain } from "../schema/fields.ts";
 import { defineKind, DESCRIBED } from "../schema/kind.ts";
 import { kept, refused } from "../schema/support.ts";
@@ -7,7 +7,7 @@ import { kept, refused } from "../schema/support.ts";
 const address = shorthand(
   "address",
   z.strictObject({
-    address: hostOrIp.describe("An IP address or a host name. A bare one in the list stands for this field."),
+    address: gatewayAddress.describe("An IP address or a host name. A bare one in the list stands for this field."),
     port: portNumber.optional().describe("The default is 15443."),
     from: z
       .array(dnsLabel)

@@ -6,6 +6,7 @@ import { wholeNumber } from "../schema/fields.ts";
 import { SHARE_SUFFIX, WIRE_SUFFIX } from "../schema/hosts.ts";
 import { defineKind, description } from "../schema/kind.ts";
 import { defaultPortName, inferProtocol, type ServedPort } from "../schema/ports.ts";
+import { whyNoListener, whyPortIsTaken } from "../schema/proxy-ports.ts";
 import { checkProviderWeights } from "./weights.ts";
 
 const port = z.strictObject({
@@ -26,7 +27,12 @@ export function completePort(declared: DeclaredPort): ServedPort {
   return { name: declared.name ?? defaultPortName(protocol, number), number, targetPort, protocol };
 }
 
-const ports = distinctList(port, {
+const callablePort = checked(port, (declared, complain) => {
+  const why = whyNoListener(completePort(declared));
+  if (why) complain(["number"], why, "Choose another number, and give the server's own as `targetPort`.");
+});
+
+const ports = distinctList(callablePort, {
   "port number": (each) => each.number,
   "port name": (each) => completePort(each).name,
 });
@@ -139,6 +145,18 @@ export const globalServiceKind = defineKind({
         ),
     })
     .superRefine((spec, context) => {
+      const hasPods = !spec.providers?.length || spec.providers.some(({ backend }) => backend === undefined);
+      spec.ports?.forEach((each, index) => {
+        const port = completePort(each);
+        const why = hasPods && !whyNoListener(port) && whyPortIsTaken(port.targetPort);
+        if (!why) return;
+        const message = mistake(why, "Let the pods listen on another port, and give that as `targetPort`.");
+        context.addIssue({
+          code: "custom",
+          path: ["ports", index, each.targetPort ? "targetPort" : "number"],
+          message,
+        });
+      });
       spec.providers?.forEach((each, index) => {
         if (each.backend === undefined || spec.selector === undefined) return;
         const message = mistake("a backend is for a service with no selector", "Remove `backend` or `spec.selector`.");

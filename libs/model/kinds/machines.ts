@@ -5,6 +5,7 @@ import { accountName, checked, checkedText, distinctList, dnsLabel, duration, fl
 import { isDnsLabel, isHostname, labels, mistake, oneOf, portNumber, shorthand, shortText } from "../schema/fields.ts";
 import { wholeNumber } from "../schema/fields.ts";
 import { defineKind, description } from "../schema/kind.ts";
+import { portBesideProxy } from "../schema/proxy-ports.ts";
 
 export const DEFAULT_HEALTH_PORT = 15_024;
 
@@ -51,7 +52,7 @@ export const machineGroupKind = defineKind({
       .max(100),
     serviceAccount: accountName,
     labels: labels.refine((each) => Object.keys(each).length <= 64, "it has more than 64 labels").optional(),
-    ports: distinctList(z.strictObject({ name: dnsLabel.optional(), number: portNumber }), {
+    ports: distinctList(z.strictObject({ name: dnsLabel.optional(), number: portBesideProxy }), {
       "port number": (each) => each.number,
       "port name": (each) => each.name ?? each.number,
     })

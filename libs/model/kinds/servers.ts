@@ -4,6 +4,7 @@ import { checked, checkedText, choice, dnsLabel, duration, flag, hostPattern, la
 import { mistake, oneOf, portNumber, wholeNumber } from "../schema/fields.ts";
 import { SHARE_SUFFIX, WIRE_SUFFIX } from "../schema/hosts.ts";
 import { EAST_WEST_PORT } from "../schema/ports.ts";
+import { portBesideProxy } from "../schema/proxy-ports.ts";
 import { authority, headerName, lineOfText, ordinaryHeaderName, requestMatch, urlPath } from "./http.ts";
 import { rateLimiting } from "./rate-limits.ts";
 import { filePath, requestAuthentication, requestAuthorization, secretName } from "./request-auth.ts";
@@ -11,7 +12,7 @@ import { checkShares } from "./weights.ts";
 
 /** What the servers of all of TSB's gateway kinds are made of. */
 
-export const serverPort = portNumber.refine(
+export const serverPort = portBesideProxy.refine(
   (port) => port !== EAST_WEST_PORT,
   mistake(`port ${EAST_WEST_PORT} is for calls between clusters`, "Choose another."),
 );

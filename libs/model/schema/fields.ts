@@ -118,11 +118,28 @@ export const hostOrIp = z.preprocess(
 export const UNDIALABLE = ["0.0.0.0/8", "127.0.0.0/8", "169.254.0.0/16", "224.0.0.0/4"];
 const isUndialable = rangeTest([...UNDIALABLE, "255.255.255.255"]);
 
+/** Where names that nobody shares lead. No network routes it, and it is the last address of any range that has it. */
+export const CATCH_ALL_ADDRESS = "240.255.255.255";
+
 export const virtualAddress = checkedText(
   (text) => isIP(text) === 4 && !isUndialable(text),
   "a usable IPv4 address",
   "Give one that is no loopback, link-local, multicast or broadcast address, such as 240.2.0.1.",
+).refine(
+  (text) => text !== CATCH_ALL_ADDRESS,
+  mistake("Hopwise keeps this address for names that nobody shares", "Give another, such as 240.2.0.1."),
 );
+
+/** These stand for many hosts, or for none, so no TCP connection leads there. */
+export const isNotUnicast = rangeTest(["0.0.0.0/8", "224.0.0.0/4", "255.255.255.255", "::", "ff00::/8"]);
+
+export const gatewayAddress = hostOrIp.refine((text) => !isNotUnicast(text), {
+  error: ({ input }) =>
+    mistake(
+      `${quoted(input)} is a multicast, broadcast or unspecified address, which takes no TCP connection`,
+      "Give the address at which other clusters reach the gateway.",
+    ),
+});
 
 /** Numbers may be quoted. A leading zero is refused: YAML versions disagree on whether it means octal. */
 export function wholeNumber(least: number, most: number): z.ZodType<number> {

@@ -26,7 +26,92 @@ const entryOf =
   ): CatalogueEntry<Usual, Other> => ({ severity, cause, fix, ...exceptions });
 const [error, warning, info] = [entryOf("error"), entryOf("warning"), entryOf("info")];
 
+const UNPROVEN = ["info", "unless the input is from a cluster, or has a like name"] as const;
+
 const ISTIO = {
+  "invalid-object": error("Istio's schema or its webhook refuses the object.", "As the message says."),
+  "unknown-field": warning("A field is misspelt, misplaced, or newer than Istio 1.31.", "Correct it."),
+  "deprecated-field": info("A field has a successor.", "Use that."),
+  "unknown-gateway": warning(
+    "A VirtualService is bound to a Gateway that is absent.",
+    "Apply it, or correct the name.",
+    { otherwise: UNPROVEN },
+  ),
+  "unknown-host": warning(
+    "No Service or ServiceEntry has the host of a route or a rule.",
+    "Apply one, or correct the name.",
+    { otherwise: UNPROVEN },
+  ),
+  "unknown-delegate": warning("A route's delegate is absent, or has hosts.", "Apply it, or correct the name.", {
+    otherwise: UNPROVEN,
+  }),
+  "unknown-credential": warning(
+    "A server's Secret is not in the namespace of the gateway's pods.",
+    "Create it there.",
+    { otherwise: UNPROVEN },
+  ),
+  "unknown-namespace": warning("A policy names a namespace that is absent.", "Correct the name."),
+  "unknown-provider": warning("The mesh lacks a CUSTOM policy's provider.", "Add it to `meshConfig`."),
+  "unknown-port": error("A route names a port that its destination lacks.", "Correct the number."),
+  "port-required": error("A route names none of its destination's ports, and calls come in on another.", "Name one.", {
+    otherwise: ["warning", "if they may"],
+  }),
+  "unreachable-route": warning("An earlier route takes all that a route matches.", "Put the narrower one first.", {
+    otherwise: ["info", "for one of its matches, or a repeat"],
+  }),
+  "claim-without-token": warning(
+    "A route matches on a JWT claim where no token is checked.",
+    "Add a RequestAuthentication.",
+  ),
+  "route-not-bound": warning("A VirtualService for a Gateway's host names no gateways.", "Name it."),
+  "internal-gateway": warning("A route is bound to Istio's own copy of a Gateway API Gateway.", "Use an HTTPRoute."),
+  "port-conflict": error(
+    "Two servers on one port of the same pods are neither both HTTP nor both TLS.",
+    "Use two ports.",
+  ),
+  "passthrough-overlap": error(
+    "The hosts of two `AUTO_PASSTHROUGH` servers overlap, so Envoy rejects their listener.",
+    "Keep one.",
+  ),
+  "host-on-two-servers": warning("Two HTTP servers of one port have the same host.", "Keep one."),
+  "port-not-on-service": warning("The Service of a gateway's pods lacks a server's port.", "Add the port."),
+  "bad-credential": error("A server's Secret is incomplete, malformed or expired.", "Renew it."),
+  "no-trusted-root": warning("TLS toward a private name is checked against public roots.", "Set `caCertificates`."),
+  "credential-for-gateways": info(
+    "Sidecars ignore the `credentialName` of a rule that selects no pods.",
+    "Add `workloadSelector`.",
+  ),
+  "failover-without-detection": warning("Locality failover is set, and outlier detection is not.", "Add it."),
+  "rule-conflict": warning("Two DestinationRules of a namespace set one host's policy or subset.", "Merge them."),
+  "protocol-conflict": warning(
+    "Two ServiceEntries, or two Services of the same pods, disagree on a port's protocol.",
+    "Align them.",
+  ),
+  "tcp-without-address": warning(
+    "A ServiceEntry with no address takes every outside call to its TCP port.",
+    "Set `addresses`.",
+    { otherwise: ["info", "with `resolution: NONE`"] },
+  ),
+  "undialable-address": error("A ServiceEntry has a multicast or broadcast address.", "Use another."),
+  "selects-nothing": warning("No pod has a selector's labels.", "Correct them."),
+  "selector-conflict": error("Two Sidecars, PeerAuthentications or Telemetries are for the same pods.", "Merge them."),
+  "policy-without-effect": warning(
+    "A Sidecar is for ambient pods, or a selector for a waypoint.",
+    "Remove it, or use `targetRefs`.",
+  ),
+  "value-never-matches": warning(
+    "A policy or a route has a principal, path or method that no call can have.",
+    "Correct it.",
+  ),
+  "identity-without-mtls": warning("A policy goes by callers' identities where mTLS is off.", "Turn it on."),
+  "deny-closes-tcp": warning("A DENY rule has HTTP fields and no port, so it closes TCP ports.", "Name the ports.", {
+    otherwise: ["info", "if the ports are unknown"],
+  }),
+  "patch-ignored": warning("Istio skips an EnvoyFilter's operation on that kind of target.", "Use `MERGE`."),
+  "patch-order": warning(
+    "A patch needs a filter that another EnvoyFilter may add later, or follows the router.",
+    "Set `priority`.",
+  ),
   "mtls-conflict": error(
     "A DestinationRule's TLS mode is one that the pods refuse, by their PeerAuthentication or for lack of a sidecar. Pods with no Service in the input are taken to have the label `app: NAME`.",
     "Make the two agree.",
@@ -43,6 +128,7 @@ const ISTIO = {
   "empty-subset": warning(
     "No pod has the labels of a subset or version that gets traffic.",
     "Deploy it, or correct the labels.",
+    { otherwise: ["info", "if it gets none"] },
   ),
   "gateway-skips-mesh-route": warning(
     "A gateway routes to a whole service, while mesh routes pick subsets of it.",
@@ -148,6 +234,7 @@ const ROUTES = {
     "Add it to the mesh configuration.",
     { inDoctor: "warning" },
   ),
+  "reserved-port": error("A port is one that Istio's proxy keeps for itself, such as 15021.", "Use another."),
   "ports-differ": warning("A provider lacks a port that others have.", "Align the Services, or set `spec.ports`."),
   "protocols-differ": warning(
     "Providers declare different protocols for a port.",

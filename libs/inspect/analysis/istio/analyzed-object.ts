@@ -1,5 +1,5 @@
 import type { z } from "zod";
-import { isRecord } from "#base";
+import { isRecord, type Fields } from "#base";
 import { check, finding, TSB_ANNOTATION, type Checked, type FieldPath, type FindingCode, type Labels } from "#model";
 import type { SeverityOf } from "#model";
 import { OWNER_LABEL } from "#istio";
@@ -14,29 +14,46 @@ export interface AnalyzedObject<S extends ObjectShape = ObjectShape> {
   readonly kind: string;
   readonly name: string;
   readonly namespace: string;
+  /** It names its namespace. One that does not may be applied to any. */
+  readonly isPlaced: boolean;
+  readonly labels: Labels;
   readonly annotations: Labels;
+  /** It comes from a cluster, as with `kubectl get`, so the others of its kind and namespace most likely do too. */
+  readonly isLive: boolean;
   /** Hopwise wrote it from a resource of another shape. */
   readonly isGenerated: boolean;
   readonly spec: SpecOf<S>;
+  /** All of it, if it is an object of Istio's that somebody wrote. */
+  readonly document?: Fields | undefined;
   /** Where it stands, if it was read from a file as it is. */
   readonly placeOf?: ((field: string) => { file: string; line: number }) | undefined;
 }
 
 const TEMPLATE = ["spec", "template"];
 
+function inGroup(group: string, ...shapes: ObjectShape[]): [string, [ObjectShape, FieldPath]][] {
+  return shapes.map((shape) => [`${group}.istio.io/${shape}`, [shape, ["spec"]]]);
+}
+
 /** By `group/Kind`: the shape, and where in the object it stands. */
 const KNOWN = new Map<string, readonly [ObjectShape, FieldPath]>([
-  ["networking.istio.io/DestinationRule", ["DestinationRule", ["spec"]]],
-  ["networking.istio.io/VirtualService", ["VirtualService", ["spec"]]],
-  ["networking.istio.io/Gateway", ["Gateway", ["spec"]]],
-  ["networking.istio.io/ServiceEntry", ["ServiceEntry", ["spec"]]],
-  ["security.istio.io/PeerAuthentication", ["PeerAuthentication", ["spec"]]],
+  ...inGroup("networking", "DestinationRule", "VirtualService", "Gateway", "ServiceEntry", "Sidecar", "EnvoyFilter"),
+  ...inGroup("networking", "WorkloadEntry", "WorkloadGroup"),
+  ...inGroup("security", "PeerAuthentication", "RequestAuthentication", "AuthorizationPolicy"),
+  ...inGroup("telemetry", "Telemetry"),
+  ...inGroup("extensions", "WasmPlugin"),
   ["authentication.istio.io/Policy", ["Policy", ["spec"]]],
   ["authentication.istio.io/MeshPolicy", ["Policy", ["spec"]]],
   ["install.istio.io/IstioOperator", ["IstioOperator", ["spec"]]],
   ["/Service", ["Service", ["spec"]]],
   ["/ConfigMap", ["ConfigMap", ["data"]]],
+  ["/Namespace", ["Namespace", ["spec"]]],
+  ["/Secret", ["Secret", []]],
   ["/Pod", ["Workload", []]],
+  ["/ReplicationController", ["Workload", TEMPLATE]],
+  ["batch/Job", ["Workload", TEMPLATE]],
+  ["batch/CronJob", ["Workload", ["spec", "jobTemplate", ...TEMPLATE]]],
+  ["apps.openshift.io/DeploymentConfig", ["Workload", TEMPLATE]],
   ["extensions/Deployment", ["Workload", TEMPLATE]],
   ["argoproj.io/Rollout", ["Workload", TEMPLATE]],
   ...["Deployment", "StatefulSet", "DaemonSet", "ReplicaSet"].map(
@@ -76,11 +93,14 @@ export function analyzedObjectOf(document: unknown): Checked<AnalyzedObject> | u
   const body = partOf<SpecOf<ObjectShape>>(SHAPES[shape], document, at);
   if (head.mistakes) return head;
   if (body.mistakes) return body;
-  const { kind } = document as { kind: string };
-  const { name, namespace, labels, annotations } = head.value;
+  const { kind, apiVersion } = document as { kind: string; apiVersion: string };
+  const { uid, name, namespace = "default", labels, annotations } = head.value;
   const isGenerated = labels[OWNER_LABEL.key] === OWNER_LABEL.value && !(`${TSB_ANNOTATION}tenant` in annotations);
   const key = `${kind}/${namespace}/${name}`;
-  return { value: { shape, key, kind, name, namespace, annotations, isGenerated, spec: body.value } };
+  const written = apiVersion.includes(".istio.io/") && !isGenerated ? (document as Fields) : undefined;
+  const named = { name, namespace, labels, annotations, isPlaced: head.value.namespace !== undefined };
+  const isLive = uid !== undefined;
+  return { value: { ...named, shape, key, kind, isLive, isGenerated, spec: body.value, document: written } };
 }
 
 export function about<Code extends FindingCode>(

@@ -1,40 +1,32 @@
-import { describe, expect, it } from "vitest";
-import { toYaml } from "../../../base/yaml.ts";
-import { analyzeFiles } from "../files.ts";
+import { expect, it } from "vitest";
+import {
+  bound,
+  bySni,
+  describeTwins,
+  entry,
+  found,
+  gateway,
+  HTTP,
+  map,
+  mesh,
+} from "../../../../test/support/istio-objects.ts";
+import {
+  object,
+  peers,
+  plainServer,
+  pods,
+  routes,
+  rule,
+  server,
+  service,
+} from "../../../../test/support/istio-objects.ts";
+import { tls, to } from "../../../../test/support/istio-objects.ts";
 
-const API = { Service: "v1", ConfigMap: "v1", Deployment: "apps/v1", PeerAuthentication: "security.istio.io/v1" };
-const object = (kind, path, spec, more = {}) => {
-  const [name, namespace] = path.split(".");
-  return { apiVersion: API[kind] ?? "networking.istio.io/v1", kind, metadata: { name, namespace }, spec, ...more };
-};
-
-const rule = (spec, path = "cart") => object("DestinationRule", path, { host: "cart", ...spec });
-const tls = (mode, host = "cart") => rule({ host, trafficPolicy: { tls: { mode } } });
-const peers = (mode, path = "all", spec = {}) => object("PeerAuthentication", path, { mtls: { mode }, ...spec });
-const to = (subset?, host = "cart") => ({ route: [{ destination: { host, subset } }] });
-const routes = (spec, path = "cart") => object("VirtualService", path, { hosts: ["cart"], ...spec });
-const bound = (spec) => routes({ hosts: ["shop.test"], gateways: ["front"], ...spec }, "front");
-const bySni = (name = "shop.test") => ({ match: [{ sniHosts: [name] }], ...to() });
-const server = (mode, hosts = ["*"], credentialName = "wild") => ({
-  port: { number: 443, name: "https", protocol: "HTTPS" },
-  hosts,
-  tls: { mode, credentialName },
-});
-const plainServer = (tls?) => ({ port: { number: 80, name: "http", protocol: "HTTP" }, hosts: ["*"], tls });
-const gateway = (servers, path = "front", istio = "ingress") =>
-  object("Gateway", path, { selector: { istio }, servers });
-const entry = (...ports) => object("ServiceEntry", "pay", { hosts: ["pay.test"], ports });
-const service = (port, spec = {}) => object("Service", "cart", { selector: { app: "cart" }, ports: [port], ...spec });
-const pods = (labels, spec = {}, name = "cart") =>
-  object("Deployment", name, { template: { metadata: { labels: { app: "cart", ...labels } }, spec } });
-const map = (data, path = "conf") => object("ConfigMap", path, undefined, { data });
-const mesh = (config) => map({ mesh: toYaml(config) }, "istio.istio-system");
 const balancer = (annotations) => ({
   ...service({ name: "https", port: 443 }, { selector: { istio: "ingress" } }),
   metadata: { name: "lb", annotations },
 });
 
-const HTTP = { name: "http", port: 80, targetPort: 8080 };
 const POOL = { connectionPool: { tcp: { maxConnections: 7 } } };
 const V2 = { name: "v2", labels: { version: "v2" } };
 const FAULT = { fault: { abort: { httpStatus: 500 } }, ...to() };
@@ -50,7 +42,6 @@ const exception = (port) =>
     portLevelMtls: { [port]: { mode: "DISABLE" } },
   });
 
-/** The severity and the code; the case; what stays; the mistake; and what mends it. */
 // prettier-ignore
 const CASES = [
   ["error mtls-conflict", "plain text to a strict mesh", [peers("STRICT", "all.istio-system")], tls("DISABLE"), tls("ISTIO_MUTUAL")],
@@ -86,7 +77,7 @@ const CASES = [
   ["error host-conflict", "two servers", [gateway([server("PASSTHROUGH", ["a.test"])])], gateway([server("PASSTHROUGH", ["a.test"])], "second"), gateway([server("PASSTHROUGH", ["b.test"])], "second")],
   ["error host-conflict", "two mesh routes", [routes({ exportTo: ["."] })], routes({ hosts: ["cart.default.svc.cluster.local"] }, "cart.other"), routes({ hosts: ["cart.default.svc.cluster.local"], exportTo: ["."] }, "cart.other")],
   ["warning fault-with-retries", "retries", [], routes({ http: [{ ...FAULT, retries: { attempts: 3 } }] }), routes({ http: [{ ...FAULT, retries: { attempts: 0 } }] })],
-  ["warning fault-with-retries", "a timeout", [], routes({ http: [{ ...FAULT, timeout: "1s" }] }), routes({ http: [FAULT, { ...to(), timeout: "1s" }] })],
+  ["warning fault-with-retries", "a timeout", [], routes({ http: [{ ...FAULT, timeout: "1s" }] }), routes({ http: [{ ...FAULT, match: [{ port: 80 }] }, { ...to(), timeout: "1s" }] })],
   ["warning http-route-without-http-port", "a TCP port", [routes({ http: [to()] })], service({ name: "tcp-web", port: 80 }), service({ name: "tcp-web", appProtocol: "http", port: 80 })],
   ["info protocol-undeclared", "any name", [routes({ http: [to()] })], service({ name: "web", port: 80 }), service(HTTP)],
   ["warning proxy-user-id", "the pod's user", [], pods({}, { securityContext: { runAsUser: 1337 }, containers: [{ name: "app" }] }), pods({}, { containers: [{ name: "istio-proxy", securityContext: { runAsUser: 1337 } }] })],
@@ -95,16 +86,7 @@ const CASES = [
   ["warning log-without-flags", "a format", [], mesh({ accessLogFormat: "%RESPONSE_CODE%" }), mesh({ accessLogFormat: "%RESPONSE_CODE% %RESPONSE_FLAGS%" })],
 ];
 
-function found(objects) {
-  const { findings, problems } = analyzeFiles([{ name: "a.json", bytes: Buffer.from(JSON.stringify(objects)) }]);
-  expect(problems).toEqual([]);
-  return findings.map(({ severity, code }) => `${severity} ${code}`);
-}
-
-describe.each(CASES)("%s: %s", (expected, _, rest, wrong, mended) => {
-  it("fires", () => expect(found([...rest, wrong])).toEqual([expected]));
-  it("is silent once mended", () => expect(found([...rest, mended])).toEqual([]));
-});
+describeTwins(CASES);
 
 it("takes the usual way through an egress gateway for sound", () => {
   const out = { match: [{ gateways: ["mesh"] }], ...to("pay", "egress.istio-system.svc.cluster.local") };

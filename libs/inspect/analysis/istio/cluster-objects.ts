@@ -1,5 +1,5 @@
 import { groupBy, indexBy, UnreadableFile } from "#base";
-import { fullHost, localHost, parseDocuments, serviceKey } from "#model";
+import { fullHost, localHost, parseDocuments, serviceKey, type Labels } from "#model";
 import { ROOT_NAMESPACE } from "#istio";
 import { hasLabels } from "#mesh";
 import { partOf, type AnalyzedObject } from "./analyzed-object.ts";
@@ -21,6 +21,14 @@ export interface RuleDestination extends IstioDestination {
   readonly routing: RoutingRule;
   readonly field: string;
   readonly isMirror: boolean;
+  /** It has the weight 0 beside others. */
+  readonly isIdle: boolean;
+}
+
+/** Pods, or machines, with the labels that they are given. */
+export interface Member {
+  readonly owner: AnalyzedObject;
+  readonly labels: Labels;
 }
 
 export function boundGatewaysOf({ spec, namespace }: AnalyzedObject<"VirtualService">): string[] {
@@ -49,15 +57,18 @@ export function routingsOf(owner: AnalyzedObject<"VirtualService">): RoutingRule
 
 function sendingsOf(routing: RoutingRule): RuleDestination[] {
   const { rule, owner } = routing;
-  const sending = (destination: IstioDestination, field: string): RuleDestination => ({
+  const sending = (destination: IstioDestination, field: string, isIdle = false): RuleDestination => ({
     ...destination,
     host: fullHost(destination.host, owner.namespace),
     routing,
     field: `${routing.field}.${field}`,
     isMirror: field.startsWith("mirror"),
+    isIdle,
   });
   return [
-    ...rule.route.map(({ destination }, index) => sending(destination, `route[${index}].destination`)),
+    ...rule.route.map(({ destination, weight }, index) =>
+      sending(destination, `route[${index}].destination`, !weight && rule.route.some((each) => each.weight)),
+    ),
     ...rule.mirrors.map(({ destination }, index) => sending(destination, `mirrors[${index}].destination`)),
     ...(rule.mirror ? [sending(rule.mirror, "mirror")] : []),
   ];
@@ -81,16 +92,38 @@ export class ClusterObjects {
   readonly sendings: ReadonlyMap<string, readonly RuleDestination[]>;
   /** By host. */
   readonly services: ReadonlyMap<string, AnalyzedObject<"Service">>;
+  /** By `namespace/name`. */
+  readonly gateways: ReadonlyMap<string, AnalyzedObject<"Gateway">>;
+  /** Istio's objects that somebody wrote. */
+  readonly written: readonly AnalyzedObject[];
   readonly meshes: readonly { readonly owner: AnalyzedObject; readonly field: string; readonly config: MeshConfig }[];
   readonly rootNamespace: string;
   readonly #byShape: ReadonlyMap<ObjectShape, readonly AnalyzedObject[]>;
   readonly #rules: ReadonlyMap<string, readonly AnalyzedObject<"DestinationRule">[]>;
-  readonly #workloads: ReadonlyMap<string, readonly AnalyzedObject<"Workload">[]>;
+  readonly #byPlace: ReadonlyMap<string, readonly AnalyzedObject[]>;
+  readonly #entries: ReadonlyMap<string, readonly AnalyzedObject<"ServiceEntry">[]>;
+  /** By namespace, and by `namespace key=value` and `* key=value` for each label. */
+  readonly #members: ReadonlyMap<string, readonly Member[]>;
 
   constructor(subjects: readonly AnalyzedObject[]) {
     this.#byShape = groupBy(subjects, ({ shape }) => shape);
     this.#rules = indexBy(this.all("DestinationRule"), (rule) => [hostOf(rule)]);
-    this.#workloads = groupBy(this.all("Workload"), ({ namespace }) => namespace);
+    this.#byPlace = groupBy(subjects, ({ shape, namespace }) => `${shape}/${namespace}`);
+    this.#entries = indexBy(this.all("ServiceEntry"), ({ spec, namespace }) =>
+      spec.hosts.map((host) => fullHost(host, namespace)),
+    );
+    this.gateways = new Map(this.all("Gateway").map((each) => [`${each.namespace}/${each.name}`, each]));
+    this.written = subjects.filter(({ document }) => document);
+    const members: Member[] = [
+      ...this.all("Workload").map((owner) => ({ owner, labels: owner.spec.metadata.labels })),
+      ...this.all("WorkloadEntry").map((owner) => ({ owner, labels: { ...owner.spec.labels, ...owner.labels } })),
+      ...this.all("WorkloadGroup").map((owner) => {
+        return { owner, labels: { ...owner.spec.template.labels, ...owner.spec.metadata.labels } };
+      }),
+    ];
+    this.#members = indexBy(members, ({ owner: { namespace }, labels }) =>
+      [namespace, "*"].flatMap((scope) => [scope, ...Object.entries(labels).map(([k, v]) => `${scope} ${k}=${v}`)]),
+    );
     this.routings = this.all("VirtualService").flatMap(routingsOf);
     this.sendings = groupBy(this.routings.flatMap(sendingsOf), ({ host }) => host);
     this.services = new Map(
@@ -115,8 +148,39 @@ export class ClusterObjects {
     return this.#rules.get(patternsFor(host).find((each) => this.#rules.has(each)) ?? "") ?? [];
   }
 
-  workloadsOf({ namespace, spec: { selector } }: AnalyzedObject<"Service">): AnalyzedObject<"Workload">[] {
-    const candidates = Object.keys(selector).length > 0 ? (this.#workloads.get(namespace) ?? []) : [];
-    return candidates.filter(({ spec }) => hasLabels(spec.metadata.labels, selector));
+  /** The same for ServiceEntries. */
+  entriesFor(host: string): readonly AnalyzedObject<"ServiceEntry">[] {
+    return this.#entries.get(patternsFor(host).find((each) => this.#entries.has(each)) ?? "") ?? [];
   }
+
+  inNamespace<S extends ObjectShape>(shape: S, namespace: string): readonly AnalyzedObject<S>[] {
+    return (this.#byPlace.get(`${shape}/${namespace}`) ?? []) as AnalyzedObject<S>[];
+  }
+
+  /** The namespace `*` stands for all, and an empty selector picks all. */
+  selected(namespace: string, selector: Labels): Member[] {
+    const candidates = Object.entries(selector)
+      .map(([key, value]) => this.#members.get(`${namespace} ${key}=${value}`) ?? [])
+      .reduce((a, b) => (a.length <= b.length ? a : b), this.#members.get(namespace) ?? []);
+    return candidates.filter(({ labels }) => hasLabels(labels, selector));
+  }
+
+  membersOf({ namespace, spec: { selector } }: AnalyzedObject<"Service">): Member[] {
+    return isEmpty(selector) ? [] : this.selected(namespace, selector);
+  }
+
+  /** A job often has the labels of the application that it serves, and takes no calls. */
+  workloadsOf(service: AnalyzedObject<"Service">): AnalyzedObject<"Workload">[] {
+    return this.membersOf(service).flatMap(({ owner }) =>
+      hasShape(owner, "Workload") && !owner.kind.endsWith("Job") ? [owner] : [],
+    );
+  }
+}
+
+export function hasShape<S extends ObjectShape>(subject: AnalyzedObject, shape: S): subject is AnalyzedObject<S> {
+  return subject.shape === shape;
+}
+
+export function isEmpty(fields: object): boolean {
+  return Object.keys(fields).length === 0;
 }

@@ -38,7 +38,7 @@ interface Pods {
 }
 
 /** The narrowest policy that sets a mode decides. */
-function acceptedBy(
+export function acceptedBy(
   clusterObjects: ClusterObjects,
   pods: Pods,
   port: string | undefined,

@@ -1,11 +1,11 @@
-import { indexBy, listed } from "#base";
-import { hostOfGatewayKey, inferProtocol, isGatewayKey } from "#model";
+import { groupBy, indexBy, listed } from "#base";
+import { hostOfGatewayKey, inferProtocol, isGatewayKey, whyNoListener, whyPortIsTaken, type Port } from "#model";
 import { serviceOf } from "#istio";
 import type { Diagnosis } from "../diagnosis.ts";
 import { about, type AnalyzedObject } from "./analyzed-object.ts";
-import { routedHostsOf, routingsOf, type ClusterObjects } from "./cluster-objects.ts";
+import { hasShape, routedHostsOf, routingsOf, type ClusterObjects } from "./cluster-objects.ts";
 import { MESH, seenTogether } from "./hosts.ts";
-import { tlsAt } from "./mtls.ts";
+import { lacksSidecar, tlsAt } from "./mtls.ts";
 
 /** A port's protocol against what is sent to it. */
 
@@ -20,11 +20,18 @@ interface OfferedPort {
   readonly protocol: string | undefined;
 }
 
-function declaredProtocol(port: { name?: string | undefined; appProtocol?: string | undefined }): string | undefined {
+export function declaredProtocol(port: {
+  name?: string | undefined;
+  appProtocol?: string | undefined;
+}): string | undefined {
   const protocol = inferProtocol(port);
   const isDeclared =
     protocol !== "TCP" || /^(tcp|udp|mongo|mysql|redis)(-|$)/i.test(port.appProtocol ?? port.name ?? "");
   return isDeclared ? protocol : undefined;
+}
+
+export function isOverTcp({ protocol }: { protocol: string }): boolean {
+  return protocol !== "UDP" && protocol !== "SCTP";
 }
 
 function offersIn(clusterObjects: ClusterObjects): OfferedPort[] {
@@ -48,6 +55,7 @@ function offersIn(clusterObjects: ClusterObjects): OfferedPort[] {
 export function* portMistakes(clusterObjects: ClusterObjects): Generator<Diagnosis> {
   const offers = offersIn(clusterObjects);
   for (const offer of offers) yield* tlsMistakes(clusterObjects, offer);
+  for (const offer of offers) yield* reservedPorts(offer);
   const byHost = indexBy(offers, ({ host }) => [host]);
   for (const routes of clusterObjects.all("VirtualService")) {
     const forMesh = routingsOf(routes).filter(({ gateways }) => gateways.includes(MESH));
@@ -97,6 +105,49 @@ function* tlsMistakes(clusterObjects: ClusterObjects, offer: OfferedPort): Gener
       fix: `Remove the \`tls\` setting. Or declare the port as HTTP, such as number 80 with targetPort ${number}, and call it with http://.`,
     });
   }
+}
+
+function* reservedPorts({ owner, field, number, protocol = "TCP" }: OfferedPort): Generator<Diagnosis> {
+  const why = whyNoListener({ number, protocol } as Port);
+  // A Service often shows the proxy's own metrics or health to callers that have no sidecar.
+  const isProxys =
+    hasShape(owner, "Service") &&
+    owner.spec.ports.some(
+      ({ port, targetPort = port }) =>
+        port === number && (whyPortIsTaken(Number(targetPort)) ?? isNaN(Number(targetPort))),
+    );
+  if (!why || isProxys || owner.isGenerated) return;
+  yield about(owner, field, { code: "reserved-port", message: `${why}.`, fix: "Use another port." });
+}
+
+/** A sidecar has one filter chain for each port of its pod. */
+export function* podPortConflicts(clusterObjects: ClusterObjects): Generator<Diagnosis> {
+  const uses = clusterObjects.all("Service").flatMap((service) =>
+    clusterObjects.workloadsOf(service).flatMap((workload) =>
+      service.spec.ports.flatMap((port, index) => {
+        const protocol = declaredProtocol(port);
+        const target = containerPortOf(workload, port.targetPort ?? String(port.port));
+        if (!isOverTcp(port) || !protocol || lacksSidecar(workload)) return [];
+        return [{ service, workload, index, target, isHttp: isHttpProtocol(protocol) }];
+      }),
+    ),
+  );
+  for (const [first, ...others] of groupBy(uses, ({ workload, target }) => `${workload.key} ${target}`).values()) {
+    const other = others.find(({ isHttp }) => isHttp !== first?.isHttp);
+    if (!first || !other) continue;
+    yield about(other.service, `spec.ports[${other.index}]`, {
+      code: "protocol-conflict",
+      rival: first.service,
+      message: `It and ${first.service === other.service ? "another of its ports" : first.service.key} lead to port ${other.target} of the same pods, and only one of the two says HTTP. The pods' sidecars go by one for all calls.`,
+      fix: "Declare one protocol for both.",
+    });
+  }
+}
+
+/** The name stays where the pod does not list it. */
+function containerPortOf({ spec }: AnalyzedObject<"Workload">, target: string): string {
+  const named = spec.spec.containers.flatMap(({ ports }) => ports).find(({ name }) => name === target);
+  return String(named?.containerPort ?? target);
 }
 
 function* unreadRequests(routes: AnalyzedObject, host: string, offers: readonly OfferedPort[]): Generator<Diagnosis> {

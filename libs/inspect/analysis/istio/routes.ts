@@ -1,65 +1,11 @@
 import { indexBy, listed, parseDuration } from "#base";
-import { covers } from "#model";
-import { hasLabels } from "#mesh";
 import type { Diagnosis } from "../diagnosis.ts";
 import { about } from "./analyzed-object.ts";
-import { boundGatewaysOf, hostOf, routedHostsOf, type ClusterObjects } from "./cluster-objects.ts";
+import { boundGatewaysOf, routedHostsOf, type ClusterObjects } from "./cluster-objects.ts";
 import type { RuleDestination } from "./cluster-objects.ts";
 import { MESH, seenTogether } from "./hosts.ts";
 
-/** Routes and subsets that do not do what they seem to. */
-
-export function* unusedSubsetPolicies(clusterObjects: ClusterObjects): Generator<Diagnosis> {
-  for (const rule of clusterObjects.all("DestinationRule")) {
-    if (rule.isGenerated || rule.spec.subsets.length === 0) continue;
-    const host = hostOf(rule);
-    const hosts = host.startsWith("*")
-      ? [...clusterObjects.sendings.keys()].filter((each) => covers(host, each))
-      : [host];
-    const used = new Set(hosts.flatMap((each) => clusterObjects.sendings.get(each) ?? []).map(({ subset }) => subset));
-    for (const [index, { name, trafficPolicy = {} }] of rule.spec.subsets.entries()) {
-      if (used.has(name) || Object.keys(trafficPolicy).length === 0) continue;
-      yield about(rule, `spec.subsets[${index}].trafficPolicy`, {
-        code: "subset-policy-unused",
-        message: `The traffic policy of the subset ${name} never applies: no route to ${host} names that subset.`,
-        fix: "Route to the subset in a VirtualService, or move the policy up to spec.trafficPolicy.",
-      });
-    }
-  }
-}
-
-export function* missingSubsets(clusterObjects: ClusterObjects): Generator<Diagnosis> {
-  for (const [host, sendings] of clusterObjects.sendings) {
-    const rules = clusterObjects.rulesFor(host);
-    const subsets = rules.flatMap(({ spec }) => spec.subsets);
-    const service = clusterObjects.services.get(host);
-    const workloads = service ? clusterObjects.workloadsOf(service) : [];
-    for (const { subset, routing, field } of sendings) {
-      if (!subset) continue;
-      const labels = subsets.find(({ name }) => name === subset)?.labels;
-      // A wildcard rule is no sign that the host's own is among these objects.
-      const rival = rules.find((rule) => hostOf(rule) === host);
-      if (!labels && rival) {
-        yield about(routing.owner, `${field}.subset`, {
-          code: "unknown-subset",
-          rival,
-          message: `It routes to the subset ${subset} of ${host}, which ${rival.key} does not define. Those calls fail with 503.`,
-          fix: "Add the subset to the DestinationRule, or correct the name.",
-        });
-      } else if (
-        labels &&
-        workloads.length > 0 &&
-        !workloads.some(({ spec }) => hasLabels(spec.metadata.labels, labels))
-      ) {
-        yield about(routing.owner, `${field}.subset`, {
-          code: "empty-subset",
-          message: `No workload of ${host} has the labels of the subset ${subset}, so calls to it fail.`,
-          fix: "Deploy that version, or correct the labels.",
-        });
-      }
-    }
-  }
-}
+/** Routes that do not do what they seem to. */
 
 /** A gateway goes from its own route straight to the pods. No second VirtualService has a say. */
 export function* bypassedMeshRoutes(clusterObjects: ClusterObjects): Generator<Diagnosis> {
