@@ -1,5 +1,6 @@
-import { getOrCreate, linesIn, type Chunks } from "#base";
-import { causeOfFlag, causesOfDetails, NOT_THE_PROXY, type Cause } from "./flags.ts";
+import { getOrCreate, linesIn, listed, type Chunks } from "#base";
+import { addressOf, causesOf } from "./causes.ts";
+import type { Cause } from "./flags.ts";
 import { LONGEST_LINE, parseEntry, type AccessLogEntry } from "./parse.ts";
 
 /** Calls that ended in the same way. `file` and `line` are the first one's. */
@@ -7,11 +8,14 @@ export interface CallOutcome extends AccessLogEntry {
   count: number;
   readonly file: string;
   readonly line: number;
+  /** Where they were sent, or else what their callers dialled. Only the first few. */
+  readonly addresses: string[];
   readonly causes: readonly Cause[];
 }
 
 /** A scanner can send any number of hosts. Past this many outcomes, further ones are told apart by their causes alone. */
 const MOST_OUTCOMES = 1000;
+const MOST_ADDRESSES = 20;
 
 /** Sums up a log of any length in bounded memory. */
 export class LogDigest {
@@ -43,20 +47,32 @@ export class LogDigest {
   }
 
   #add(text: string, file: string, line: number): void {
-    const entry = parseEntry(text.slice(0, LONGEST_LINE));
-    if (!entry) return void this.skipped++;
+    const call = parseEntry(text.slice(0, LONGEST_LINE));
+    if (!call) return void this.skipped++;
     this.entries++;
-    const causes = [...entry.flags.map(causeOfFlag), ...causesOfDetails(entry.details)];
-    if (causes.length === 0 && (entry.status ?? 0) >= 400) causes.push(NOT_THE_PROXY);
+    const causes = causesOf(call);
     if (causes.length === 0) return;
-    const hasRoom = this.#outcomes.size < MOST_OUTCOMES || this.#outcomes.has(JSON.stringify(entry));
+    const { status, flags, details, upstream } = call;
+    const entry = { status, flags, details, host: call.host ?? (call.isTcp ? call.dialled : undefined), upstream };
+    const whole = JSON.stringify([entry, causes]);
+    const hasRoom = this.#outcomes.size < MOST_OUTCOMES || this.#outcomes.has(whole);
     const kept = hasRoom ? entry : { ...entry, details: [], host: undefined, upstream: undefined };
-    const key = JSON.stringify(hasRoom ? entry : [kept, causes]);
-    getOrCreate(this.#outcomes, key, () => ({ count: 0, ...kept, file, line, causes })).count++;
+    const key = hasRoom ? whole : JSON.stringify([kept, causes]);
+    const outcome = getOrCreate(this.#outcomes, key, () => ({ count: 0, ...kept, addresses: [], file, line, causes }));
+    outcome.count++;
+    const [{ addresses }, address] = [outcome, addressOf(call)];
+    if (address && addresses.length < MOST_ADDRESSES && !addresses.includes(address)) addresses.push(address);
   }
 
   /** The commonest first. Calls that went well are left out. */
   outcomes(): CallOutcome[] {
-    return [...this.#outcomes.values()].sort((a, b) => b.count - a.count);
+    return [...this.#outcomes.values()].sort((a, b) => b.count - a.count).map(withAddresses);
   }
+}
+
+function withAddresses(outcome: CallOutcome): CallOutcome {
+  const { addresses, causes } = outcome;
+  const some = addresses.length > 3 ? [...addresses.slice(0, 3), "others"] : addresses;
+  const fill = (text: string): string => text.replaceAll("{at}", () => (some.length > 0 ? ` at ${listed(some)}` : ""));
+  return { ...outcome, causes: causes.map((each) => ({ ...each, meaning: fill(each.meaning), fix: fill(each.fix) })) };
 }

@@ -2,27 +2,28 @@ export interface Cause {
   /** A response flag such as `UF`, or what else in the line gives the cause. */
   readonly flag: string;
   readonly name: string;
+  /** This and the fix may hold `{at}`, which stands for " at" and the calls' addresses. */
   readonly meaning: string;
   readonly fix: string;
 }
 
-const UPSTREAM_LOG = "Look in the log of the server and of its sidecar at that time.";
+export const UPSTREAM_LOG = "Look in the log of the server and of its sidecar at that time.";
 const OVERLOADED = "Give the proxy more memory or more replicas, or send it less.";
 const DROPPED = "Look at the drop_overloads that the control plane sent for this service.";
 
-/** Envoy's response flags: the short name, the long one, what happened, and what to do. */
+/** Envoy's response flags: the short name, the long one, what happened, and what to do where the line says no more. */
 // prettier-ignore
 const FLAGS: readonly (readonly [string, string, string, string])[] = [
   ["NR", "NoRouteFound", "No route matched the request, or no filter chain matched the connection.", "Check the hosts, gateways and matches of the VirtualService, and the DestinationRule. For a connection, check its SNI, and whether it sent plain text to a port that takes only mTLS."],
   ["NC", "NoClusterFound", "The route leads to a service or subset that the proxy does not know.", "Define the subset in a DestinationRule, and check that exportTo and the Sidecar let this pod see the service."],
   ["UH", "NoHealthyUpstream", "The service has no healthy endpoint.", "Check that its pods are ready and have the subset's labels, and whether outlier detection has ejected them all."],
-  ["UF", "UpstreamConnectionFailure", "The proxy could not connect to the upstream.", "Check that it listens and can be reached, and look for a mutual TLS conflict between the DestinationRule and the PeerAuthentication."],
+  ["UF", "UpstreamConnectionFailure", "The proxy could not connect to the upstream{at}.", "Check that it listens and can be reached, and look for a mutual TLS conflict between the DestinationRule and the PeerAuthentication."],
   ["UO", "UpstreamOverflow", "A circuit breaker was full, so the call was not sent.", "Raise the connectionPool limits in the DestinationRule, or add capacity."],
   ["URX", "UpstreamRetryLimitExceeded", "Every retry or connection attempt that is allowed has failed.", "Mend what fails the attempts: the other flags, or the upstream's log, name it."],
-  ["UC", "UpstreamConnectionTermination", "The upstream closed the connection before it had answered.", "Look for a restart, a mutual TLS conflict, or a server whose keep-alive time is shorter than the DestinationRule's idleTimeout."],
-  ["UR", "UpstreamRemoteReset", "The upstream reset the stream.", UPSTREAM_LOG],
-  ["UT", "UpstreamRequestTimeout", "The upstream did not answer within the route's timeout.", "Raise timeout or perTryTimeout in the VirtualService, or find out why the server is slow."],
-  ["UPE", "UpstreamProtocolError", "The upstream's answer was not valid in the protocol that the proxy expected.", "Check that the port's declared protocol is the one that the server speaks."],
+  ["UC", "UpstreamConnectionTermination", "The upstream{at} closed the connection before it had answered.", "Look for a restart, a mutual TLS conflict, or a server whose keep-alive time is shorter than the DestinationRule's idleTimeout."],
+  ["UR", "UpstreamRemoteReset", "The upstream{at} reset the stream.", UPSTREAM_LOG],
+  ["UT", "UpstreamRequestTimeout", "The upstream{at} did not answer within the route's timeout.", "Raise timeout or perTryTimeout in the VirtualService, or find out why the server is slow."],
+  ["UPE", "UpstreamProtocolError", "The answer of the upstream{at} was not valid in the protocol that the proxy expected.", "Check that the port's declared protocol is the one that the server speaks."],
   ["UMSDR", "UpstreamMaxStreamDurationReached", "The request to the upstream lasted longer than a stream may.", "Raise the longest duration of a stream, or the caller's gRPC deadline."],
   ["DC", "DownstreamConnectionTermination", "The caller closed the connection before the answer was complete.", "Compare the caller's own timeout with the call's duration."],
   ["DR", "DownstreamRemoteReset", "The caller reset the stream.", "Look for a cancelled call or a passed deadline in the caller's log."],
@@ -55,33 +56,3 @@ export function causeOfFlag(flag: string): Cause {
   const unknown = { name: "Unknown", meaning: "Hopwise does not know this flag." };
   return BY_NAME.get(flag) ?? { flag, ...unknown, fix: "See %RESPONSE_FLAGS% in the manual of your version of Envoy." };
 }
-
-/** What a line's details say, or the policy status of an Istio that still has Mixer. */
-// prettier-ignore
-const DETAILS: readonly (readonly [RegExp, string, string, string])[] = [
-  [/rbac_access_denied/, "AccessDenied", "An AuthorizationPolicy refused the call. With the policy `none`, no ALLOW rule matched.", "Allow the caller's identity at the server."],
-  [/jwt_authn_access_denied/, "TokenRefused", "The request's JWT was refused.", "Check its issuer, audience and expiry against the RequestAuthentication."],
-  [/low_version/, "HttpVersionTooLow", "The caller spoke HTTP/1.0, which the proxy refuses.", "Use HTTP/1.1. For NGINX, set proxy_http_version 1.1."],
-  [/WRONG_VERSION_NUMBER/, "TlsToPlainPort", "The proxy spoke TLS to a port that answers in plain text.", "Check the DestinationRule's TLS mode, and that the server has a sidecar."],
-  [/CERTIFICATE_VERIFY_FAILED/, "CertificateRefused", "The upstream's certificate was not trusted, or was for another identity.", "Check that both sides have one root, and the expected service accounts and trust domain."],
-  [/^UNAVAILABLE\b/, "MixerUnavailable", "Mixer could not be reached, and the policy fails closed.", "Check the istio-policy pods."],
-  [/^UNAUTHENTICATED\b/, "MixerUnauthenticated", "Mixer did not accept the caller's credentials.", "Check what the caller sends."],
-  [/^PERMISSION_DENIED\b/, "MixerPermissionDenied", "A rule of Mixer's refused the caller.", "Check Mixer's rules for this service."],
-  [/^RESOURCE_EXHAUSTED\b/, "MixerQuotaExhausted", "A quota of Mixer's is used up.", "Call less often, or raise the quota."],
-  [/^INTERNAL\b/, "MixerInternalError", "Mixer failed.", "Look in the log of the istio-policy pods."],
-];
-
-export function causesOfDetails(details: readonly string[]): Cause[] {
-  return DETAILS.flatMap(([pattern, name, meaning, fix]) => {
-    const [flag] = details.flatMap((each) => pattern.exec(each)?.[0] ?? []);
-    return flag === undefined ? [] : [{ flag, name, meaning, fix }];
-  });
-}
-
-/** For an error with no flag. */
-export const NOT_THE_PROXY: Cause = {
-  flag: "-",
-  name: "NoFlag",
-  meaning: "This proxy found nothing wrong. The status is the upstream's own answer, or a route's fixed one.",
-  fix: UPSTREAM_LOG,
-};
