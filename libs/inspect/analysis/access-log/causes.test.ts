@@ -6,7 +6,7 @@ const GATEWAY = { address: "192.0.2.3:15443", cluster: "outbound|80||cart.shop.g
 const APP = { address: "10.0.0.7:8080", cluster: "inbound|8080||" };
 const OUTSIDE = { address: "198.51.100.7:443", cluster: "PassthroughCluster" };
 
-function line(outcome, { request = "GET / HTTP/1.1", reason = "-", ms = 3, host = "cart", ...way }: any = {}) {
+function line(outcome, { request = "GET / HTTP/1.1", reason = "-", ms = 3, host = "cart", ...way } = {}) {
   const { address = "-", cluster = "-", dialled = "10.96.0.9:80", sni = "-", route = "-" } = way;
   return `[2026-03-01T09:30:00.123Z] "${request}" ${outcome} - "${reason}" 0 0 ${ms} - "-" "-" "-" "${host}" "${address}" ${cluster} - ${dialled} 10.0.0.1:5000 ${sni} ${route}`;
 }
