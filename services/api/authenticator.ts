@@ -1,7 +1,7 @@
 import { randomBytes, scrypt, timingSafeEqual } from "node:crypto";
 import { rm } from "node:fs/promises";
 import { promisify } from "node:util";
-import { Failure, groupBy } from "#base";
+import { decodeText, Failure, groupBy } from "#base";
 import { createSecretFile, newOperatorToken, readIfPresent, tokenHash, tokenIdOf } from "#platform";
 import { derived, resourcesOf } from "#model";
 import type { HubState, Token } from "#state";
@@ -155,7 +155,7 @@ export async function ensureAdminToken(
     if (reset && !given) await rm(path, { force: true });
     // The file comes first: a crash in between must not leave a hub whose token nobody has.
     const made = !given && (await createSecretFile(path, `${newOperatorToken().text}\n`));
-    const token = given ?? (await readIfPresent(path))?.trim() ?? "";
+    const token = given ?? (await readIfPresent(path, decodeText))?.trim() ?? "";
     if (!/^[\x21-\x7e]+$/.test(token)) {
       throw new Failure(
         "usage",

@@ -1,5 +1,5 @@
 import { readFile } from "node:fs/promises";
-import { Failure, listed, messageOf } from "#base";
+import { decodeText, Failure, listed, messageOf } from "#base";
 import { DEFAULT_PORT } from "./arguments.ts";
 import { contextNamed, isDue, readContexts, type SavedContext, type SavedContexts } from "./saved-contexts.ts";
 
@@ -84,7 +84,7 @@ function tokenInEnvironment(): Context["token"] {
 
 async function tokenInFile(path: string): Promise<string> {
   try {
-    return (await readFile(path, "utf8")).trim();
+    return decodeText(await readFile(path)).trim();
   } catch (error) {
     throw new Failure("usage", `Cannot read the token: ${messageOf(error)}`, { fix: "Check HOPWISE_TOKEN_FILE." });
   }

@@ -1,6 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { Failure } from "#base";
+import { decodeText, Failure } from "#base";
 import type { KafkaOptions, Log, Logger, OpenOptions } from "#platform";
 
 export interface LogOptions {
@@ -40,7 +40,7 @@ export async function openLog(
     });
   }
   const [ca, cert, key] = await Promise.all(
-    [kafkaCa, kafkaCert, kafkaKey].map(async (path) => path && readFile(path, "utf8")),
+    [kafkaCa, kafkaCert, kafkaKey].map(async (path) => path && decodeText(await readFile(path))),
   );
   const { openKafkaLog } = await import("#platform");
   return openKafkaLog(

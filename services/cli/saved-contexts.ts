@@ -1,7 +1,7 @@
 import { homedir } from "node:os";
 import { join } from "node:path";
 import { z } from "zod";
-import { Failure, listed, quoted, sleep } from "#base";
+import { decodeText, Failure, listed, quoted, sleep } from "#base";
 import { lockFolder, readIfPresent, writeFileAtomically } from "#platform";
 
 /** Longer than a command may hold the file, which is for two requests to a provider. */
@@ -48,7 +48,7 @@ export function usualName(hub: string): string {
 }
 
 export async function readContexts(): Promise<SavedContexts> {
-  const text = await readIfPresent(contextPath());
+  const text = await readIfPresent(contextPath(), decodeText);
   if (text === undefined) return { current: undefined, contexts: new Map() };
   try {
     const { current, contexts } = savedFile.parse(JSON.parse(text.trim()));

@@ -78,7 +78,10 @@ it.each(["*", "repo:*", "repo:acme*", "repo:*/fleet"])("lets no account trust th
 });
 
 it("ends a job's access, and the tokens that it made, with its account", async () => {
-  await hub.apply([account("admin-job", "admin-job"), bindings("organizations/acme", { admin: ["serviceAccount:admin-job"] })]);
+  await hub.apply([
+    account("admin-job", "admin-job"),
+    bindings("organizations/acme", { admin: ["serviceAccount:admin-job"] }),
+  ]);
   const job = sign({ sub: "admin-job" });
   const { token } = await call(job, "/v1/tokens", { user: "ann" });
   expect(await whoIs(token)).toBe("user:ann");
@@ -107,6 +110,9 @@ it("signs a job of GitHub Actions in with no secret, and commits under its accou
 it("reads a token from a file, such as a projected one", async () => {
   const env = { HOPWISE_TOKEN: undefined, HOPWISE_TOKEN_FILE: hub.sandbox.path("token") };
   expect((await hub.run(["whoami"], { env })).stderr).toContain("Check HOPWISE_TOKEN_FILE");
-  writeFileSync(env.HOPWISE_TOKEN_FILE, `${await sign()}\n`);
-  expect((await hub.run(["whoami"], { env })).stdout).toMatch(/^serviceaccount:deploy\n/);
+  // The second is what `>` writes in Windows PowerShell.
+  for (const content of [`${await sign()}\n`, Buffer.from(`\ufeff${await sign()}\r\n`, "utf16le")]) {
+    writeFileSync(env.HOPWISE_TOKEN_FILE, content);
+    expect((await hub.run(["whoami"], { env })).stdout).toMatch(/^serviceaccount:deploy\n/);
+  }
 });

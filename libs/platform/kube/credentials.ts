@@ -133,7 +133,7 @@ function plainCredentials(
 ): KubeCredentials {
   const read = async (folder: string, file?: string, base64?: string): Promise<string | undefined> => {
     if (base64) return Buffer.from(base64, "base64").toString();
-    return file ? readFile(resolve(folder, file), "utf8") : undefined;
+    return file ? decodeText(await readFile(resolve(folder, file))) : undefined;
   };
   return {
     server: cluster.server,

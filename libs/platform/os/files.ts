@@ -85,9 +85,13 @@ export async function syncFolder(path: string): Promise<void> {
   }
 }
 
-export async function readIfPresent(path: string): Promise<string | undefined> {
+/** A file that people may write takes `decodeText`. */
+export async function readIfPresent(
+  path: string,
+  decode: (bytes: Buffer) => string = String,
+): Promise<string | undefined> {
   try {
-    return await readFile(path, "utf8");
+    return decode(await readFile(path));
   } catch (error) {
     if (errnoOf(error) === "ENOENT") return undefined;
     throw error;

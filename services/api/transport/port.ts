@@ -5,7 +5,7 @@ import { createServer as createTcpServer, type AddressInfo, type Server, type So
 import { createServer as createTlsServer, createSecureContext, type SecureContextOptions } from "node:tls";
 import { ServerCredentials, type Server as GrpcServer } from "@grpc/grpc-js";
 import { Gauge, type Registry } from "prom-client";
-import { cannotListen, Failure, messageOf } from "#base";
+import { cannotListen, decodeText, Failure, messageOf } from "#base";
 import type { Logger } from "#platform";
 
 export interface TlsFiles {
@@ -116,8 +116,8 @@ async function tlsServer(
 async function loadPair(files: TlsFiles): Promise<SecureContextOptions & { cert: string }> {
   try {
     const pair = {
-      cert: await readFile(files.cert, "utf8"),
-      key: await readFile(files.key, "utf8"),
+      cert: decodeText(await readFile(files.cert)),
+      key: decodeText(await readFile(files.key)),
       minVersion: "TLSv1.2" as const,
     };
     if (pair.cert.trim() === "" || pair.key.trim() === "") throw new Error("a file is empty");

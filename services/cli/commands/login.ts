@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
-import { text } from "node:stream/consumers";
-import { Failure } from "#base";
+import { buffer } from "node:stream/consumers";
+import { decodeText, Failure } from "#base";
 import { OidcClient } from "../../api/oidc-client.ts";
 import type { CallerIdentity } from "../../api/tokens.ts";
 import type { SignInMethods } from "../../api/transport/browser-sessions.ts";
@@ -53,7 +53,7 @@ async function credentialFor(target: LoginTarget, options: Options): Promise<Cre
   if (options.githubActions) return { githubActions: true, ...(await githubToken(target.hub)) };
   if (options.browser || options.device || (process.stdin.isTTY && !process.env.HOPWISE_TOKEN))
     return signInAtProvider(target, options);
-  const token = (process.env.HOPWISE_TOKEN || (await text(process.stdin))).trim();
+  const token = (process.env.HOPWISE_TOKEN || decodeText(await buffer(process.stdin))).trim();
   if (token) return { token };
   throw new Failure("usage", "There is no token to save.", {
     fix: `Give --browser or --device, set HOPWISE_TOKEN, or pipe one in: hopwise login ${target.hub} < admin-token`,
