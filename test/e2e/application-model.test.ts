@@ -216,13 +216,11 @@ it("leaves a shared service alone when the external one of its name is updated",
   expect((await send("GET", "/v1/resources/services/books/twin")).status).toBe(200);
 });
 
-it("lets only the system application's gateways route to other applications", async () => {
+it("lets only the system application's gateways route beyond the tenant's applications", async () => {
   await edit(`${DEV}/applications/system`, { namespaces: ["front"] });
   await ok("POST", `${DEV}/applications`, { id: "plain", namespaces: ["side"] });
-  const gateway = (workspace, namespace) => {
-    const http = [
-      { name: "a", port: 80, hostname: `${namespace}.test`, routing: { rules: [{ route: { host: "books/shelf" } }] } },
-    ];
+  const gateway = (workspace, namespace, host) => {
+    const http = [{ name: "a", port: 80, hostname: `${namespace}.test`, routing: { rules: [{ route: { host } }] } }];
     const resources = [
       own("GatewayGroup", `4711/${workspace}/g`, selecting("*/*")),
       own("IngressGateway", `4711/${workspace}/g/door`, {
@@ -232,5 +230,7 @@ it("lets only the system application's gateways route to other applications", as
     ];
     return send("POST", "/v1/apply", { resources });
   };
-  expect([(await gateway("system", "front")).status, (await gateway("plain", "side")).status]).toEqual([200, 400]);
+  expect((await gateway("system", "front", "other/shelf")).status).toBe(200);
+  expect((await gateway("plain", "side", "other/shelf")).status).toBe(400);
+  expect((await gateway("plain", "side", "books/shelf")).status).toBe(200);
 });

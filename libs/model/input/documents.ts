@@ -79,7 +79,7 @@ function parse(text: string): Parsed[] {
     const line = error.mark.line + 1;
     if (error.reason.includes("maxDepth")) throw tooDeep(line);
     if (error.reason.includes("maxTotalMergeKeys")) throw tooManyAliases(line);
-    throw notYaml(error.reason.slice(0, 200), fixFor(error.reason, text.split("\n", line).slice(-2)), line);
+    throw notYaml(error.reason.slice(0, 200), fixFor(error.reason, text.split("\n", line)), line);
   }
 }
 
@@ -126,8 +126,11 @@ function fixFor(reason: string, lines: readonly string[]): string {
     return "Define the anchor earlier in the same document, or put the value in quotes.";
   if (reason.startsWith("unknown tag")) return "Remove the tag, or put a value that begins with ! in quotes.";
   // Text that was copied from a page or a chat has faults that a look at the line does not explain.
-  if (lines.some((line) => line.startsWith("```"))) return "Remove the lines of backquotes, which are Markdown's.";
-  if (lines.some((line) => line.includes("\u00a0")))
+  const near = lines.slice(-2);
+  if (near.some((line) => line.startsWith("```"))) return "Remove the lines of backquotes, which are Markdown's.";
+  if (lines.slice(-5).some((line) => /^\s*\/[/*]/.test(line)))
+    return "Remove the comment above, or begin it with #: YAML and JSON have none with slashes.";
+  if (near.some((line) => line.includes("\u00a0")))
     return "Replace the no-break spaces (U+00A0) on this line or the one before with plain ones.";
   if (reason.startsWith("unexpected end")) return "Close the bracket or the quote that was opened above.";
   return "Check the indentation, quotes and brackets on this line and the one before.";

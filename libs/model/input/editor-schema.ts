@@ -67,7 +67,7 @@ function writtenForm({ schema, summary, apiGroup }: SchemaKind): Json {
   });
   const [metadata, spec] = [fieldOf(json, "metadata"), fieldOf(json, "spec")];
   if (!metadata.properties) return { description: summary, ...json };
-  // What `hopwise get` and TSB's exports add.
+  // What `hopwise get`, kustomize and TSB's exports add.
   const text: Json = { type: "string" };
   const ids: Record<string, Json> = apiGroup === undefined ? { etag: text } : { etag: text, fqn: text };
   return {
@@ -75,7 +75,7 @@ function writtenForm({ schema, summary, apiGroup }: SchemaKind): Json {
     ...json,
     properties: {
       ...json.properties,
-      metadata: { ...metadata, properties: { ...ids, ...metadata.properties } },
+      metadata: { ...metadata, properties: { ...ids, namespace: text, ...metadata.properties } },
       spec: apiGroup === undefined ? spec : { ...spec, properties: { ...ids, ...spec.properties } },
       status: {},
     },

@@ -73,7 +73,7 @@ export function readFile(source: InputFile, tools: ToolFiles, take: Taker | unde
     if (tool) return skip(tool);
     const placed = (notice: string): string => `${file}:${lineOf([])}: ${notice}`;
     const head = headOf(item);
-    if (isAmongOthers && isUngrouped(head)) {
+    if (isAmongOthers && isUngrouped(head) && !isForeign(item)) {
       const fix = "Annotate it with its group, or keep it apart from Hopwise's resources.";
       reading.doubts.push({ file, line: lineOf([]), object: guessKey(item), message: "it names no group", fix });
       reading.notices.push(placed(skipNotice(head, "in no group, so it is left to kubectl")));

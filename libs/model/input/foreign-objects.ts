@@ -25,9 +25,15 @@ export function whyForeign(document: Fields): string | undefined {
   if (typeof apiVersion !== "string" || typeof kind !== "string" || kind === "List") return undefined;
   if (apiVersion === API_VERSION && kind === "HostConfiguration") return "for the host agent, not for the hub";
   if (tsbApiOf(apiVersion) && INERT_TSB_KINDS.has(kind)) return "for TSB alone, and not needed here";
+  if (isForGroup(document) && annotationsOf(document)[`${TSB_ANNOTATION}config-mode`] === "bridged")
+    return "what TSB made of another resource";
   return !isForGroup(document) && !isMixerKind(document) && isForKubectl(apiVersion, kind)
     ? "for kubectl, not for Hopwise"
     : undefined;
+}
+
+function annotationsOf({ metadata }: Fields): Fields {
+  return isRecord(metadata) && isRecord(metadata.annotations) ? metadata.annotations : {};
 }
 
 function isForKubectl(apiVersion: string, kind: string): boolean {
@@ -40,11 +46,9 @@ function isForKubectl(apiVersion: string, kind: string): boolean {
 
 /** One of Istio's, with no trace of a group. It may be for kubectl, or its author may have forgotten the annotations. */
 export function isUngrouped(document: Fields): boolean {
-  const { metadata } = document;
-  const annotations = isRecord(metadata) && isRecord(metadata.annotations) ? metadata.annotations : {};
   return (
     isForGroup(document) &&
     !isMixerKind(document) &&
-    !Object.keys(annotations).some((key) => key.startsWith(TSB_ANNOTATION) || /tetrate|tsb/i.test(key))
+    !Object.keys(annotationsOf(document)).some((key) => /(tetrate|tsb).*\/(org|tenant|workspace|\w*group)/i.test(key))
   );
 }

@@ -125,6 +125,7 @@ describe("in a folder", () => {
     { ...CHART, "c/templates/a.yaml": "{{- if .Values.on }}\napiVersion: v1\nkind: ServiceAccount\n{{- end }}\n" },
     { "vm.yaml": object("authorization.onboarding.tetrate.io/v1alpha1", "OnboardingPolicy") },
     { "vm.yaml": { apiVersion: "hopwise.io/v1", kind: "HostConfiguration" } },
+    { "dump.yaml": { ...UNGROUPED, metadata: { annotations: { "tsb.tetrate.io/config-mode": "bridged" } } } },
     { "wasm.yaml": object("extension.tsb.tetrate.io/v2", "WasmExtension") },
   ])("another tool's file is skipped with a notice: %j", (files) => {
     const { notices, ...input } = folder(files);
@@ -137,6 +138,7 @@ describe("in a folder", () => {
     ["a pointer of Git LFS", "x.yaml", "version https://git-lfs.test/spec/v1\noid sha256:4d7a\nsize 12\n"],
     ["a playbook, whose plays have names", "x.yaml", "- name: web\n  hosts: all\n"],
     ["a template of no known kind", "x.yaml", "{{ toYaml .Values.objects }}\n"],
+    ["a patch for kubectl", "x.yaml", "spec: { replicas: 2 }\n"],
     ["a file with tags", "x.yaml", "Resources: { A: !Ref b }\n"],
     ["an Istio object in no group", "x.yaml", UNGROUPED],
     ["a kustomization that changes things", "kustomization.yaml", "namespace: shop\nresources: [fleet.yaml]\n"],
@@ -157,7 +159,6 @@ describe("in a folder", () => {
     ["no apiVersion", "x.yaml", "kind: Cluster\nname: east\n"],
     ["no kind", "x.yaml", "apiVersion: hopwise.io/v1\nname: east\n"],
     ["neither", "x.yaml", "metadata: { name: east }\nnetwork: yard\n"],
-    ["only its spec", "x.yaml", "spec: { network: yard }\n"],
     ["only its first bytes", "x.yaml", "apiVersion: hop"],
     ["a stray document", "x.yaml", `${HEAD}---\nnetwork: yard\n`],
     ["conflict markers", "x.yaml", `<<<<<<< HEAD\n${HEAD}=======\n`],

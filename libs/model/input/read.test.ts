@@ -153,6 +153,8 @@ describe("mistakes", () => {
 it.each([
   [CLEAN.replace("kind: Cluster", "kind:\u00a0Cluster"), /no-break spaces/],
   [`\`\`\`yaml\n${CLEAN}\`\`\`\n`, /Markdown/],
+  [`// the fleet\n${JSON.stringify(EXPECTED[0], null, 2)}`, /comment/],
+  [CLUSTER.replace("hopwise.io/v1", "api.tsb.tetrate.io/v2").replace("Cluster", "CLUSTER"), /Did you mean Cluster/],
 ])("names what copying from a page has done to a file", (text, fix) => {
   expect(read(text).problems).toMatchObject([{ fix: expect.stringMatching(fix) }]);
 });

@@ -92,7 +92,8 @@ function isHeadless(item: unknown): boolean {
   const keys = Object.keys(fields);
   return (
     (isRecord(fields.metadata) && "name" in fields.metadata) ||
-    (keys.length > 0 && keys.every((key) => /^(apiVersion|kind|metadata|spec|status)$/.test(key))) ||
+    // A spec alone is as a rule for `kubectl patch`.
+    (keys.some((key) => key !== "spec") && keys.every((key) => /^(apiVersion|kind|metadata|spec|status)$/.test(key))) ||
     ("name" in fields && CODDIWOMPLE_FIELDS.some((key) => key in fields))
   );
 }

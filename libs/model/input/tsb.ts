@@ -1,4 +1,4 @@
-import { isRecord, quoted, type Fields } from "#base";
+import { isRecord, nearestName, quoted, type Fields } from "#base";
 import { OWN_KINDS } from "../fleet/resource.ts";
 import type { Checked, Mistake } from "../fleet/validate.ts";
 import { BINDING_KINDS, bindingsKind } from "../kinds/access.ts";
@@ -73,6 +73,12 @@ export function fromTsb(document: Fields, notice: (text: string) => void): Check
 }
 
 function unknownKind({ kind, apiVersion }: Fields): Mistake {
+  const kinds = [
+    ...OWN_KINDS.flatMap(({ name, apiGroup }) => (apiGroup ? name : [])),
+    "Group",
+    ...BINDING_KINDS.keys(),
+  ];
+  const near = typeof kind === "string" ? nearestName(kind, kinds) : undefined;
   return kind === "Group"
     ? {
         path: ["apiVersion"],
@@ -81,8 +87,8 @@ function unknownKind({ kind, apiVersion }: Fields): Mistake {
       }
     : {
         path: ["kind"],
-        message: `Hopwise has no kind ${quoted(kind)} of TSB's`,
-        fix: "Correct it, or remove the object. docs/reference/tsb.md lists the kinds.",
+        message: kind === undefined ? "it is missing" : `Hopwise has no kind ${quoted(kind)} of TSB's`,
+        fix: `${near ? `Did you mean ${near}?` : "Correct it, or remove the object."} docs/reference/tsb.md lists the kinds.`,
       };
 }
 
