@@ -139,6 +139,12 @@ describe("files", () => {
     ]);
   });
 
+  it("leaves a chart's templates alone, also one that parses", () => {
+    const files = { "c/Chart.yaml": "name: c", "c/templates/a.yaml": PLAIN.replace("443", '"{{ .Values.port }}"') };
+    const sources = Object.entries(files).map(([name, text]) => ({ name, bytes: Buffer.from(text), inFolder: true }));
+    expect(analyzeFiles(sources)).toMatchObject({ problems: [], objects: 0, notices: { length: 2 } });
+  });
+
   it("takes a later file's definition, and says so", () => {
     const mended = PLAIN.replace("protocol: http", "protocol: HTTPS");
     expect(found(PLAIN, mended)).toEqual(["warning redefined ServiceEntry/default/pay"]);

@@ -59,16 +59,16 @@ export class ToolFiles {
         ? { why: "it is for kustomize" }
         : { why: "it is for kustomize, and what it adds or changes is left out", doubt: BUILD_FIRST };
     if (inFolder && this.#patches.has(normalize(name))) return { why: "it is a patch for kustomize", isPartial: true };
+    const isInChart = inFolder && this.#charts.some((folder) => normalize(name).startsWith(folder));
+    if (isInChart && text.includes("{{") && !mentionsResource(text))
+      return { why: "it is a Helm template, and names none of Hopwise's kinds", isPartial: true };
     if (items ? items.some(hasHead) : mentionsResource(text)) return undefined;
     const [tool] = KNOWN_NAMES.find(([, form]) => form.test(basename(name))) ?? [];
     if (tool) return { why: `it is for ${tool}` };
     if (!inFolder || /^(clusters|services)\.json$/.test(basename(name))) return undefined;
     if (items) return items.some(isHeadless) ? undefined : { why: "it holds no resource", doubt: MOVE_IT };
 
-    const isTemplate = TEMPLATE.test(text);
-    if (isTemplate && this.#charts.some((folder) => normalize(name).startsWith(folder)))
-      return { why: "it is a Helm template, and names none of Hopwise's kinds" };
-    if (isTemplate) return { why: "it is a template, and names none of Hopwise's kinds", doubt: MOVE_IT };
+    if (TEMPLATE.test(text)) return { why: "it is a template, and names none of Hopwise's kinds", doubt: MOVE_IT };
     return /\b(apiVersion|kind|metadata|dns_prefixes|backends)\b/i.test(text)
       ? undefined
       : { why: "it is not plain YAML or JSON, and has no trace of a resource", doubt: MOVE_IT };
