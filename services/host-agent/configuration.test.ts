@@ -105,7 +105,7 @@ settings: {connection: {timeout: 30s, retryPolicy: {exponentialBackoff: {initial
   });
 
   it("refuses a key that stands twice", () => {
-    expect(problemsOf(`${HEAD}host: {}\nhost: {}`)).toMatchObject([
+    expect(problemsOf(`${HEAD}host: {}\nhost: { auto: {} }`)).toMatchObject([
       { line: 4, message: expect.stringContaining('"host" stands twice') },
     ]);
   });
