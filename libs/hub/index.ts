@@ -1,5 +1,6 @@
 export { Access, allRightsOf, EVERY_KIND, type Grant, type Principal } from "./rbac/access.ts";
 export { ReviewerAccess, watchReadableNamespaces } from "./rbac/reviewer.ts";
+export { rightsOn, type KindRights } from "./rbac/rights-on.ts";
 export { rightsOf, type Rights } from "./rbac/rights.ts";
 export { AbortAccess, mayAbort, mayResume } from "./rbac/steering.ts";
 export { checkedInput, isStream, operation, type Call, type Exchange, type HeaderEdit } from "./operation/operation.ts";

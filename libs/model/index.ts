@@ -77,6 +77,7 @@ export {
 export type { ClusterFacts, Inventory, ServiceFacts } from "./fleet/inventory.ts";
 export { isFurther, positionFrom, positionSchema, wirePosition, type Position } from "./fleet/position.ts";
 export { DIRECT_KINDS, findKind, hasTrait, isAccessKind, isOwn, isResourceKey, isRuleKind } from "./fleet/resource.ts";
+export type { AnyKind } from "./fleet/resource.ts";
 export { isStagedKind, isTrafficKind, keyHasTrait, kindCalled, kindNamed, kindOf, KINDS } from "./fleet/resource.ts";
 export { asResourceKey, isKeyOf, parseObjectName, serviceOfKey } from "./fleet/resource.ts";
 export { kindsWith, parseResourceKey, placeOf, placeOfKey, resourceHasTrait, resourceKey } from "./fleet/resource.ts";

@@ -2,6 +2,7 @@ import type { Operation, PastContext } from "#hub";
 import { analysisOperations } from "./analysis.ts";
 import { changeOperations } from "./changes.ts";
 import { checkOperation } from "./check.ts";
+import { discoveryOperations } from "./discovery.ts";
 import { edgeOperations } from "./edges.ts";
 import { machineOperations } from "./machines.ts";
 import { overviewOperations } from "./overview.ts";
@@ -27,6 +28,7 @@ export function apiOperations(context: PastContext, guard: AdmissionChain): Oper
   return [
     ...changeOperations(context, writer),
     ...resourceOperations(context),
+    ...discoveryOperations(context),
     ...analysisOperations(context),
     ...readOperations(context),
     ...overviewOperations(context),

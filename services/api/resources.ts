@@ -3,14 +3,20 @@ import { Failure, nearestName, quoted } from "#base";
 import { isKeyOf, keyedResources, kindCalled, parseResourceKey, placeOfKey, shortText, wholeNumber } from "#model";
 import { ROOT, type AnyKindName, type Fleet, type Resource, type ResourceKey } from "#model";
 import { momentSchema, noSuchRevision, operation, pageOf, PAGING, type Call, type Listing, type Operation } from "#hub";
-import type { PastContext } from "#hub";
+import { EVERY_KIND, type PastContext } from "#hub";
 import { resourcesWithStatus, SHOWN_PARENTS, type ResourceWithStatus } from "#inspect";
 import { viewAt } from "./view.ts";
 import { watch } from "./watch.ts";
 
 const at = momentSchema.optional();
 const part = shortText.optional();
-const FILTER = { name: z.string().max(1000).optional(), namespace: part, tenant: part, workspace: part, group: part };
+export const FILTER = {
+  name: z.string().max(1000).optional(),
+  namespace: part,
+  tenant: part,
+  workspace: part,
+  group: part,
+};
 
 /** A name may come with any number of its nearest parents. */
 function matches(key: ResourceKey, { name, ...parents }: z.infer<z.ZodObject<typeof FILTER>>): boolean {
@@ -19,23 +25,27 @@ function matches(key: ResourceKey, { name, ...parents }: z.infer<z.ZodObject<typ
   return SHOWN_PARENTS.every((parent) => (parents[parent] ?? place[parent]) === place[parent]);
 }
 
-function readable(fleet: Fleet, kind: AnyKindName, call: Call): [key: ResourceKey, resource: Resource][] {
+function readable(fleet: Fleet, kind: AnyKindName | undefined, call: Call): [key: ResourceKey, resource: Resource][] {
   const access = call.access();
-  const all = keyedResources(fleet, [kind]);
+  const all = keyedResources(fleet, kind && [kind]);
   return access.readsEverything ? all : all.filter(([key, resource]) => access.canRead(key, resource));
 }
 
-/** The same for one that the caller may not read, so that nobody learns what another team has. */
 /** The words depend on the reader alone, so they do not tell what is hidden from what is absent. */
-export function notFound(kind: string, name: string, known: Iterable<string>, call: Call): Failure {
+export function notFound(kind: string | undefined, name: string, known: Iterable<string>, call: Call): Failure {
   const depth = name.split("/").length;
   const near = nearestName(
     name,
     Array.from(known, (each) => each.split("/").slice(-depth).join("/")),
   );
-  const doubt = call.access().can("READ", kindCalled(kind).name, ROOT) ? "" : ", or you may not see it";
-  return new Failure("not-found", `There is no ${kind} ${quoted(name)}${doubt}.`, {
-    fix: near && near !== name ? `Did you mean ${near}?` : `See them with: hopwise get ${kindCalled(kind).aliases[0]}`,
+  const doubt = call.access().can("READ", kind ? kindCalled(kind).name : EVERY_KIND, ROOT)
+    ? ""
+    : ", or you may not see it";
+  return new Failure("not-found", `There is no ${kind ?? "resource"} ${quoted(name)}${doubt}.`, {
+    fix:
+      near && near !== name
+        ? `Did you mean ${near}?`
+        : `See them with: hopwise get ${kind ? kindCalled(kind).aliases[0] : "all"}`,
   });
 }
 
@@ -48,12 +58,12 @@ export function resourceOperations(context: PastContext): Operation[] {
       {
         route: "GET /v1/resources/:kind",
         rpc: "ListResources",
-        summary: "Lists the resources of a kind that the caller may read.",
+        summary: "Lists the resources of a kind, or of `all`, that the caller may read.",
         needs,
       },
       z.strictObject({ kind: shortText, ...FILTER, at, ...PAGING }),
       async (input, call): Promise<Listing<ResourceWithStatus>> => {
-        const kind = kindCalled(input.kind).name;
+        const kind = input.kind === "all" ? undefined : kindCalled(input.kind).name;
         const { state, revision } = await viewAt(context, input.at, call);
         const all = readable(state.fleet, kind, call);
         const found = all.filter(([key]) => matches(key, input));

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { pack, sum, unpack, type Packed } from "#base";
-import { wholeNumber, type Finding, type Fleet } from "#model";
+import { shortText, wholeNumber, type Finding, type Fleet } from "#model";
 import {
   asCheckedCaller,
   defineRead,
@@ -54,7 +54,12 @@ export function statusOperations(context: PastContext): Operation[] {
 
     operation(
       { route: "GET /v1/progress", rpc: "GetProgress", summary: "Says how far one change has come.", needs },
-      z.strictObject({ revision, since: revision.optional(), plannedAt: revision.optional() }),
+      z.strictObject({
+        revision,
+        since: revision.optional(),
+        plannedAt: revision.optional(),
+        service: shortText.optional(),
+      }),
       async (input, call) => {
         // A process that lags behind the log may simply not have it yet.
         if (input.revision > store.revision && store.isCurrent) throw noSuchRevision(input.revision, store.revision);

@@ -2,13 +2,15 @@ import { listed } from "#base";
 import { describeSelector, scopeOfFqn, subjectOf, type OwnResource, type Resource } from "#model";
 import type { ResourceWithStatus } from "#inspect";
 
+export type Row = Record<string, string | number | undefined>;
+
 const isOwn = (resource: Resource): resource is OwnResource => resource.apiVersion === "hopwise.io/v1";
 
 /**
  * A resource as a row of the table that `get` prints. It uses no kind's schema: they take long to load, and the hub may
  * know kinds that this program does not.
  */
-export function columnsOf(resource: ResourceWithStatus): Record<string, string | number | undefined> {
+export function columnsOf(resource: ResourceWithStatus): Row {
   const { name, namespace } = resource.metadata;
   const REVISION = resource.status.revision;
   const { tenant: TENANT, workspace: WORKSPACE, group: GROUP, namespace: NAMESPACE } = resource.status.parents;
@@ -67,6 +69,7 @@ export function columnsOf(resource: ResourceWithStatus): Record<string, string |
         NETWORK: network,
         TRANSIT: transit ? "yes" : "no",
         GATEWAY: listed(gateway?.addresses?.map(({ address }) => address) ?? []),
+        ...(resource.status.edge && { EDGE: resource.status.edge, ROUTES: resource.status.routes }),
         REVISION,
       };
     }
@@ -93,4 +96,24 @@ export function columnsOf(resource: ResourceWithStatus): Record<string, string |
     default:
       return { ...parents, NAME: name, TITLE, REVISION };
   }
+}
+
+/** What `-o wide` adds. */
+export function wideColumnsOf(resource: ResourceWithStatus): Row {
+  const common = {
+    APPLYSET: resource.status.applySet,
+    FINDINGS: [...new Set(resource.status.findings.map(({ code }) => code))].join(),
+  };
+  if (!isOwn(resource)) return common;
+  if (resource.kind === "Cluster") {
+    const { trustDomain, clusterSet, cordon } = resource.spec;
+    return { "TRUST-DOMAIN": trustDomain, "CLUSTER-SET": clusterSet, CORDON: cordon?.stage, ...common };
+  }
+  if (resource.kind !== "GlobalService") return common;
+  const { ports = [], consumers } = resource.spec;
+  return {
+    PORTS: ports.map(({ number }) => number).join(),
+    CONSUMERS: consumers ? listed(consumers.map(describeSelector)) : "all",
+    ...common,
+  };
 }

@@ -1,6 +1,6 @@
 import { Option, type Command } from "commander";
 import { commaList, count, durationArgument, moment } from "./arguments.ts";
-import { add, at, files, hub, lazily, outage, output, vipRange } from "./declare.ts";
+import { add, at, files, hub, lazily, namespace, outage, output, selector, vipRange } from "./declare.ts";
 
 const revision = count(Number.MAX_SAFE_INTEGER);
 
@@ -16,7 +16,13 @@ const applySet = (): Option[] => [
   new Option("--prune", "delete the apply set's other resources"),
 ];
 
-const commit = (): Option[] => [
+export const dryRun = (): Option[] => [
+  new Option("--dry-run [where]", "write nothing: the hub decides it, or with =client only the input is checked")
+    .choices(["server", "client", "none"])
+    .preset("server"),
+];
+
+export const commit = (): Option[] => [
   new Option("-m, --message <text>", "why, for the audit log"),
   new Option("--allow-loss", "go ahead though it cuts callers off"),
   new Option("--plan-revision <revision>", "refuse it unless the plan made at this revision still holds").argParser(
@@ -55,6 +61,8 @@ export function declareFleet(program: Command): void {
     "plan [kind] [names...]",
     "show what a change or an outage would do",
     files(false),
+    namespace(),
+    selector(),
     applySet(),
     outage(),
     access(),
@@ -77,7 +85,16 @@ export function declareFleet(program: Command): void {
     .option("--allow-loss", "exit with 0 though it cuts callers off")
     .option("--summary", "leave out the differences of the Istio objects")
     .action(lazily(() => import("./commands/plan.ts"), "runPlan"));
-  add(program, "apply", "create or update resources, as one commit", files(true), applySet(), commit())
+  add(
+    program,
+    "apply",
+    "create or update resources, as one commit",
+    files(true),
+    namespace(),
+    applySet(),
+    dryRun(),
+    commit(),
+  )
     .option("--git-revision <revision>", "of the files, for the audit log")
     .action(lazily(change, "apply"));
   add(
@@ -85,6 +102,7 @@ export function declareFleet(program: Command): void {
     "diff",
     "show how the hub differs from files: exits with 1 if it does, and with 2 on an error",
     files(true),
+    namespace(),
     applySet(),
     output(),
     hub(),
@@ -94,22 +112,17 @@ export function declareFleet(program: Command): void {
     "delete [kind] [names...]",
     "delete resources, by file or by name, as one commit",
     files(false),
+    namespace(),
+    selector(),
+    dryRun(),
     commit(),
   )
     .option("--cascade", "delete what stands below them too")
     .option("--ignore-not-found", "pass over what does not exist")
     .action(lazily(change, "removeResources"));
-  add(program, "get <kind> [name]", "read resources of any kind, hosts, or `config CLUSTER`", at(), output(), hub())
-    .option("-n, --namespace <name>", "only those of this namespace")
-    .option("--tenant <name>", "only those of this tenant")
-    .option("--workspace <name>", "only those of this workspace")
-    .option("--group <name>", "only those of this group")
-    .addOption(new Option("-w, --watch", "go on with their changes").conflicts("at"))
-    .option("--applied", "for config: what the cluster's edge has confirmed")
-    .action(lazily(() => import("./commands/get.ts"), "runGet"));
-  add(program, "status", "show how far each cluster is, and who holds a change up", output(), hub()).action(
-    lazily(() => import("./commands/status.ts"), "runStatus"),
-  );
+  add(program, "status [cluster]", "show how far each cluster is, and who holds a change up", output(), hub())
+    .option("-w, --watch", "show it again whenever it changes")
+    .action(lazily(() => import("./commands/status.ts"), "runStatus"));
   add(program, "check <host>", "probe a caller's paths on the wire, and name the first hop that fails", output(), hub())
     .requiredOption("--from <cluster>", "the caller's cluster")
     .option("--port <number>", "the service's port (default: the first that every provider has)", count(65_535))

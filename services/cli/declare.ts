@@ -21,6 +21,16 @@ export const files = (required: boolean): Option[] => [
   new Option("-f, --file <path>", "a file, a folder, or - for standard input; may be repeated")
     .argParser(repeated)
     .makeOptionMandatory(required),
+  // As kubectl needs it, and folders are always read whole here.
+  new Option("-R, --recursive").hideHelp(),
+];
+
+export const namespace = (): Option[] => [
+  new Option("-n, --namespace <name>", "only in this namespace, which files that name none get too"),
+];
+
+export const selector = (): Option[] => [
+  new Option("-l, --selector <labels>", "only those with these labels, such as 'tier=web,wave in (a,b),!old'"),
 ];
 
 export const output = (...more: string[]): Option[] => [

@@ -9,6 +9,19 @@ const PARAGRAPHS: Record<string, readonly string[] | undefined> = {
   delete: [
     "Where a name is ambiguous, or a resource does not exist, it changes nothing and exits with 1. With `--cascade` it takes DELETE on each resource that goes.",
   ],
+  get: [
+    "It takes `KIND[,KIND] [NAME...]`, `KIND/NAME...` or `all`, as do `describe`, `edit`, `label`, `wait` and `delete`. A name may leave out its parents. Flags may be spelt as for kubectl, such as `-o=yaml`, `--filename` and `-R`.",
+    "A Cluster also has `status.edge` and `status.routes`. Lists have the built-in roles only as a table. With `-w`, JSON and YAML are the API's events.",
+  ],
+  edit: [
+    "It runs `HOPWISE_EDITOR`, `KUBE_EDITOR`, `EDITOR` or `vi`, and again after a mistake. If somebody changes a resource meanwhile, it writes nothing.",
+  ],
+  wait: [
+    "A resource is `Ready` once its change has passed every wave, the clusters have confirmed it, and it has no error. A GlobalService also needs a caller with a path, and a Cluster a `Connected` edge.",
+  ],
+  "auth can-i": [
+    "The verbs are `get`, `create`, `update`, `apply`, `delete`, `set-policy` and `*`. With no name or parent, it asks about the whole organization. Some fields take more rights, which `apply --dry-run` shows.",
+  ],
   check: [
     "A hop is `answered` if a provider's certificate came back, and `wrong-identity` if another did. It is `unreachable` with no TCP connection, and `no-answer` if the next hop took the connection but no provider answered. It is `unknown` if the edge is offline, busy, writes to a file, or does not hold the route yet.",
     "It exits with 0 only if every hop is `answered`. `-o json` gives `result` (`ok`, `failed`, `unknown` or `no-route`), `failedHop`, `reason`, and `paths` with their `hops`.",

@@ -1,4 +1,4 @@
-import { Argument, Command } from "commander";
+import { Argument, type Command } from "commander";
 import { VERSION } from "#base";
 import type { Shell } from "./commands/completion.ts";
 import { declareAccess } from "./declare-access.ts";
@@ -8,15 +8,17 @@ import { declareCordons, declareFleet, declareUndoing } from "./declare-fleet.ts
 import { declareHistory } from "./declare-history.ts";
 import { declareImport } from "./declare-import.ts";
 import { declareMachines } from "./declare-machines.ts";
+import { declareResources } from "./declare-resources.ts";
 import { declareRollout } from "./declare-rollout.ts";
 import { declareTraffic } from "./declare-traffic.ts";
 import { declareUpgrade } from "./declare-upgrade.ts";
 import { add, lazily } from "./declare.ts";
+import { KubectlCommand } from "./flag-spellings.ts";
 import { addLongHelp } from "./long-help.ts";
 import { declareProcesses } from "./processes.ts";
 
 export function buildProgram(): Command {
-  const program = new Command("hopwise")
+  const program = new KubectlCommand("hopwise")
     .description("Route calls between Kubernetes clusters whose networks only partly reach each other.")
     .version(VERSION)
     .showHelpAfterError("(add --help for usage)")
@@ -26,6 +28,7 @@ export function buildProgram(): Command {
   declareCordons(program);
   declareRollout(program);
   declareImport(program);
+  declareResources(program.commandsGroup("Resources, as with kubectl:"));
   declareAnalysis(program.commandsGroup("Finding mistakes:"));
   declareTraffic(program);
   declareHistory(program.commandsGroup("History:"));

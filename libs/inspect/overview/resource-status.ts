@@ -17,6 +17,7 @@ import { Redactor } from "../preview/redactor.ts";
 export type ResourceWithStatus = Resource & {
   readonly metadata: { readonly etag: string };
   readonly status: {
+    readonly key: ResourceKey;
     readonly revision: number;
     readonly parents: Readonly<Record<string, string>>;
     readonly findings: readonly Finding[];
@@ -24,6 +25,9 @@ export type ResourceWithStatus = Resource & {
     readonly applySet?: string | undefined;
     /** Of a GlobalService. */
     readonly hosts?: readonly string[];
+    /** Of a Cluster. The command line adds these two, from the map. */
+    readonly edge?: string;
+    readonly routes?: string;
   };
 };
 
@@ -58,6 +62,7 @@ export function resourcesWithStatus(
   return entries.map(([key, resource]) => ({
     ...resourceWithEtag(resource),
     status: {
+      key,
       revision: changedAt.get(key) ?? 0,
       parents: parentsOf(key),
       findings: findings.get(key) ?? [],

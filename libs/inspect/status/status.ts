@@ -5,7 +5,7 @@ import { lastRolloutStep } from "#state";
 import { reviewFindings, type Access, type HubStore } from "#hub";
 import { awaitedEdge, troubleFindings } from "../analysis/edges.ts";
 import { setAsideFindings } from "../findings/set-aside.ts";
-import { progressOf, type ClusterProgress, type Progress } from "./progress.ts";
+import { progressOf, type ClusterProgress, type Progress, type ProgressScope } from "./progress.ts";
 import {
   currentView,
   rolloutHolding,
@@ -102,7 +102,7 @@ export function fleetStatusOf({ store, present, access }: Sight, ofFleet: readon
 
 export function changeProgressOf(
   { store, present, access }: Sight,
-  input: { revision: number; since?: number | undefined; plannedAt?: number | undefined },
+  input: { revision: number; since?: number | undefined; plannedAt?: number | undefined; service?: string | undefined },
 ): ChangeProgress {
   const { state, releases } = store;
   const from = input.since ?? input.revision;
@@ -112,10 +112,11 @@ export function changeProgressOf(
   if (releases.plannedRevision < Math.max(input.revision, input.plannedAt ? 0 : lastRolloutStep(state)))
     return { done: false, clusters: [], holds: [], heldUpBy: [], rollout, takenBack };
   const plannedAt = input.plannedAt ?? releases.plannedRevision;
-  const progress = progressOf(store, present, {
-    revisions: { from, to: plannedAt },
-    isVisible: filterOf(access),
-  });
+  const scope: ProgressScope =
+    input.service === undefined
+      ? { revisions: { from, to: plannedAt }, isVisible: filterOf(access) }
+      : { isVisible: (service) => service === input.service && access.canReadRelease(service) };
+  const progress = progressOf(store, present, scope);
   // Each wave is planned at a revision of its own, so there is no last one yet.
   if (rollout) return { done: false, ...progress, rollout, takenBack };
   return { plannedAt, done: progress.clusters.every(({ state }) => state === "in-sync"), ...progress };

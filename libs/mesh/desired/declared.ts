@@ -13,8 +13,9 @@ export function readDeclared(
   sources: readonly InputFile[],
   range: VipRange,
   earlier: readonly Problem[] = [],
+  namespace?: string,
 ): Declared {
-  const input = readResources(sources);
+  const input = readResources(sources, { namespace });
   const { fleet, problems: clashes } = offlineFleet(input.resources, range);
   const problems = [...earlier, ...input.problems, ...clashes.map((each) => input.locate(each))];
   if (problems.length > 0) throw invalidInput(problems);

@@ -5,6 +5,7 @@ import type { FieldPath } from "../schema/fields.ts";
 import { parseDocuments, type Document } from "./documents.ts";
 import { isUngrouped, whyForeign } from "./foreign-objects.ts";
 import { guessKey, itemsOf, readItem, skipNotice } from "./item.ts";
+import { withNamespace } from "./namespace.ts";
 import { helmTemplateIn } from "./templates.ts";
 import { BUILD_FIRST, type InputFile, type ToolFile, type ToolFiles } from "./tool-files.ts";
 import { withUsualKeys } from "./tsb.ts";
@@ -36,7 +37,12 @@ const FEW_SKIPPED = 5;
 const headOf = (item: unknown): Fields => (isRecord(item) ? withUsualKeys(item) : {});
 const isForeign = (item: unknown): boolean => whyForeign(headOf(item)) !== undefined;
 
-export function readFile(source: InputFile, tools: ToolFiles, take: Taker | undefined): FileReading {
+export function readFile(
+  source: InputFile,
+  tools: ToolFiles,
+  take: Taker | undefined,
+  namespace?: string,
+): FileReading {
   const { name: file } = source;
   const reading: FileReading = { origins: [], problems: [], notices: [], doubts: [], isEmpty: false };
   const skip = ({ why, doubt }: ToolFile): FileReading => ({
@@ -80,7 +86,11 @@ export function readFile(source: InputFile, tools: ToolFiles, take: Taker | unde
       continue;
     }
     const notice = (each: string): void => void reading.notices.push(placed(each));
-    const result = readItem(item, { inList: at.length > 0, typed: () => document.typedAt(at), notice });
+    const result = readItem(withNamespace(item, namespace), {
+      inList: at.length > 0,
+      typed: () => document.typedAt(at),
+      notice,
+    });
     if (result.outcome === "read") reading.origins.push({ resource: result.resource, etag: result.etag, file, lineOf });
     else if (result.outcome === "skipped")
       skipped.push({ kind: String(head.kind).slice(0, 63), notice: () => placed(result.notice) });

@@ -22,6 +22,8 @@ export interface Input {
 }
 
 interface InputOptions {
+  /** For the resources that name none. */
+  readonly namespace?: string | undefined;
   readonly take?: Taker;
   /** Where given, a later file's definition replaces an earlier file's, and this hears of it. */
   readonly redefined?: (problem: Problem) => void;
@@ -32,7 +34,7 @@ const TOO_MANY_MISTAKES: Problem = {
   fix: "Check that this is the right input, and mend those above first.",
 };
 
-export function readResources(sources: readonly InputFile[], { take, redefined }: InputOptions = {}): Input {
+export function readResources(sources: readonly InputFile[], { take, redefined, namespace }: InputOptions = {}): Input {
   const origins = new Map<string, Origin>();
   const etags = new Map<ResourceKey, string>();
   const problems: Problem[] = [];
@@ -60,7 +62,7 @@ export function readResources(sources: readonly InputFile[], { take, redefined }
   const tools = new ToolFiles(sources);
   const readings = new Map<InputFile, FileReading>();
   for (const source of sources) {
-    const reading = readFile(source, tools, take);
+    const reading = readFile(source, tools, take, namespace);
     readings.set(source, reading);
     reading.origins.forEach(add);
     for (const problem of reading.problems.slice(0, INPUT_LIMITS.mistakes + 1)) problems.push(problem);

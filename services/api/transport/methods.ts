@@ -5,6 +5,7 @@ import { HubService } from "../../../proto/gen/hopwise/v1/api_pb.ts";
 import { ApplicationModelService } from "../../../proto/gen/hopwise/v1/applications_pb.ts";
 import { AuditService } from "../../../proto/gen/hopwise/v1/audit_pb.ts";
 import { ConsoleService } from "../../../proto/gen/hopwise/v1/console_pb.ts";
+import { DiscoveryService } from "../../../proto/gen/hopwise/v1/discovery_pb.ts";
 import { MachineService } from "../../../proto/gen/hopwise/v1/machines_pb.ts";
 import { PreviewService } from "../../../proto/gen/hopwise/v1/preview_pb.ts";
 import { RolloutService } from "../../../proto/gen/hopwise/v1/rollout_pb.ts";
@@ -19,6 +20,7 @@ export const API_SERVICES = [
   PreviewService,
   RolloutService,
   AnalysisService,
+  DiscoveryService,
   MachineService,
   ConsoleService,
   AccessService,

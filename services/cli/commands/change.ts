@@ -1,25 +1,25 @@
 import { randomUUID } from "node:crypto";
-import { Failure, listed } from "#base";
-import { isResourceKey, kindCalled, resourceKey, type Resource, type ResourceKey } from "#model";
+import { Failure } from "#base";
+import { isResourceKey, kindCalled, resourceKey, type ResourceKey } from "#model";
+import type { ResourceWithStatus } from "#inspect";
 import type { ResourceChange } from "#hub";
 import type { ChangeResult } from "../../api/changes.ts";
 import { connectHub, howToRetry, OUTCOME_UNKNOWN, type HubOptions } from "../hub-client.ts";
 import { readInput } from "../input.ts";
 import { interruptibly } from "../lifetime.ts";
-import { lines, print, type Format } from "../output.ts";
+import { lines, print } from "../output.ts";
+import { dryRun, type DryRunOptions, type WriteBody } from "../resources/dry-run.ts";
+import { selectionOf, find, type SelectingOptions, type Target } from "../resources/selection.ts";
 import { outliveOutput } from "../standard-output.ts";
 import { say, sayFindings } from "../terminal.ts";
 import { sayTrafficAtStake } from "../traffic-at-stake.ts";
 import { waitForClusters } from "../wait.ts";
 
-interface Options extends HubOptions {
+export interface CommitOptions extends DryRunOptions {
   readonly message?: string;
-  readonly allowLoss?: boolean;
-  readonly planRevision?: number;
   readonly wait?: boolean;
   readonly timeout: number;
   readonly idempotencyKey?: string;
-  readonly output: Format;
 }
 
 export interface ApplySetOptions {
@@ -27,12 +27,17 @@ export interface ApplySetOptions {
   readonly prune?: boolean;
 }
 
+export interface InputOptions {
+  readonly file: readonly string[];
+  readonly namespace?: string | undefined;
+}
+
 export function applySetIn({ applyset, prune }: ApplySetOptions): object {
   return { applySet: applyset, prune };
 }
 
 export function apply(
-  options: Options & ApplySetOptions & { readonly file: readonly string[]; readonly gitRevision?: string },
+  options: CommitOptions & ApplySetOptions & InputOptions & { readonly gitRevision?: string },
 ): Promise<void> {
   const terms = { ...applySetIn(options), gitRevision: options.gitRevision };
   return withResources(options, (resources) => commit("/v1/apply", { resources, ...terms }, options));
@@ -40,10 +45,10 @@ export function apply(
 
 /** Reads the files, and gives each mistake that the hub finds its place in them. */
 export async function withResources<T>(
-  { file, prune }: ApplySetOptions & { readonly file: readonly string[] },
+  { file, namespace, prune }: InputOptions & ApplySetOptions,
   send: (resources: object[]) => Promise<T>,
 ): Promise<T> {
-  const input = await readInput(file, prune);
+  const input = await readInput(file, { namespace, prune });
   const resources = input.resources.map((each) => ({
     ...each,
     metadata: { ...each.metadata, etag: input.etags.get(resourceKey(each)) },
@@ -58,8 +63,7 @@ export async function withResources<T>(
   }
 }
 
-interface DeleteOptions extends HubOptions {
-  readonly file?: readonly string[];
+interface DeleteOptions extends HubOptions, SelectingOptions {
   readonly cascade?: boolean;
   readonly ignoreNotFound?: boolean;
 }
@@ -67,14 +71,14 @@ interface DeleteOptions extends HubOptions {
 export async function removeResources(
   kind: string | undefined,
   names: readonly string[],
-  options: Options & DeleteOptions,
+  options: CommitOptions & DeleteOptions,
 ): Promise<void> {
   const deletion = await deletionFromArguments(kind, names, options);
   await sayTrafficAtStake(deletion, options);
   return commit("/v1/delete", deletion, options);
 }
 
-interface Deletion {
+interface Deletion extends WriteBody {
   readonly objects: readonly string[];
   readonly cascade: boolean | undefined;
   readonly fromFiles: boolean;
@@ -86,35 +90,42 @@ export async function deletionFromArguments(
   names: readonly string[],
   options: DeleteOptions,
 ): Promise<Deletion> {
-  const { file, cascade, ignoreNotFound } = options;
-  if (file ? kind !== undefined : kind === undefined || names.length === 0) {
-    throw new Failure("usage", "Say what to delete, either by file or by name.", {
-      fix: "Give -f PATH, or a kind and names, such as: service shop/reviews",
+  const { file, selector, cascade, ignoreNotFound } = options;
+  const selection = await selectionOf(kind === undefined ? [] : [kind, ...names], options);
+  if (!file && selector === undefined && selection.targets[0]?.name === undefined)
+    throw new Failure("usage", "Say what to delete: by file, by name or by label.", {
+      fix: "Give -f PATH, -l SELECTOR, or names, such as: service shop/reviews",
     });
-  }
-  const objects = file ? (await readInput(file)).resources.map(resourceKey) : [];
-  for (const name of names) objects.push(...(await keysFor(kind ?? "", name, options)));
-  return { objects, cascade, fromFiles: file !== undefined, mustExist: !ignoreNotFound };
+  const isByLabel = selector !== undefined;
+  const whole = isByLabel
+    ? []
+    : [...(selection.keys ?? selection.targets.flatMap((each) => wholeKey(each, options) ?? []))];
+  const targets = selection.targets.filter((each) => isByLabel || (!file && !wholeKey(each, options)));
+  const { items, missing } =
+    targets.length > 0
+      ? await find(await connectHub(options), { ...selection, targets }, { unambiguous: true })
+      : { items: [], missing: [] };
+  if (missing[0] && !ignoreNotFound) throw missing[0];
+  say(...missing.map(({ message }) => message));
+  const objects = [...whole, ...items.map(({ status }) => status.key)];
+  // A selector, like a folder, may hold more than its author thinks.
+  return { objects, cascade, fromFiles: file !== undefined || isByLabel, mustExist: !ignoreNotFound };
 }
 
-/** A name may come without its parents where only one resource has it, as in `get`. */
-async function keysFor(word: string, name: string, options: DeleteOptions): Promise<ResourceKey[]> {
+/** Such a name is not looked up, so it takes no right to read. */
+function wholeKey({ kind: word, name }: Target, { namespace }: DeleteOptions): ResourceKey | undefined {
+  if (name === undefined || word === "all") return undefined;
   const { name: kind, parents } = kindCalled(word);
   const key: ResourceKey = `${kind}/${name}`;
-  if (parents.length === 0 || isResourceKey(key)) return [key];
-  const hub = await connectHub(options);
-  const found = await hub.list<Resource>(`/v1/resources/${kind}`, { name }).catch((error: unknown) => {
-    if (!options.ignoreNotFound || !(error instanceof Failure) || error.code !== "not-found") throw error;
-    say(error.message);
-    return [];
-  });
-  if (found.length <= 1) return found.map(resourceKey);
-  throw new Failure("conflict", `Several have that name: ${listed(found.map(resourceKey))}.`, {
-    fix: `Give its ${listed(parents)} too, with slashes between.`,
-  });
+  return parents.length === 0 || (namespace === undefined && isResourceKey(key)) ? key : undefined;
 }
 
-type UndoOptions = Options & { readonly access?: readonly string[] };
+export function sayIfInApplySet(resources: readonly ResourceWithStatus[]): void {
+  for (const set of new Set(resources.flatMap(({ status }) => status.applySet ?? [])))
+    say(`note: The next apply of the set ${set} undoes this, unless its files are changed too.`);
+}
+
+type UndoOptions = CommitOptions & { readonly access?: readonly string[] };
 
 export function rollback(to: string, options: UndoOptions): Promise<void> {
   return commit("/v1/rollback", { to, access: options.access }, options);
@@ -132,7 +143,8 @@ export function leftAloneLines(leftAlone: readonly ResourceChange[] = []): strin
   ];
 }
 
-async function commit(path: string, body: object, options: Options): Promise<void> {
+export async function commit(path: string, body: WriteBody, options: CommitOptions): Promise<void> {
+  if ((options.dryRun ?? "none") !== "none") return dryRun(body, options);
   const hub = await connectHub(options);
   const key = options.idempotencyKey ?? randomUUID();
   const { message, allowLoss, planRevision } = options;

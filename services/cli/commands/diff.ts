@@ -3,9 +3,9 @@ import { reportError } from "../errors.ts";
 import { connectHub, type HubOptions } from "../hub-client.ts";
 import { lines, print, type Format } from "../output.ts";
 import { patchLines } from "../patch.ts";
-import { applySetIn, withResources, type ApplySetOptions } from "./change.ts";
+import { applySetIn, withResources, type ApplySetOptions, type InputOptions } from "./change.ts";
 
-type Options = HubOptions & ApplySetOptions & { readonly file: readonly string[]; readonly output: Format };
+type Options = HubOptions & ApplySetOptions & InputOptions & { readonly output: Format };
 
 /** As with kubectl, 1 means a difference, and so every failure is 2. */
 export async function runDiff(options: Options): Promise<void> {

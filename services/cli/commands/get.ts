@@ -1,103 +1,122 @@
-import { Failure, listed, toYaml } from "#base";
-import { manifestOf, type IstioObject } from "#istio";
+import { Failure, listed } from "#base";
+import { manifestOf, objectKey, type IstioObject } from "#istio";
 import type { Listing } from "#hub";
 import type { HostView } from "../../api/reads.ts";
-import type { WatchEvent } from "#hub";
 import type { ResourceWithStatus } from "#inspect";
-import { columnsOf } from "../columns.ts";
 import { connectHub, type HubOptions } from "../hub-client.ts";
-import { asList, lines, print, table, write, type Format } from "../output.ts";
-import { say, sayFindings } from "../terminal.ts";
+import { asList } from "../output.ts";
+import { withEdges } from "../resources/live.ts";
+import {
+  byKind,
+  isTable,
+  printerFor,
+  rowOf,
+  tableOf,
+  type Printable,
+  type PrintingOptions,
+} from "../resources/printer.ts";
+import { find, reportMissing, selectionOf, type SelectingOptions, type Selection } from "../resources/selection.ts";
+import { sayFindings } from "../terminal.ts";
 
-interface Options extends HubOptions {
-  readonly at?: string;
-  readonly namespace?: string;
-  readonly tenant?: string;
-  readonly workspace?: string;
-  readonly group?: string;
+interface Options extends HubOptions, SelectingOptions, PrintingOptions {
   readonly watch?: boolean;
   readonly applied?: boolean;
-  readonly output: Format;
+  readonly ignoreNotFound?: boolean;
 }
 
-export async function runGet(kind: string, name: string | undefined, options: Options): Promise<void> {
-  if (options.watch) return watch(kind, name, options);
-  if (kind === "config") return getConfig(name, options);
-  if (options.applied)
+export async function runGet(kind: string | undefined, names: readonly string[], options: Options): Promise<void> {
+  if (options.applied && kind !== "config")
     throw new Failure("usage", "--applied is for a cluster's objects.", {
       fix: "Use: hopwise get config CLUSTER --applied",
     });
-  return kind === "hosts" || kind === "host" ? getHosts(name, options) : getResources(kind, name, options);
+  const print = printerFor(options);
+  if (kind === "config" || kind === "hosts" || kind === "host") {
+    if (options.watch ?? options.file ?? options.selector ?? options.showLabels)
+      throw new Failure("usage", `-w, -f, -l and --show-labels are for resources, and not for ${kind}.`);
+    if (kind !== "config") return print(await getHosts(names, options));
+    // Its text is YAML, and a file that kubectl can apply.
+    return printerFor({ ...options, output: options.output === "yaml" ? "text" : options.output })(
+      await getConfig(names, options),
+    );
+  }
+  const selection = await selectionOf(kind === undefined ? [] : [kind, ...names], options);
+  const hub = await connectHub(options);
+  if (options.watch) return (await import("../resources/watch.ts")).watchResources(hub, selection, options);
+
+  const { builtIn, rest } = await builtInRoles(selection, options);
+  const found = await find(hub, rest);
+  const items = [...builtIn, ...(options.at ? found.items : await withEdges(hub, found.items))];
+  const { targets, keys } = selection;
+  const isOne = keys ? keys.size === 1 : targets.length === 1 && targets[0]?.name !== undefined;
+  const isAmongKinds = targets.some((each) => each.kind === "all" || each.kind !== targets[0]?.kind);
+  const tables = (): string[] =>
+    byKind(items).map((ofKind) =>
+      tableOf(
+        ofKind.map((each) => rowOf(each, options, isAmongKinds)),
+        options,
+      ),
+    );
+  if (items.length > 0 || found.missing.length === 0)
+    print({
+      data: isOne && items.length === 1 ? items[0] : asList(items),
+      names: items.map(({ status }) => status.key),
+      text: () => tables().join(options.headers ? "\n" : ""),
+    });
+  if (isTable(options)) sayFindings(items.flatMap(({ status }) => status.findings));
+  if (!options.ignoreNotFound) reportMissing(found.missing);
 }
 
-async function getConfig(cluster: string | undefined, { at, applied, output, ...options }: Options): Promise<void> {
-  if (!cluster) throw new Failure("usage", "Say which cluster.", { fix: "Use: hopwise get config CLUSTER" });
+/** They are not stored and cannot be applied, so a list that a script might apply or delete leaves them out. */
+async function builtInRoles(
+  selection: Selection,
+  options: Options,
+): Promise<{ builtIn: ResourceWithStatus[]; rest: Selection }> {
+  const asked = selection.keys ? [] : selection.targets.filter(({ kind }) => /^roles?$/i.test(kind));
+  if (asked.length === 0) return { builtIn: [], rest: selection };
+  const { BUILT_IN_ROLES } = await import("#model");
+  const builtIn = [...BUILT_IN_ROLES]
+    .filter(([role]) =>
+      asked.some(({ name }) => (name === undefined ? isTable(options) && selection.hasLabels({}) : name === role)),
+    )
+    .map(([name, permissions]): ResourceWithStatus => ({
+      apiVersion: "hopwise.io/v1",
+      kind: "Role",
+      metadata: { name, etag: "" },
+      spec: { displayName: "Built in", rules: [{ permissions: [...permissions] }] },
+      status: { key: `Role/${name}`, revision: 0, parents: {}, findings: [] },
+    }));
+  const targets = selection.targets.filter((each) => !asked.includes(each) || !BUILT_IN_ROLES.has(each.name ?? ""));
+  return { builtIn, rest: { ...selection, targets } };
+}
+
+async function getConfig(
+  [cluster, ...more]: readonly string[],
+  { at, applied, ...options }: Options,
+): Promise<Printable> {
+  if (!cluster || more.length > 0)
+    throw new Failure("usage", "Name one cluster.", { fix: "Use: hopwise get config CLUSTER" });
   const { items } = await (
     await connectHub(options)
   ).get<Listing<IstioObject>>(`/v1/clusters/${encodeURIComponent(cluster)}/config`, { at, applied });
-  if (output === "json") print(output, asList(items), () => "");
-  else write(manifestOf(cluster, items));
+  return { data: asList(items), names: items.map(objectKey), text: () => manifestOf(cluster, items) };
 }
 
-async function getHosts(name: string | undefined, { at, output, ...options }: Options): Promise<void> {
+async function getHosts(names: readonly string[], { at, namespace, ...options }: Options): Promise<Printable> {
   const items = await (await connectHub(options)).list<HostView>("/v1/hosts", { at });
-  const hosts = items.filter(({ host }) => (name ?? host) === host);
-  if (name !== undefined && hosts.length === 0)
-    throw new Failure("not-found", `No shared service has the host ${name}.`, {
+  const absent = names.filter((name) => !items.some(({ host }) => host === name));
+  if (absent.length > 0 && !options.ignoreNotFound)
+    throw new Failure("not-found", `No shared service has the host ${listed(absent)}.`, {
       fix: "See them with: hopwise get hosts",
     });
-  const row = ({ host, address, ports, service, providers }: HostView): string[] => [
-    host,
-    address,
-    ports.join(","),
-    service,
-    listed(providers.map(({ cluster, ready }) => (ready ? cluster : `${cluster} (no ready pod)`))),
-  ];
-  print(output, hosts, () => table(["HOST", "ADDRESS", "PORTS", "SERVICE", "PROVIDERS"], hosts.map(row)));
-}
-
-async function watch(
-  kind: string,
-  name: string | undefined,
-  { namespace, tenant, workspace, group, output, ...options }: Options,
-): Promise<void> {
-  for await (const event of (await connectHub(options)).items<WatchEvent>("/v1/watch", {
-    kind,
-    name,
-    namespace,
-    tenant,
-    workspace,
-    group,
-  })) {
-    if (event.type === "synced") continue;
-    write(
-      output === "json"
-        ? JSON.stringify(event)
-        : output === "yaml"
-          ? toYaml([event])
-          : lines([`revision ${event.revision}  ${event.type} ${event.object}`]),
-    );
-  }
-}
-
-async function getResources(
-  kind: string,
-  qualified: string | undefined,
-  { at, namespace, tenant, workspace, group, output, ...options }: Options,
-): Promise<void> {
-  const query = { at, name: qualified, namespace, tenant, workspace, group };
-  const items = await (
-    await connectHub(options)
-  ).list<ResourceWithStatus>(`/v1/resources/${encodeURIComponent(kind)}`, query);
-  print(output, qualified !== undefined && items.length === 1 ? items[0] : asList(items), () => {
-    const rows = items.map(columnsOf);
-    if (rows[0])
-      return table(
-        Object.keys(rows[0]),
-        rows.map((row) => Object.values(row)),
-      );
-    say("There are none.");
-    return "";
-  });
-  if (output === undefined || output === "text") sayFindings(items.flatMap(({ status }) => status.findings));
+  const hosts = items
+    .filter(({ host }) => names.length === 0 || names.includes(host))
+    .filter(({ service }) => namespace === undefined || options.allNamespaces || service.startsWith(`${namespace}/`));
+  const rows = hosts.map(({ host, address, ports, service, providers }) => ({
+    HOST: host,
+    ADDRESS: address,
+    PORTS: ports.join(","),
+    SERVICE: service,
+    PROVIDERS: listed(providers.map(({ cluster, ready }) => (ready ? cluster : `${cluster} (no ready pod)`))),
+  }));
+  return { data: hosts, names: hosts.map(({ host }) => host), text: () => tableOf(rows, options) };
 }

@@ -9,6 +9,8 @@ import { applySetIn, deletionFromArguments, leftAloneLines, withResources, type 
 
 interface Options extends HubOptions, ApplySetOptions {
   readonly file?: readonly string[];
+  readonly namespace?: string;
+  readonly selector?: string;
   readonly delete?: boolean;
   readonly rollback?: string;
   readonly revert?: number;
@@ -30,6 +32,7 @@ export async function runPlan(kind: string | undefined, names: readonly string[]
     !options.delete &&
     (kind !== undefined ||
       cascade ||
+      options.selector !== undefined ||
       ![file, rollbackTo, revert, without, withoutLinks].some((each) => each !== undefined))
   ) {
     throw new Failure("usage", "Say what to plan.", {

@@ -51,5 +51,5 @@ export function nodesOf(command: Command, path = command.name()): CommandNode[] 
 }
 
 function kindWords(command: Command): string[] {
-  return [...KINDS.map(({ aliases }) => aliases[0]), ...(command.name() === "get" ? ["hosts", "config"] : [])];
+  return [...KINDS.map(({ aliases }) => aliases[0]), ...(command.name() === "get" ? ["all", "hosts", "config"] : [])];
 }
