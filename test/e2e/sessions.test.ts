@@ -79,7 +79,7 @@ describe("a browser's session, on the embedded log", () => {
     const { headers, body } = await signIn(hub.url, { code: stdout.trim().split(`${hub.url}/#sign-in=`)[1] });
     expect(body.expires).toBe(expires);
     const { rights } = (await whoami(hub.url, headers)).body;
-    expect(rights).toEqual({ writableKinds: [], rollBack: false, steerRollout: false });
+    expect(rights).toEqual({ writableKinds: [], deletableKinds: [], rollBack: false, steerRollout: false });
     await hub.call(`/v1/tokens/${id}/revoke`, {});
     expect((await whoami(hub.url, headers)).status).toBe(401);
   });

@@ -1,6 +1,6 @@
 /** The hub words its advice for the command line. Where the console has a way of its own, this names that. */
 const FOR_A_BROWSER: readonly (readonly [RegExp, string])[] = [
-  [/Set HOPWISE_TOKEN.*|^Get a new one\.$/, "Sign in again, with a token that is still valid."],
+  [/^.*HOPWISE_TOKEN.*|^Get a new one\.$/, "Sign in again, with a token that is still valid."],
   [
     /If (that is meant|it is meant|they should go), add --allow-loss.*/,
     "If that is meant, preview it again and confirm the loss.",
