@@ -46,7 +46,7 @@ function ratesOf(traffic: ClusterTraffic | undefined, rows: readonly SummedRow[]
   return rows.map(({ service, sums: [calls = 0] }) => ({ service, perSecond: (part * calls) / seconds }));
 }
 
-/** `traffic` has the clusters at stake. A removed cluster's calls count only where the reader may read their service. */
+/** `traffic` has the clusters at stake. Calls count only where the reader may read their service. */
 export function trafficAtStake(
   stakes: Stakes,
   traffic: FleetTraffic,
@@ -57,13 +57,14 @@ export function trafficAtStake(
     stakes.routes.flatMap((each) =>
       ratesOf(traffic.get(each.cluster), callers.get(each.cluster)?.get(each.service), partOf(each)),
     );
-  const ofRemoved = removedClusters(stakes)
-    .flatMap((name) => ratesOf(traffic.get(name), traffic.get(name)?.callers))
-    .filter(({ service }) => mayRead(asReleaseKey(service)));
+  const ofRemoved = removedClusters(stakes).flatMap((name) => ratesOf(traffic.get(name), traffic.get(name)?.callers));
+  const isShown = ({ service }: Rate): boolean => mayRead(asReleaseKey(service));
   const rates = {
-    cut: [...ofRoutes(({ change }) => Number(change === "loses" || change === "interrupted")), ...ofRemoved],
-    moved: ofRoutes(({ moved = 0 }) => moved),
-    refused: refusedRates(stakes, traffic),
+    cut: [...ofRoutes(({ change }) => Number(change === "loses" || change === "interrupted")), ...ofRemoved].filter(
+      isShown,
+    ),
+    moved: ofRoutes(({ moved = 0 }) => moved).filter(isShown),
+    refused: refusedRates(stakes, traffic).filter(isShown),
   };
   const coverage = Array.from(traffic.values(), (each) => each.coverage);
   const having = (data: string): string[] => coverage.filter((each) => each.data === data).map((each) => each.cluster);
