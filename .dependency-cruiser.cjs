@@ -22,7 +22,19 @@ const GROUPS = {
     "checks",
     "v1",
   ],
-  inspect: ["findings", "explain", "preview", "probe", "analysis", "doctor", "status", "overview", "audit", "backup"],
+  inspect: [
+    "findings",
+    "traffic",
+    "analysis",
+    "status",
+    "explain",
+    "preview",
+    "probe",
+    "doctor",
+    "overview",
+    "audit",
+    "backup",
+  ],
 };
 const tests = "\\.test\\.ts$";
 const pureCore = "^libs/(base|model|istio|mesh|state|release)/";

@@ -53,7 +53,7 @@ export { attributesOfCall, type SeenCall } from "./traffic/attributes.ts";
 export { ReadingBudget } from "./traffic/budget.ts";
 export { directoryOf } from "./traffic/directory-of.ts";
 export { withFormer, type Directory } from "./traffic/directory.ts";
-export { TrafficOutbox, type Coverage } from "./traffic/outbox.ts";
+export { TrafficOutbox } from "./traffic/outbox.ts";
 export { proxyPodOf, type ProxyClaim } from "./traffic/proxy-pods.ts";
 export { sightingsOf, type ProxyPod } from "./traffic/sighting.ts";
 export { TrafficSums, type OutgoingRow } from "./traffic/sums.ts";

@@ -93,7 +93,7 @@ export const LOG_PROVIDER = {
   envoyHttpAls: { service: "hopwise-access-logs.hopwise-system.svc.cluster.local", port: 8473 },
 };
 
-export const LOG_SERVICE = {
+const LOG_SERVICE = {
   kind: "Service",
   metadata: { name: "hopwise-access-logs", namespace: "hopwise-system" },
   spec: { ports: [{ port: 8473 }] },

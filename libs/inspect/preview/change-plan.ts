@@ -1,6 +1,6 @@
 import type { Finding } from "#model";
 import type { ResourceChange } from "#hub";
-import type { TrafficAtStake } from "../traffic/at-stake.ts";
+import type { TrafficAtStake } from "./traffic-at-stake.ts";
 import type { ObjectDifference } from "./difference.ts";
 import type { Preview } from "./preview.ts";
 

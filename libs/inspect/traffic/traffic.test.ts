@@ -6,7 +6,7 @@ import { routesOfRelease } from "../../mesh/desired/desired.ts";
 import { topologyOf } from "../../mesh/topology/topology.ts";
 import { clusterOfKey } from "../../model/routes/route-key.ts";
 import { preview } from "../preview/preview.ts";
-import { clustersAtStake, trafficAtStake } from "./at-stake.ts";
+import { clustersAtStake, trafficAtStake } from "../preview/traffic-at-stake.ts";
 import { usageFindings } from "./findings.ts";
 import { flowsOf } from "./flows.ts";
 import { TrafficTable } from "./top.ts";

@@ -2,7 +2,7 @@ import { getOrCreate } from "#base";
 import { hierarchyOf, type Fleet, type ReleaseKey } from "#model";
 import type { Access } from "#hub";
 import { HIDDEN } from "../preview/redact-objects.ts";
-import type { Flow } from "./flows.ts";
+import type { Flow } from "../traffic/flows.ts";
 
 /** A team sees the calls that it makes and those that it takes, with no name that it could not read elsewhere. */
 export function flowsSeenBy(access: Access, fleet: Fleet): (flow: Flow) => Flow | undefined {

@@ -1,8 +1,8 @@
 import { groupBy, listed, sortedUnique, sum } from "#base";
 import { asReleaseKey, isServiceKey, parseServiceKey, resourcesOf, type Fleet, type ReleaseKey } from "#model";
 import { ruleOn, topologyOf } from "#mesh";
-import type { Preview } from "../preview/preview.ts";
-import type { ClusterTraffic, FleetTraffic, SummedRow } from "./window.ts";
+import type { Preview } from "./preview.ts";
+import type { ClusterTraffic, FleetTraffic, SummedRow } from "../traffic/window.ts";
 
 /** The calls a second that a change would cut or move, going by the last minutes. */
 export interface TrafficAtStake {
