@@ -7,12 +7,11 @@ import type { Listing } from "#hub";
 import type { WireError } from "../api/transport/gate.ts";
 import type { WireLine } from "../api/transport/rest.ts";
 import { describeContext, findContext, type Context, type HubOptions } from "./context.ts";
+import { Resumption, type QueryParameters } from "./resumption.ts";
 import { clearProgress, say, showProgress } from "./terminal.ts";
 
 const SILENCE_MS = 120_000;
 const TRIES_WHEN_LIMITED = 5;
-
-type QueryParameters = Readonly<Record<string, string | number | boolean | readonly string[] | undefined>>;
 
 export type { HubOptions };
 
@@ -83,8 +82,27 @@ export class HubClient {
     return client;
   }
 
-  items<T>(path: string, query: QueryParameters = {}): AsyncIterable<T> {
-    return this.#exchange("GET", withQuery(path, query)) as AsyncIterable<T>;
+  /** A stream that outlasts its token goes on with the next one. */
+  async *items<T>(path: string, query: QueryParameters = {}): AsyncIterable<T> {
+    const resumption = new Resumption(path, query, Date.now());
+    for (let next = query; ; next = resumption.query) {
+      const used = await this.#token();
+      try {
+        for await (const item of this.#exchange("GET", withQuery(path, next))) {
+          resumption.saw(item as object);
+          yield item as T;
+        }
+        return;
+      } catch (error) {
+        const hasEnded = error instanceof Failure && error.code === "unauthenticated";
+        if (!hasEnded || !resumption.query || (await this.#token()) === used) throw error;
+      }
+    }
+  }
+
+  async #token(): Promise<string | undefined> {
+    const { token } = this.context;
+    return typeof token === "function" ? token() : token;
   }
 
   async #result<T>(exchange: AsyncGenerator<unknown, unknown>): Promise<T> {
@@ -159,8 +177,7 @@ export class HubClient {
     body: string | undefined,
     key: string | undefined,
   ): Promise<IncomingMessage> {
-    const { hub, token: source } = this.context;
-    const token = typeof source === "function" ? await source() : source;
+    const [{ hub }, token] = [this.context, await this.#token()];
     for (const [what, value] of [
       ["token", token],
       ["idempotency key", key],

@@ -4,7 +4,7 @@ import { createServer } from "node:http";
 import { exportJWK, generateKeyPair, SignJWT } from "jose";
 import { afterAll, expect, it } from "vitest";
 import { shareHub, type TestHub } from "../support/hub.ts";
-import { hopwise } from "../support/processes.ts";
+import { hopwise, until } from "../support/processes.ts";
 import { bindings, own } from "../support/teams.ts";
 
 const [keys, otherKeys] = [await generateKeyPair("ES256"), await generateKeyPair("ES256")];
@@ -115,4 +115,29 @@ it("reads a token from a file, such as a projected one", async () => {
     writeFileSync(env.HOPWISE_TOKEN_FILE, content);
     expect((await hub.run(["whoami"], { env })).stdout).toMatch(/^serviceaccount:deploy\n/);
   }
+});
+
+it.each([
+  ["audit log -n 1 --follow", /^ +\w+ Tenant\/(\S+)/gm],
+  ["get tenants --watch -o json", /"object":"Tenant\/([^"]+)/g],
+])("lets `%s` go on with the next token, and miss or repeat nothing", async (command, pattern) => {
+  const [name, path] = [command.split(" ")[0], hub.sandbox.path("next-token")];
+  const trusting = (subject) => account("follower", subject);
+  const tenant = (number) => own("Tenant", `${name}-${number}`);
+  await hub.apply([
+    trusting("first"),
+    bindings("organizations/acme", { reader: ["serviceAccount:follower"] }),
+    tenant(1),
+  ]);
+  writeFileSync(path, await sign({ sub: "first" }));
+  const follower = hub.sandbox.daemon(command.split(" "), { HOPWISE_HUB: hub.url, HOPWISE_TOKEN_FILE: path }).start();
+  const seen = () =>
+    Array.from(follower.output.matchAll(pattern), ([, each]) => each).filter((each) => each.startsWith(name));
+  await until(() => seen().length > 0);
+  writeFileSync(path, await sign({ sub: "second" }));
+  await hub.apply([trusting("second"), tenant(2)]);
+  await hub.apply([tenant(3)]);
+  await until(() => !follower.isRunning || seen().length >= 3);
+  expect(seen(), follower.output).toEqual([1, 2, 3].map((number) => `${name}-${number}`));
+  await follower.stop();
 });
