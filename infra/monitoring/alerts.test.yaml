@@ -134,6 +134,30 @@ tests:
         eval_time: 70m
         exp_samples:
           - { labels: '{alertname="HopwiseNoPlanner"}', value: 1 }
+  - name: several hubs, where a healthy one hides no other's fault
+    interval: 1m
+    input_series:
+      - { series: 'hopwise_revision{job="healthy"}', values: 1x190 }
+      - { series: 'hopwise_planner_leading{job="healthy"}', values: 1x190 }
+      - { series: 'hopwise_gone_edges{job="healthy"}', values: 0x190 }
+      - { series: 'hopwise_revision{job="vanished"}', values: 1x10 }
+      - { series: 'hopwise_planner_leading{job="vanished"}', values: 1x10 }
+      - { series: 'hopwise_revision{job="healthy",instance="replica"}', values: 1x10 }
+      - { series: 'up{job="healthy",instance="replica"}', values: 1x10 0x180 }
+      - { series: 'hopwise_revision{job="leaderless"}', values: 1x190 }
+      - { series: 'hopwise_planner_leading{job="leaderless"}', values: 0x190 }
+      - { series: 'hopwise_revision{job="plannerless"}', values: 1x190 }
+      - { series: 'hopwise_planner_leading{job="plannerless"}', values: 1x10 }
+      - { series: 'hopwise_gone_edges{job="plannerless"}', values: 2x190 }
+    promql_expr_test:
+      - expr: count by (alertname, job) (ALERTS{alertstate="firing"})
+        eval_time: 3h
+        exp_samples:
+          - { labels: '{alertname="HopwiseHubAbsent",job="vanished"}', value: 1 }
+          - { labels: '{alertname="HopwiseProcessDown",job="healthy"}', value: 1 }
+          - { labels: '{alertname="HopwiseNoPlanner",job="leaderless"}', value: 1 }
+          - { labels: '{alertname="HopwiseNoPlanner",job="plannerless"}', value: 1 }
+          - { labels: '{alertname="HopwiseEdgeGone",job="plannerless"}', value: 1 }
   - name: no hub
     interval: 1m
     input_series: []

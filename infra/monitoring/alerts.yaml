@@ -1,14 +1,14 @@
-# Alert rules for one hub. Where a Prometheus scrapes several, add the label that tells them apart to each aggregation.
+# The label `job` tells hubs apart, so scrape each hub's processes as one job, as the chart's PodMonitor does.
 groups:
   - name: hopwise
     rules:
       - alert: HopwiseHubAbsent
-        expr: absent(hopwise_revision)
+        expr: absent(hopwise_revision) or ((max by (job) (max_over_time(hopwise_revision[1d])) unless on (job) hopwise_revision) and on () count(hopwise_revision))
         for: 5m
         labels: { severity: critical }
         annotations:
-          summary: "No hub process is scraped."
-          description: "Edges keep their configuration, but nothing can change. Look at the hub's processes."
+          summary: 'No process of {{ or $labels.job "the hub" }} is scraped.'
+          description: "Edges keep their configuration, but nothing can change. Look at the hub's processes. Beside other hubs, one that is gone is forgotten after a day."
           runbook_url: docs/reference/alerts.md#hopwisehubabsent
       - alert: HopwiseProcessDown
         expr: up == 0 and on (job, instance) max_over_time(hopwise_revision[1d])
@@ -34,7 +34,7 @@ groups:
           description: "Run hopwise audit verify, and keep a copy of the log."
           runbook_url: docs/reference/alerts.md#hopwiselogdamaged
       - alert: HopwiseNoPlanner
-        expr: max(hopwise_planner_leading) == 0 or (absent(hopwise_planner_leading) and on () count(hopwise_revision) > 0)
+        expr: max by (job) (hopwise_planner_leading) == 0 or (absent(hopwise_planner_leading) and on () count(hopwise_revision) > 0) or ((max by (job) (max_over_time(hopwise_planner_leading[1d])) unless on (job) hopwise_planner_leading) and on (job) hopwise_revision and on () count(hopwise_planner_leading))
         for: 2m
         labels: { severity: critical }
         annotations:
@@ -58,7 +58,7 @@ groups:
           description: "It may lack processor time."
           runbook_url: docs/reference/alerts.md#hopwiseprocessbehind
       - alert: HopwiseRoutesHeld
-        expr: max(hopwise_held_services) > 0
+        expr: max by (job) (hopwise_held_services) > 0
         for: 30m
         labels: { severity: warning }
         annotations:
@@ -66,7 +66,7 @@ groups:
           description: "hopwise status names the clusters that they wait for."
           runbook_url: docs/reference/alerts.md#hopwiseroutesheld
       - alert: HopwiseEdgeGone
-        expr: min by (cluster) (hopwise_gone_edges) > 0
+        expr: min by (job, cluster) (hopwise_gone_edges) > 0
         for: 5m
         labels: { severity: warning }
         annotations:
@@ -74,7 +74,7 @@ groups:
           description: "Its cluster keeps its routes, but takes no change and reports none, and changes that need it wait. hopwise status names it. See that its pod runs, and read its log, which says why it cannot reach the hub. If the cluster is gone for good, delete its Cluster."
           runbook_url: docs/reference/alerts.md#hopwiseedgegone
       - alert: HopwiseHopDead
-        expr: max by (hop) (hopwise_dead_hops) > 0
+        expr: max by (job, hop) (hopwise_dead_hops) > 0
         for: 1m
         labels: { severity: critical }
         annotations:
@@ -82,7 +82,7 @@ groups:
           description: "Calls take another hop where they have one. hopwise status names who sees it dead. If all do, look at that gateway's pods and load balancer. If one does, look at the network between the two. The hop returns by itself."
           runbook_url: docs/reference/alerts.md#hopwisehopdead
       - alert: HopwiseServiceUnserved
-        expr: max by (service) (hopwise_unserved_services) > 0
+        expr: max by (job, service) (hopwise_unserved_services) > 0
         for: 5m
         labels: { severity: critical }
         annotations:
@@ -90,7 +90,7 @@ groups:
           description: "No provider has a ready pod, all have expired, or a consumer has no path. hopwise explain HOST --from CLUSTER says which."
           runbook_url: docs/reference/alerts.md#hopwiseserviceunserved
       - alert: HopwiseObjectsRefused
-        expr: max by (cluster) (hopwise_refusing_clusters) > 0
+        expr: max by (job, cluster) (hopwise_refusing_clusters) > 0
         for: 5m
         labels: { severity: warning }
         annotations:
@@ -98,7 +98,7 @@ groups:
           description: "Its API server has refused them, or its edge holds a deletion back. hopwise status has each cause. The edge tries again by itself, and a held deletion takes hopwise confirm."
           runbook_url: docs/reference/alerts.md#hopwiseobjectsrefused
       - alert: HopwiseChangeStuck
-        expr: max by (cluster) (hopwise_awaited_clusters) > 0
+        expr: max by (job, cluster) (hopwise_awaited_clusters) > 0
         for: 15m
         labels: { severity: warning }
         annotations:
@@ -106,14 +106,14 @@ groups:
           description: "Calls keep their former routes meanwhile. hopwise status says what waits. Bring that cluster's edge back, or mend what it refuses."
           runbook_url: docs/reference/alerts.md#hopwisechangestuck
       - alert: HopwiseRolloutHalted
-        expr: max(hopwise_stopped_rollouts{state="halted"}) > 0
+        expr: max by (job) (hopwise_stopped_rollouts{state="halted"}) > 0
         labels: { severity: critical }
         annotations:
           summary: "A rollout has halted."
           description: "Its change has failed in a wave, and is still in force there. hopwise rollout status has the cause. Then use hopwise rollout abort, or mend it and use hopwise rollout resume."
           runbook_url: docs/reference/alerts.md#hopwiserollouthalted
       - alert: HopwiseRolloutPaused
-        expr: max(hopwise_stopped_rollouts{state="paused"}) > 0
+        expr: max by (job) (hopwise_stopped_rollouts{state="paused"}) > 0
         for: 2h
         labels: { severity: warning }
         annotations:
@@ -121,7 +121,7 @@ groups:
           description: "Later changes queue behind it. Use hopwise rollout resume, or hopwise rollout abort."
           runbook_url: docs/reference/alerts.md#hopwiserolloutpaused
       - alert: HopwiseAuthorityExpiring
-        expr: min(hopwise_authority_expiry_seconds) < 30 * 86400
+        expr: min by (job) (hopwise_authority_expiry_seconds) < 30 * 86400
         labels: { severity: warning }
         annotations:
           summary: "The CA of the hub expires within 30 days."
@@ -136,7 +136,7 @@ groups:
           description: "Clients refuse it after that. Replace the files of --tls-cert and --tls-key, which the hub reads again by itself."
           runbook_url: docs/reference/alerts.md#hopwiseapicertificateexpiring
       - alert: HopwiseTokenExpiring
-        expr: max by (subject) (hopwise_expiring_tokens) > 0
+        expr: max by (job, subject) (hopwise_expiring_tokens) > 0
         for: 10m
         labels: { severity: warning }
         annotations:
@@ -144,7 +144,7 @@ groups:
           description: "Find it with hopwise token list, and make the next one with hopwise token create."
           runbook_url: docs/reference/alerts.md#hopwisetokenexpiring
       - alert: HopwiseEdgesAhead
-        expr: max(hopwise_edges_ahead) > 0
+        expr: max by (job) (hopwise_edges_ahead) > 0
         for: 1m
         labels: { severity: critical }
         annotations:
@@ -152,7 +152,7 @@ groups:
           description: "Stop the hub if it is a stale copy. If it was restored on purpose, run hopwise accept-restore."
           runbook_url: docs/reference/alerts.md#hopwiseedgesahead
       - alert: HopwiseTwinEdges
-        expr: max by (keeper, twin) (hopwise_twin_edges) > 0
+        expr: max by (job, keeper, twin) (hopwise_twin_edges) > 0
         for: 1m
         labels: { severity: warning }
         annotations:
@@ -160,7 +160,7 @@ groups:
           description: "The first has the stream. hopwise status names the cluster. Stop one of them."
           runbook_url: docs/reference/alerts.md#hopwisetwinedges
       - alert: HopwiseInventoryRefused
-        expr: max(hopwise_refused_inventories) > 0
+        expr: max by (job) (hopwise_refused_inventories) > 0
         for: 5m
         labels: { severity: warning }
         annotations:
@@ -168,7 +168,7 @@ groups:
           description: "hopwise status names the cluster and the cause."
           runbook_url: docs/reference/alerts.md#hopwiseinventoryrefused
       - alert: HopwiseCommitsSlow
-        expr: histogram_quantile(0.99, sum by (le) (rate(hopwise_commit_seconds_bucket[10m]))) > 2.5
+        expr: histogram_quantile(0.99, sum by (job, le) (rate(hopwise_commit_seconds_bucket[10m]))) > 2.5
         for: 15m
         labels: { severity: warning }
         annotations:
@@ -176,7 +176,7 @@ groups:
           description: "Look at the log's disks, and at the adapters that checks ask."
           runbook_url: docs/reference/alerts.md#hopwisecommitsslow
       - alert: HopwiseHandlerFailing
-        expr: sum by (handler) (increase(hopwise_handler_failures_total[5m])) > 0
+        expr: sum by (job, handler) (increase(hopwise_handler_failures_total[5m])) > 0
         for: 5m
         labels: { severity: warning }
         annotations:
@@ -184,14 +184,14 @@ groups:
           description: "Its checks refuse every change, or let every change by, as its failPolicy says. The hub's log has the cause."
           runbook_url: docs/reference/alerts.md#hopwisehandlerfailing
       - alert: HopwiseRuleErrors
-        expr: sum by (rule) (increase(hopwise_rule_errors_total[15m])) > 0
+        expr: sum by (job, rule) (increase(hopwise_rule_errors_total[15m])) > 0
         labels: { severity: warning }
         annotations:
           summary: "An expression of the rule {{ $labels.rule }} fails."
           description: "Its checks refuse those changes, and its reports of those events are left out."
           runbook_url: docs/reference/alerts.md#hopwiseruleerrors
       - alert: HopwiseReportsLate
-        expr: max by (handler) (hopwise_report_lag_seconds) > 300
+        expr: max by (job, handler) (hopwise_report_lag_seconds) > 300
         for: 5m
         labels: { severity: warning }
         annotations:

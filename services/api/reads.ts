@@ -18,7 +18,7 @@ export interface HostView {
   /** False: it is shared by a label or a ServiceExport alone. */
   readonly declared: boolean;
   readonly ports: readonly number[];
-  readonly providers: readonly { readonly cluster: string; readonly ready: boolean }[];
+  readonly providers: readonly { readonly cluster: string; readonly ready: boolean; readonly expired?: true }[];
 }
 
 const at = momentSchema.optional();
@@ -95,7 +95,11 @@ function hostsIn(fleet: Fleet): HostView[] {
         ports: [...new Set(inSets.flatMap(({ service }) => service.ports.map(({ number }) => number)))],
         providers: inSets
           .flatMap(({ service }) => service.providers)
-          .map(({ member, ready }) => ({ cluster: member.name, ready })),
+          .map(({ member, ready }) => ({
+            cluster: member.name,
+            ready,
+            ...(fleet.expired.has(member.name) && { expired: true as const }),
+          })),
       }),
     );
   });

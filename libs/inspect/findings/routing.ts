@@ -194,6 +194,9 @@ function* serviceFindings(
       `${service.key} has no provider.`,
       "List them in spec.providers, or label the Service hopwise.io/export=true in each.",
     );
+  } else if (service.providers.every(({ member }) => fleet.expired.has(member.name))) {
+    const message = `Every provider of ${service.key} has expired, so no other cluster can call it.`;
+    yield finding("no-provider", object, message, "Bring a provider's edge back, or add another provider.");
   } else if (service.ports.length === 0) {
     yield finding(
       "no-ports",

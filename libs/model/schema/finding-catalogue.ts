@@ -257,7 +257,7 @@ const ROUTES = {
     "Callers are cut off, and an unknown cluster's or network's name is nearly one that exists. Only `analyze` finds it.",
     "Correct the name, or declare it.",
   ),
-  "no-provider": warning("A service has no provider.", "List them, or export the Service."),
+  "no-provider": warning("A service has no provider, or only expired ones.", "List them, or export the Service."),
   "no-ports": warning("A service's ports are not known.", "Set `spec.ports`, or run an edge."),
   "no-selector": warning("A provider's pods are not known.", "Set `spec.selector` or `backend`."),
   "all-drained": warning("Every provider has weight 0, or is drained.", "Give one a weight, or uncordon it."),
