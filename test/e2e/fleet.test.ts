@@ -96,7 +96,7 @@ describeOnEachLog((setup) => {
     it("refuse a client with a wrong token or none, and change nothing for it", async () => {
       for (const HOPWISE_TOKEN of ["wrong", undefined]) {
         const { code, stderr } = await hub.run(["delete", "cluster", "east"], { env: { HOPWISE_TOKEN } });
-        expect([code, stderr]).toEqual([1, expect.stringMatching(/^error: .*token.*\n {2}fix: .*\n$/)]);
+        expect([code, stderr]).toEqual([1, expect.stringMatching(/^Hub: .*\nerror: .*token.*\n {2}fix: .*\n$/)]);
       }
       expect((await hub.cluster("east")).declared).toBe(true);
     });

@@ -5,9 +5,14 @@ import { CHROMIUM } from "../support/browser.ts";
 import { describeOnKafka, TestHub, type HubSetup } from "../support/hub.ts";
 import { CONSOLE_SECRET, signInAs, TestProvider } from "../support/oidc-provider.ts";
 import { hopwise, until } from "../support/processes.ts";
+import { ownClock } from "../support/wall-clock.ts";
 import { bindings, own } from "../support/teams.ts";
 
 let hub: TestHub, provider: TestProvider, config: string;
+let clocks: ((skew: number) => Promise<void>)[];
+
+/** Past a token of ten minutes, and within one of an hour. */
+const moveClocks = (skew = 900_000) => Promise.all(clocks.map((move) => move(skew)));
 
 function shareHubAndProvider(setup: HubSetup) {
   beforeAll(async () => {
@@ -17,6 +22,7 @@ function shareHubAndProvider(setup: HubSetup) {
       args: ["--oidc-issuer", provider.issuer, "--oidc-client-id", "console", "--oidc-cli-client-id", "cli"],
       env: { HOPWISE_OIDC_CLIENT_SECRET: CONSOLE_SECRET },
     });
+    clocks = hub.processes.map(({ daemon }, index) => ownClock(daemon, hub.sandbox.path(`clock-${index}`)));
     await Promise.all([hub.start(), provider.start(hub.processes.map(({ url }) => url))]);
     await hub.apply([
       own("Tenant", "shop"),
@@ -24,7 +30,8 @@ function shareHubAndProvider(setup: HubSetup) {
       bindings("tenants/shop", { editor: ["team:sellers"] }),
     ]);
   });
-  beforeEach(({ task }) => {
+  beforeEach(async ({ task }) => {
+    await moveClocks(0);
     config = hub.sandbox.path(`${task.id}.json`);
     Object.assign(provider, { idTokenSeconds: 3600, isDown: false, grants: [], revoked: [] });
     provider.accounts.set("ann", ["staff"]);
@@ -168,11 +175,22 @@ describe.skipIf(!CHROMIUM && !process.env.CI)("single sign-on", () => {
       expect(provider.grants).toEqual([]);
     });
 
+    it("keeps a console's session through the provider's outage", async () => {
+      provider.idTokenSeconds = 600;
+      const whoami = await sessionOf(await openConsoleAs("ann"));
+      Object.assign(provider, { idTokenSeconds: 3600, isDown: true });
+      await moveClocks();
+      expect((await whoami()).status).toBe(503);
+      provider.isDown = false;
+      expect((await whoami()).body.name).toBe("oidc:ann");
+    });
+
     it("ends a console's session when the provider no longer knows its user", async () => {
-      provider.idTokenSeconds = 8;
+      provider.idTokenSeconds = 600;
       const page = await openConsoleAs("ann");
       await shows(page, "oidc:ann");
       provider.accounts.delete("ann");
+      await moveClocks();
       await shows(page, "Sign in to Hopwise");
       expect(provider.grants.filter((each) => each.startsWith("refused"))).toEqual(["refused refresh_token"]);
     });
@@ -182,19 +200,15 @@ describe.skipIf(!CHROMIUM && !process.env.CI)("single sign-on", () => {
     shareHubAndProvider({ brokers, services: ["api", "api"] });
 
     it("refreshes a console's session at one replica at a time", async () => {
-      provider.idTokenSeconds = 8;
+      provider.idTokenSeconds = 600;
       const whoami = await sessionOf(await openConsoleAs("ann"));
       provider.idTokenSeconds = 3600;
       provider.accounts.set("ann", []);
       const urls = hub.processes.flatMap(({ url }) => [url, url, url]);
-      const statuses = new Set();
-      await until(async () => {
-        const answers = await Promise.all(urls.map((url) => whoami(url)));
-        for (const { status } of answers) statuses.add(status);
-        return answers.every(({ body }) => !body.teams?.length);
-      });
-      expect([...statuses]).toEqual([200]);
-      expect(new Set(provider.grants)).toEqual(new Set(["authorization_code", "refresh_token"]));
+      await moveClocks();
+      const answers = await Promise.all(urls.map((url) => whoami(url)));
+      expect(answers).toMatchObject(urls.map(() => ({ status: 200, body: { name: "oidc:ann", teams: [] } })));
+      expect(provider.grants).toEqual(["authorization_code", "refresh_token"]);
     });
   });
 });

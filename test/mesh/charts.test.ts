@@ -54,6 +54,35 @@ test.each([
   expect(stdout).not.toMatch(/runAsUser|runAsGroup|fsGroup"/);
 });
 
+test("the hub's chart sets single sign-on up, and keeps the client's secret in its Secret", async () => {
+  const oidc = [
+    "issuer=https://login.test",
+    "clientId=a",
+    "cliClientId=b",
+    "clientSecret=c",
+    "caSecret=d",
+    "scopes={e,f}",
+  ];
+  const values = [hub.HUB_VALUES, ...oidc.map((each) => `api.oidc.${each}`)].join();
+  const text = await run(east.helmCommand("template", hub.inRepository("infra/helm/hopwise-hub"), "--set", values));
+  const { containers, volumes } = loadAll(text).find((each) => each?.kind === "StatefulSet").spec.template.spec;
+  const [{ args, env, volumeMounts }] = containers;
+  expect(args.filter((each) => each.startsWith("--oidc")).sort()).toEqual([
+    "--oidc-cli-client-id=b",
+    "--oidc-client-id=a",
+    "--oidc-issuer=https://login.test",
+    "--oidc-scopes=e,f",
+  ]);
+  expect(env).toContainEqual({
+    name: "HOPWISE_OIDC_CLIENT_SECRET",
+    valueFrom: { secretKeyRef: { name: "c", key: "clientSecret" } },
+  });
+  const { mountPath } = volumeMounts.find(
+    ({ name }) => name === volumes.find(({ secret }) => secret?.secretName === "d").name,
+  );
+  expect(env).toContainEqual({ name: "NODE_EXTRA_CA_CERTS", value: `${mountPath}/ca.crt` });
+});
+
 test.each([
   ["hopwise-hub", hub.HUB_VALUES, "HopwiseEdgeGone"],
   ["hopwise-edge", "image.repository=hopwise,hub=127.0.0.1:8471", "HopwiseNoLivePath"],
