@@ -116,7 +116,11 @@ async function getHosts(names: readonly string[], { at, namespace, ...options }:
     ADDRESS: address,
     PORTS: ports.join(","),
     SERVICE: service,
-    PROVIDERS: listed(providers.map(({ cluster, ready }) => (ready ? cluster : `${cluster} (no ready pod)`))),
+    PROVIDERS: listed(
+      providers.map(
+        ({ cluster, ready, expired }) => cluster + (expired ? " (expired)" : ready ? "" : " (no ready pod)"),
+      ),
+    ),
   }));
   return { data: hosts, names: hosts.map(({ host }) => host), text: () => tableOf(rows, options) };
 }
