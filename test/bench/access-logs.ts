@@ -111,7 +111,7 @@ try {
     const cpu = cpuSeconds() - cpuBefore;
     console.log(
       `${title}: ${Math.round(sent / seconds)} entries a second for ${seconds} s, ${counted} counted, ${dropped} dropped, ` +
-        `${Math.round((100 * cpu) / seconds)}% of a core, ${((1e6 * cpu) / sent).toFixed(1)} µs an entry, peak ${peakMiB()} MiB`,
+        `${Math.round((100 * cpu) / seconds)}% of a core, ${((1e6 * cpu) / counted).toFixed(1)} µs for each counted, peak ${peakMiB()} MiB`,
     );
   }
 

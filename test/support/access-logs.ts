@@ -23,7 +23,7 @@ const time = (ms) => ({ 1: Math.floor(ms / 1000), 2: Math.round((ms % 1000) * 1e
 const pairs = (headers = {}) => Object.entries(headers).map(([name, value]) => ({ 1: name, 2: value }));
 
 /** An HTTPAccessLogEntry, with the fields that Envoy fills. `flags` are the numbers of ResponseFlags's fields. */
-export function logEntry({ host = "reviews.shop.global", status = 200, ms = 3, tcp = false, ...rest }: any = {}) {
+export function logEntry({ host = "reviews.shop.global", status = 200, ms = 3, tcp = false, ...rest } = {}) {
   const { cluster = `outbound|80||${host};`, upstream, sni, peer, flags = [], path = "/reviews/42?token=hush" } = rest;
   const common = {
     2: address("10.1.0.7:41000"),
