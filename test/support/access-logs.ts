@@ -82,6 +82,7 @@ export function streamAs(pod: string, localAddress: string, port: number) {
   const sendBytes = async (message: Uint8Array) => {
     const prefix = Buffer.alloc(5);
     prefix.writeUInt32BE(message.length, 1);
+    if (call.destroyed) throw new Error(`The stream of ${pod} has ended: ${await ended}`);
     if (!call.write(Buffer.concat([prefix, message]))) await once(call, "drain");
   };
   const send = (entries) => sendBytes(logMessage(entries, pod));
