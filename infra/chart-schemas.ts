@@ -45,6 +45,8 @@ const CHARTS = {
     hub: text,
     joinToken: text,
     joinTokenSecret: text,
+    cluster: text.regex(/^([a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?)?$/),
+    hubFingerprint: text.regex(/^([0-9a-f]{64})?$/),
     istioNamespace: text.min(1),
     gatewaySelector: z.record(text, z.union([text, z.int(), flag])),
     serviceExports: flag.nullable(),

@@ -1,7 +1,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { makeIstioCa } from "./certificates.ts";
-import { attempt, inside, ISTIO, ISTIO_CRDS, OUTER, PARTS, run, RUN, start, stop, waitFor } from "./machine.ts";
+import { attempt, inside, ISTIO, ISTIO_CRDS, OUTER, PARTS, run, RUN, shell, start, stop, waitFor } from "./machine.ts";
 import { setName, Subnet } from "./network.ts";
 
 type Labels = Readonly<Record<string, string>>;
@@ -95,6 +95,7 @@ export class Cluster {
   /** An API server with Istio's CRDs, and nothing that reads them. */
   async create(): Promise<void> {
     mkdirSync(this.home);
+    await shell("openssl genrsa -out sa.key 2048", { cwd: this.home });
     await this.subnet.create();
     setName(this.gatewayHost, this.gatewayAddress);
     setName(this.istiodHost, this.subnet.ip(1));
@@ -118,8 +119,8 @@ export class Cluster {
       `--token-auth-file=${RUN}/tokens.csv`,
       "--authorization-mode=RBAC",
       "--service-account-issuer=https://kubernetes.default.svc",
-      `--service-account-key-file=${RUN}/sa.key`,
-      `--service-account-signing-key-file=${RUN}/sa.key`,
+      `--service-account-key-file=${this.home}/sa.key`,
+      `--service-account-signing-key-file=${this.home}/sa.key`,
       `--service-cluster-ip-range=10.78.${this.subnet.number}.0/24`,
       "--disable-admission-plugins=ServiceAccount",
       "--endpoint-reconciler-type=none",

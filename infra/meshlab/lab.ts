@@ -2,7 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { makeRoot } from "./certificates.ts";
 import type { Cluster } from "./cluster.ts";
-import { clearRunFolder, OUTER, RUN, shell, start } from "./machine.ts";
+import { clearRunFolder, OUTER, RUN, start } from "./machine.ts";
 import { startNetwork } from "./network.ts";
 import { Pod } from "./pod.ts";
 
@@ -15,7 +15,6 @@ export async function startLab(clusters: readonly Cluster[]): Promise<void> {
   await startNetwork();
   start(OUTER, "etcd", ["etcd", "--data-dir", join(RUN, "etcd")]);
   writeFileSync(join(RUN, "tokens.csv"), "admin,admin,1,system:masters\n");
-  await shell("openssl genrsa -out sa.key 2048", { cwd: RUN });
   await makeRoot();
   await allSettled(clusters.map((cluster) => cluster.create()));
 }

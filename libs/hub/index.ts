@@ -30,6 +30,8 @@ export { Transaction } from "./decisions/transaction.ts";
 export { emptiesFleet, replacementsBetween, revertRequest, rollbackRequest, type Undoing } from "./decisions/undo.ts";
 export { isUsable, reinstate, RESTORER, viewOfAccessEntry, Withheld, withhold } from "./decisions/withheld.ts";
 export type { AccessEntry, AccessEntryView, ReinstateChoice } from "./decisions/withheld.ts";
+export { enrolByAccount } from "./decisions/decide-join.ts";
+export { AccountTokenVerifier } from "./machines/account-tokens.ts";
 export { admitEc2, CredentialRefusal, JwtVerifier, SEE_POLICY, type Admitted } from "./machines/credentials.ts";
 export { clusterFor, enrolMachine, machineAt, removeMachine, tokenProof } from "./machines/decide.ts";
 export { askEdge, boxOf, noEdgeIn, QUESTION_MS, type MachineQuestion } from "./machines/mail.ts";

@@ -6,6 +6,7 @@ export { CATALOGUE, SEVERITIES, type CatalogueEntry, type FindingCode } from "./
 export type { SeverityOf } from "./schema/finding-catalogue.ts";
 export { finding, SUPPRESS_ANNOTATION, type Finding } from "./schema/finding.ts";
 export { covers, DEFAULT_SET, DEFAULT_SUFFIX, defaultHost, fullHost, inSet, labelFor } from "./schema/hosts.ts";
+export { EDGE_ACCOUNT, type ClusterJoin } from "./kinds/cluster-join.ts";
 export { APPLY_SET_ANNOTATION } from "./schema/kind.ts";
 export {
   CLUSTERSET_ZONE,

@@ -10,7 +10,7 @@ export { issueEdgeCertificate, issueHubCertificate, keyDigestOf, needsRenewal, n
 export { requestedKey, type Authority } from "./pki/certificates.ts";
 export { claimAt, CLOCK_TOLERANCE_SECONDS, JWT_ALGORITHMS, KEY_SET_ERROR } from "./pki/jwt.ts";
 export { newJoinToken, newMachineToken, newOperatorToken, parseJoinToken, parseMachineToken } from "./pki/tokens.ts";
-export { tokenHash, tokenIdOf, type JoinToken, type MachineToken } from "./pki/tokens.ts";
+export { joinAudience, tokenHash, tokenIdOf, type JoinToken, type MachineToken } from "./pki/tokens.ts";
 export { definitionOf, methodOf, type Method } from "./rpc/definition.ts";
 export { callHub, DuplexStream } from "./rpc/duplex.ts";
 export { HubLink, type Trust } from "./rpc/hub-link.ts";

@@ -134,7 +134,8 @@ export function edgeOperations({ store }: HubContext, writer: Writer): Operation
               const invited = [...tx.state.tokens.values()].flatMap(({ kind, subject }) =>
                 kind === "join" ? [subject] : [],
               );
-              for (const cluster of new Set([...tx.state.edges.keys(), ...invited].sort())) revokeEdge(tx, cluster);
+              for (const cluster of new Set([...tx.state.edges.keys(), ...invited].sort()))
+                revokeEdge(tx, cluster, { mayReturn: true });
               for (const { fingerprint } of trustedAuthorities(tx.state))
                 tx.emit({ case: "authorityRetired", value: { fingerprint } });
             },

@@ -95,6 +95,14 @@ export function declareProcesses(program: Command): void {
     .addOption(
       new Option("--join-token <token>", "needed the first time, and after a revocation").env("HOPWISE_JOIN_TOKEN"),
     )
+    .addOption(
+      new Option(
+        "--account-token-file <file>",
+        "join with this service-account token, for the audience hopwise/CLUSTER/FINGERPRINT",
+      ).conflicts("joinToken"),
+    )
+    .option("--cluster <name>", "with --account-token-file: the Cluster whose spec.join admits it")
+    .option("--hub-fingerprint <sha256>", "with --account-token-file: the hub's CA, from `hopwise ca list`")
     .option("--data <dir>", "where the edge keeps its state (default: .hopwise/edges/<cluster>)")
     .addOption(
       new Option("--out <dir>", "write DIR/<cluster>.yaml, and not to Kubernetes").conflicts(["kubeconfig", "context"]),

@@ -1,10 +1,13 @@
 import { X509Certificate } from "node:crypto";
-import type { JoinRequest, RenewRequest } from "../../proto/gen/hopwise/v1/edge_pb.ts";
+import type { AccountProof, JoinRequest, RenewRequest } from "../../proto/gen/hopwise/v1/edge_pb.ts";
 import { Failure } from "#base";
 import { edgeNameIn, isSignedBy, issueEdgeCertificate, keyDigestOf, parseJoinToken, requestedKey } from "#platform";
 import type { Authority } from "#platform";
+import { EDGE_ACCOUNT, isDnsLabel } from "#model";
 import type { HubState } from "#state";
-import { enrolEdge, trustedAuthorities, type HubContext } from "#hub";
+import { AccountTokenVerifier, enrolByAccount, enrolEdge, trustedAuthorities, type HubContext } from "#hub";
+
+const MOST_TOKEN_LENGTH = 16_384;
 
 /** Whom a certificate shows at the other end of a stream. */
 export interface Peer {
@@ -53,6 +56,7 @@ export class EdgeEnroller {
   readonly #context: HubContext;
   readonly #authority: () => Authority;
   readonly #certificateMs: number;
+  readonly #accounts = new AccountTokenVerifier();
 
   constructor(context: HubContext, authority: () => Authority, certificateMs: number) {
     this.#context = context;
@@ -65,6 +69,7 @@ export class EdgeEnroller {
   }
 
   async join(request: JoinRequest): Promise<Issued> {
+    if (request.account) return this.#joinByAccount(request.account, request.certificateRequest);
     const { cluster, id: tokenId, hash } = parseJoinToken(request.token);
     const key = await requestedKey(request.certificateRequest);
     const { revision } = await this.#context.store.committer.commit({
@@ -73,6 +78,22 @@ export class EdgeEnroller {
       decide: (tx) => enrolEdge(tx, { cluster, tokenId, hash, keyDigest: key.digest }),
     });
     this.#context.logger.info({ revision, cluster }, "edge joined");
+    return this.#issue(cluster, key);
+  }
+
+  async #joinByAccount({ cluster, token, isReturning }: AccountProof, certificateRequest: string): Promise<Issued> {
+    const { store, logger } = this.#context;
+    if (!isDnsLabel(cluster) || token.length > MOST_TOKEN_LENGTH)
+      throw new Failure("invalid", "The cluster's name or the service-account token is not usable.");
+    if (!(await store.sync())) throw new Failure("unavailable", "The hub cannot read its log.");
+    const join = await this.#accounts.verify(store.state, cluster, token, Date.now());
+    const key = await requestedKey(certificateRequest);
+    const { revision } = await store.committer.commit({
+      author: `edge:${cluster}`,
+      message: `Join the fleet as the service account ${join.serviceAccount ?? EDGE_ACCOUNT} of ${join.issuer}`,
+      decide: (tx) => enrolByAccount(tx, { cluster, join, keyDigest: key.digest, isReturning }),
+    });
+    logger.info({ revision, cluster, issuer: join.issuer }, "edge joined");
     return this.#issue(cluster, key);
   }
 

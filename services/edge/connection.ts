@@ -3,7 +3,7 @@ import type { HubLink, Logger, Tracer } from "#platform";
 import type { Inventory } from "#model";
 import { vipsIn, type Backend } from "#sync";
 import type { DesiredStore } from "./desired-store.ts";
-import type { EdgeIdentity } from "./identity.ts";
+import type { Account, EdgeIdentity } from "./identity.ts";
 import { Prober } from "./prober.ts";
 import { SyncStream } from "./stream.ts";
 import type { TrafficWatch } from "./traffic/traffic-watch.ts";
@@ -17,6 +17,7 @@ const ASK_AGAIN_MS = 5000;
 
 export interface ConnectionOptions {
   readonly link: HubLink;
+  readonly account?: Account | undefined;
   /** An edge that writes to a file may run anywhere, and there the fleet's addresses may be somebody else's. */
   readonly mayProbe: boolean;
   /** Absent: it takes no access logs. */
@@ -84,6 +85,7 @@ export class HubConnection {
       );
       for (let silence; isAway && (silence = await link.knock(signal));) tell(silence);
       if (!signal.aborted && this.#isRenewalDue()) await this.#renew(signal);
+      if (!signal.aborted) await this.#joinAgain(failure, signal);
     }
     this.#stream?.end(new Failure("unavailable", "The edge is stopping."));
   }
@@ -139,6 +141,21 @@ export class HubConnection {
     if (this.#writesGroups || performance.now() < this.#nextAsking) return false;
     this.#nextAsking = performance.now() + ASK_AGAIN_MS;
     return (this.#writesGroups = (await this.#backend.mayWriteGroups?.()) ?? true);
+  }
+
+  /** Where the hub no longer knows its key, or has a new CA. Whether a revocation still holds is the hub's to say. */
+  async #joinAgain({ code }: Failure, signal: AbortSignal): Promise<void> {
+    const { account, logger } = this.#options;
+    // An expired certificate has been renewed by now, unless the key is no longer enrolled.
+    const isTurnedAway = code === "forbidden" || (code === "unauthenticated" && this.#mustRenew);
+    if (!account || (!isTurnedAway && this.#identity.knowsAuthority(account.fingerprint))) return;
+    try {
+      await this.#identity.joinByAccount(account, signal);
+      logger.info({ cluster: account.cluster }, "joined the hub");
+    } catch (error) {
+      if (!(error instanceof Failure)) throw error;
+      logger.warn({ reason: error.message, fix: error.fix }, "could not join again");
+    }
   }
 
   #isRenewalDue(): boolean {

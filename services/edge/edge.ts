@@ -5,7 +5,7 @@ import type { Backend, TextStore, TrafficSource } from "#sync";
 import { HubConnection, MOST_BACKOFF_MS, type ConnectionOptions } from "./connection.ts";
 import { DesiredStore } from "./desired-store.ts";
 import { fileStore } from "./folder-backend.ts";
-import { EdgeIdentity } from "./identity.ts";
+import { EdgeIdentity, type Account } from "./identity.ts";
 
 const SAVE_AGAIN_MS = 2000;
 
@@ -28,7 +28,8 @@ export async function runEdge(options: EdgeOptions, signal: AbortSignal): Promis
   if (options.link.proxy) options.logger.info({ proxy: options.link.proxy.host }, "dialling the hub through a proxy");
   const identity = await patiently(() => EdgeIdentity.load(options.store, options.link), options.logger, signal);
   if (!identity) return;
-  await join(identity, options, signal);
+  if (options.account) await joinByAccount(identity, options.account, options.logger, signal);
+  else await join(identity, options, signal);
   if (identity.cluster === undefined) return;
   if (options.vitals) options.vitals.certificateExpiry = () => identity.expiry;
 
@@ -82,6 +83,30 @@ async function join(identity: EdgeIdentity, { token, logger }: EdgeOptions, sign
   } catch (error) {
     if (cluster === undefined || !(error instanceof Failure)) throw error;
     logger.warn({ reason: error.message }, "keeping the identity that this edge already has");
+  }
+}
+
+/** No refusal ends it: the Cluster may come from Git after the edge, and a rebuilt cluster's new keys later still. */
+async function joinByAccount(
+  identity: EdgeIdentity,
+  account: Account,
+  logger: Logger,
+  signal: AbortSignal,
+): Promise<void> {
+  const { cluster } = account;
+  if ((identity.cluster ?? cluster) !== cluster)
+    throw new Failure("conflict", `This edge has joined as ${identity.cluster}, and --cluster is ${cluster}.`, {
+      fix: "Use another --data folder, or run `hopwise leave` in the cluster first.",
+    });
+  for (let attempt = 0; identity.cluster === undefined && !signal.aborted; attempt++) {
+    try {
+      await identity.joinByAccount(account, signal);
+      logger.info({ cluster }, "joined the hub");
+    } catch (error) {
+      if (!(error instanceof Failure) || error.code === "usage") throw error;
+      logger.warn({ reason: error.message, fix: error.fix }, "cannot join yet: trying again");
+      await sleep(backoffMs(attempt, 200, MOST_BACKOFF_MS), signal);
+    }
   }
 }
 

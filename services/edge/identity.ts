@@ -1,6 +1,8 @@
 import { X509Certificate } from "node:crypto";
+import { readFile } from "node:fs/promises";
+import type { MessageInitShape } from "@bufbuild/protobuf";
 import { z } from "zod";
-import { EdgeService, type Credentials } from "../../proto/gen/hopwise/v1/edge_pb.ts";
+import { EdgeService, type Credentials, type JoinRequestSchema } from "../../proto/gen/hopwise/v1/edge_pb.ts";
 import { Failure, messageOf, withDeadline } from "#base";
 import { certificateRequest, fingerprintOf, isSignedBy, methodOf, needsRenewal, newKey, type HubLink } from "#platform";
 import type { JoinToken, Trust } from "#platform";
@@ -26,6 +28,16 @@ const storedSchema = z.object({
 type Stored = z.infer<typeof storedSchema>;
 
 const SAVE_MS = 2000;
+/** In the place of a join token's id. */
+const BY_ACCOUNT = "service-account";
+
+/** What an edge needs to join with its service account. None of it is a secret. */
+export interface Account {
+  readonly cluster: string;
+  /** Of the hub's CA. */
+  readonly fingerprint: string;
+  readonly tokenFile: string;
+}
 
 /** The edge's key and certificate, and how far it has followed its hub. */
 export class EdgeIdentity {
@@ -110,15 +122,40 @@ export class EdgeIdentity {
     );
   }
 
+  knowsAuthority(fingerprint: string): boolean {
+    return this.#enrolled.authorities.some((each) => fingerprintOf(each) === fingerprint);
+  }
+
   async join(token: JoinToken, signal: AbortSignal): Promise<void> {
     const authorities = await this.#link.authoritiesWith(token.fingerprint, "the join token", signal);
-    const joining =
-      this.#stored.joining?.tokenId === token.id ? this.#stored.joining : { tokenId: token.id, key: newKey() };
-    await this.#save({ ...this.#stored, joining });
-    const request = { token: token.text, certificateRequest: await certificateRequest(joining.key) };
+    await this.#enrol(token.cluster, token.id, { token: token.text }, authorities, signal);
+  }
+
+  /** With a new key also where it has one, since that may be why it was revoked. */
+  async joinByAccount({ cluster, fingerprint, tokenFile }: Account, signal: AbortSignal): Promise<void> {
+    // The kubelet replaces the file before the token expires.
+    const token = await readFile(tokenFile, "utf8").catch((error: unknown) => {
+      throw new Failure("usage", `Cannot read the service-account token: ${messageOf(error)}`, {
+        fix: "Check --account-token-file.",
+      });
+    });
+    const authorities = await this.#link.authoritiesWith(fingerprint, "the fingerprint in --hub-fingerprint", signal);
+    const account = { cluster, token: token.trim(), isReturning: this.cluster !== undefined };
+    await this.#enrol(cluster, BY_ACCOUNT, { account }, authorities, signal);
+  }
+
+  async #enrol(
+    cluster: string,
+    tokenId: string,
+    proof: MessageInitShape<typeof JoinRequestSchema>,
+    authorities: string[],
+    signal: AbortSignal,
+  ): Promise<void> {
+    let { joining } = this.#stored;
+    if (joining?.tokenId !== tokenId) await this.#save({ joining: (joining = { tokenId, key: newKey() }) });
+    const request = { ...proof, certificateRequest: await certificateRequest(joining.key) };
     const { credentials } = await this.#link.call(methodOf(EdgeService.method.join), request, signal, { authorities });
-    const enrolled = { cluster: token.cluster, ...joining, ...checked(credentials) };
-    await this.#save({ format: 1, enrolled, position: this.position });
+    await this.#save({ enrolled: { cluster, ...joining, ...checked(credentials) }, joining: undefined });
   }
 
   async renew(signal: AbortSignal): Promise<void> {
@@ -138,9 +175,14 @@ export class EdgeIdentity {
     return this.#stored.enrolled;
   }
 
-  async #save(stored: Stored): Promise<void> {
-    await this.#store.save(JSON.stringify(stored));
-    this.#stored = stored;
+  /** It counts only once it is saved, and takes its turn with `flush`. */
+  #save(change: Partial<Stored>): Promise<void> {
+    const saving = this.#saving.then(async () => {
+      await this.#store.save(JSON.stringify({ ...this.#stored, ...change }));
+      this.#stored = { ...this.#stored, ...change };
+    });
+    this.#saving = saving.catch(() => undefined);
+    return saving;
   }
 }
 

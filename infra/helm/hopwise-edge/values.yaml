@@ -13,6 +13,10 @@ hub: ""
 joinToken: ""
 # Or the name of a Secret of your own, with the token under the key `token`.
 joinTokenSecret: ""
+# Or no secret at all: with these two the edge shows its service account's token, which its Cluster's `spec.join` admits.
+cluster: ""
+# The first line of `hopwise ca list`. The edge sends its token to no other hub. Change it when you retire that CA.
+hubFingerprint: ""
 
 istioNamespace: istio-system
 # The labels of the east-west gateway's pods. Empty: istio=eastwestgateway.

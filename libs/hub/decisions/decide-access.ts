@@ -1,5 +1,5 @@
 import { Failure, groupBy, quoted, sortedBy } from "#base";
-import type { ResourceKey } from "#model";
+import { resourcesOf, type ResourceKey } from "#model";
 import type { HubState, Token } from "#state";
 import type { Principal } from "../rbac/access.ts";
 import { forgetIfGone } from "./decide-fleet.ts";
@@ -73,17 +73,18 @@ export function tokenAt({ tokens }: HubState, id: string): Token {
   });
 }
 
-/** Ends the edge's enrolment, and voids the join tokens that could start another. */
-export function revokeEdge(tx: Transaction, cluster: string): void {
+/** Ends the edge's enrolment, and voids the join tokens and the `spec.join` that could start another. */
+export function revokeEdge(tx: Transaction, cluster: string, { mayReturn = false } = {}): void {
   const unused = [...tx.state.tokens.values()].filter(({ kind, subject }) => kind === "join" && subject === cluster);
   const enrolled = tx.state.edges.has(cluster);
-  if (!enrolled && unused.length === 0) {
+  const isOpen = resourcesOf(tx.state.fleet, "Cluster").get(cluster)?.spec.join !== undefined;
+  if (!enrolled && !isOpen && unused.length === 0) {
     throw new Failure("not-found", `The cluster ${quoted(cluster)} has no edge and no join token.`, {
       fix: "See the edges with: hopwise status",
     });
   }
   for (const id of unused.map((token) => token.id).sort()) tx.emit({ case: "tokenRevoked", value: { id } });
-  if (enrolled) tx.emit({ case: "edgeRevoked", value: { cluster } });
+  if (enrolled || isOpen) tx.emit({ case: "edgeRevoked", value: { cluster, mayReturn } });
   forgetIfGone(tx, cluster);
 }
 

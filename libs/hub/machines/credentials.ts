@@ -15,6 +15,7 @@ import type { OnboardingJwtRule, OnboardingPolicy } from "#model";
 import { demandsOf, unmetClaim, type Proof } from "#state";
 
 type Policies = readonly (readonly [string, OnboardingPolicy])[];
+type KeySource = Pick<OnboardingJwtRule, "issuer" | "jwks" | "jwksUri">;
 type KeySet = (header?: JWSHeaderParameters, token?: FlattenedJWSInput) => Promise<CryptoKey>;
 
 export interface Admitted {
@@ -37,7 +38,7 @@ export const SEE_POLICY = "Compare the credential with: hopwise get onboardingpo
 
 /** Checks JWTs against policies, and keeps their issuers' keys. */
 export class JwtVerifier {
-  readonly #keySets = new WeakMap<OnboardingJwtRule, KeySet>();
+  readonly #keySets = new WeakMap<KeySource, KeySet>();
   /** By URL, so that many policies with one issuer fetch its keys once. */
   readonly #remote = new Map<string, KeySet>();
 
@@ -52,7 +53,7 @@ export class JwtVerifier {
     for (const [policy, { spec }] of policies) {
       for (const rule of spec.jwt?.filter(({ issuer }) => issuer === payload.iss) ?? []) {
         try {
-          if (await this.#isSigned(token, rule)) return { policy, proof: proofOf(payload, rule, ownAudiences, now) };
+          if (await this.isSigned(token, rule)) return { policy, proof: proofOf(payload, rule, ownAudiences, now) };
         } catch (error) {
           if (!(error instanceof Failure)) throw error;
           // A rule that could not be tried might have admitted it.
@@ -68,11 +69,11 @@ export class JwtVerifier {
     const { iss, sub } = payloadOf(token);
     const rules = [...policies].flatMap(({ spec }) => spec.jwt?.filter(({ issuer }) => issuer === iss) ?? []);
     for (const rule of new Map(rules.map((each) => [each.jwks ?? each.jwksUri, each])).values())
-      if (await this.#isSigned(token, rule).catch(() => false)) return isSubject(sub) ? sub : undefined;
+      if (await this.isSigned(token, rule).catch(() => false)) return isSubject(sub) ? sub : undefined;
     return undefined;
   }
 
-  async #isSigned(token: string, rule: OnboardingJwtRule): Promise<boolean> {
+  async isSigned(token: string, rule: KeySource): Promise<boolean> {
     const check = (key: KeySet | CryptoKey): Promise<unknown> =>
       compactVerify(token, key as KeySet, { algorithms: JWT_ALGORITHMS });
     let isFetching = false;
@@ -92,12 +93,12 @@ export class JwtVerifier {
       }
       if (!isFetching || (error instanceof errors.JOSEError && !KEY_SET_ERROR.test(error.code))) return false;
       throw new Failure("unavailable", `The hub cannot get the keys of ${quoted(rule.issuer)}: ${messageOf(error)}`, {
-        fix: "Check the policy's jwksUri, and that the hub reaches it.",
+        fix: "Check jwksUri, and that the hub reaches it.",
       });
     }
   }
 
-  #keysOf(rule: OnboardingJwtRule): KeySet {
+  #keysOf(rule: KeySource): KeySet {
     const { jwks = "", jwksUri } = rule;
     if (jwksUri) return getOrCreate(this.#remote, jwksUri, () => createRemoteJWKSet(new URL(jwksUri)));
     const keys = this.#keySets.get(rule) ?? createLocalJWKSet(JSON.parse(jwks) as JSONWebKeySet);

@@ -66,6 +66,8 @@ export function authorize(fleet: Fleet, access: Access, { puts, deletes }: Resou
     const mayRepeat =
       sameData(before ?? null, resource) && access.can("CREATE", kind, scope) && access.can("READ", kind, scope);
     access.demand(hasTrait(kind, "rbac") ? "SET_POLICY" : !before || mayRepeat ? "CREATE" : "WRITE", kind, scope);
+    if (changesJoin(before, resource))
+      access.demand("SET_POLICY", kind, scope, `It is needed for spec.join of ${key}, as for a join token.`);
     const reserved = reservedChange(before, resource) ?? openedTransit(fleet, before, resource);
     if (reserved) access.demand("WRITE", EVERY_KIND, ROOT, `It is needed for ${reserved} of ${key}.`);
   }
@@ -83,6 +85,11 @@ export function demandDeletion(fleet: Fleet, access: Access, key: ResourceKey): 
   else if (!isServiceKind(kind)) access.demand(hasTrait(kind, "rbac") ? "SET_POLICY" : "DELETE", kind, scopeOfKey(key));
   else if (![ROOT, ...partOwnersOf(fleet, key).map(({ scope }) => scope)].some((at) => access.can("DELETE", kind, at)))
     throw notYours(access, key);
+}
+
+function changesJoin(before: Resource | undefined, after: Resource): boolean {
+  const [was, is] = [before, after].map((each) => (each && isOwn(each) && each.kind === "Cluster" && each.spec.join) || null);
+  return is !== null && !sameData(was, is);
 }
 
 /** The fields by which a team could reach beyond what it was given. */

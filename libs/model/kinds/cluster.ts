@@ -3,6 +3,7 @@ import { choice, dnsLabel, duration, flag, gatewayAddress, labels, mistake, podS
 import { portNumber, shorthand, shortText, trustDomain } from "../schema/fields.ts";
 import { defineKind, DESCRIBED } from "../schema/kind.ts";
 import { kept, refused } from "../schema/support.ts";
+import { clusterJoin } from "./cluster-join.ts";
 
 const address = shorthand(
   "address",
@@ -47,6 +48,9 @@ export const clusterKind = defineKind({
       .describe(
         "Whether its mesh-wide Sidecar has `REGISTRY_ONLY`, which Hopwise's Sidecars then keep. By default what its edge reports, or else true.",
       ),
+    join: clusterJoin
+      .optional()
+      .describe("Lets its edge join with a service-account token. To add or change it takes SET_POLICY."),
     expireAfter: duration("10s")
       .optional()
       .describe("Withdraws it once its edge has been away this long, such as `10m`. By default never."),

@@ -47,6 +47,11 @@ export function parseJoinToken(given: string): JoinToken {
   });
 }
 
+/** With the hub and the cluster in it, no token that was made for another purpose can join an edge. */
+export function joinAudience(cluster: string, fingerprint: string): string {
+  return `hopwise/${cluster}/${fingerprint}`;
+}
+
 export interface MachineToken extends JoinToken {
   /** namespace/name */
   readonly group: string;

@@ -2,8 +2,9 @@ import type { Commit, Event } from "../../../proto/gen/hopwise/v1/log_pb.ts";
 import { Failure } from "#base";
 import { accountsAt, asResourceKey, asServiceKey, emptyFleet, emptyVipIndex, isAccessKind, isStagedKind } from "#model";
 import { parseResourceKey, resourceAt, type ClusterFacts, type Fleet, type Limit, type Resource } from "#model";
-import type { ResourceKey, ServiceFacts, ServiceKey, VipIndex } from "#model";
+import type { Cluster, ResourceKey, ServiceFacts, ServiceKey, VipIndex } from "#model";
 import { evolveAddresses } from "./addresses.ts";
+import { noteDeclaredJoin, noteJoin, noteRevocation, type JoinGeneration } from "./join-generations.ts";
 import { directly, setNested, type MapEditor } from "./journal.ts";
 import { emptyLineage, type Lineage } from "./lineage.ts";
 import { evolveMachines, type Machine } from "./machines.ts";
@@ -52,6 +53,7 @@ export interface HubState {
   readonly changedAt: Map<ResourceKey, number>;
   readonly tokens: Map<string, Token>;
   readonly edges: Map<string, Enrolment>;
+  readonly joinGenerations: Map<string, JoinGeneration>;
   /** By `namespace/group/name`. */
   readonly machines: Map<string, Machine>;
   /** Those that an operator has removed, by the same key. */
@@ -93,6 +95,7 @@ export function emptyHubState(): HubState {
     changedAt: new Map(),
     tokens: new Map(),
     edges: new Map(),
+    joinGenerations: new Map(),
     machines: new Map(),
     barredMachines: new Map(),
     authorities: new Map(),
@@ -147,6 +150,7 @@ export function evolve(state: HubState, { body }: Event, stamp: Stamp, editor: M
       if (rollouts.underway.size > 0 && !isUpgrade(upgrades, revision) && (isStagedKind(kind) || isAccessKind(kind)))
         noteReplaced(rollouts, { revision, key, resource: resourceAt(fleet, key) }, editor);
       writeResource(editor, fleet, kind, name, resource);
+      if (resource && kind === "Cluster") noteDeclaredJoin(state.joinGenerations, resource as Cluster, editor);
       return editor.set(state.changedAt, key, resource && revision);
     }
     case "vipAllocated":
@@ -183,9 +187,11 @@ export function evolve(state: HubState, { body }: Event, stamp: Stamp, editor: M
     case "edgeJoined": {
       const { cluster, tokenId, keyDigest } = body.value;
       editor.set(state.tokens, tokenId, undefined);
+      noteJoin(state.joinGenerations, cluster, editor);
       return editor.set(state.edges, cluster, { keyDigest, tokenId, revision });
     }
     case "edgeRevoked":
+      noteRevocation(state.joinGenerations, body.value, editor);
       if (body.value.withheld) editor.set(state.vipIndex.awaited, body.value.cluster, true);
       return editor.set(state.edges, body.value.cluster, undefined);
     case "machineJoined":

@@ -37,6 +37,6 @@ export async function retire(options: HubOptions): Promise<void> {
 export async function reset(options: HubOptions): Promise<void> {
   await (await connectHub(options)).post("/v1/authorities/reset");
   write(
-    "The hub trusts no CA now. Start a distributor, which makes or loads one, and give each edge a new join token.",
+    "The hub trusts no CA now. Start a distributor, which makes or loads one, and give each edge a new join token or hubFingerprint.",
   );
 }

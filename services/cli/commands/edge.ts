@@ -4,17 +4,22 @@ import { createServer, type Server } from "node:http";
 import { join } from "node:path";
 import { cannotListen, Failure, messageOf } from "#base";
 import { createLogger, createTracer, HubLink, lockFolder, parseJoinToken, type Logger } from "#platform";
+import { isDnsLabel } from "#model";
 import { scopeOf } from "#sync";
 import { runEdge, type EdgeOptions, type Vitals } from "../../edge/edge.ts";
 import { fileStore, folderBackend } from "../../edge/folder-backend.ts";
 import { keepHeapSmall } from "../../edge/heap.ts";
 import { HopWatcher } from "../../edge/hop-watcher.ts";
+import type { Account } from "../../edge/identity.ts";
 import { TrafficWatch } from "../../edge/traffic/traffic-watch.ts";
 import { stopOnSignal } from "../lifetime.ts";
 
 interface Options {
   readonly hub: string;
   readonly joinToken?: string;
+  readonly cluster?: string;
+  readonly hubFingerprint?: string;
+  readonly accountTokenFile?: string;
   readonly data?: string;
   readonly out?: string;
   readonly probe?: boolean;
@@ -38,7 +43,9 @@ export async function runEdgeCommand(options: Options): Promise<void> {
   const { signal } = stopOnSignal();
   const link = new HubLink(options.hub);
   const token = options.joinToken ? parseJoinToken(options.joinToken) : undefined;
-  const dataFolder = options.data ?? (token && join(".hopwise", "edges", token.cluster));
+  const account = accountOf(options);
+  const cluster = (token ?? account)?.cluster;
+  const dataFolder = options.data ?? (cluster && join(".hopwise", "edges", cluster));
   if (dataFolder === undefined) {
     throw new Failure("usage", "The edge needs a join token, or the data folder of an edge that has joined.", {
       fix: "Give --join-token or --data.",
@@ -60,11 +67,20 @@ export async function runEdgeCommand(options: Options): Promise<void> {
   let health: Server | undefined;
   try {
     if (options.healthPort !== undefined) health = await serveHealth(options.healthPort, vitals, watcher, traffic);
-    await runEdge({ ...place, link, token, dataFolder, logger, tracer, vitals, traffic, onConnection }, signal);
+    await runEdge({ ...place, link, token, account, dataFolder, logger, tracer, vitals, traffic, onConnection }, signal);
   } finally {
     health?.close().closeAllConnections();
     await Promise.all([tracer.close(), unlock()]);
   }
+}
+
+function accountOf({ cluster, hubFingerprint: fingerprint, accountTokenFile: tokenFile }: Options): Account | undefined {
+  if ((cluster ?? fingerprint ?? tokenFile) === undefined) return undefined;
+  if (cluster && isDnsLabel(cluster) && fingerprint && /^[0-9a-f]{64}$/.test(fingerprint) && tokenFile)
+    return { cluster, fingerprint, tokenFile };
+  throw new Failure("usage", "To join with a service account takes --cluster, --hub-fingerprint and --account-token-file.", {
+    fix: "Give the Cluster's name, the first line of `hopwise ca list`, and the projected token's file.",
+  });
 }
 
 async function placeOf(

@@ -1,4 +1,6 @@
 {{- $labels := include "edge.labels" (dict "root" . "name" "hopwise-edge") }}
+{{- $byAccount := or .Values.cluster .Values.hubFingerprint }}
+{{- if and $byAccount (or .Values.joinToken .Values.joinTokenSecret) }}{{ fail "Set either a join token, or cluster and hubFingerprint." }}{{ end }}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -55,11 +57,18 @@ spec:
             - --access-log-port=8473
             - --rule-secrets=/etc/hopwise/rules
             {{- end }}
+            {{- if $byAccount }}
+            - --cluster={{ required "With hubFingerprint, set cluster to the name of this Cluster." .Values.cluster }}
+            - --hub-fingerprint={{ required "With cluster, set hubFingerprint to the first line of `hopwise ca list`." .Values.hubFingerprint }}
+            - --account-token-file=/var/run/hopwise/token
+            {{- end }}
             - --health-port=8472
           env:
+            {{- if not $byAccount }}
             - name: HOPWISE_JOIN_TOKEN
               valueFrom:
                 secretKeyRef: { name: {{ .Values.joinTokenSecret | default "hopwise-edge-join" }}, key: token, optional: true }
+            {{- end }}
             {{- with .Values.env }}
             {{- toYaml . | nindent 12 }}
             {{- end }}
@@ -81,8 +90,20 @@ spec:
             {{- if (.Values.traffic).rulesSecret }}
             - { name: rules, mountPath: /etc/hopwise/rules, readOnly: true }
             {{- end }}
+            {{- if $byAccount }}
+            - { name: account, mountPath: /var/run/hopwise, readOnly: true }
+            {{- end }}
       volumes:
         - { name: data, emptyDir: {} }
         {{- with (.Values.traffic).rulesSecret }}
         - { name: rules, secret: { secretName: {{ quote . }} } }
+        {{- end }}
+        {{- if $byAccount }}
+        - name: account
+          projected:
+            sources:
+              - serviceAccountToken:
+                  path: token
+                  audience: hopwise/{{ .Values.cluster }}/{{ .Values.hubFingerprint }}
+                  expirationSeconds: 600
         {{- end }}
