@@ -101,6 +101,15 @@ const CHARTS = {
       authoritySecret: text,
       replicas: fields({ api: count, planner: count, distributor: count, audit: count }),
     }),
+    sync: fields({
+      enabled: flag,
+      tokenSecret: text,
+      namespaces: z.record(text, text.regex(/^[-a-z0-9/]+$/)),
+      crds: flag,
+      applySet: text,
+      hub: text,
+      caSecret: text,
+    }),
     edgeService: fields({
       type: serviceType,
       port: z.int().min(1).max(65535),

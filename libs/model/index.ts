@@ -7,7 +7,8 @@ export type { SeverityOf } from "./schema/finding-catalogue.ts";
 export { finding, SUPPRESS_ANNOTATION, type Finding } from "./schema/finding.ts";
 export { covers, DEFAULT_SET, DEFAULT_SUFFIX, defaultHost, fullHost, inSet, labelFor } from "./schema/hosts.ts";
 export { EDGE_ACCOUNT, type ClusterJoin } from "./kinds/cluster-join.ts";
-export { APPLY_SET_ANNOTATION } from "./schema/kind.ts";
+export { APPLY_SET_ANNOTATION, SOURCE_ANNOTATION } from "./schema/kind.ts";
+export { ALLOW_LOSS_ANNOTATION, CUSTOM_KINDS, type CustomKind } from "./input/custom-resource.ts";
 export {
   CLUSTERSET_ZONE,
   clustersetHost,

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { Failure, invalidInput } from "#base";
 import { etagOf, flag, isResourceKey, kindCalled, mistake, PERMISSIONS, readValues, resourceKey } from "#model";
-import { resourceAt } from "#model";
+import { nodeFqn, resourceAt, scopeOfFqn } from "#model";
 import { asResourceKey, dnsLabel, shortText, wholeNumber, type Finding, type Resource, type ResourceKey } from "#model";
 import { asCheckedCaller, decideChange, EVERY_KIND, guardLosses, momentSchema, operation, type Call } from "#hub";
 import type { Committed, Operation, PastContext, Request, ResourceChange, Transaction, Undoing } from "#hub";
@@ -44,7 +44,10 @@ export const APPLY_SET = { applySet: dnsLabel.optional(), prune: flag.optional()
 const COMMIT = { message, allowLoss: flag.optional(), planRevision: revisionSchema.optional() };
 const ONE = { kind: shortText, name: z.string().max(1000), etag: shortText.optional(), ...COMMIT };
 
-type CommitOptions = z.infer<z.ZodObject<typeof COMMIT>> & { readonly gitRevision?: string | undefined };
+type CommitOptions = z.infer<z.ZodObject<typeof COMMIT>> & {
+  readonly gitRevision?: string | undefined;
+  readonly within?: string | undefined;
+};
 
 export function deletionOf(
   deletes: readonly ResourceKey[],
@@ -97,7 +100,7 @@ export function changeOperations(context: PastContext, writer: Writer): Operatio
             fix: "Choose a later revision from `hopwise audit log`. If it is meant, add --allow-loss (allowLoss in the API).",
           },
         );
-      const access = call.access();
+      const access = call.access().within(scopeOfFqn(terms.within));
       const request = intent.requestIn(tx.state, access);
       const changes = decideChange(tx, access, request, vipRange);
       if (seen) refuseOutdatedPlan(tx, access, request, seen, vipRange);
@@ -154,14 +157,17 @@ export function changeOperations(context: PastContext, writer: Writer): Operatio
         resources: z.array(z.unknown()).default([]),
         gitRevision: shortText.optional(),
         ...APPLY_SET,
+        pruneOnly: z.array(objectKeySchema).optional(),
+        within: nodeFqn.optional(),
         ...COMMIT,
       }),
-      ({ resources, applySet, prune, ...terms }, call) => {
+      ({ resources, applySet, prune, pruneOnly, ...terms }, call) => {
         const request = read(resources, call);
-        if (applySet === undefined && !prune) return change(request, terms, call);
+        if (applySet === undefined && !prune && !pruneOnly) return change(request, terms, call);
         const requestIn: Intent["requestIn"] = ({ fleet }, access) =>
-          asApplySet(fleet, access, request, { applySet, prune });
-        return commit({ requestIn }, { puts: request.puts, etags: [...request.etags], applySet, prune }, terms, call);
+          asApplySet(fleet, access, request, { applySet, prune, pruneOnly });
+        const asked = { puts: request.puts, etags: [...request.etags], applySet, prune, pruneOnly };
+        return commit({ requestIn }, asked, terms, call);
       },
     ),
 

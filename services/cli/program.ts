@@ -10,6 +10,7 @@ import { declareImport } from "./declare-import.ts";
 import { declareMachines } from "./declare-machines.ts";
 import { declareResources } from "./declare-resources.ts";
 import { declareRollout } from "./declare-rollout.ts";
+import { declareSync } from "./declare-sync.ts";
 import { declareTraffic } from "./declare-traffic.ts";
 import { declareUpgrade } from "./declare-upgrade.ts";
 import { add, lazily } from "./declare.ts";
@@ -35,6 +36,7 @@ export function buildProgram(): Command {
   declareUndoing(program);
   declareAccess(program.commandsGroup("Access:"));
   declareProcesses(program.commandsGroup("Hub and edges:"));
+  declareSync(program);
   declareUpgrade(program);
   declareMachines(program.commandsGroup("Machines outside Kubernetes:"));
   declareTools(program.commandsGroup("Shells and editors:"));

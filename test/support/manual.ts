@@ -2,6 +2,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Command } from "commander";
+import { load } from "js-yaml";
 import { buildProgram } from "../../services/cli/program.ts";
 import { ROOT } from "./processes.ts";
 
@@ -101,4 +102,9 @@ export function waysOut(text: string) {
       (name === "host-agent" && !rest.includes("--check")),
   );
   return [...dialling.map((words) => words.join(" ")), ...DIALLING.flatMap((pattern) => pattern.exec(text)?.[0] ?? [])];
+}
+
+/** The role that the manual gives `hopwise sync`, with its account and its binding. */
+export function syncAccess() {
+  return load(blocksOf(readPage("docs/tasks/git.md")).find(({ text }) => text.startsWith("# sync.yaml\n"))!.text);
 }

@@ -75,6 +75,22 @@ edgeService:
   annotations: {}
   loadBalancerSourceRanges: []
 
+# `hopwise sync`, which mirrors this cluster's custom resources into the hub. It is a pod of its own, and only it has rights here.
+sync:
+  enabled: false
+  # Required. A Secret with the token of a ServiceAccount of the hub, under the key `token`. An admin's is refused.
+  tokenSecret: ""
+  # The namespaces that count, each with the node where its rights end, such as `shop: tenants/shop`. With `organization`,
+  # whoever may write there has the token's whole role, as has whoever may write the cluster-wide kinds.
+  namespaces: {}
+  # Installs the CRDs. They stay when the chart is uninstalled.
+  crds: true
+  applySet: crds
+  # The API's URL, by default that of its Service. With api.tlsSecret, the certificate must have that name.
+  hub: ""
+  # A Secret with that certificate's CA under `ca.crt`, where the system's roots do not cover it.
+  caSecret: ""
+
 # A PodMonitor and a PrometheusRule, for the Prometheus Operator.
 monitoring:
   enabled: false

@@ -22,9 +22,13 @@ export class AccountTokenVerifier {
     const claims = claimsOf(token);
     // One answer for all three, since anybody may ask.
     if (!join || join.issuer !== claims.iss || !(await this.#signatures.isSigned(token, await this.#withKeys(join))))
-      throw new Failure("unauthenticated", `No Cluster ${cluster} trusts this service-account token's issuer and key.`, {
-        fix: `Declare spec.join in that Cluster, with the issuer ${quoted(claims.iss)} and its keys.`,
-      });
+      throw new Failure(
+        "unauthenticated",
+        `No Cluster ${cluster} trusts this service-account token's issuer and key.`,
+        {
+          fix: `Declare spec.join in that Cluster, with the issuer ${quoted(claims.iss)} and its keys.`,
+        },
+      );
     const audiences = [...state.authorities.keys()].map((fingerprint) => joinAudience(cluster, fingerprint));
     checkClaims(claims, join, audiences, now / 1000);
     return join;

@@ -114,6 +114,17 @@ export class Access {
     this.#limit = limit && withRules(limit);
   }
 
+  /** The same caller, with no rights outside this node. */
+  within(scope: Scope): Access {
+    const { limit = { scope: ROOT, role: "admin" } } = this.principal;
+    if (isWithin(limit.scope, scope)) return this;
+    if (isWithin(scope, limit.scope))
+      return new Access(this.#fleet, { ...this.principal, limit: { scope, role: limit.role } });
+    throw new Failure("forbidden", `${this.principal.name} has no rights at ${describeScope(scope)}.`, {
+      fix: "Ask for a role there. See your own with: hopwise whoami",
+    });
+  }
+
   /** A binding holds for its node and for all below it. */
   can(permission: Permission, kind: string, scope: Scope): boolean {
     const grants = (each: { scope: Scope; rules: Rules }): boolean =>

@@ -88,7 +88,9 @@ export function demandDeletion(fleet: Fleet, access: Access, key: ResourceKey): 
 }
 
 function changesJoin(before: Resource | undefined, after: Resource): boolean {
-  const [was, is] = [before, after].map((each) => (each && isOwn(each) && each.kind === "Cluster" && each.spec.join) || null);
+  const [was, is] = [before, after].map(
+    (each) => (each && isOwn(each) && each.kind === "Cluster" && each.spec.join) || null,
+  );
   return is !== null && !sameData(was, is);
 }
 

@@ -2,6 +2,7 @@ import { sortKeys } from "#base";
 import {
   ANY,
   APPLY_SET_ANNOTATION,
+  SOURCE_ANNOTATION,
   completePort,
   namespaceOfHost,
   objectReachOf,
@@ -37,7 +38,7 @@ export function renderDirect(
   const labels = Object.entries(metadata.labels ?? {}).filter(
     ([name, value]) => name !== "istio.io/rev" || value !== "tsb",
   );
-  const { [APPLY_SET_ANNOTATION]: _, ...annotations } = metadata.annotations ?? {};
+  const { [APPLY_SET_ANNOTATION]: _, [SOURCE_ANNOTATION]: __, ...annotations } = metadata.annotations ?? {};
   return sortKeys({
     apiVersion,
     kind,

@@ -58,7 +58,7 @@ function fieldOf({ properties }: Json, name: string): Json {
   return typeof field === "object" ? field : {};
 }
 
-function writtenForm({ schema, summary, apiGroup }: SchemaKind): Json {
+export function writtenForm({ schema, summary, apiGroup }: SchemaKind): Json {
   const { $schema, ...json } = z.toJSONSchema(schema, {
     target: "draft-7",
     io: "input",

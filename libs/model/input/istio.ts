@@ -4,7 +4,7 @@ import type { Checked, Mistake } from "../fleet/validate.ts";
 import { GROUP_ANNOTATIONS, TSB_ANNOTATION } from "../kinds/istio/fields.ts";
 import { isDnsLabel } from "../schema/fields.ts";
 import { SUPPRESS_ANNOTATION } from "../schema/finding.ts";
-import { APPLY_SET_ANNOTATION } from "../schema/kind.ts";
+import { APPLY_SET_ANNOTATION, SOURCE_ANNOTATION } from "../schema/kind.ts";
 import { GROUP_TYPES } from "../schema/kind.ts";
 import { plainName } from "../schema/scope.ts";
 
@@ -66,7 +66,9 @@ export function fromIstio(document: Fields): Checked<Fields> {
   for (const field of ["labels", "annotations"]) {
     const keys = Object.keys(isRecord(metadata[field]) ? metadata[field] : {});
     for (const key of keys.filter(
-      (each) => each.startsWith("hopwise.io/") && each !== SUPPRESS_ANNOTATION && each !== APPLY_SET_ANNOTATION,
+      (each) =>
+        each.startsWith("hopwise.io/") &&
+        ![SUPPRESS_ANNOTATION, APPLY_SET_ANNOTATION, SOURCE_ANNOTATION].includes(each),
     ))
       mistakes.push({
         path: ["metadata", field, key],

@@ -7,6 +7,7 @@ import { API_VERSION } from "../schema/kind.ts";
 import { jsonSchemaOf, type JsonSchema } from "../schema/support.ts";
 import { withoutBookkeeping, withoutNamespace } from "./bookkeeping.ts";
 import { fromCoddiwomple, isCoddiwomple } from "./coddiwomple.ts";
+import { fromCustomResource } from "./custom-resource.ts";
 import { whyForeign } from "./foreign-objects.ts";
 import { fromIstio, isForGroup } from "./istio.ts";
 import { fromMixer, isMixerKind, withTypedParams } from "./mixer.ts";
@@ -28,7 +29,7 @@ export interface ItemContext {
 
 /** Reads one object, in whichever of the known formats it is. */
 export function readItem(item: unknown, context: ItemContext): ItemResult {
-  const document = isRecord(item) ? withUsualKeys(item) : item;
+  const document = isRecord(item) ? fromCustomResource(withUsualKeys(item)) : item;
   const foreign = isRecord(document) && whyForeign(document);
   if (foreign) return { outcome: "skipped", notice: skipNotice(document, foreign) };
   if (countValues(document, 0) > INPUT_LIMITS.valuesInResource) {

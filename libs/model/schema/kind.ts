@@ -7,6 +7,9 @@ export const API_VERSION = "hopwise.io/v1";
 /** The name of the apply set that a resource is in. */
 export const APPLY_SET_ANNOTATION = "hopwise.io/applyset";
 
+/** The custom resource that `hopwise sync` has made it from. */
+export const SOURCE_ANNOTATION = "hopwise.io/source";
+
 export const GROUP_TYPES = ["gateway", "traffic", "security", "istiointernal"] as const;
 export type GroupType = (typeof GROUP_TYPES)[number];
 

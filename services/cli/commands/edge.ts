@@ -74,13 +74,21 @@ export async function runEdgeCommand(options: Options): Promise<void> {
   }
 }
 
-function accountOf({ cluster, hubFingerprint: fingerprint, accountTokenFile: tokenFile }: Options): Account | undefined {
+function accountOf({
+  cluster,
+  hubFingerprint: fingerprint,
+  accountTokenFile: tokenFile,
+}: Options): Account | undefined {
   if ((cluster ?? fingerprint ?? tokenFile) === undefined) return undefined;
   if (cluster && isDnsLabel(cluster) && fingerprint && /^[0-9a-f]{64}$/.test(fingerprint) && tokenFile)
     return { cluster, fingerprint, tokenFile };
-  throw new Failure("usage", "To join with a service account takes --cluster, --hub-fingerprint and --account-token-file.", {
-    fix: "Give the Cluster's name, the first line of `hopwise ca list`, and the projected token's file.",
-  });
+  throw new Failure(
+    "usage",
+    "To join with a service account takes --cluster, --hub-fingerprint and --account-token-file.",
+    {
+      fix: "Give the Cluster's name, the first line of `hopwise ca list`, and the projected token's file.",
+    },
+  );
 }
 
 async function placeOf(

@@ -1,4 +1,4 @@
-import { rmSync } from "node:fs";
+import { rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { loadAll } from "js-yaml";
@@ -59,7 +59,7 @@ export function settled() {
 }
 
 /** The chart's own arguments, with those in `changes` replaced or added. */
-function commandOf(workload, changes) {
+export function commandOf(workload, changes) {
   const kept = workload.spec.template.spec.containers[0].args.filter((arg) => !(arg.split("=")[0] in changes));
   return [...HOPWISE, ...kept, ...Object.entries(changes).map(([flag, value]) => `${flag}=${value}`)];
 }
@@ -70,9 +70,9 @@ export async function startHub() {
   await runHub(workload, { HOPWISE_ADMIN_TOKEN: CLIENT.HOPWISE_TOKEN });
 }
 
-async function secretsOf(cluster, { metadata, spec }) {
+export async function secretsOf(cluster, { metadata, spec }) {
   const env = {};
-  for (const { name, valueFrom } of spec.template.spec.containers[0].env) {
+  for (const { name, valueFrom } of spec.template.spec.containers[0].env ?? []) {
     const secret = ["secret", valueFrom.secretKeyRef.name, "-o", `jsonpath={.data.${valueFrom.secretKeyRef.key}}`];
     env[name] = atob(await cluster.kubectl("-n", metadata.namespace, "get", ...secret));
   }
@@ -91,10 +91,25 @@ export const killHub = () => stop("hub");
 
 export async function installEdge(cluster, options?) {
   const token = (await hopwise(["token", "join", cluster.name])).trim();
-  const chart = ["hopwise-edge", join(charts, "hopwise-edge"), "-n", "hopwise-system", "--create-namespace"];
-  const values = ["--set", "image.repository=hopwise,hub=127.0.0.1:8471", "--set-literal", `joinToken=${token}`];
-  await run(cluster.helmCommand("install", ...chart, ...values, ...(options?.values?.[cluster.name] ?? [])));
+  await installEdgeChart(cluster, "--set-literal", `joinToken=${token}`, ...(options?.values?.[cluster.name] ?? []));
   await startEdge(cluster, options);
+}
+
+export async function installEdgeChart(cluster, ...more) {
+  const chart = ["hopwise-edge", join(charts, "hopwise-edge"), "-n", "hopwise-system", "--create-namespace"];
+  const values = ["--set", "image.repository=hopwise,hub=127.0.0.1:8471"];
+  await run(cluster.helmCommand("install", ...chart, ...values, ...more));
+}
+
+/** Gives the file of the token that a kubelet would project into the Deployment's pod, if it asks for one. */
+export async function projectToken(cluster, { metadata, spec }) {
+  const { serviceAccountName, volumes } = spec.template.spec;
+  const wanted = volumes.find(({ projected }) => projected)?.projected.sources[0].serviceAccountToken;
+  if (!wanted) return undefined;
+  const terms = ["--audience", wanted.audience, "--duration", `${wanted.expirationSeconds}s`];
+  const path = join(cluster.home, wanted.path);
+  writeFileSync(path, await cluster.kubectl("-n", metadata.namespace, "create", "token", serviceAccountName, ...terms));
+  return path;
 }
 
 /**
@@ -112,6 +127,8 @@ export async function startEdge(cluster, { inSubnet = false } = {}) {
   const healthPort = 8480 + cluster.subnet.number;
   const kubeconfig = await cluster.kubeconfigOf("hopwise-system", serviceAccountName);
   const changes = { "--data": data, "--health-port": healthPort, "--kubeconfig": kubeconfig };
+  const tokenFile = await projectToken(cluster, deployment);
+  if (tokenFile) changes["--account-token-file"] = tokenFile;
   if (inSubnet) changes["--hub"] = `${cluster.subnet.ip(1)}:8471`;
   start(netns, edgeName(cluster), commandOf(deployment, changes), { env });
   const probe = ["curl", "-fs", `http://127.0.0.1:${healthPort}${containers[0].readinessProbe.httpGet.path}`];

@@ -9,11 +9,12 @@ const PLURALS = {
   WorkloadEntry: "workloadentries",
   NetworkPolicy: "networkpolicies",
   AuthorizationPolicy: "authorizationpolicies",
+  RolloutPolicy: "rolloutpolicies",
 };
 const pluralOf = (kind) => PLURALS[kind] ?? `${kind.toLowerCase()}s`;
 const keyOf = (plural, { namespace = "", name }) => `${plural}/${namespace}/${name}`;
 const PATH =
-  /^\/(?:api\/v1|apis\/[^/]+\/[^/]+)(?:\/namespaces\/([^/]+)(?=\/))?\/([^/]+)(?:\/([^/]+))?(?:\/(scale|token))?$/;
+  /^\/(?:api\/v1|apis\/[^/]+\/[^/]+)(?:\/namespaces\/([^/]+)(?=\/))?\/([^/]+)(?:\/([^/]+))?(?:\/(scale|token|status))?$/;
 
 /**
  * As much of a Kubernetes API server as the edge uses, on loopback: paged lists, watches, preconditions, and an apply
@@ -197,7 +198,8 @@ export class FakeApiServer {
   #act({ method, plural, namespace, name, body }, subresource) {
     const stored = this.#objects.get(keyOf(plural, { namespace, name }));
     const version = body?.metadata?.resourceVersion ?? body?.preconditions?.resourceVersion;
-    if (!stored && method !== "PATCH") return [404, { message: `${plural} "${name}" not found` }];
+    if (!stored && (method !== "PATCH" || subresource === "status"))
+      return [404, { message: `${plural} "${name}" not found` }];
     if (stored && version && version !== stored.metadata.resourceVersion) {
       return [409, { message: "the object has been modified" }];
     }
@@ -206,6 +208,7 @@ export class FakeApiServer {
       this.#remove(plural, stored);
       return [200, { status: "Success" }];
     }
+    if (subresource === "status") return [200, this.#store(plural, { ...stored, status: body.status })];
     if (subresource) return [200, this.#store(plural, { ...stored, spec: { ...stored.spec, ...body.spec } })];
     if (method === "PUT") return [200, this.#store(plural, this.mutate(body))];
 

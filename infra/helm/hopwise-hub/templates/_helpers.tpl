@@ -26,6 +26,29 @@ app.kubernetes.io/version: {{ .root.Chart.AppVersion | quote }}
 {{- toJson $context }}
 {{- end }}
 
+{{- define "hub.podSettings" -}}
+enableServiceLinks: false
+securityContext: {{ include "hub.podSecurityContext" . }}
+{{- with .Values.image.pullSecrets }}
+imagePullSecrets: {{ toJson . }}
+{{- end }}
+{{- range $field := list "priorityClassName" "nodeSelector" "tolerations" "affinity" }}
+{{- with get $.Values $field }}
+{{ $field }}: {{ toJson . }}
+{{- end }}
+{{- end }}
+{{- end }}
+
+{{- define "hub.containerSettings" -}}
+image: "{{ required "Set image.repository to an image built from infra/Dockerfile." .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}"
+imagePullPolicy: {{ .Values.image.pullPolicy }}
+resources: {{ toJson .Values.resources }}
+securityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities: { drop: [ALL] }
+{{- end }}
+
 {{/* The pod of one component: a hub service, or `all` for the embedded hub. */}}
 {{- define "hub.pod" -}}
 {{- $values := .root.Values }}
@@ -49,20 +72,10 @@ metadata:
 spec:
   # The hub needs nothing from the cluster that it runs in.
   automountServiceAccountToken: false
-  enableServiceLinks: false
-  securityContext: {{ include "hub.podSecurityContext" .root }}
-  {{- with $values.image.pullSecrets }}
-  imagePullSecrets: {{ toJson . }}
-  {{- end }}
-  {{- range $field := list "priorityClassName" "nodeSelector" "tolerations" "affinity" }}
-  {{- with get $values $field }}
-  {{ $field }}: {{ toJson . }}
-  {{- end }}
-  {{- end }}
+  {{- include "hub.podSettings" .root | nindent 2 }}
   containers:
     - name: hub
-      image: "{{ required "Set image.repository to an image built from infra/Dockerfile." $values.image.repository }}:{{ $values.image.tag | default .root.Chart.AppVersion }}"
-      imagePullPolicy: {{ $values.image.pullPolicy }}
+      {{- include "hub.containerSettings" .root | nindent 6 }}
       args:
         - hub
         - --data=/var/lib/hopwise/data
@@ -154,11 +167,6 @@ spec:
         httpGet: { path: {{ ternary "/healthz" "/readyz" $hasApi }}, port: http, scheme: {{ $scheme }} }
         periodSeconds: 5
         timeoutSeconds: 5
-      resources: {{ toJson $values.resources }}
-      securityContext:
-        allowPrivilegeEscalation: false
-        readOnlyRootFilesystem: true
-        capabilities: { drop: [ALL] }
       volumeMounts:
         - { name: data, mountPath: /var/lib/hopwise }
         - { name: tmp, mountPath: /tmp }

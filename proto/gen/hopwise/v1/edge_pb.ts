@@ -16,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file hopwise/v1/edge.proto.
  */
 export const file_hopwise_v1_edge: GenFile = /*@__PURE__*/
-  fileDesc("ChVob3B3aXNlL3YxL2VkZ2UucHJvdG8SCmhvcHdpc2UudjEiFwoVR2V0QXV0aG9yaXRpZXNSZXF1ZXN0Ii0KFkdldEF1dGhvcml0aWVzUmVzcG9uc2USEwoLYXV0aG9yaXRpZXMYASADKAkiOQoLSm9pblJlcXVlc3QSDQoFdG9rZW4YASABKAkSGwoTY2VydGlmaWNhdGVfcmVxdWVzdBgCIAEoCSI8CgxKb2luUmVzcG9uc2USLAoLY3JlZGVudGlhbHMYASABKAsyFy5ob3B3aXNlLnYxLkNyZWRlbnRpYWxzIjwKDFJlbmV3UmVxdWVzdBIPCgdjbHVzdGVyGAEgASgJEhsKE2NlcnRpZmljYXRlX3JlcXVlc3QYAiABKAkiPQoNUmVuZXdSZXNwb25zZRIsCgtjcmVkZW50aWFscxgBIAEoCzIXLmhvcHdpc2UudjEuQ3JlZGVudGlhbHMiNwoLQ3JlZGVudGlhbHMSEwoLY2VydGlmaWNhdGUYASABKAkSEwoLYXV0aG9yaXRpZXMYAiADKAkiwgIKC1N5bmNSZXF1ZXN0EiIKBWhlbGxvGAEgASgLMhEuaG9wd2lzZS52MS5IZWxsb0gAEiQKBmFuc3dlchgCIAEoCzISLmhvcHdpc2UudjEuQW5zd2VySAASKgoJaW52ZW50b3J5GAMgASgLMhUuaG9wd2lzZS52MS5JbnZlbnRvcnlIABIqCgloZWFydGJlYXQYBCABKAsyFS5ob3B3aXNlLnYxLkhlYXJ0YmVhdEgAEi8KDHByb2JlX3JlcG9ydBgFIAEoCzIXLmhvcHdpc2UudjEuUHJvYmVSZXBvcnRIABIqCglhZGRyZXNzZXMYBiABKAsyFS5ob3B3aXNlLnYxLkFkZHJlc3Nlc0gAEiwKB3RyYWZmaWMYByABKAsyGS5ob3B3aXNlLnYxLlRyYWZmaWNSZXBvcnRIAEIGCgRib2R5IoQDCgxTeW5jUmVzcG9uc2USJgoHd2VsY29tZRgBIAEoCzITLmhvcHdpc2UudjEuV2VsY29tZUgAEiQKBnVwZGF0ZRgCIAEoCzISLmhvcHdpc2UudjEuVXBkYXRlSAASKgoJaGVhcnRiZWF0GAMgASgLMhUuaG9wd2lzZS52MS5IZWFydGJlYXRIABIiCgVwcm9iZRgEIAEoCzIRLmhvcHdpc2UudjEuUHJvYmVIABI3ChBhZGRyZXNzZXNfd2FudGVkGAUgASgLMhsuaG9wd2lzZS52MS5BZGRyZXNzZXNXYW50ZWRIABIzCg5vYmplY3RzX3dhbnRlZBgGIAEoCzIZLmhvcHdpc2UudjEuT2JqZWN0c1dhbnRlZEgAEi0KC3RyYWZmaWNfYWNrGAcgASgLMhYuaG9wd2lzZS52MS5UcmFmZmljQWNrSAASMQoNcmVxdWVzdF9ydWxlcxgIIAEoCzIYLmhvcHdpc2UudjEuUmVxdWVzdFJ1bGVzSABCBgoEYm9keSLyAQoFSGVsbG8SDwoHdmVyc2lvbhgBIAEoCRInCgdvYmplY3RzGAIgAygLMhYuaG9wd2lzZS52MS5IZWxkT2JqZWN0EgwKBGxhc3QYAyABKAgSEQoJY2FuX3Byb2JlGAQgASgIEiYKCHBvc2l0aW9uGAYgASgLMhQuaG9wd2lzZS52MS5Qb3NpdGlvbhIoCgdwcm9jZXNzGAcgASgLMhcuaG9wd2lzZS52MS5FZGdlUHJvY2VzcxIPCgdzdW1tYXJ5GAggASgJEhUKDXdyaXRlc19ncm91cHMYCSABKAgSFAoMc2Vlc190cmFmZmljGAogASgIIg8KDU9iamVjdHNXYW50ZWQiEQoPQWRkcmVzc2VzV2FudGVkIjwKCUFkZHJlc3NlcxIhCgR2aXBzGAEgAygLMhMuaG9wd2lzZS52MS5IZWxkVmlwEgwKBGxhc3QYAiABKAgiKQoKSGVsZE9iamVjdBILCgNrZXkYASABKAkSDgoGZGlnZXN0GAIgASgJImkKB1dlbGNvbWUSFAoMaGVhcnRiZWF0X21zGAEgASgNEh0KFWF1dGhvcml0eV9maW5nZXJwcmludBgCIAEoCRIVCg1yZWFkc19zdW1tYXJ5GAMgASgIEhIKCnRyYWZmaWNfbXMYBCABKA0i0gEKBlVwZGF0ZRIKCgJpZBgBIAEoBBIMCgRwbGFuGAIgASgEEiQKBHB1dHMYAyADKAsyFi5ob3B3aXNlLnYxLlNlbnRPYmplY3QSDwoHZGVsZXRlcxgEIAMoCRIQCgh3aXRoaGVsZBgFIAMoCRIaChJjb25maXJtZWRfZGVsZXRpb24YBiABKAkSEwoLdHJhY2VwYXJlbnQYByABKAkSDAoEbGFzdBgIIAEoCBImCghwb3NpdGlvbhgJIAEoCzIULmhvcHdpc2UudjEuUG9zaXRpb24iNwoKU2VudE9iamVjdBILCgNrZXkYASABKAkSDgoGZGlnZXN0GAIgASgJEgwKBGpzb24YAyABKAkirAEKBkFuc3dlchIOCgZ1cGRhdGUYASABKAQSJQoIcmVmdXNhbHMYAiADKAsyEy5ob3B3aXNlLnYxLlJlZnVzYWwSLwoNaGVsZF9kZWxldGlvbhgDIAEoCzIYLmhvcHdpc2UudjEuSGVsZERlbGV0aW9uEgwKBGxhc3QYBCABKAgSLAoHZ2F0ZXdheRgFIAEoCzIbLmhvcHdpc2UudjEuR2F0ZXdheVByb2dyZXNzIkYKCUludmVudG9yeRIUCgxjbHVzdGVyX2pzb24YASABKAkSFQoNc2VydmljZXNfanNvbhgCIAMoCRIMCgRsYXN0GAMgASgIIgsKCUhlYXJ0YmVhdCI5CgVQcm9iZRIKCgJpZBgBIAEoCRIkCgVkaWFscxgCIAMoCzIVLmhvcHdpc2UudjEuUHJvYmVEaWFsIjcKCVByb2JlRGlhbBIPCgdhZGRyZXNzGAEgASgJEgwKBHBvcnQYAiABKA0SCwoDc25pGAMgASgJIkIKC1Byb2JlUmVwb3J0EgoKAmlkGAEgASgJEicKB3Jlc3VsdHMYAiADKAsyFi5ob3B3aXNlLnYxLkRpYWxSZXN1bHQiQQoKRGlhbFJlc3VsdBIPCgdvdXRjb21lGAEgASgJEhIKCmlkZW50aXRpZXMYAiADKAkSDgoGZGV0YWlsGAMgASgJMp4CCgtFZGdlU2VydmljZRJXCg5HZXRBdXRob3JpdGllcxIhLmhvcHdpc2UudjEuR2V0QXV0aG9yaXRpZXNSZXF1ZXN0GiIuaG9wd2lzZS52MS5HZXRBdXRob3JpdGllc1Jlc3BvbnNlEjkKBEpvaW4SFy5ob3B3aXNlLnYxLkpvaW5SZXF1ZXN0GhguaG9wd2lzZS52MS5Kb2luUmVzcG9uc2USPAoFUmVuZXcSGC5ob3B3aXNlLnYxLlJlbmV3UmVxdWVzdBoZLmhvcHdpc2UudjEuUmVuZXdSZXNwb25zZRI9CgRTeW5jEhcuaG9wd2lzZS52MS5TeW5jUmVxdWVzdBoYLmhvcHdpc2UudjEuU3luY1Jlc3BvbnNlKAEwAWIGcHJvdG8z", [file_hopwise_v1_log, file_hopwise_v1_plan, file_hopwise_v1_traffic]);
+  fileDesc("ChVob3B3aXNlL3YxL2VkZ2UucHJvdG8SCmhvcHdpc2UudjEiFwoVR2V0QXV0aG9yaXRpZXNSZXF1ZXN0Ii0KFkdldEF1dGhvcml0aWVzUmVzcG9uc2USEwoLYXV0aG9yaXRpZXMYASADKAkiZAoLSm9pblJlcXVlc3QSDQoFdG9rZW4YASABKAkSGwoTY2VydGlmaWNhdGVfcmVxdWVzdBgCIAEoCRIpCgdhY2NvdW50GAMgASgLMhguaG9wd2lzZS52MS5BY2NvdW50UHJvb2YiRAoMQWNjb3VudFByb29mEg8KB2NsdXN0ZXIYASABKAkSDQoFdG9rZW4YAiABKAkSFAoMaXNfcmV0dXJuaW5nGAMgASgIIjwKDEpvaW5SZXNwb25zZRIsCgtjcmVkZW50aWFscxgBIAEoCzIXLmhvcHdpc2UudjEuQ3JlZGVudGlhbHMiPAoMUmVuZXdSZXF1ZXN0Eg8KB2NsdXN0ZXIYASABKAkSGwoTY2VydGlmaWNhdGVfcmVxdWVzdBgCIAEoCSI9Cg1SZW5ld1Jlc3BvbnNlEiwKC2NyZWRlbnRpYWxzGAEgASgLMhcuaG9wd2lzZS52MS5DcmVkZW50aWFscyI3CgtDcmVkZW50aWFscxITCgtjZXJ0aWZpY2F0ZRgBIAEoCRITCgthdXRob3JpdGllcxgCIAMoCSLCAgoLU3luY1JlcXVlc3QSIgoFaGVsbG8YASABKAsyES5ob3B3aXNlLnYxLkhlbGxvSAASJAoGYW5zd2VyGAIgASgLMhIuaG9wd2lzZS52MS5BbnN3ZXJIABIqCglpbnZlbnRvcnkYAyABKAsyFS5ob3B3aXNlLnYxLkludmVudG9yeUgAEioKCWhlYXJ0YmVhdBgEIAEoCzIVLmhvcHdpc2UudjEuSGVhcnRiZWF0SAASLwoMcHJvYmVfcmVwb3J0GAUgASgLMhcuaG9wd2lzZS52MS5Qcm9iZVJlcG9ydEgAEioKCWFkZHJlc3NlcxgGIAEoCzIVLmhvcHdpc2UudjEuQWRkcmVzc2VzSAASLAoHdHJhZmZpYxgHIAEoCzIZLmhvcHdpc2UudjEuVHJhZmZpY1JlcG9ydEgAQgYKBGJvZHkihAMKDFN5bmNSZXNwb25zZRImCgd3ZWxjb21lGAEgASgLMhMuaG9wd2lzZS52MS5XZWxjb21lSAASJAoGdXBkYXRlGAIgASgLMhIuaG9wd2lzZS52MS5VcGRhdGVIABIqCgloZWFydGJlYXQYAyABKAsyFS5ob3B3aXNlLnYxLkhlYXJ0YmVhdEgAEiIKBXByb2JlGAQgASgLMhEuaG9wd2lzZS52MS5Qcm9iZUgAEjcKEGFkZHJlc3Nlc193YW50ZWQYBSABKAsyGy5ob3B3aXNlLnYxLkFkZHJlc3Nlc1dhbnRlZEgAEjMKDm9iamVjdHNfd2FudGVkGAYgASgLMhkuaG9wd2lzZS52MS5PYmplY3RzV2FudGVkSAASLQoLdHJhZmZpY19hY2sYByABKAsyFi5ob3B3aXNlLnYxLlRyYWZmaWNBY2tIABIxCg1yZXF1ZXN0X3J1bGVzGAggASgLMhguaG9wd2lzZS52MS5SZXF1ZXN0UnVsZXNIAEIGCgRib2R5IvIBCgVIZWxsbxIPCgd2ZXJzaW9uGAEgASgJEicKB29iamVjdHMYAiADKAsyFi5ob3B3aXNlLnYxLkhlbGRPYmplY3QSDAoEbGFzdBgDIAEoCBIRCgljYW5fcHJvYmUYBCABKAgSJgoIcG9zaXRpb24YBiABKAsyFC5ob3B3aXNlLnYxLlBvc2l0aW9uEigKB3Byb2Nlc3MYByABKAsyFy5ob3B3aXNlLnYxLkVkZ2VQcm9jZXNzEg8KB3N1bW1hcnkYCCABKAkSFQoNd3JpdGVzX2dyb3VwcxgJIAEoCBIUCgxzZWVzX3RyYWZmaWMYCiABKAgiDwoNT2JqZWN0c1dhbnRlZCIRCg9BZGRyZXNzZXNXYW50ZWQiPAoJQWRkcmVzc2VzEiEKBHZpcHMYASADKAsyEy5ob3B3aXNlLnYxLkhlbGRWaXASDAoEbGFzdBgCIAEoCCIpCgpIZWxkT2JqZWN0EgsKA2tleRgBIAEoCRIOCgZkaWdlc3QYAiABKAkiaQoHV2VsY29tZRIUCgxoZWFydGJlYXRfbXMYASABKA0SHQoVYXV0aG9yaXR5X2ZpbmdlcnByaW50GAIgASgJEhUKDXJlYWRzX3N1bW1hcnkYAyABKAgSEgoKdHJhZmZpY19tcxgEIAEoDSLSAQoGVXBkYXRlEgoKAmlkGAEgASgEEgwKBHBsYW4YAiABKAQSJAoEcHV0cxgDIAMoCzIWLmhvcHdpc2UudjEuU2VudE9iamVjdBIPCgdkZWxldGVzGAQgAygJEhAKCHdpdGhoZWxkGAUgAygJEhoKEmNvbmZpcm1lZF9kZWxldGlvbhgGIAEoCRITCgt0cmFjZXBhcmVudBgHIAEoCRIMCgRsYXN0GAggASgIEiYKCHBvc2l0aW9uGAkgASgLMhQuaG9wd2lzZS52MS5Qb3NpdGlvbiI3CgpTZW50T2JqZWN0EgsKA2tleRgBIAEoCRIOCgZkaWdlc3QYAiABKAkSDAoEanNvbhgDIAEoCSKsAQoGQW5zd2VyEg4KBnVwZGF0ZRgBIAEoBBIlCghyZWZ1c2FscxgCIAMoCzITLmhvcHdpc2UudjEuUmVmdXNhbBIvCg1oZWxkX2RlbGV0aW9uGAMgASgLMhguaG9wd2lzZS52MS5IZWxkRGVsZXRpb24SDAoEbGFzdBgEIAEoCBIsCgdnYXRld2F5GAUgASgLMhsuaG9wd2lzZS52MS5HYXRld2F5UHJvZ3Jlc3MiRgoJSW52ZW50b3J5EhQKDGNsdXN0ZXJfanNvbhgBIAEoCRIVCg1zZXJ2aWNlc19qc29uGAIgAygJEgwKBGxhc3QYAyABKAgiCwoJSGVhcnRiZWF0IjkKBVByb2JlEgoKAmlkGAEgASgJEiQKBWRpYWxzGAIgAygLMhUuaG9wd2lzZS52MS5Qcm9iZURpYWwiNwoJUHJvYmVEaWFsEg8KB2FkZHJlc3MYASABKAkSDAoEcG9ydBgCIAEoDRILCgNzbmkYAyABKAkiQgoLUHJvYmVSZXBvcnQSCgoCaWQYASABKAkSJwoHcmVzdWx0cxgCIAMoCzIWLmhvcHdpc2UudjEuRGlhbFJlc3VsdCJBCgpEaWFsUmVzdWx0Eg8KB291dGNvbWUYASABKAkSEgoKaWRlbnRpdGllcxgCIAMoCRIOCgZkZXRhaWwYAyABKAkyngIKC0VkZ2VTZXJ2aWNlElcKDkdldEF1dGhvcml0aWVzEiEuaG9wd2lzZS52MS5HZXRBdXRob3JpdGllc1JlcXVlc3QaIi5ob3B3aXNlLnYxLkdldEF1dGhvcml0aWVzUmVzcG9uc2USOQoESm9pbhIXLmhvcHdpc2UudjEuSm9pblJlcXVlc3QaGC5ob3B3aXNlLnYxLkpvaW5SZXNwb25zZRI8CgVSZW5ldxIYLmhvcHdpc2UudjEuUmVuZXdSZXF1ZXN0GhkuaG9wd2lzZS52MS5SZW5ld1Jlc3BvbnNlEj0KBFN5bmMSFy5ob3B3aXNlLnYxLlN5bmNSZXF1ZXN0GhguaG9wd2lzZS52MS5TeW5jUmVzcG9uc2UoATABYgZwcm90bzM", [file_hopwise_v1_log, file_hopwise_v1_plan, file_hopwise_v1_traffic]);
 
 /**
  * @generated from message hopwise.v1.GetAuthoritiesRequest
@@ -65,6 +65,13 @@ export type JoinRequest = Message<"hopwise.v1.JoinRequest"> & {
    * @generated from field: string certificate_request = 2;
    */
   certificateRequest: string;
+
+  /**
+   * In place of a join token.
+   *
+   * @generated from field: hopwise.v1.AccountProof account = 3;
+   */
+  account?: AccountProof | undefined;
 };
 
 /**
@@ -73,6 +80,37 @@ export type JoinRequest = Message<"hopwise.v1.JoinRequest"> & {
  */
 export const JoinRequestSchema: GenMessage<JoinRequest> = /*@__PURE__*/
   messageDesc(file_hopwise_v1_edge, 2);
+
+/**
+ * @generated from message hopwise.v1.AccountProof
+ */
+export type AccountProof = Message<"hopwise.v1.AccountProof"> & {
+  /**
+   * @generated from field: string cluster = 1;
+   */
+  cluster: string;
+
+  /**
+   * A service-account token of that cluster, for the audience hopwise/CLUSTER/FINGERPRINT.
+   *
+   * @generated from field: string token = 2;
+   */
+  token: string;
+
+  /**
+   * The edge has joined before, so it replaces no other.
+   *
+   * @generated from field: bool is_returning = 3;
+   */
+  isReturning: boolean;
+};
+
+/**
+ * Describes the message hopwise.v1.AccountProof.
+ * Use `create(AccountProofSchema)` to create a new message.
+ */
+export const AccountProofSchema: GenMessage<AccountProof> = /*@__PURE__*/
+  messageDesc(file_hopwise_v1_edge, 3);
 
 /**
  * @generated from message hopwise.v1.JoinResponse
@@ -89,7 +127,7 @@ export type JoinResponse = Message<"hopwise.v1.JoinResponse"> & {
  * Use `create(JoinResponseSchema)` to create a new message.
  */
 export const JoinResponseSchema: GenMessage<JoinResponse> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 3);
+  messageDesc(file_hopwise_v1_edge, 4);
 
 /**
  * @generated from message hopwise.v1.RenewRequest
@@ -111,7 +149,7 @@ export type RenewRequest = Message<"hopwise.v1.RenewRequest"> & {
  * Use `create(RenewRequestSchema)` to create a new message.
  */
 export const RenewRequestSchema: GenMessage<RenewRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 4);
+  messageDesc(file_hopwise_v1_edge, 5);
 
 /**
  * @generated from message hopwise.v1.RenewResponse
@@ -128,7 +166,7 @@ export type RenewResponse = Message<"hopwise.v1.RenewResponse"> & {
  * Use `create(RenewResponseSchema)` to create a new message.
  */
 export const RenewResponseSchema: GenMessage<RenewResponse> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 5);
+  messageDesc(file_hopwise_v1_edge, 6);
 
 /**
  * @generated from message hopwise.v1.Credentials
@@ -152,7 +190,7 @@ export type Credentials = Message<"hopwise.v1.Credentials"> & {
  * Use `create(CredentialsSchema)` to create a new message.
  */
 export const CredentialsSchema: GenMessage<Credentials> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 6);
+  messageDesc(file_hopwise_v1_edge, 7);
 
 /**
  * Hello, Answer, Inventory, Addresses and Update come in chunks, and count once the chunk with `last` has come.
@@ -213,7 +251,7 @@ export type SyncRequest = Message<"hopwise.v1.SyncRequest"> & {
  * Use `create(SyncRequestSchema)` to create a new message.
  */
 export const SyncRequestSchema: GenMessage<SyncRequest> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 7);
+  messageDesc(file_hopwise_v1_edge, 8);
 
 /**
  * @generated from message hopwise.v1.SyncResponse
@@ -278,7 +316,7 @@ export type SyncResponse = Message<"hopwise.v1.SyncResponse"> & {
  * Use `create(SyncResponseSchema)` to create a new message.
  */
 export const SyncResponseSchema: GenMessage<SyncResponse> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 8);
+  messageDesc(file_hopwise_v1_edge, 9);
 
 /**
  * @generated from message hopwise.v1.Hello
@@ -347,7 +385,7 @@ export type Hello = Message<"hopwise.v1.Hello"> & {
  * Use `create(HelloSchema)` to create a new message.
  */
 export const HelloSchema: GenMessage<Hello> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 9);
+  messageDesc(file_hopwise_v1_edge, 10);
 
 /**
  * The hub cannot tell from the summary what the edge holds. The edge sends its Hello again, with the list.
@@ -362,7 +400,7 @@ export type ObjectsWanted = Message<"hopwise.v1.ObjectsWanted"> & {
  * Use `create(ObjectsWantedSchema)` to create a new message.
  */
 export const ObjectsWantedSchema: GenMessage<ObjectsWanted> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 10);
+  messageDesc(file_hopwise_v1_edge, 11);
 
 /**
  * Comes before any Welcome, where the hub's log lacks the edge's position.
@@ -377,7 +415,7 @@ export type AddressesWanted = Message<"hopwise.v1.AddressesWanted"> & {
  * Use `create(AddressesWantedSchema)` to create a new message.
  */
 export const AddressesWantedSchema: GenMessage<AddressesWanted> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 11);
+  messageDesc(file_hopwise_v1_edge, 12);
 
 /**
  * The VIPs in the edge's objects.
@@ -401,7 +439,7 @@ export type Addresses = Message<"hopwise.v1.Addresses"> & {
  * Use `create(AddressesSchema)` to create a new message.
  */
 export const AddressesSchema: GenMessage<Addresses> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 12);
+  messageDesc(file_hopwise_v1_edge, 13);
 
 /**
  * @generated from message hopwise.v1.HeldObject
@@ -425,7 +463,7 @@ export type HeldObject = Message<"hopwise.v1.HeldObject"> & {
  * Use `create(HeldObjectSchema)` to create a new message.
  */
 export const HeldObjectSchema: GenMessage<HeldObject> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 13);
+  messageDesc(file_hopwise_v1_edge, 14);
 
 /**
  * @generated from message hopwise.v1.Welcome
@@ -465,7 +503,7 @@ export type Welcome = Message<"hopwise.v1.Welcome"> & {
  * Use `create(WelcomeSchema)` to create a new message.
  */
 export const WelcomeSchema: GenMessage<Welcome> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 14);
+  messageDesc(file_hopwise_v1_edge, 15);
 
 /**
  * The difference between the edge's picture and the whole picture at a plan. One is unanswered at a time.
@@ -532,7 +570,7 @@ export type Update = Message<"hopwise.v1.Update"> & {
  * Use `create(UpdateSchema)` to create a new message.
  */
 export const UpdateSchema: GenMessage<Update> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 15);
+  messageDesc(file_hopwise_v1_edge, 16);
 
 /**
  * @generated from message hopwise.v1.SentObject
@@ -561,7 +599,7 @@ export type SentObject = Message<"hopwise.v1.SentObject"> & {
  * Use `create(SentObjectSchema)` to create a new message.
  */
 export const SentObjectSchema: GenMessage<SentObject> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 16);
+  messageDesc(file_hopwise_v1_edge, 17);
 
 /**
  * How the cluster stands against an update's picture: each object is applied, unless it is refused here.
@@ -601,7 +639,7 @@ export type Answer = Message<"hopwise.v1.Answer"> & {
  * Use `create(AnswerSchema)` to create a new message.
  */
 export const AnswerSchema: GenMessage<Answer> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 17);
+  messageDesc(file_hopwise_v1_edge, 18);
 
 /**
  * All that the edge found. A Service that is not listed is gone.
@@ -630,7 +668,7 @@ export type Inventory = Message<"hopwise.v1.Inventory"> & {
  * Use `create(InventorySchema)` to create a new message.
  */
 export const InventorySchema: GenMessage<Inventory> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 18);
+  messageDesc(file_hopwise_v1_edge, 19);
 
 /**
  * @generated from message hopwise.v1.Heartbeat
@@ -643,7 +681,7 @@ export type Heartbeat = Message<"hopwise.v1.Heartbeat"> & {
  * Use `create(HeartbeatSchema)` to create a new message.
  */
 export const HeartbeatSchema: GenMessage<Heartbeat> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 19);
+  messageDesc(file_hopwise_v1_edge, 20);
 
 /**
  * Asks the edge to open TLS to next hops. It dials only what the objects that it holds would make a proxy dial.
@@ -667,7 +705,7 @@ export type Probe = Message<"hopwise.v1.Probe"> & {
  * Use `create(ProbeSchema)` to create a new message.
  */
 export const ProbeSchema: GenMessage<Probe> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 20);
+  messageDesc(file_hopwise_v1_edge, 21);
 
 /**
  * @generated from message hopwise.v1.ProbeDial
@@ -694,7 +732,7 @@ export type ProbeDial = Message<"hopwise.v1.ProbeDial"> & {
  * Use `create(ProbeDialSchema)` to create a new message.
  */
 export const ProbeDialSchema: GenMessage<ProbeDial> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 21);
+  messageDesc(file_hopwise_v1_edge, 22);
 
 /**
  * @generated from message hopwise.v1.ProbeReport
@@ -718,7 +756,7 @@ export type ProbeReport = Message<"hopwise.v1.ProbeReport"> & {
  * Use `create(ProbeReportSchema)` to create a new message.
  */
 export const ProbeReportSchema: GenMessage<ProbeReport> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 22);
+  messageDesc(file_hopwise_v1_edge, 23);
 
 /**
  * @generated from message hopwise.v1.DialResult
@@ -749,7 +787,7 @@ export type DialResult = Message<"hopwise.v1.DialResult"> & {
  * Use `create(DialResultSchema)` to create a new message.
  */
 export const DialResultSchema: GenMessage<DialResult> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_edge, 23);
+  messageDesc(file_hopwise_v1_edge, 24);
 
 /**
  * Only Sync needs a client certificate. The others are how an edge gets one.
