@@ -8,7 +8,7 @@ export { authorityPath, readAuthority, readOrCreateAuthority, rotateAuthority } 
 export { certificateRequest, descendsFrom, edgeNameIn, fingerprintOf, isSignedBy } from "./pki/certificates.ts";
 export { issueEdgeCertificate, issueHubCertificate, keyDigestOf, needsRenewal, newKey } from "./pki/certificates.ts";
 export { requestedKey, type Authority } from "./pki/certificates.ts";
-export { claimAt, CLOCK_TOLERANCE_SECONDS, JWT_ALGORITHMS, KEY_SET_ERROR } from "./pki/jwt.ts";
+export { claimAt, CLOCK_TOLERANCE_SECONDS, discoverKeySet, JWT_ALGORITHMS, KEY_SET_ERROR } from "./pki/jwt.ts";
 export { newJoinToken, newMachineToken, newOperatorToken, parseJoinToken, parseMachineToken } from "./pki/tokens.ts";
 export { joinAudience, tokenHash, tokenIdOf, type JoinToken, type MachineToken } from "./pki/tokens.ts";
 export { definitionOf, methodOf, type Method } from "./rpc/definition.ts";

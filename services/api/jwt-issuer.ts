@@ -1,7 +1,7 @@
 import { createLocalJWKSet, createRemoteJWKSet, errors, jwtVerify } from "jose";
 import type { JSONWebKeySet, JWTPayload, JWTVerifyGetKey } from "jose";
-import { Failure, isRecord, isSafeUrl, messageOf } from "#base";
-import { CLOCK_TOLERANCE_SECONDS, JWT_ALGORITHMS, KEY_SET_ERROR } from "#platform";
+import { Failure, isSafeUrl, messageOf } from "#base";
+import { CLOCK_TOLERANCE_SECONDS, discoverKeySet, JWT_ALGORITHMS, KEY_SET_ERROR } from "#platform";
 
 const TIMEOUT_MS = 5000;
 const RETRY_MS = 2000;
@@ -55,14 +55,7 @@ export class JwtIssuer {
   }
 
   async #discover(): Promise<JWTVerifyGetKey> {
-    const response = await fetch(`${this.#issuer.replace(/\/$/, "")}/.well-known/openid-configuration`, {
-      signal: AbortSignal.timeout(TIMEOUT_MS),
-      redirect: "error",
-    });
-    const document: unknown = response.ok ? await response.json() : undefined;
-    if (!isRecord(document) || document.issuer !== this.#issuer || typeof document.jwks_uri !== "string")
-      throw new Error("its discovery document is missing, or is for another issuer");
-    return remoteKeys(safeUrl(document.jwks_uri, "Its jwks_uri"));
+    return remoteKeys(await discoverKeySet(this.#issuer, TIMEOUT_MS));
   }
 }
 

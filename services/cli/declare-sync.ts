@@ -1,9 +1,10 @@
 import { Option, type Command } from "commander";
 import { commaList, durationArgument, port } from "./arguments.ts";
-import { add, hub, lazily, logLevel } from "./declare.ts";
+import { add, lazily, logLevel } from "./declare.ts";
 
 export function declareSync(program: Command): void {
-  add(program, "sync", "mirror a management cluster's custom resources into the hub", hub(), logLevel())
+  add(program, "sync", "mirror a management cluster's custom resources into the hub", logLevel())
+    .option("--hub <url>", "the hub's HTTP address (default: HOPWISE_HUB, or the saved context)")
     .option("--kubeconfig <file>", "the cluster (default: the one that this pod runs in)")
     .option(
       "--namespaces <pairs>",

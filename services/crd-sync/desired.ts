@@ -109,8 +109,8 @@ function documentOf({ kind, object: { metadata, ...rest } }: Entry): Fields {
     const kept = Object.entries(all).filter(([key]) => !OF_TOOLS.test(key) && key !== SOURCE_ANNOTATION);
     return kept.length > 0 ? Object.fromEntries(kept) : undefined;
   });
-  const namespace = kind.own.parents.includes("namespace") ? metadata.namespace : undefined;
-  const given = Object.entries({ name: metadata.name, namespace, labels, annotations }).filter(([, each]) => each);
+  const { name, namespace } = metadata;
+  const given = Object.entries({ name, namespace, labels, annotations }).filter(([, each]) => each);
   return { ...rest, apiVersion: kind.apiVersion, kind: kind.kind, metadata: Object.fromEntries(given) };
 }
 

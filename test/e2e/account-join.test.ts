@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { writeFileSync } from "node:fs";
+import { rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { exportJWK, generateKeyPair, SignJWT } from "jose";
 import { expect, it, onTestFinished } from "vitest";
@@ -20,8 +20,8 @@ shareHub({}, async (started) => {
 async function signer(name, issuer = ISSUER) {
   const { publicKey, privateKey } = await generateKeyPair("ES256");
   const jwks = JSON.stringify({ keys: [await exportJWK(publicKey)] });
-  async function edge(claims = {}, trusted = fingerprint) {
-    const [iat, folder] = [Math.floor(Date.now() / 1000), hub.sandbox.path(crypto.randomUUID())];
+  async function edge(claims = {}, trusted = fingerprint, home = crypto.randomUUID()) {
+    const [iat, folder] = [Math.floor(Date.now() / 1000), hub.sandbox.path(home)];
     const sub = "system:serviceaccount:hopwise-system:hopwise-edge";
     const usual = { iss: issuer, sub, aud: [`hopwise/${name}/${fingerprint}`], iat, exp: iat + 600 };
     const token = new SignJWT({ ...usual, ...claims }).setProtectedHeader({ alg: "ES256" });
@@ -118,4 +118,17 @@ it("takes the declaration only from whoever could make a join token, and only wh
   expect([await apply({ join: { issuer: ISSUER } }), await apply({ join }, { headers })]).toEqual([400, 403]);
   expect([await apply({ join }), await apply({ join, transit: true }, { headers })]).toEqual([200, 200]);
   expect(await apply({ join: { ...join, generation: 1 } }, { headers })).toBe(403);
+});
+
+it("joins again under a new CA, once it is given that one's fingerprint", async () => {
+  const { edge, declare } = await signer("f");
+  await declare();
+  const before = await edge({}, fingerprint, "f");
+  await joins(before);
+  await hub.ok("ca", "reset", "--revoke-all-edges");
+  await Promise.all([hub.stop(), before.stop()]);
+  rmSync(`${hub.data}/ca`, { recursive: true });
+  await hub.start();
+  fingerprint = (await hub.ok("ca", "list")).trim();
+  await joins(await edge({}, fingerprint, "f"));
 });

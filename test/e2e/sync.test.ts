@@ -73,6 +73,20 @@ it("keeps the last good version of a bad resource, holds up no other, and undoes
   expect([await names(), (await hub.status()).revision]).toEqual([["s", "t", "theirs", "u"], revision + 1]);
 });
 
+it("says so while the hub is away, and catches up", async () => {
+  const [s, t] = [shared("s"), shared("t")];
+  const { hub, put, shows } = await mirroring(s);
+  await hub.stop();
+  put(t);
+  await shows(t, "HubUnavailable");
+  await shows(s, "Delivered");
+  await hub.edges.get("a").stop();
+  await hub.start();
+  await until(async () => (await shows(t, "Delivering")).includes("waits for a "));
+  hub.edges.get("a").start();
+  await shows(t, "Delivered");
+});
+
 it("prunes what is deleted, also while it was away, and renames in one commit", async () => {
   const [s, t, u] = [shared("s", { hosts: ["s.example"] }), shared("t"), shared("u")];
   const { hub, sync, put, remove, shows, names } = await mirroring(s, t, u);
@@ -163,7 +177,7 @@ it("gives a namespace only the rights of its node, and is no admin", async () =>
   expect([await asAdmin.exited(), asAdmin.output]).toEqual([1, expect.stringContaining("an admin")]);
 });
 
-it("is not ready before the clusters confirm, and does not repeat a change that a rollout has taken back", async () => {
+it("is not ready during a rollout, and does not repeat a change that a rollout has taken back", async () => {
   const s = shared("s");
   const { hub, sync, put, shows, services } = await mirroring(s);
   const [labels, provider] = [{ stage: "first" }, linked("a>p").at(-1)];

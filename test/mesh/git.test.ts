@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { load } from "js-yaml";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import {
@@ -38,16 +38,13 @@ const syncAnswers = (code) =>
     return (await attempt(inside(OUTER, probe))).stdout === `${code}`;
   });
 
-/** Runs the manual's block that has this text, with the tools that it names. */
+/** Runs the manual's block that has this text in that cluster. */
 function runManual(text, cluster) {
   const block = blocksOf(readPage("docs/tasks/git.md")).find(
     (each) => each.language === "sh" && each.text.includes(text),
   );
-  const tools = { kubectl: cluster.kubectlCommand(), hopwise: inside(OUTER, hub.HOPWISE) };
-  const functions = Object.entries(tools).map(
-    ([name, argv]) => `${name}() { ${argv.map((each) => `'${each}'`).join(" ")} "$@"; }`,
-  );
-  return run(["bash", "-ec", [...functions, block.text].join("\n")], { cwd: RUN });
+  const kubectl = cluster.kubectlCommand().map((each) => `'${each}'`);
+  return run(["bash", "-ec", `kubectl() { ${kubectl.join(" ")} "$@"; }\n${block.text}`], { cwd: RUN });
 }
 
 beforeAll(async () => {
@@ -60,19 +57,14 @@ beforeAll(async () => {
 
   await caller.addNamespaces(["hub"], { "pod-security.kubernetes.io/warn": "restricted" });
   const token = (await hub.hopwise(["token", "create", "--service-account", "sync"])).trim();
-  await caller.apply({
-    apiVersion: "v1",
-    kind: "Secret",
-    metadata: { name: "sync", namespace: "hub" },
-    stringData: { token },
-  });
-  const values = `${hub.HUB_VALUES},sync.enabled=true,sync.tokenSecret=sync,sync.namespaces.shop=organization`;
+  writeFileSync(`${RUN}/sync-token`, token);
+  const values = `${hub.HUB_VALUES},sync.enabled=true,sync.tokenSecret=sync,sync.caSecret=ca,sync.namespaces.shop=organization`;
   const chart = ["hopwise-hub", hub.inRepository("infra/helm/hopwise-hub"), "-n", "hub", "--set", values];
   expect(await attempt(caller.helmCommand("install", ...chart))).toMatchObject({ code: 0, stderr: "" });
   const [deployment] = await caller.list("deployments", "-n", "hub");
   const kubeconfig = await caller.kubeconfigOf("hub", deployment.spec.template.spec.serviceAccountName);
   const changes = { "--hub": "http://127.0.0.1:8470", "--kubeconfig": kubeconfig, "--prune-after": "1s" };
-  start(OUTER, "sync", hub.commandOf(deployment, changes), { env: await hub.secretsOf(caller, deployment) });
+  start(OUTER, "sync", hub.commandOf(deployment, changes), { env: { HOPWISE_TOKEN_FILE: `${RUN}/sync-token` } });
   await waitFor("the CRDs", () => wait("Established", "crd", "--all"));
   await syncAnswers(200);
 });
@@ -148,7 +140,7 @@ test("kubectl apply and kubectl wait lead to a call, also after an edge has lost
   await hub.killEdge(east);
   await east.kubectl("-n", "hopwise-system", "delete", "secret", "hopwise-edge-identity");
   await hub.startEdge(east);
-  await runManual("kubectl wait", caller);
+  await runManual("condition=Ready", caller);
   expect(await caller.kubectl("get", "serviceentries.networking.istio.io", "-A")).toContain(HTTP.host);
   await answeredBy(client, HTTP, ["east"]);
 });

@@ -902,7 +902,7 @@ spec:
                 environment: {nullable: true, type: string}
                 applicationId: {nullable: true, type: string}
                 securityDomain: {description: Access rules cannot name a security domain., nullable: true, type: string, maxLength: 253}
-                isolationBoundary: {description: Hopwise works with one Istio in each cluster., nullable: true, x-kubernetes-preserve-unknown-fields: true}
+                isolationBoundary: {description: 'Hopwise works with one Istio in each cluster, which is the boundary `global`. Keep clusters apart with `clusterSet`.', nullable: true, x-kubernetes-preserve-unknown-fields: true}
               required:
                 - namespaceSelector
             status:
@@ -2351,6 +2351,7 @@ spec:
                 fqn: {nullable: true, type: string}
                 displayName: {nullable: true, type: string, maxLength: 253}
                 description: {nullable: true, type: string, maxLength: 4096}
+                oidc: {description: 'Hopwise''s own: a job whose OIDC token meets one of these acts as this account.', nullable: true, type: array, items: {nullable: true, type: object, x-kubernetes-preserve-unknown-fields: true, properties: {issuer: {description: 'With no keys given, the hub gets them from it by discovery.', nullable: true, type: string, maxLength: 253}, audience: {description: 'Use the hub''s address, which `hopwise login --github-actions` asks for.', nullable: true, type: string, maxLength: 253}, subjects: {description: 'Values of `sub`, which may end in `:*` or `/*`. Among several ServiceAccounts, the longest match wins.', nullable: true, type: array, items: {nullable: true, type: string}}, claims: {description: Each must have one of its values., nullable: true, type: object, x-kubernetes-preserve-unknown-fields: true}, jwks: {nullable: true, type: string, maxLength: 65536}, jwksUri: {nullable: true, type: string}}, required: [issuer, audience, subjects]}}
                 keys: {description: 'Keys must not enter the log. Remove them, and use: hopwise token create --service-account NAME', nullable: true, x-kubernetes-preserve-unknown-fields: true}
             status:
               type: object

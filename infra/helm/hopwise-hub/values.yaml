@@ -79,6 +79,7 @@ edgeService:
 sync:
   enabled: false
   # Required. A Secret with the token of a ServiceAccount of the hub, under the key `token`. An admin's is refused.
+  # A new one is picked up without a restart.
   tokenSecret: ""
   # The namespaces that count, each with the node where its rights end, such as `shop: tenants/shop`. With `organization`,
   # whoever may write there has the token's whole role, as has whoever may write the cluster-wide kinds.

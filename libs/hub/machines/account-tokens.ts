@@ -1,6 +1,6 @@
 import { decodeJwt, type JWTPayload } from "jose";
-import { Failure, getOrCreate, isoTime, isRecord, isSafeUrl, messageOf, quoted } from "#base";
-import { CLOCK_TOLERANCE_SECONDS, joinAudience } from "#platform";
+import { Failure, getOrCreate, isoTime, messageOf, quoted } from "#base";
+import { CLOCK_TOLERANCE_SECONDS, discoverKeySet, joinAudience } from "#platform";
 import { EDGE_ACCOUNT, resourcesOf, type ClusterJoin } from "#model";
 import type { HubState } from "#state";
 import { JwtVerifier } from "./credentials.ts";
@@ -74,16 +74,7 @@ function checkClaims(claims: JWTPayload, join: ClusterJoin, audiences: readonly 
 
 async function discoverKeys(issuer: string): Promise<string> {
   try {
-    const response = await fetch(`${issuer.replace(/\/$/, "")}/.well-known/openid-configuration`, {
-      signal: AbortSignal.timeout(DISCOVERY_MS),
-      redirect: "error",
-    });
-    const document: unknown = response.ok ? await response.json() : undefined;
-    if (!isRecord(document) || document.issuer !== issuer)
-      throw new Error("its discovery document is missing, or is for another issuer");
-    if (typeof document.jwks_uri !== "string" || !isSafeUrl(document.jwks_uri))
-      throw new Error("its jwks_uri is no https:// URL");
-    return document.jwks_uri;
+    return (await discoverKeySet(issuer, DISCOVERY_MS)).href;
   } catch (error) {
     throw new Failure("unavailable", `The hub cannot get the keys of ${quoted(issuer)}: ${messageOf(error)}`, {
       fix: "Let the hub reach the issuer, or give the keys in the Cluster's spec.join.jwks.",

@@ -1,7 +1,7 @@
 import { isRecord, type Fields } from "#base";
 import { KINDS, type AnyKind } from "../fleet/resource.ts";
 import { API_VERSION } from "../schema/kind.ts";
-import { withoutBookkeeping } from "./bookkeeping.ts";
+import { without } from "./bookkeeping.ts";
 
 /** Its value is the digest of the one version of the resource that may cut callers off. */
 export const ALLOW_LOSS_ANNOTATION = "hopwise.io/allow-loss";
@@ -41,14 +41,11 @@ export function fromCustomResource(document: Fields): Fields {
   const named = NAMING.slice(0, isIstio ? 2 : undefined).filter((field) => `hopwise.io/${field}` in given);
   if (named.length === 0 && !(ALLOW_LOSS_ANNOTATION in given)) return typed;
 
-  const { annotations, namespace, ...rest } = withoutBookkeeping(document.metadata);
-  const taken = [ALLOW_LOSS_ANNOTATION, ...named.map((field) => `hopwise.io/${field}`)];
-  const others = Object.entries(annotations as Fields).filter(([key]) => !taken.includes(key));
+  const others = without(given, [ALLOW_LOSS_ANNOTATION, ...named.map((field) => `hopwise.io/${field}`)]);
   const metadata = {
-    ...rest,
-    ...(namespace !== undefined && own.parents.includes("namespace") && { namespace }),
+    ...without(document.metadata, ["annotations"]),
     ...Object.fromEntries(named.map((field) => [field, given[`hopwise.io/${field}`]])),
-    ...(others.length > 0 && { annotations: Object.fromEntries(others) }),
+    ...(Object.keys(others).length > 0 && { annotations: others }),
   };
   return { ...typed, metadata };
 }

@@ -5,7 +5,8 @@ import { createLogger } from "#platform";
 import { isDnsLabel, nodeFqn, ROOT, scopeOfFqn, type Scope } from "#model";
 import { Controller } from "../../crd-sync/controller.ts";
 import { connectKubernetes } from "../../edge/kubernetes/backend.ts";
-import { connectHub, type HubOptions } from "../hub-client.ts";
+import { findContext, type HubOptions } from "../context.ts";
+import { HubClient } from "../hub-client.ts";
 import { stopOnSignal } from "../lifetime.ts";
 
 interface Options extends HubOptions {
@@ -28,7 +29,7 @@ export async function runSync(options: Options): Promise<void> {
   const client = await connectKubernetes({ kubeconfig: options.kubeconfig });
   const controller = new Controller({
     client,
-    hub: await connectHub(options),
+    hub: new HubClient(await findContext(options)),
     logger: createLogger(options.logLevel),
     applySet: options.applyset,
     namespaces,

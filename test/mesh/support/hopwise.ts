@@ -70,7 +70,7 @@ export async function startHub() {
   await runHub(workload, { HOPWISE_ADMIN_TOKEN: CLIENT.HOPWISE_TOKEN });
 }
 
-export async function secretsOf(cluster, { metadata, spec }) {
+async function secretsOf(cluster, { metadata, spec }) {
   const env = {};
   for (const { name, valueFrom } of spec.template.spec.containers[0].env ?? []) {
     const secret = ["secret", valueFrom.secretKeyRef.name, "-o", `jsonpath={.data.${valueFrom.secretKeyRef.key}}`];

@@ -74,7 +74,7 @@ spec:
             {{- end }}
             - --health-port=8473
           env:
-            {{- include "hub.secretVariable" (list "HOPWISE_TOKEN" (required "Set sync.tokenSecret to a Secret that has the key `token`." $sync.tokenSecret) "token") | nindent 12 }}
+            - { name: HOPWISE_TOKEN_FILE, value: /etc/hopwise/token/token }
             {{- if $sync.caSecret }}
             - { name: HOPWISE_CA_FILE, value: /etc/hopwise/hub/ca.crt }
             {{- end }}
@@ -88,13 +88,20 @@ spec:
             httpGet: { path: /readyz, port: health }
             periodSeconds: 5
             timeoutSeconds: 5
-          {{- with $sync.caSecret }}
           volumeMounts:
+            - { name: token, mountPath: /etc/hopwise/token, readOnly: true }
+            {{- if $sync.caSecret }}
             - { name: hub-ca, mountPath: /etc/hopwise/hub, readOnly: true }
+            {{- end }}
       volumes:
+        - name: token
+          secret:
+            secretName: {{ required "Set sync.tokenSecret to a Secret that has the key `token`." $sync.tokenSecret | quote }}
+            defaultMode: 0440
+        {{- with $sync.caSecret }}
         # Only this key: the Secret may be the one that has the hub's private key.
         - { name: hub-ca, secret: { secretName: {{ quote . }}, items: [{ key: ca.crt, path: ca.crt }] } }
-          {{- end }}
+        {{- end }}
 {{- end }}
 
 {{/* Not the hub's name, by which its PodMonitor finds the pods that have metrics. */}}
