@@ -32,7 +32,7 @@ function structural(schema: Json): object {
   const words = others.every((each) => each.pattern) ? usual.enum?.map(String) : undefined;
   const { minimum, maximum, maxLength } = usual;
   const anyCase = others.length > 0 ? (words ?? []).map((word) => word.toLowerCase()) : [];
-  const limits = { minimum, maximum, maxLength, enum: words && [...new Set([...words, ...anyCase]), null] };
+  const limits = { minimum, maximum, maxLength, enum: words && [...new Set([...words, ...anyCase])] };
   return { ...common, type, ...(others.length === 0 || words ? limits : {}) };
 }
 
