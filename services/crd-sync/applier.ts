@@ -86,7 +86,13 @@ export class Applier {
   }
 
   async wasRolledBack(revision: number): Promise<boolean> {
-    return (await this.#hub.get<ChangeProgress>("/v1/progress", { revision })).rollout?.state === "aborted";
+    try {
+      return (await this.#hub.get<ChangeProgress>("/v1/progress", { revision })).rollout?.state === "aborted";
+    } catch (error) {
+      // A hub that was restored has no such revision.
+      if (isRefusal(error)) return false;
+      throw error;
+    }
   }
 
   /** Brings in the set's resources that the hub lacks, or has in another form. */

@@ -53,7 +53,7 @@ async function mirroring(...resources) {
 
 it("keeps the last good version of a bad resource, holds up no other, and undoes a change by hand", async () => {
   const [s, t] = [shared("s"), shared("t", { hosts: ["t.example"] })];
-  const { hub, sync, put, stored, shows, services, names } = await mirroring(s, t);
+  const { hub, kube, sync, put, stored, shows, services, names } = await mirroring(s, t);
   const [typo, clash, u] = [shared("s", { consumer: ["a"] }), shared("clash", { hosts: ["t.example"] }), shared("u")];
   put(typo, clash, u);
   expect(await shows(typo, "Invalid")).toContain('Did you mean "consumers"?');
@@ -68,6 +68,9 @@ it("keeps the last good version of a bad resource, holds up no other, and undoes
   await sync.stop();
   await hub.apply([shared("u", { description: "by hand" }), shared("theirs")]);
   const { revision } = await hub.status();
+  // As it is after the hub was restored from an earlier backup.
+  const { status } = stored(u);
+  kube.put({ ...stored(u), status: { ...status, applied: { ...status.applied, revision: revision + 100 } } });
   sync.start();
   await until(async () => (await services()).every(({ spec }) => spec.description === undefined));
   expect([await names(), (await hub.status()).revision]).toEqual([["s", "t", "theirs", "u"], revision + 1]);
