@@ -21,9 +21,7 @@ export async function runEdit(
   const selection = await selectionOf(kind === undefined ? [] : [kind, ...names], options);
   const items = await findEach(await connectHub(options), selection);
   const original = items
-    .map(({ status, metadata: { etag, ...metadata }, apiVersion, kind, spec }) =>
-      toYaml({ apiVersion, kind, metadata, spec }),
-    )
+    .map(({ metadata: { etag, ...metadata }, apiVersion, kind, spec }) => toYaml({ apiVersion, kind, metadata, spec }))
     .join("---\n");
   const path = join(await mkdtemp(join(tmpdir(), "hopwise-edit-")), "resources.yaml");
   let text = original;

@@ -6,7 +6,7 @@ import type { HubClient } from "../hub-client.ts";
 import { lines, write } from "../output.ts";
 import { withEdges } from "./live.ts";
 import { byKind, isTable, printerFor, rowOf, tableOf, type PrintingOptions } from "./printer.ts";
-import { find, kindIn, type Selection } from "./selection.ts";
+import { find, kindIn, type Found, type Selection } from "./selection.ts";
 
 const POLL_MS = 1000;
 
@@ -38,11 +38,11 @@ async function printEvents(hub: HubClient, selection: Selection, output: "json" 
   }
 }
 
-/** Gives way whenever there may be something new. An edge's state changes with no commit. */
-async function* moments(hub: HubClient, selection: Selection): AsyncGenerator<void> {
+/** One whenever there may be something new. An edge's state changes with no commit. */
+async function* listings(hub: HubClient, selection: Selection): AsyncGenerator<Found> {
   if (selection.targets.some(({ kind }) => kind === "all" || findKind(kind)?.name === "Cluster"))
-    for (; ; await sleep(POLL_MS)) yield;
-  for await (const { type } of events(hub, selection)) if (type === "synced") yield;
+    for (; ; await sleep(POLL_MS)) yield await find(hub, selection);
+  for await (const { type } of events(hub, selection)) if (type === "synced") yield await find(hub, selection);
 }
 
 /** Prints them all, and then each again when it changes or goes. */
@@ -54,8 +54,7 @@ export async function watchResources(hub: HubClient, selection: Selection, optio
   const headed = new Set<string>();
   let known: ReadonlyMap<string, ResourceWithStatus> | undefined;
 
-  for await (const _ of moments(hub, selection)) {
-    const { items, missing } = await find(hub, selection);
+  for await (const { items, missing } of listings(hub, selection)) {
     if (!known && missing[0]) throw missing[0];
     const [before, now] = [known, new Map((await withEdges(hub, items)).map((each) => [each.status.key, each]))];
     const isNews = (each: ResourceWithStatus): boolean => {
