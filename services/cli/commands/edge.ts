@@ -67,7 +67,10 @@ export async function runEdgeCommand(options: Options): Promise<void> {
   let health: Server | undefined;
   try {
     if (options.healthPort !== undefined) health = await serveHealth(options.healthPort, vitals, watcher, traffic);
-    await runEdge({ ...place, link, token, account, dataFolder, logger, tracer, vitals, traffic, onConnection }, signal);
+    await runEdge(
+      { ...place, link, token, account, dataFolder, logger, tracer, vitals, traffic, onConnection },
+      signal,
+    );
   } finally {
     health?.close().closeAllConnections();
     await Promise.all([tracer.close(), unlock()]);
