@@ -35,3 +35,6 @@ export { seatOf, type GroupSelection } from "./render/render.ts";
 export { objectsOfSetting, renderSettings, settle, type Setting } from "./render/settings.ts";
 export { bytesOf, sizeOfRoute, type Size } from "./render/size.ts";
 export { callersLogProviders } from "./objects/access-logging.ts";
+export { SERVER_PORTS_ANNOTATION } from "./gateway/ports.ts";
+export type { GatewaySetting } from "./gateway/gateway.ts";
+export type { ServerRoutes } from "./gateway/routes.ts";

@@ -17,7 +17,7 @@ export { Budget, LIMITS, TooCostly, unlessSetAside, whyUnplanned } from "./routi
 export { resolveGatewayHost } from "./routing/gateway-host.ts";
 export { Graph } from "./routing/graph.ts";
 export { nameOfHops } from "./routing/groups.ts";
-export { tracePaths, type ProviderShare, type RoutePath, type Start } from "./routing/paths.ts";
+export { reachesPods, tracePaths, type ProviderShare, type RoutePath, type Start } from "./routing/paths.ts";
 export { isCutOff, keepsPaths, reachOfRelease, type Reach } from "./routing/reach.ts";
 export type { Service } from "./routing/routable.ts";
 export { isServing, routedConsumers, routeFrom, routeServices } from "./routing/routes.ts";

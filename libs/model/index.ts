@@ -149,3 +149,4 @@ export { wireTargetOf, type Address, type Backing, type ConfigureRoute, type Con
 export type { GatewayPods, Hop, NextHops, ProvideRoute, RelayRoute, Route, ServiceRoutes } from "./routes/route.ts";
 export type { Share } from "./routes/route.ts";
 export { sameDefinition, sameHops, sameRoute } from "./routes/same-route.ts";
+export { balanced } from "./routes/calls.ts";

@@ -2,9 +2,10 @@ import { exportJWK, generateKeyPair, SignJWT } from "jose";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { call, callDuring } from "../../infra/meshlab/calls.ts";
 import { allSettled } from "../../infra/meshlab/lab.ts";
-import { OUTER, start, takeDown } from "../../infra/meshlab/machine.ts";
+import { inside, OUTER, run, start, takeDown } from "../../infra/meshlab/machine.ts";
 import { setName } from "../../infra/meshlab/network.ts";
 import { Pod } from "../../infra/meshlab/pod.ts";
+import { objectsIn } from "../support/fleets.ts";
 import { own, selecting } from "../support/teams.ts";
 import { addService, CALLER_IDENTITY, HTTP, startClusters, TCP } from "./support/clusters.ts";
 import { becomes, curl, makeCertificate, startOutside, startRouter } from "./support/gateways.ts";
@@ -21,7 +22,7 @@ const VISITOR = { netns: OUTER };
 /** Of so many calls, a true 80% is off by 5 points about once in a million runs. */
 const MANY = 1500;
 
-let lab, site, outside, front, neighbour, token;
+let lab, site, outside, front, neighbour, token, jwks;
 const WITH_FILTERS = ["--set", "envoyFilters=true"];
 const pods = {};
 const doors = {};
@@ -139,7 +140,8 @@ beforeAll(async () => {
     ],
     { values: { east: WITH_FILTERS, west: WITH_FILTERS } },
   );
-  await apply([eastDoor(JSON.stringify({ keys: [{ ...(await exportJWK(publicKey)), alg: "ES256" }] })), westDoor()]);
+  jwks = JSON.stringify({ keys: [{ ...(await exportJWK(publicKey)), alg: "ES256" }] });
+  await apply([eastDoor(jwks), westDoor()]);
 }, 900_000);
 afterAll(takeDown);
 
@@ -196,6 +198,45 @@ describe("an ingress gateway", () => {
     }
     for (const host of ["MEMBERS.test", "members.test:80"])
       expect((await visit("http://members.test/", "-H", `host: ${host}`)).status).toBe(403);
+  });
+
+  test("closes no TCP server that its pods have beside those that check tokens", async () => {
+    const object = (kind, spec) => ({
+      apiVersion: "networking.istio.io/v1",
+      kind,
+      metadata: { name: "db", namespace: "shop" },
+      spec,
+    });
+    const route = [{ destination: { host: "pages.shop.svc.cluster.local", port: { number: 9000 } } }];
+    await lab.clusters.east.apply(
+      object("Gateway", {
+        selector: { app: "door" },
+        servers: [{ port: { number: 5432, name: "tcp-db", protocol: "TCP" }, hosts: ["*"] }],
+      }),
+      object("VirtualService", { hosts: ["*"], gateways: ["db"], tcp: [{ route }] }),
+    );
+    await only(VISITOR, { host: doors.east.address, port: 5432, tcp: true }, "east/reviews");
+  });
+
+  test("from rendered files checks tokens on the usual port, and refuses all on one that it could not know", async () => {
+    const authentication = { jwt: { issuer: "https://login.test", jwks } };
+    const http = [server("usual", { authentication }), server("odd", { authentication, port: 81 })];
+    const files = [
+      resource("Cluster", "east", {}),
+      own("Tenant", "acme"),
+      own("Workspace", "acme/files", selecting("east/shop")),
+      own("GatewayGroup", "acme/files/g", selecting("east/shop")),
+      own("IngressGateway", "acme/files/g/filed", { ...onPods("shop", "door"), http }),
+    ];
+    const objects = objectsIn(await hopwise(["render", "-f", "-"], JSON.stringify(files)))
+      .filter(({ metadata }) => metadata.annotations?.["hopwise.io/service"].startsWith("IngressGateway"))
+      .map(({ metadata: { name, namespace }, ...rest }) => ({ ...rest, metadata: { name, namespace } }));
+    await addService("odd", [doors.east], { app: "door" }, { ports: { http: [81, 9181] } });
+    await lab.clusters.east.apply(...objects);
+    const bearer = ["-H", `authorization: Bearer ${await token("ann")}`];
+    await becomes(() => visit("http://usual.test/", ...bearer), fromEast);
+    expect((await visit("http://usual.test/")).status).toBe(403);
+    await becomes(() => curl(VISITOR, `http://${doors.east.address}:9181/`, "-H", "host: odd.test"), { status: 403 });
   });
 
   test("asks an external authorizer", async () => {
@@ -291,6 +332,39 @@ test("a tier-1 gateway spreads outside traffic 80/20 over two clusters, across a
     }),
   ]);
   await expectEightyTwenty(VISITOR, { host: front.address, port: 8080, headers: { host: "www.test" } });
+});
+
+test("a gateway's calls get its settings, PASSTHROUGH loses no call, and a relay keeps its connections alive", async () => {
+  const settings = {
+    loadBalancer: { simple: "PASSTHROUGH" },
+    resilience: { connectionPool: { tcp: { maxConnections: 777 } } },
+  };
+  const tuned = own("TrafficSetting", "acme/store/all/tuned", {
+    upstreamTrafficSettings: [{ hosts: ["*"], settings }],
+  });
+  await apply([tuned]);
+  /** The limit of the proxy's cluster that has carried a request with those settings. */
+  const limitAt = async (pod, ask) => {
+    const { status } = await ask();
+    const clusters = await pod.admin("clusters");
+    const [, name] = /^(outbound\|80\|clients-[^:]+)::.*::rq_success::[1-9]/m.exec(clusters) ?? [];
+    return { status, isLimited: clusters.includes(`${name}::default_priority::max_connections::777`) };
+  };
+  const outsider = () => curl(VISITOR, `http://${front.address}:8080/`, "-H", "host: www.test");
+  const insider = () => curl(lab.client, `http://${HTTP.host}/`);
+  for (const [pod, ask] of [
+    [front, outsider],
+    [lab.client, insider],
+    [doors.west, outsider],
+  ])
+    await becomes(() => limitAt(pod, ask), { status: 200, isLimited: true });
+
+  await insider();
+  const onward = await run(
+    inside(lab.gateways.dmz.netns, ["ss", "-tnoH", "state", "established", "dport", "=", ":15443"]),
+  );
+  expect(onward).toMatch(/timer:\(keepalive,[12]?\d(\.\d+ms|sec)|timer:\(keepalive,30sec/);
+  await remove([tuned]);
 });
 
 describe("versions in different clusters", () => {

@@ -3,6 +3,7 @@ import { finding, globalServiceOf, hopsOf, hostOfGatewayKey, routeKeyOf, wireTar
 import type { Fleet, ReleaseKey, ServiceRoutes } from "#model";
 import { consumersOf, Graph, isServing, resolveServices, routedKeysOf, routeServices, topologyOf } from "#mesh";
 import { unlessSetAside, type Member, type Service, type Topology } from "#mesh";
+import { cutOffAnyway } from "../explain/why-no-path.ts";
 
 /** Callers that would have no path to a service without one transit cluster, even once the hub had routed anew. */
 export interface Dependence {
@@ -41,7 +42,7 @@ export function surveyReach(fleet: Fleet): { dependences: Dependence[]; findings
       if (cut.length > 0) dependences.push({ transit, releaseKey, host, callers: cut.map(({ name }) => name) });
     }
     if (hostOfGatewayKey(releaseKey) === undefined)
-      findings.push(...unnamedCallers(service, host, routes), ...differingProtocols(fleet, service));
+      findings.push(...unnamedCallers(fleet, service, host, routes), ...differingProtocols(fleet, service));
   }
   return { dependences, findings };
 }
@@ -77,13 +78,15 @@ export function soleTransits(dependences: readonly Dependence[]): Finding[] {
 }
 
 /** A service that names no consumers is for whoever can reach it. So it is wrong only if nobody can. */
-function* unnamedCallers(service: Service, host: string, routes: ServiceRoutes): Generator<Finding> {
+function* unnamedCallers(fleet: Fleet, service: Service, host: string, routes: ServiceRoutes): Generator<Finding> {
   const serving = service.providers.filter(isServing).map(({ member }) => member);
   if (service.consumers || serving.every(({ addresses }) => addresses.length === 0)) return;
   const others = consumersOf(service).filter((member) => !serving.includes(member));
-  const stranded = others
+  const unrouted = others
     .map(({ name }) => name)
     .filter((name) => !routes.has(routeKeyOf(name, "call", service.target)));
+  // A gateway with no address has a finding of its own.
+  const stranded = cutOffAnyway(fleet, service, unrouted);
   if (stranded.length === 0) return;
   yield finding(
     "no-path",

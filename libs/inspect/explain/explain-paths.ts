@@ -1,12 +1,14 @@
 import { listed, sortedUnique } from "#base";
-import { clusterOfKey, EAST_WEST_PORT, hostnamesOf, hostOfGatewayKey, isServiceKey, localHost } from "#model";
+import { clusterOfKey, hostnamesOf, hostOfGatewayKey, isServiceKey, localHost } from "#model";
 import { routeKeyOf, selects, shareHost, targetName, variantOf, type ConsumeRoute, type Fleet } from "#model";
 import type { ReleaseKey, ServiceRoutes } from "#model";
+import { serverName, type ServerRoutes } from "#istio";
 import { Budget, destinationsOf, portsOfCall, routeFrom, serviceFrom, steer, topologyOf, tracePaths } from "#mesh";
 import { withParts, type Call, type ProviderShare, type RoutePath, type Service, type Start } from "#mesh";
 import { addressFix } from "../findings/routing.ts";
 import { headersOf, versionOf } from "./explain-version.ts";
 import { isLocalName, releaseKeyOfHost } from "./hosts.ts";
+import { lacksAddress, withAllAddresses } from "./why-no-path.ts";
 
 /** The paths that one caller's requests take, and what to know about them. */
 export interface FoundPaths {
@@ -62,16 +64,19 @@ export function startsOf(fleet: Fleet, source: RouteSource, asked: Asked): Start
     return { routes: within, call, localIsReady: !unreadyIn(version).includes(from) };
   };
   const variants = serviceFrom(fleet, topologyOf(fleet), key, from)?.variants ?? [];
-  return destinationsOf(routes, callOf(fleet, routes, asked))?.flatMap(({ weight, call, subset, host }): Start[] => {
-    // A long name stands in a target as its hash.
-    const named = variants.find(({ target }) => target === variantOf(targetName(key), subset ?? ""))?.variant ?? subset;
-    const other = host === undefined || isLocalName(host) ? undefined : releaseKeyOfHost(fleet, host);
-    const theirs = other && source(other);
-    if (!other || !theirs) return [{ ...startAt(key, routes, call), weight, subset: named, host }];
-    // A rule's destination is a cluster of Envoy's, so the other host's own rules are not applied.
-    const onward = callWith(theirs, from, host ?? "");
-    return onward ? [{ ...startAt(other, theirs, onward), weight, subset, host }] : [];
-  });
+  return destinationsOf(routes, callOf(fleet, routes, asked))?.flatMap(
+    ({ weight, port, call, subset, host }): Start[] => {
+      // A long name stands in a target as its hash.
+      const named =
+        variants.find(({ target }) => target === variantOf(targetName(key), subset ?? ""))?.variant ?? subset;
+      const other = host === undefined || isLocalName(host) ? undefined : releaseKeyOfHost(fleet, host);
+      const theirs = other && source(other);
+      if (!other || !theirs) return [{ ...startAt(key, routes, call), weight, port, subset: named, host }];
+      // A rule's destination is a cluster of Envoy's, so the other host's own rules are not applied.
+      const onward = callWith(theirs, from, host ?? "");
+      return onward ? [{ ...startAt(other, theirs, onward), weight, port, subset, host }] : [];
+    },
+  );
 }
 
 /** Absent: the routes give the caller no path. */
@@ -97,7 +102,7 @@ export function follow(fleet: Fleet, source: RouteSource, asked: Asked): FoundPa
       "The paths merge or cross, so a weighted split keeps the shares exact. Such a split fails over only through the hub.",
     ...unready,
     portNote(routes, callOf(fleet, routes, asked)),
-    spreadNote(fleet, key, from),
+    spreadNote(fleet, routes, key, from),
     !complete && "There are more paths than are listed.",
   ];
   return { paths, providers, reason: notes.filter(Boolean).join(" "), ...(releaseGroup && { releaseGroup }) };
@@ -106,7 +111,9 @@ export function follow(fleet: Fleet, source: RouteSource, asked: Asked): FoundPa
 function portNote(routes: ServiceRoutes, call: Call): string | undefined {
   const [first, ...others] = call.port === undefined ? portsOfCall(routes, call) : [];
   const ways = (port: number | undefined): string =>
-    JSON.stringify(destinationsOf(routes, { ...call, port })?.map((each) => ({ ...each, call: each.call?.target })));
+    JSON.stringify(
+      destinationsOf(routes, { ...call, port })?.map((each) => ({ ...each, port: undefined, call: each.call?.target })),
+    );
   const usual = ways(first);
   const differing = others.filter((port) => ways(port) !== usual).map(String);
   return differing.length > 0
@@ -114,12 +121,21 @@ function portNote(routes: ServiceRoutes, call: Call): string | undefined {
     : undefined;
 }
 
-function spreadNote(fleet: Fleet, key: ReleaseKey, from: string): string | undefined {
+function spreadNote(fleet: Fleet, routes: ServiceRoutes, key: ReleaseKey, from: string): string | undefined {
   const uses = hostnamesOf(fleet).spread.get(hostOfGatewayKey(key) ?? "") ?? [];
-  const { gateway } = uses.find(({ gateway }) => selects(gateway.patterns, from, gateway.namespace)) ?? {};
-  return (
-    gateway && `These are the paths of sidecars. Outside traffic goes by the clusters and weights of ${gateway.key}.`
-  );
+  const { gateway, server } = uses.find(({ gateway }) => selects(gateway.patterns, from, gateway.namespace)) ?? {};
+  if (!gateway || !server) return undefined;
+  const route = routes.get(routeKeyOf(from, "set", serverName(gateway, server)));
+  const [setting] = route?.role === "configure" ? route.settings : [];
+  // With several rules, the shares depend on the request.
+  const [only, second] = (setting as ServerRoutes | undefined)?.onward.flat() ?? [];
+  const starts = (second ? [] : (only?.forwards ?? [])).flatMap(({ host, port, weight }): Start[] => {
+    const call = callWith(routes, from, host);
+    return call ? [{ routes, call, port, weight, localIsReady: true }] : [];
+  });
+  const ends = tracePaths(from, starts).providers.filter(({ tier }) => tier === 0);
+  const shares = ends.map(({ cluster, share }) => `${cluster} ${Number((share * 100).toFixed(1))}%`);
+  return `These are the paths of sidecars. Outside traffic goes by the clusters and weights of ${gateway.key}${shares.length > 0 ? `: ${listed(shares)}` : ""}.`;
 }
 
 /** It stands for the host that was asked for, which may have no route yet. */
@@ -127,20 +143,16 @@ const ASSUMED_HOST = "assumed.invalid";
 
 /** The paths of the routes that there will be once edges have reported gateway addresses, ports and selectors. */
 export function followAssumed(fleet: Fleet, source: RouteSource, asked: Asked): FoundPaths | undefined {
-  const [{ key, host, from }, known] = [asked, topologyOf(fleet)];
-  const lacksAddress = (name: string): boolean =>
-    known.members.get(name)?.addresses.length === 0 && !fleet.expired.has(name);
-  const topology = known.adjusted((member) =>
-    lacksAddress(member.name) ? { ...member, addresses: [{ address: "unknown", port: EAST_WEST_PORT }] } : member,
-  );
-  const service = serviceFrom(fleet, topology, key, from, { assume: true });
+  const { key, host, from } = asked;
+  const service = serviceFrom(fleet, withAllAddresses(fleet), key, from, { assume: true });
   if (!service) return undefined;
+  const targetPorts = Object.fromEntries(service.ports.map(({ name, number }) => [name, number]));
   const completed = (each: Service): Service => ({
     ...each,
     hosts: [{ name: each === service ? ASSUMED_HOST : shareHost(each.target), vip: "" }],
     providers: each.providers.map((provider, index) => {
       const isUnknown = !service.providers[index]?.backing && !provider.withheldBy;
-      return { ...provider, backing: provider.backing ?? (isUnknown ? { selector: {}, targetPorts: {} } : undefined) };
+      return { ...provider, backing: provider.backing ?? (isUnknown ? { selector: {}, targetPorts } : undefined) };
     }),
     variants: each.variants.map(completed),
   });
@@ -150,7 +162,9 @@ export function followAssumed(fleet: Fleet, source: RouteSource, asked: Asked): 
   const found = follow(fleet, (each) => (each === key ? routes : source(each)), { ...asked, host: ASSUMED_HOST });
   if (!found) return undefined;
 
-  const unaddressed = sortedUnique(found.paths.flatMap(({ clusters }) => clusters.slice(1))).filter(lacksAddress);
+  const unaddressed = sortedUnique(found.paths.flatMap(({ clusters }) => clusters.slice(1))).filter((each) =>
+    lacksAddress(fleet, each),
+  );
   const unbacked =
     hostOfGatewayKey(key) === undefined
       ? `the ${service.ports.length > 0 ? "selector" : "ports"} of ${key}`
@@ -171,7 +185,7 @@ export function followAssumed(fleet: Fleet, source: RouteSource, asked: Asked): 
     ...found,
     paths: found.paths.map((path) => ({
       ...path,
-      addresses: path.addresses.map((each, step) => (lacksAddress(path.clusters[step + 1] ?? "") ? [] : each)),
+      addresses: path.addresses.map((each, step) => (lacksAddress(fleet, path.clusters[step + 1] ?? "") ? [] : each)),
     })),
     assumes: isFailover ? [...assumes, `the Service ${key}`] : assumes,
     reason: notes.filter(Boolean).join(" "),

@@ -160,3 +160,25 @@ describe("a cluster-local name", () => {
     expect(explain(hub.fleet, CART, {}, "p").paths.map(({ clusters }) => clusters)).toEqual([["p"]]);
   });
 });
+
+it("gives the shares that a tier-1 gateway's rendered rule gives outside traffic", () => {
+  const clusters = [
+    { name: "p", weight: 70 },
+    { name: "q", weight: 30 },
+  ];
+  const group = (name, ...names) => own("GatewayGroup", `acme/store/${name}`, { namespaceSelector: { names } });
+  const hub = storeHub();
+  hub.apply([
+    group("g", "p/edge", "q/edge"),
+    group("front", "a/edge"),
+    make.gateway("IngressGateway", "door", { http: [make.webServer()] }),
+    make.gateway(
+      "Tier1Gateway",
+      "front",
+      { externalServers: [{ name: "s", hostname: "store.test", port: 80, clusters }] },
+      "front",
+    ),
+  ]);
+  const found = explain(hub.fleet, "store.test");
+  expect([sharesOf(found), found.reason]).toEqual([{ p: 0.5, q: 0.5 }, expect.stringContaining(": p 70% and q 30%.")]);
+});

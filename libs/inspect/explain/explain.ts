@@ -76,8 +76,11 @@ export function explainRoute(fleet: Fleet, wanted: string, from: string, questio
   const reason = [closed, answer.reason, ...deadNotes(fleet, answer, isVisible)].filter(Boolean).join(" ");
   const found = { host, from, reachable: true, ...answer, reason };
   if (as === undefined) return found;
-  const access = explainAccess(fleet, key, startsOf(fleet, source, asked), found, as, isVisible);
-  return { ...found, access: !isLocalName(host) && isHidden(fleet, key, from, as) ? refusedBy(key, access) : access };
+  const starts = startsOf(fleet, source, asked);
+  const access = explainAccess(fleet, key, starts, found, as, isVisible);
+  // A local name that fails over leads to the shared host.
+  const isShown = isLocalName(host) && !starts?.some(({ call }) => call);
+  return { ...found, access: !isShown && isHidden(fleet, key, from, as) ? refusedBy(key, access) : access };
 }
 
 function hintFor(fleet: Fleet, host: string, isVisible: (key: ReleaseKey) => boolean): string {
@@ -180,7 +183,12 @@ function bySharedHost(fleet: Fleet, source: RouteSource, asked: Asked, offline: 
 }
 
 /** The caller may have the host, and no path leads to the version that its request is for. */
-function whyNoVersion(fleet: Fleet, { key, host, from, tenant }: Asked, offline: boolean, given?: Service): string {
+function whyNoVersion(
+  fleet: Fleet,
+  { key, host, from, tenant, port }: Asked,
+  offline: boolean,
+  given?: Service,
+): string {
   const service = given ?? serviceFrom(fleet, topologyOf(fleet), key, from);
   if (!service) return `The rules for ${host} in ${from} lead to no pod. See the findings of its ServiceRoute.`;
   const route = isServiceKey(key) ? serviceRouteIn(fleet, key, from, true) : undefined;
@@ -190,7 +198,13 @@ function whyNoVersion(fleet: Fleet, { key, host, from, tenant }: Asked, offline:
     branches.find(({ release, match }) => release !== undefined && match?.some(isTenants)) ??
     branches.find(({ match }) => !match) ??
     {};
-  const version = service.variants.find(({ variant }) => variant === choices[0]?.subset) ?? service;
+  const version =
+    service.variants.find(({ variant }) => variant === choices[0]?.subset) ??
+    service.portGroups?.find(({ ports }) => ports.some(({ number }) => number === port)) ??
+    service;
+  const onward = choices[0]?.other ? undefined : choices[0]?.port;
+  if (onward !== undefined && service.ports.length > 0 && service.ports.every(({ number }) => number !== onward))
+    return `${route?.key} sends these calls to port ${onward}, which ${key} does not have.`;
   const gap = gapTo(fleet, version, from, offline && version === service);
   if (gap) return `${gap.reason} ${gap.fixes.join(" Or: ")}`;
   return (

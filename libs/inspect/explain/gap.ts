@@ -13,6 +13,7 @@ export function findGap(topology: Topology, caller: Member, providers: readonly 
   const seen = new Set(ahead);
   for (const from of ahead) {
     for (const { to } of topology.transitLinks(from.network)) {
+      if (!topology.withoutLoops(from, topology.link(from.network, to))) continue;
       if (!seen.has(to)) ahead.push(to);
       seen.add(to);
     }
@@ -26,11 +27,11 @@ export function findGap(topology: Topology, caller: Member, providers: readonly 
   const near = ahead.toReversed();
   const far = [...distances].sort(([, a], [, b]) => b - a).map(([member]) => member);
 
-  const gaps = [
-    missingAddress(topology, near, far),
-    missingRelay(topology, near, far),
-    missingLink(topology, near, far),
-  ].filter((gap) => gap !== undefined);
+  const loop = near.flatMap((from) => far.flatMap((to) => topology.loops.describe(from, to) ?? []))[0];
+  const causes: GapCause[] = loop
+    ? [[loop.why, loop.fix]]
+    : [missingAddress(topology, near, far), missingRelay(topology, near, far), missingLink(topology, near, far)];
+  const gaps = causes.filter((gap) => gap !== undefined);
   const names = listed(providers.map(({ name }) => name));
   return {
     reason: `No path leads from ${caller.name} to ${names}: ${gaps.map(([why]) => why).join("; ")}.`,

@@ -6,6 +6,7 @@ import { consumersOf, gapsInAdmission, isServing, networkCostsOf, pinFindings, p
 import { providersOf, resolveServices, routedConsumers, selected, topologyOf, trustFindings } from "#mesh";
 import { deadHopsOf, unlessSetAside, type Service, type Topology } from "#mesh";
 import { reservedPortFindings } from "./reserved-ports.ts";
+import { cutOffAnyway, unaddressedOnTheWay } from "../explain/why-no-path.ts";
 
 export const NO_ADDRESS_FIX = "See what is used up with: hopwise vip status";
 
@@ -78,7 +79,8 @@ function* networkFindings(fleet: Fleet, topology: Topology): Generator<Finding> 
       );
     }
   }
-  for (const { name, network, transit, addresses } of members) {
+  for (const member of members) {
+    const { name, network, transit, addresses } = member;
     const object = `Cluster/${name}`;
     if (network !== undefined && !networks.has(network) && !reached.has(network) && networks.size > 0) {
       const message = `It waits for Network ${network}: until then, no link leads to or from that network.`;
@@ -92,6 +94,10 @@ function* networkFindings(fleet: Fleet, topology: Topology): Generator<Finding> 
         declareOrCorrect("Network", from, known),
       );
     }
+    const loop = topology.loops.mayInvolve(member)
+      ? topology.transits.flatMap((from) => topology.loops.describe(from, member) ?? [])[0]
+      : undefined;
+    if (loop) yield finding("address-loop", object, `A link to it is not used: ${loop.why}.`, loop.fix);
     if (transit && addresses.length === 0 && !fleet.expired.has(name)) {
       yield finding(
         "no-gateway-address",
@@ -282,7 +288,14 @@ function* routeFindings(fleet: Fleet, service: Service): Generator<Finding> {
       addressFix(member.name),
     );
   }
-  const stranded = service.consumers ? consumers.filter((each) => !routed.has(each)).map(({ name }) => name) : [];
+  const unrouted = service.consumers ? consumers.filter((each) => !routed.has(each)).map(({ name }) => name) : [];
+  const stranded = cutOffAnyway(fleet, service, unrouted);
+  const waiting = unrouted.find((name) => !stranded.includes(name));
+  for (const transit of waiting === undefined ? [] : unaddressedOnTheWay(fleet, service, waiting)) {
+    const message = `Calls from ${waiting} cannot pass ${transit}: its gateway address is not known.`;
+    if (serving.every(({ member }) => member.name !== transit))
+      yield finding("no-gateway-address", object, message, addressFix(transit));
+  }
   if (stranded.length > 0) {
     yield finding(
       "no-path",

@@ -2,13 +2,14 @@ import { listed, sortedUnique } from "#base";
 import { asServiceKey, parseServiceKey } from "#model";
 import { EAST_WEST_PORT, finding, gatewayKey, gatewaysOf, hasUsableHost, hierarchyOf, isOwn } from "#model";
 import { isRelayable, isShared, localHost, namespacesIn, outsideAddresses, parseServiceReference } from "#model";
-import { placeOf, resourceHasTrait, resourceKey, resourcesOf, routeKeyOf, selectionsOf, serviceKey } from "#model";
-import { spreadsOf, targetName, variantOf, type Finding, type FindingCode, type Fleet, type GatewayNode } from "#model";
+import { placeOf, resourceHasTrait, resourceKey, resourcesOf, serviceKey } from "#model";
+import type { Finding, FindingCode, Fleet, GatewayNode } from "#model";
 import type { KindWith, ReleaseGroup, Resource, ResourceNamed, ServiceKey, ServiceRoute } from "#model";
 import { RATE_LIMITER } from "#istio";
 import { clustersWith, directHostsOf, failoverClusters, gatewayServiceOf, hasReadyPods, isAssumedIn } from "#mesh";
-import { isRendered, openCanaries, pinFindings, resolveGatewayHost, routeFrom, serviceFrom } from "#mesh";
-import { serviceRoutesOf, topologyOf, unlessSetAside, type Topology } from "#mesh";
+import { isRendered, openCanaries, pinFindings, resolveGatewayHost } from "#mesh";
+import { serviceRoutesOf, topologyOf, type Topology } from "#mesh";
+import { failoverFindings, spreadFindings } from "./crossings.ts";
 import { NO_ADDRESS_FIX } from "./routing.ts";
 
 /** What keeps gateways, routes and settings from doing what they say. */
@@ -165,26 +166,8 @@ function* clusterFindings(fleet: Fleet, topology: Topology, gateway: GatewayNode
         "Correct the host, or give the Service's port.",
       );
     }
-    for (const { host, clusters: choices } of spreadsOf(server)) {
-      const wanted = selectionsOf(choices).flatMap(({ name, weight }) =>
-        weight > 0 ? [variantOf(targetName(gatewayKey(host)), name)] : [],
-      );
-      const isCutOff = ({ name }: { name: string }): boolean => {
-        const service = serviceFrom(fleet, topology, gatewayKey(host), name);
-        return wanted.some(
-          (target) =>
-            !service ||
-            unlessSetAside(fleet, () => routeFrom(fleet, service, name))?.has(routeKeyOf(name, "call", target)) ===
-              false,
-        );
-      };
-      yield* where(
-        isCutOff,
-        "no-path",
-        (names) => `From ${names}, ${server.field} has no path to some of its clusters' ingress gateways for ${host}.`,
-        `See why with: hopwise explain ${host} --from ${present[0]?.name}`,
-      );
-    }
+    const from = present.map(({ name }) => name);
+    yield* spreadFindings(fleet, gateway, server, from);
   }
 }
 
@@ -307,6 +290,7 @@ function* settingFindings(fleet: Fleet, resource: ResourceNamed<KindWith<"defaul
       );
   }
   if (resource.kind !== "WorkspaceSetting" || !resource.spec.defaultEastWestGatewaySettings?.length) return;
+  yield* failoverFindings(fleet, object, workspaces[0], resource.spec.defaultEastWestGatewaySettings);
   for (const service of fleet.serviceFacts.keys()) {
     const [first, second] = directHostsOf(fleet).has(localHost(service)) ? failoverClusters(fleet, service) : [];
     if (first && second && hierarchyOf(fleet).ownerOf(first, parseServiceKey(service).namespace) === workspaces[0])

@@ -1,8 +1,8 @@
 import { z } from "zod";
-import { Failure, getOrCreate, listed, nearestName, quoted } from "#base";
-import { copyOfFleet, hopsOf, mistake, networksIn, resourcesOf, routeKeyOf, shortText } from "#model";
-import { wireTargetOf, type Fleet, type ResourceKey, type Route, type RouteKey } from "#model";
-import { networkCostsOf, type Start } from "#mesh";
+import { Failure, listed, nearestName, quoted } from "#base";
+import { copyOfFleet, mistake, networksIn, resourcesOf, shortText } from "#model";
+import type { Fleet, ResourceKey } from "#model";
+import { networkCostsOf, reachesPods, type Start } from "#mesh";
 
 /** A URL has a list as one text with commas, or as a repeated parameter. */
 const listOf = (item: z.ZodType<string>): z.ZodType<string[] | undefined> =>
@@ -102,15 +102,6 @@ export function canDial(fleet: Fleet, { clusters, links }: Outage, from: string,
 
 /** Whether the proxies get round the outage by themselves, with the routes that they have. Each start must, on its own. */
 export function failsOver(fleet: Fleet, outage: Outage, caller: string, starts: readonly Start[]): boolean {
-  return starts.every(({ routes, call, localIsReady }) => {
-    const known = new Map<RouteKey, boolean>();
-    const leadsToPods = (cluster: string, route: Route): boolean =>
-      route.role === "provide" ||
-      hopsOf(route).some((hop) => {
-        const routeKey = routeKeyOf(hop.cluster, "serve", wireTargetOf(route));
-        const next = canDial(fleet, outage, cluster, hop.cluster) ? routes.get(routeKey) : undefined;
-        return next !== undefined && getOrCreate(known, routeKey, () => leadsToPods(hop.cluster, next));
-      });
-    return !call || (call.local !== undefined && localIsReady) || leadsToPods(caller, call);
-  });
+  const isOpen = (from: string, to: string): boolean => canDial(fleet, outage, from, to);
+  return starts.every((start) => reachesPods(caller, start, isOpen) || !reachesPods(caller, start));
 }

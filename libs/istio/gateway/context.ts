@@ -14,6 +14,8 @@ export interface Placement {
         readonly ports?: readonly { number: number; targetPort?: number | undefined }[] | undefined;
       }
     | undefined;
+  /** No edge has said what the cluster has, so nothing is known of the ports on its pods. */
+  readonly isAssumed?: true | undefined;
   /** Its workspace's namespaces there. `["*"]`: all. */
   readonly workspaceNamespaces: readonly string[];
   /** The gateway resources that may be on the same pods, itself among them. */

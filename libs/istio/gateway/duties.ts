@@ -1,12 +1,13 @@
-import { EAST_WEST_PORT, hasTls, type AccessGate, type Entrance, type ReleaseKey, type Server } from "#model";
-import type { IstioObject } from "../objects/object.ts";
+import { hasTls, type AccessGate, type Entrance, type ReleaseKey, type Server } from "#model";
+import { istio, type IstioObject } from "../objects/object.ts";
 import { checkOf, denialsOf } from "../security/access.ts";
 import { authorizationPolicies } from "../security/authorization.ts";
 import { denials, type Extent } from "../security/denial.ts";
-import { gatewayContextOf, gatewayName, listenerPort, placeIn, type GatewayContext } from "./context.ts";
+import { gatewayContextOf, gatewayName, placeIn, type GatewayContext } from "./context.ts";
 import type { Placement } from "./context.ts";
 import { extentOf } from "./guards.ts";
 import { entrancesTo, meshNames } from "./listeners.ts";
+import { listenersFor, portsAnnotation, strayPatches } from "./ports.ts";
 
 /** The rules of the services behind a gateway, on the certificates of those who call it from the mesh. */
 export interface Duties {
@@ -28,27 +29,30 @@ export function renderDuties(releaseKey: ReleaseKey, { placement, posts }: Dutie
       ...(isDeputy ? denials([], fromOutside(context, server)) : []),
     ];
   });
-  const place = placeIn(context, `${gatewayName(context.gateway)}-callers`);
-  return authorizationPolicies(place, { matchLabels: context.gateway.labels }, "DENY", rules);
+  const closed = posts.flatMap(({ server, isDeputy }) => (isDeputy ? [context.gateway.servers[server] as Server] : []));
+  const [place, { labels }] = [placeIn(context, `${gatewayName(context.gateway)}-callers`), context.gateway];
+  const requests = closed.filter(({ protocol }) => protocol === "HTTP");
+  const configPatches = strayPatches(context, requests, "callers");
+  return [
+    ...authorizationPolicies(
+      { ...place, annotations: portsAnnotation(closed) },
+      { matchLabels: labels },
+      "DENY",
+      rules,
+    ),
+    ...(configPatches.length > 0 ? [istio("EnvoyFilter", place, { workloadSelector: { labels }, configPatches })] : []),
+  ];
 }
 
 function fromMesh(context: GatewayContext, entrance: Entrance): Extent {
-  const { server } = entrance;
-  if (entrance.way !== "http") return { when: [{ key: "connection.sni", values: [meshNames(entrance)] }] };
-  const { operation, when } = extentOf(context, server);
-  const notPorts = [...(operation?.notPorts ?? []), String(listenerPort(context, server.port ?? 0))];
-  return { operation: { ...operation, notPorts }, when: when ?? [] };
+  return entrance.way === "http"
+    ? extentOf(context, entrance.server, "mesh")
+    : { when: [{ key: "connection.sni", values: [meshNames(entrance)] }] };
 }
 
 function fromOutside(context: GatewayContext, server: Server): Extent {
-  if (server.protocol === "HTTP") {
-    const { operation, when } = extentOf(context, server);
-    const notPorts = [...(operation?.notPorts ?? []), String(listenerPort(context, EAST_WEST_PORT))];
-    return { operation: { ...operation, notPorts }, when: when ?? [] };
-  }
+  const ports = listenersFor(context, server.port);
+  if (server.protocol === "HTTP") return extentOf(context, server, "own");
   const hasName = (server.protocol === "PASSTHROUGH" || hasTls(server)) && server.hostname !== "*";
-  return {
-    operation: { ports: [String(listenerPort(context, server.port ?? 0))] },
-    when: hasName ? [{ key: "connection.sni", values: [server.hostname] }] : [],
-  };
+  return { operation: { ports }, when: hasName ? [{ key: "connection.sni", values: [server.hostname] }] : [] };
 }

@@ -1,13 +1,14 @@
 import { groupBy } from "#base";
-import { labelFor, type GatewayRule, type ReleaseKey, type Server } from "#model";
+import { labelFor, type Connecting, type GatewayRule, type ReleaseKey, type Server } from "#model";
 import { istio, type IstioObject } from "../objects/object.ts";
-import { originatedTls } from "../traffic/policy.ts";
+import { connectingPolicy, originatedTls } from "../traffic/policy.ts";
 import { gatewayContextOf, gatewayName, placeIn, serverName, type GatewayContext, type Placement } from "./context.ts";
 import { egressDenials, outsideEntry, renderDetour, renderEgressListener, renderOutlets } from "./egress.ts";
 import type { EgressGrant } from "./egress.ts";
 import { renderFilters } from "./filters.ts";
-import { renderGuards } from "./guards.ts";
+import { guardedAmong, renderGuards } from "./guards.ts";
 import { renderListeners } from "./listeners.ts";
+import { strayPatches } from "./ports.ts";
 import { renderRoutes, type ServerRoutes } from "./routes.ts";
 
 /** All of a gateway in a cluster, but the routes of its tier-1 servers: those are released with their host. */
@@ -24,6 +25,8 @@ export interface GatewaySetting {
   }[];
   /** Those that its servers lead to and that have an entry already. */
   readonly knownHosts: readonly string[];
+  /** Its settings for the hosts that have no other rule. */
+  readonly connections?: readonly { readonly host: string; readonly connecting: Connecting }[] | undefined;
   readonly egress?:
     | {
         /** The names by which sidecars call it. */
@@ -52,19 +55,19 @@ export function renderGatewaySetting(releaseKey: ReleaseKey, setting: GatewaySet
   const outlets = renderOutlets(context, egress?.outlets ?? [], (host) => egress?.declared.includes(host) ?? false);
   return [
     ...objects,
-    ...outsideDestinations(context, servers, setting.knownHosts),
+    ...outsideDestinations(context, servers, setting),
     ...(egress ? renderEgressListener(context, egress.names) : []),
     ...outlets.objects,
     ...renderGuards(context, servers, egress ? egressDenials(context, egress.grants) : []),
-    ...renderFilters(context, servers, outlets.patches),
+    ...renderFilters(context, servers, [...outlets.patches, ...strayPatches(context, guardedAmong(servers), "tokens")]),
   ];
 }
 
-/** Entries for the outside hosts that the servers lead to, and the TLS that they ask for. */
+/** Entries for the outside hosts that the servers lead to, and the TLS and the settings that they ask for. */
 function outsideDestinations(
   context: GatewayContext,
   servers: readonly Server[],
-  knownHosts: readonly string[],
+  { knownHosts, connections = [] }: GatewaySetting,
 ): IstioObject[] {
   const all = servers.flatMap(({ protocol, rules }) =>
     rules.flatMap(({ to }) => (to && "service" in to ? [{ ...to, protocol }] : [])),
@@ -74,18 +77,24 @@ function outsideDestinations(
     const byPort = [...new Map(uses.map((use) => [use.port ?? (use.tls ? 443 : 80), use]))];
     const isKnown = uses[0]?.service.name !== undefined || knownHosts.includes(host);
     const ports = byPort.map(([number, { protocol }]) => ({ number, protocol: protocol === "HTTP" ? "HTTP" : "TLS" }));
+    const { connecting } = connections.find((each) => each.host === host) ?? {};
+    // An outside host has no certificate of the mesh.
+    const isInMesh = uses[0]?.service.name !== undefined;
+    const own = connecting && connectingPolicy(isInMesh ? connecting : { ...connecting, needsMtls: undefined });
+    // Settings for a port inherit nothing.
     const portLevelSettings = byPort.flatMap(([number, { tls }]) =>
-      tls ? [{ port: { number }, tls: originatedTls(tls, host) }] : [],
+      tls ? [{ ...own, port: { number }, tls: originatedTls(tls, host) }] : [],
     );
+    const trafficPolicy = { ...own, portLevelSettings: portLevelSettings.length > 0 ? portLevelSettings : undefined };
     const rule = {
       host,
       exportTo: ["."],
       workloadSelector: { matchLabels: context.gateway.labels },
-      trafficPolicy: { portLevelSettings },
+      trafficPolicy,
     };
     return [
       ...(isKnown ? [] : [outsideEntry(place, host, ports, ["."])]),
-      ...(portLevelSettings.length > 0 ? [istio("DestinationRule", place, rule)] : []),
+      ...(JSON.stringify(trafficPolicy) !== "{}" ? [istio("DestinationRule", place, rule)] : []),
     ];
   });
 }

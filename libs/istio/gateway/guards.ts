@@ -1,11 +1,12 @@
 import { canonicalJson, sortedUnique } from "#base";
-import { covers, hasTls, type Server } from "#model";
+import { covers, EAST_WEST_PORT, hasTls, type Entrance, type Server } from "#model";
 import { istio, type IstioObject } from "../objects/object.ts";
 import { authorizationPolicies } from "../security/authorization.ts";
 import { denials, withAnyPort, type Extent } from "../security/denial.ts";
 import { istioJwtRules, jwtRulesIn, requestPermits } from "../security/request-guards.ts";
-import { gatewayName, listenerPort, placeIn, type GatewayContext } from "./context.ts";
+import { gatewayName, placeIn, type GatewayContext } from "./context.ts";
 import { entrancesTo, meshNames } from "./listeners.ts";
+import { listenersFor, portsAnnotation } from "./ports.ts";
 
 /** Tokens and local rules. `moreDenials` go into the same policy. */
 export function renderGuards(
@@ -20,35 +21,42 @@ export function renderGuards(
   );
   const guarded = servers.flatMap((server) => {
     const permits = requestPermits(server.authentication, server.authorization);
-    return permits ? denials(permits, extentOf(context, server)) : [];
+    const isInMesh = server.role === "egress" || meshEntrancesOf(context, server).length > 0;
+    const sides = [...(server.role === "egress" ? [] : (["own"] as const)), ...(isInMesh ? (["mesh"] as const) : [])];
+    return permits ? sides.flatMap((side) => denials(permits, extentOf(context, server, side))) : [];
   });
   const rules = [...guarded, ...moreDenials];
   return [
     ...(issuers.size > 0
       ? [istio("RequestAuthentication", place, { selector, jwtRules: istioJwtRules([...issuers.values()]) })]
       : []),
-    ...authorizationPolicies(place, selector, "DENY", rules),
+    ...authorizationPolicies(
+      { ...place, annotations: portsAnnotation(guardedAmong(servers)) },
+      selector,
+      "DENY",
+      rules,
+    ),
   ];
 }
 
+/** The servers whose requests must pass a rule on tokens or paths. */
+export function guardedAmong(servers: readonly Server[]): Server[] {
+  return servers.filter(({ authentication, authorization }) => requestPermits(authentication, authorization));
+}
+
 /**
- * The requests of one server. It says only what to spare, so a wrong guess at a port denies too much, never too little.
- * On a connection that is not HTTP, Istio drops the HTTP conditions and denies by the rest: so those must be spared too.
+ * The requests of one server, on its own port or on the one for the mesh. On a connection that is not HTTP, Istio drops the HTTP conditions
+ * and denies by the rest: so the rest must spare the streams that share a port.
  */
-export function extentOf(context: GatewayContext, server: Server): Extent {
-  const others = context.neighbours.flatMap((gateway) =>
-    gateway.servers
-      .filter((each) => each !== server && each.role !== "transit")
-      .map((each) => ({ gateway, ...each, server: each })),
+export function extentOf(context: GatewayContext, server: Server, side: "own" | "mesh"): Extent {
+  const ports = listenersFor(context, side === "own" ? server.port : EAST_WEST_PORT);
+  const others = context.neighbours.flatMap(({ servers }) =>
+    servers.filter((each) => each !== server && each.role !== "transit"),
   );
   const [requests, streams] = [
     others.filter(({ protocol }) => protocol === "HTTP"),
     others.filter(({ protocol }) => protocol !== "HTTP"),
   ];
-  const ownPort = listenerPort(context, server.port ?? 0);
-  const sparedPorts = [...requests.filter(({ hostname }) => hostname === server.hostname), ...streams].map(
-    ({ port = 0 }) => listenerPort(context, port),
-  );
   const tunnels = context.neighbours
     .flatMap((gateway) => gateway.servers.flatMap((each) => entrancesTo(gateway, each)))
     .filter(({ way }) => way !== "http");
@@ -60,6 +68,11 @@ export function extentOf(context: GatewayContext, server: Server): Extent {
     server.hostname === "*"
       ? []
       : sortedUnique([...tunnels.map(meshNames), ...sharingPort.map(({ hostname }) => hostname)]);
+  // Envoy picks a server that ends TLS by the name in the hello, so no other name leads to its routes.
+  const ownNames =
+    (side === "mesh" || hasTls(server)) && server.role !== "egress" && !server.hostname.includes("*")
+      ? [server.hostname, ...(side === "mesh" ? meshEntrancesOf(context, server).map(meshNames) : [])]
+      : [];
   // A wildcard cannot say "with any port", so it stands for all but the hosts that have a server of their own.
   const hosts = server.hostname.includes("*")
     ? {
@@ -72,8 +85,10 @@ export function extentOf(context: GatewayContext, server: Server): Extent {
         ),
       }
     : { hosts: withAnyPort(server.hostname) };
-  return {
-    operation: { ...hosts, notPorts: sortedUnique(sparedPorts.filter((port) => port !== ownPort).map(String)) },
-    when: sparedNames.length > 0 ? [{ key: "connection.sni", notValues: sparedNames }] : [],
-  };
+  const names = ownNames.length > 0 ? { values: ownNames } : sparedNames.length > 0 && { notValues: sparedNames };
+  return { operation: { ...hosts, ports }, when: names ? [{ key: "connection.sni", ...names }] : [] };
+}
+
+function meshEntrancesOf({ gateway }: GatewayContext, server: Server): Entrance[] {
+  return entrancesTo(gateway, server).filter(({ way }) => way === "http");
 }

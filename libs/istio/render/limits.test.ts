@@ -39,8 +39,8 @@ it.each([
 });
 
 it("spreads a gateway's denials over policies of at most 512 rules", () => {
-  // Each rule can be failed in two ways, so eight of them make 256 denials.
-  const rules = [..."abcdefgh"].map((sub) => ({ from: [{ jwt: { sub } }], to: [{ paths: [`/${sub}`] }] }));
+  // Each rule can be failed in two ways, so seven of them make 128 denials, for outsiders and again for the mesh.
+  const rules = [..."abcdefg"].map((sub) => ({ from: [{ jwt: { sub } }], to: [{ paths: [`/${sub}`] }] }));
   const policiesFor = (...names) =>
     storeHub(
       door(...names.map((name) => webServer({ name, hostname: `${name}.test`, authorization: { local: { rules } } }))),

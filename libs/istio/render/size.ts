@@ -6,7 +6,7 @@ import { renderSettings } from "./settings.ts";
 /** What each part adds to the JSON of a rendered object, beside its names. */
 const OBJECT_BYTES = 330;
 const PORT_BYTES = 60;
-const PORT_POLICY_BYTES = 480;
+const PORT_POLICY_BYTES = 540;
 const DESTINATION_BYTES = 90;
 
 export interface Size {

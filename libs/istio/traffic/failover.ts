@@ -31,19 +31,28 @@ const ON_FAILED_CONNECTIONS = {
   minHealthPercent: 1,
 };
 
+/** Load balancers between clusters forget a connection that is idle, some after a minute. Linux alone would wait two hours. */
+const KEEP_ALIVE = { time: "30s", interval: "10s", probes: 6 };
+
 /** For a host whose endpoints are other clusters, with a team's settings over it. Their limit counts connections too. */
 export function failoverPolicy(port: Pick<Port, "protocol">, ...settings: (Policy | undefined)[]): Policy {
   // A gateway balances connections, not requests: without limits, a caller stays on one remote pod. On an HTTP port
   // the age limit ends a connection between requests, and on any other it would cut it.
   const connectionPool = {
-    tcp: { connectTimeout: "2s", ...(isHttp(port) && { maxConnectionDuration: "10s" }) },
+    tcp: { connectTimeout: "2s", tcpKeepalive: KEEP_ALIVE, ...(isHttp(port) && { maxConnectionDuration: "10s" }) },
     http: { maxRequestsPerConnection: 100 },
   };
   const usual: Policy = { loadBalancer: BY_TIER, connectionPool };
   const policy = settings.reduce<Policy>(overlaid, usual);
   const asked = (policy.outlierDetection as { consecutive5xxErrors?: number } | undefined)?.consecutive5xxErrors;
+  // No setting takes the next hops or their tiers away. With PASSTHROUGH a proxy would dial the VIP, which leads nowhere.
+  const { simple, consistentHash } = policy.loadBalancer as Policy;
+  const balancing = consistentHash
+    ? { consistentHash }
+    : { simple: simple === "PASSTHROUGH" ? BY_TIER.simple : simple };
   return {
     ...policy,
+    loadBalancer: { ...balancing, localityLbSetting: BY_TIER.localityLbSetting },
     outlierDetection: { ...ON_FAILED_CONNECTIONS, ...(asked && { consecutiveLocalOriginFailures: asked }) },
   };
 }

@@ -1,4 +1,4 @@
-import { subsetName, type Labels, type ReleaseKey, type Tuning } from "#model";
+import { balanced, subsetName, type Labels, type ReleaseKey, type Tuning } from "#model";
 import { istio, type IstioObject } from "../objects/object.ts";
 import { connectingPolicy, overlaid, stickyPolicy, type Policy } from "./policy.ts";
 import { meshRoutes, type MeshBranch } from "./routes.ts";
@@ -52,9 +52,10 @@ function localRule(host: string, { versions, callers }: NonNullable<HostRules["l
     return JSON.stringify(policy) === "{}" ? undefined : policy;
   };
   const subsets = versions.flatMap((version) =>
-    [undefined, ...callers].flatMap((caller) => {
+    [undefined, ...new Set(callers.flatMap((each) => [each, balanced(each)]))].flatMap((caller) => {
       const name = subsetName(version.name, caller?.name);
-      const trafficPolicy = name && policyOf(caller ? connectingPolicy(caller) : {}, version);
+      const asked = caller && version.name !== undefined ? balanced(caller) : caller;
+      const trafficPolicy = name && policyOf(asked ? connectingPolicy(asked) : {}, version);
       return name === undefined ? [] : [{ name, labels: version.labels, trafficPolicy }];
     }),
   );

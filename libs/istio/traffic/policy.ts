@@ -26,7 +26,8 @@ export function overlaid(base: Policy, over: Policy | undefined): Policy {
 
 function hashedBy(header: string | undefined, cookie: StickySession["cookie"], others: object): Policy {
   const httpCookie = cookie && { name: cookie.name, path: cookie.path, ttl: seconds(cookie.ttl ?? "0") };
-  return { consistentHash: { httpHeaderName: header, httpCookie, ...others } };
+  // A caller that preferred its own zone would hash over other pods than one in another zone.
+  return { consistentHash: { httpHeaderName: header, httpCookie, ...others }, localityLbSetting: { enabled: false } };
 }
 
 export function stickyPolicy(sticky: StickySession | undefined): Policy | undefined {

@@ -18,6 +18,7 @@ export interface Call {
 
 export interface Destination {
   readonly weight: number;
+  readonly port: number | undefined;
   /** Absent: the cluster's own Service, or another service's host. */
   readonly call: ConsumeRoute | undefined;
   readonly subset?: string | undefined;
@@ -69,15 +70,18 @@ export function destinationsOf(routes: ServiceRoutes, asked: Call): Destination[
   );
   if (!branch && !isMains(host)) return undefined;
   const split = main && !main.isSteered ? sharesAt(main, port) : undefined;
-  const forwards: readonly Omit<Forward, "port">[] = branch?.forwards ??
-    split?.map((share) => ({ host: shareHost(share.target), weight: share.weight })) ?? [{ host, weight: 1 }];
+  const forwards: readonly Forward[] = branch?.forwards ??
+    split?.map((share) => ({ host: shareHost(share.target), port, weight: share.weight })) ?? [
+      { host, port, weight: 1 },
+    ];
 
-  return forwards.flatMap(({ host: to, subset, weight }): Destination[] => {
-    if (isMains(to)) return [{ weight, call: main }];
+  return forwards.flatMap(({ host: to, subset, weight, port: onward = port }): Destination[] => {
+    const share = { weight, port: onward };
+    if (isMains(to)) return [{ ...share, call: main }];
     if (!to.endsWith(`.${SHARE_SUFFIX}`))
-      return [{ weight, call: undefined, subset, ...(to !== host && { host: to }) }];
+      return [{ ...share, call: undefined, subset, ...(to !== host && { host: to }) }];
     const call = callAt(routes, cluster, to.slice(0, -SHARE_SUFFIX.length - 1));
-    return call ? [{ weight, call, subset: subsetIn(call.target, target) }] : [];
+    return call ? [{ ...share, call, subset: subsetIn(call.target, target) }] : [];
   });
 }
 

@@ -2,7 +2,7 @@ import { getOrCreate } from "#base";
 import { gatewayKey, hostnamesOf, isHttp, routeKeyOf, selectionsOf, serviceKey, spreadsOf, targetName } from "#model";
 import { upstreamHost, variantOf, type ClusterChoice, type ConsumeRoute, type Fleet } from "#model";
 import type { GatewayDestination, GatewayNode, ReleaseKey, Route, RouteKey, Server, ServiceRoutes } from "#model";
-import type { Tuning } from "#model";
+import type { ServiceName, Tuning } from "#model";
 import { serverName, settle, type Onward } from "#istio";
 import { Budget } from "../routing/budget.ts";
 import { routeFrom } from "../routing/routes.ts";
@@ -69,7 +69,16 @@ export class GatewayRouting {
       );
       return entrance ? dispatch.toTarget(target, entrance.number, weight) : [];
     });
-    return { forwards, tuning: this.#tuningFor(host) };
+    const tuning = this.#tuningFor(host);
+    const subset = dispatch.subsetFor(tuning.connecting, true);
+    return { forwards: forwards.map((each) => ({ ...each, subset })), tuning };
+  }
+
+  /** Whether Hopwise has a rule for the host, whose subsets carry callers' settings. */
+  hasRuleFor({ host, namespace, name }: ServiceName): boolean {
+    if (name === undefined) return this.#fleet.vips.has(host);
+    const releaseKey = serviceKey(namespace ?? "", name);
+    return HostRouting.local(this.#fleet, releaseKey, this.#cluster, this.#routesOf(releaseKey)) !== undefined;
   }
 
   /** A gateway does not follow the sidecars' VirtualService, so the service's own routes are written out again for it. */
@@ -95,7 +104,7 @@ export class GatewayRouting {
     const branches = protocol === "HTTP" ? plan.branches : plan.branches.filter(({ match }) => !match);
     return branches.map(({ match, fault, choices }) => {
       const withPorts = choices.map((choice) => ({ ...choice, port: choice.port ?? port }));
-      return { match, fault, tuning, forwards: dispatch.forwards(withPorts, tuning.connecting?.name) };
+      return { match, fault, tuning, forwards: dispatch.forwards(withPorts, tuning.connecting, true) };
     });
   }
 }

@@ -1,16 +1,17 @@
-import { sameData, sortedUnique } from "#base";
+import { groupBy, sameData, sortedUnique } from "#base";
 import { ANY, directObjects, EAST_WEST_PORT, gatewaysBy, hasUsableHost, hierarchyOf, namespacesIn } from "#model";
 import { parseServiceReference, placeOf, resourcesOf, selects, spreadsOf, type EgressCallers } from "#model";
-import type { Fleet, GatewayNode, Party, Server } from "#model";
+import { balanced, type Fleet, type GatewayDestination, type GatewayNode, type Party, type Server } from "#model";
 import { entrancesTo, listenersOf, settle, type Duties } from "#istio";
-import type { EgressGrant, Placement, Setting } from "#istio";
+import type { EgressGrant, GatewaySetting, Placement, Setting } from "#istio";
 import { accountParties, patternsOfFqn } from "../authorization/parties.ts";
 import type { EnforcementPoint } from "../authorization/relays.ts";
 import { gatewayServiceOf, namespacesOf } from "../topology/presence.ts";
 import type { Topology } from "../topology/topology.ts";
-import { trafficAt } from "../traffic/clients.ts";
+import { trafficAt, tuningOf } from "../traffic/clients.ts";
 import { withClosures } from "../traffic/closures.ts";
 import { GatewayRouting } from "./gateway-routing.ts";
+import { directHostsOf } from "./host-routing.ts";
 
 /** A transit server is a part of its host's routes. An egress server that is not HTTP could not tell who asks for what. */
 export function isRendered({ role, protocol, hostname }: Server): boolean {
@@ -43,6 +44,7 @@ function placementOf(fleet: Fleet, gateway: GatewayNode, cluster: string): Place
       host: front.host,
       ports: front.facts?.ports.map(({ number, targetPort }) => ({ number, targetPort })),
     },
+    isAssumed: !fleet.clusterFacts.has(cluster) || undefined,
     workspaceNamespaces: namespacesIn(gateway.group.workspace.patterns, cluster),
     neighbours: neighboursOf(fleet, gateway, cluster).map(listenersOf),
   };
@@ -106,8 +108,43 @@ export function configureGateway(fleet: Fleet, topology: Topology, gateway: Gate
           declared: outlets.filter(isDeclared),
         }
       : undefined;
-  const setting = settle(gateway.key, { type: "gateway", placement, servers, knownHosts, egress });
+  const connections = connectionsOf(fleet, gateway, cluster, onwards);
+  const setting = settle(gateway.key, { type: "gateway", placement, servers, knownHosts, egress, connections });
   return setting ? [setting] : [];
+}
+
+/**
+ * The gateway's settings for the hosts that have no rule of Hopwise's to carry them. It gets a rule of its own, which hides
+ * any other: so not where a team may have one.
+ */
+function connectionsOf(
+  fleet: Fleet,
+  gateway: GatewayNode,
+  cluster: string,
+  onwards: GatewayRouting,
+): GatewaySetting["connections"] {
+  const usesOf = ({ servers }: GatewayNode): Extract<GatewayDestination, { service: unknown }>[] =>
+    servers.filter(isRendered).flatMap(({ rules }) => rules.flatMap(({ to }) => (to && "service" in to ? [to] : [])));
+  const [hierarchy, traffic] = [hierarchyOf(fleet), trafficAt(fleet, cluster, gateway.namespace)];
+  const found = [...groupBy(usesOf(gateway), ({ service }) => service.host)].flatMap(([host, uses]) => {
+    const [{ connecting }, [first]] = [tuningOf(traffic, host), uses];
+    if (!connecting || !first) return [];
+    const { name, namespace = "" } = first.service;
+    const isOurs =
+      name === undefined
+        ? entriesFor(fleet, gateway, host).length === 0
+        : !fleet.clusterFacts.has(cluster) &&
+          hierarchy.ownerOf(cluster, namespace) !== undefined &&
+          !hierarchy.groupAt("traffic", cluster, namespace)?.isDirect;
+    const startsTls = (each: GatewayNode): boolean => usesOf(each).some((use) => use.service.host === host && use.tls);
+    const isFree = (): boolean =>
+      isOurs &&
+      !directHostsOf(fleet).has(host) &&
+      !onwards.hasRuleFor(first.service) &&
+      !neighboursOf(fleet, gateway, cluster).some(startsTls);
+    return startsTls(gateway) || isFree() ? [{ host, connecting: balanced(connecting) }] : [];
+  });
+  return found.length > 0 ? found : undefined;
 }
 
 /** The `exportTo` of each entry that the gateway's workspace has declared for the host. */

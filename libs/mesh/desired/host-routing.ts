@@ -3,7 +3,7 @@ import { derivedMap, directObjects, gatewaysBy, hierarchyOf, isServiceKey, local
 import { narrowTo, objectReachOf, parseServiceKey, placeOf, routeKeyOf, shareHost, subsetName } from "#model";
 import { targetName, variantOf, type ConsumeRoute, type Fleet, type Pattern, type Port, type PortPlan } from "#model";
 import type { ReleaseKey, ServiceRoutes, WeightedSubset } from "#model";
-import { sharesAt } from "#model";
+import { balanced, sharesAt, type Tuning } from "#model";
 import type { Forward } from "#istio";
 import { hasLabels, hasNamespace } from "../topology/presence.ts";
 import { callersOf, type Callers } from "../traffic/clients.ts";
@@ -139,9 +139,9 @@ export class HostRouting {
     );
   }
 
-  /** A version that no path leads to drops out, and the others take its share. `settings` names the caller's own. */
-  forwards(choices: readonly WeightedSubset[], settings: string | undefined): Forward[] {
-    const known = this.callers.some(({ connecting }) => connecting?.name === settings) ? settings : undefined;
+  /** A version that no path leads to drops out, and the others take its share. `settings` are the caller's own. */
+  forwards(choices: readonly WeightedSubset[], settings: Tuning["connecting"], isGateway = false): Forward[] {
+    const known = this.subsetFor(settings, isGateway);
     return choices.flatMap(({ subset, weight, port, other }): Forward[] => {
       if (weight === 0) return [];
       if (other) return [{ host: other.host, subset, port, weight }];
@@ -152,6 +152,12 @@ export class HostRouting {
         subset: known,
       }));
     });
+  }
+
+  /** The subset of the host's rule that has a caller's settings. */
+  subsetFor(settings: Tuning["connecting"], isGateway: boolean): string | undefined {
+    if (!settings || !this.callers.some(({ connecting }) => connecting?.name === settings.name)) return undefined;
+    return isGateway && !this.isAcross ? balanced(settings).name : settings.name;
   }
 
   toTarget(target: string, port: number | undefined, weight: number): Forward[] {

@@ -1,7 +1,7 @@
 import { getOrCreate, groupBy, sortKeys } from "#base";
 import { clusterOfKey, isServiceKey, namespaceOfRelease, OWN_NAMESPACE, reportedFactsOf, resourcesOf } from "#model";
 import { routeKeyOf, SHARE_SUFFIX, targetName, variantOf, type ConsumeRoute, type Fleet } from "#model";
-import type { ReleaseKey, Route, RouteKey, ServiceRoutes, Tuning } from "#model";
+import { hostOfGatewayKey, type ReleaseKey, type Route, type RouteKey, type ServiceRoutes, type Tuning } from "#model";
 import { settle, type HostRules, type MeshBranch } from "#istio";
 import type { Budget } from "../routing/budget.ts";
 import { serviceRoutesOf } from "../traffic/steerers.ts";
@@ -50,7 +50,10 @@ export function steer(
     budget.spend("steps", STEPS_OF_A_HOST * (1 + named.length));
     const shared = named.map(({ name }) => HostRouting.shared(fleet, releaseKey, cluster, routes, name));
     const local = HostRouting.local(fleet, releaseKey, cluster, routes);
-    const across = [...shared, ...(local?.isAcross ? [local] : [])];
+    // A tier-1 gateway may call what it selects of a host that its cluster's sidecars do not have.
+    const spread = main ? undefined : hostOfGatewayKey(releaseKey);
+    const selected = spread === undefined ? [] : [HostRouting.shared(fleet, releaseKey, cluster, routes, spread)];
+    const across = [...shared, ...selected, ...(local?.isAcross ? [local] : [])];
     const isSteered = shared.some(({ isPlain }) => !isPlain);
 
     for (const [routeKey, call] of here) {
@@ -128,7 +131,7 @@ function branchesOf(dispatch: HostRouting, budget: Budget): MeshBranch[] {
       callers
         .filter(({ namespaces, connecting }) => plan.type === "HTTP" || !namespaces || connecting)
         .map(({ namespaces, ...tuning }) => {
-          const forwards = dispatch.forwards(branch.choices, tuning.connecting?.name);
+          const forwards = dispatch.forwards(branch.choices, tuning.connecting);
           budget.spend(
             "steps",
             STEPS_OF_A_PART * (forwards.length + (branch.match?.length ?? 1) * (namespaces?.length ?? 1)),

@@ -145,7 +145,7 @@ describe("client settings", () => {
     const loadBalancer = { consistentHash: { httpQueryParameterName: "userId" } };
     const hub = storeHub(setting({ upstreamTrafficSettings: [{ hosts: ["*.local"], settings: { loadBalancer } }] }));
     report(hub, "p", cartFacts(["blue"]));
-    expect(specsFor(hub, "p", "DestinationRule", CART)[0].subsets[0].trafficPolicy).toEqual({ loadBalancer });
+    expect(specsFor(hub, "p", "DestinationRule", CART)[0].subsets[0].trafficPolicy).toMatchObject({ loadBalancer });
   });
 
   it.each([

@@ -130,7 +130,12 @@ export class Graph {
   #waysFrom(from: Member): Way[] {
     const ways = getOrCreate(this.#ways, from.network, () => this.#waysOn(from.network));
     this.#budget.spend("steps", 1 + ways.length);
-    return ways.filter(({ link }) => link.to !== from);
+    const others = ways.filter(({ link }) => link.to !== from);
+    if (!from.transit || !others.some(({ link }) => this.#topology.loops.mayInvolve(link.to))) return others;
+    return others.flatMap((way) => {
+      const link = this.#topology.withoutLoops(from, way.link);
+      return link ? [{ ...way, link }] : [];
+    });
   }
 
   #waysOn(network: string | undefined): Way[] {

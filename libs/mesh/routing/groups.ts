@@ -13,7 +13,7 @@ export function nextHops(topology: Topology, from: Member, ways: readonly Way[],
   let [tier, id] = [firstTier, from.network ?? ""];
   const hops = ordered.map((way, index): Hop => {
     if (compareRanks(way, ordered[index - 1] ?? way) !== 0) tier = Math.min(LAST_TIER, tier + 1);
-    id += ` ${way.link.to.name} ${tier} ${way.weight ?? 1}`;
+    id += ` ${way.link.to.name} ${tier} ${way.weight ?? 1}${way.link.onlyFrom ? `@${way.link.onlyFrom}` : ""}`;
     return { cluster: way.link.to.name, addresses: way.link.addresses, tier, weight: way.weight ?? 1 };
   });
   const pool = getOrCreate(known, topology, () => new Pool<NextHops>(40_000));

@@ -30,6 +30,8 @@ export interface Start extends Pick<RoutePath, "subset" | "host"> {
   readonly routes: ServiceRoutes;
   /** Absent: the calls stay with a Service of the caller's cluster. */
   readonly call: ConsumeRoute | undefined;
+  /** Absent: any. */
+  readonly port?: number | undefined;
   readonly localIsReady: boolean;
 }
 
@@ -52,11 +54,7 @@ interface OpenPath {
 
 /** Follows a caller's routes hop by hop, best paths first. */
 export function tracePaths(caller: string, starts: readonly Start[]): Trace {
-  const spreads = new Map<ServiceRoutes, Spread>();
-  const traces = starts.map((start) => {
-    const spread = getOrCreate(spreads, start.routes, () => new Spread(start.routes, caller));
-    return traceOne(caller, start, spread, Math.ceil(MOST_PATHS / starts.length));
-  });
+  const traces = starts.map((start) => traceOne(caller, start, Math.ceil(MOST_PATHS / starts.length)));
   const ends = traces.flatMap(({ providers }) => providers);
   const totals = new Map(
     Array.from(
@@ -81,13 +79,23 @@ export function tracePaths(caller: string, starts: readonly Start[]): Trace {
   };
 }
 
+/** Whether any path leads to pods, over the links that `isOpen` leaves. */
+export function reachesPods(caller: string, start: Start, isOpen?: (from: string, to: string) => boolean): boolean {
+  const { routes, call, port, localIsReady } = start;
+  const spread = new Spread(routes, caller, port, isOpen);
+  if (!call || (call.local && localIsReady && spread.hasPort(call, call.local))) return true;
+  return spread.stepsOf(call, caller).length > 0;
+}
+
 /** The shares of each tier add up to the start's weight. */
-function traceOne(caller: string, start: Start, spread: Spread, most: number): Trace {
+function traceOne(caller: string, start: Start, most: number): Trace {
   const { call, weight, localIsReady, subset, host } = start;
+  const spread = new Spread(start.routes, caller, start.port);
   const labels = { ...(subset !== undefined && { subset }), ...(host !== undefined && { host }) };
   const own: OpenPath = { clusters: [caller], addresses: [], tiers: "", share: 1, route: undefined };
-  const hasOwnPods = !call || (call.local !== undefined && (localIsReady || call.hops.length === 0));
-  const ranked = call ? spread.preferencesOf(call, hasOwnPods) : [{ tiers: "", ends: new Map([[caller, 1]]) }];
+  const hasOwnPods =
+    !call || (call.local !== undefined && spread.hasPort(call, call.local) && (localIsReady || call.hops.length === 0));
+  const ranked = call ? spread.preferencesOf(call, caller, hasOwnPods) : [{ tiers: "", ends: new Map([[caller, 1]]) }];
   const scales = ranked.map(({ ends }) => weight / sum([...ends.values()]));
 
   const [open, ended] = [call ? [{ ...own, route: call as Route }] : [], hasOwnPods ? [own] : []];
@@ -98,13 +106,15 @@ function traceOne(caller: string, start: Start, spread: Spread, most: number): T
     open.splice(open.lastIndexOf(trail), 1);
     if (trail.route.role === "provide") ended.push(trail);
     // The last is taken first, so that a list which is cut short has the busiest paths.
-    const next = getOrCreate(onward, trail.route, () => spread.stepsOf(trail.route).sort((a, b) => a.share - b.share));
+    const next = getOrCreate(onward, trail.route, () =>
+      spread.stepsOf(trail.route, trail.clusters.at(-1) ?? caller).sort((a, b) => a.share - b.share),
+    );
     steps += next.length;
-    for (const { hop, share, route } of next)
+    for (const { hop, tier, share, route } of next)
       open.push({
         clusters: [...trail.clusters, hop.cluster],
         addresses: [...trail.addresses, addressesOf(hop)],
-        tiers: `${trail.tiers}${hop.tier}`,
+        tiers: `${trail.tiers}${tier}`,
         share: trail.share * share,
         route,
       });

@@ -53,7 +53,8 @@ export function keepsPaths(before: Topology, after: Topology, changed: ReadonlyS
   // The same networks dial the clusters of one network whose addresses are meant for the same.
   const samples = new Map<string, Member>();
   for (const was of before.members.values()) {
-    const kind = JSON.stringify([was.network, was.transit && was.name, was.addresses.map(({ from }) => from)]);
+    const isSingular = was.transit || after.loops.mayInvolve(after.members.get(was.name) ?? was);
+    const kind = JSON.stringify([was.network, isSingular && was.name, was.addresses.map(({ from }) => from)]);
     if (!changed.has(was.name)) samples.set(kind, was);
   }
   if (samples.size * (networks.length + before.searchSteps + after.searchSteps) > 10 * LIMITS.steps.most) return false;

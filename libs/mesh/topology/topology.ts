@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { getOrCreate, groupBy, reading, sameData, sortedBy, Watched } from "#base";
 import { DEFAULT_SET, derived, EAST_WEST_PORT, networksIn, resourcesOf, type Address, type Cluster } from "#model";
 import type { ClusterChoice, ClusterFacts, Fleet, GatewayPods, Labels } from "#model";
+import { Loops } from "./loops.ts";
 
 const DEFAULT_GATEWAY: GatewayPods = { namespace: "istio-system", selector: { istio: "eastwestgateway" } };
 
@@ -31,6 +32,8 @@ export interface Member {
   readonly hasMcs?: true;
   readonly gateway: GatewayPods;
   readonly addresses: readonly (Address & { readonly from?: readonly string[] })[];
+  /** Of a transit cluster whose addresses are declared: those at which its edge has found the gateway. */
+  readonly discovered?: readonly Address[];
   /** Only a transit cluster's bear on routes. Each edge puts its own dead hops last, and only a relay has callers further back. */
   readonly deadHops?: readonly Address[];
   readonly cordon?: Cordon | undefined;
@@ -40,6 +43,8 @@ export interface Link {
   readonly to: Member;
   readonly cost: number;
   readonly addresses: readonly Address[];
+  /** It is for this relay alone, and lacks the addresses that would take its calls round a loop. */
+  readonly onlyFrom?: string;
 }
 
 /** One cluster's report makes a new topology, which is compared with earlier ones. The others' members stay the same objects. */
@@ -72,6 +77,7 @@ function newMember({ metadata, spec }: Cluster, facts: ClusterFacts | undefined,
     },
     // Nobody dials an expired cluster, which withdraws it as a provider and as a relay.
     addresses: isExpired ? [] : (declared ?? facts?.gateway?.addresses ?? []),
+    ...(spec.transit && declared && facts?.gateway && { discovered: facts.gateway.addresses }),
     ...(spec.transit && facts?.deadHops && { deadHops: facts.deadHops }),
     ...(facts?.hasMcs && { hasMcs: true }),
     ...(spec.cordon && { cordon: spec.cordon }),
@@ -143,6 +149,7 @@ export class Topology {
   readonly #firstDialledBy = new Map<string, Member>();
   readonly #distances = new Map<Member, ReadonlyMap<Member, number>>();
   #searchSteps: number | undefined;
+  #loops: Loops | undefined;
   #lifted: Topology | undefined;
   #unlifted: Topology | undefined;
 
@@ -202,7 +209,19 @@ export class Topology {
   /** The addresses at which one cluster may dial another. */
   dial(from: string, to: string): readonly Address[] | undefined {
     const [source, destination] = [this.members.get(from), this.members.get(to)];
-    return source && destination && this.link(source.network, destination)?.addresses;
+    return source && destination && this.withoutLoops(source, this.link(source.network, destination))?.addresses;
+  }
+
+  get loops(): Loops {
+    return (this.#loops ??= new Loops(this));
+  }
+
+  /** What one cluster may use of its network's link. */
+  withoutLoops(from: Member, link: Link | undefined): Link | undefined {
+    if (!link || !from.transit || !this.loops.mayInvolve(link.to)) return link;
+    const addresses = link.addresses.filter((each) => !this.loops.revisited(from, link.to, each));
+    if (addresses.length === link.addresses.length) return link;
+    return addresses.length > 0 ? { ...link, addresses, onlyFrom: from.name } : undefined;
   }
 
   /** The cost from one network to another, where it reaches it. */
@@ -282,7 +301,7 @@ export class Topology {
   #dialersOf(to: Member): { from: Member; cost: number }[] {
     return getOrCreate(this.#dialers, to, () =>
       this.transits.flatMap((from) => {
-        const link = this.link(from.network, to);
+        const link = this.withoutLoops(from, this.link(from.network, to));
         const isDead = from.deadHops && isAmongDead(link?.addresses, from.deadHops);
         const penalty = isDead ? 2 * LAST_RESORT : cordonAs("TRANSIT", from) ? LAST_RESORT : 0;
         return link ? [{ from, cost: link.cost + penalty }] : [];

@@ -72,7 +72,11 @@ const loadBalancer = oneOf(
 );
 
 const upstreamSettings = z.strictObject({
-  loadBalancer: loadBalancer.optional().describe("The service's own `stickySession` wins."),
+  loadBalancer: loadBalancer
+    .optional()
+    .describe(
+      "The service's own `stickySession` wins. `PASSTHROUGH` holds only for sidecars' calls to any pod of a Service in their cluster.",
+    ),
   resilience: z
     .strictObject({
       circuitBreakerSensitivity: sensitivity.optional(),

@@ -63,3 +63,10 @@ export function subsetName(version: string | undefined, settings: string | undef
       : version;
   return [short, settings].filter(Boolean).join("-") || undefined;
 }
+
+/** The same settings for calls whose address is no pod's: to a version, or from a gateway. `PASSTHROUGH` would dial it. */
+export function balanced<T extends Connecting & { readonly name: string }>(connecting: T): T {
+  return connecting.loadBalancer?.simple === "PASSTHROUGH"
+    ? { ...connecting, name: `${connecting.name}-lb`, loadBalancer: undefined }
+    : connecting;
+}

@@ -224,6 +224,14 @@ const ROUTES = {
     "For an hour or more, the access logs of some clusters that may call a service show no call to it.",
     "If that lasts, narrow `consumers`.",
   ),
+  "no-failover": warning(
+    "A workspace exposes Services for failover, and no edge has reported one in two clusters.",
+    "Run the edges, or correct the labels.",
+  ),
+  "address-loop": warning(
+    "A cluster has the address of a relay that comes before it, so no route dials it there.",
+    "Correct one of the two addresses.",
+  ),
   "no-gateway-address": warning(
     "The gateway address of a provider or transit cluster is not known.",
     "Declare it, or run an edge.",

@@ -85,7 +85,8 @@ export function openKubernetesBackend(
     });
   const traffic = new ClusterTrafficSource(discovery, scope);
   const onRoutes = traffic.follow.bind(traffic);
-  const sink = new KubernetesSink({ kindClients, istio, lookUp, watcher, proof, onRoutes, logger, objectionTo });
+  const view = (): typeof discovery.view => discovery.view;
+  const sink = new KubernetesSink({ kindClients, istio, lookUp, view, watcher, proof, onRoutes, logger, objectionTo });
   discovery.pods.onChange(() => {
     if (waitsForPods) sink.recheck();
     waitsForPods = false;
@@ -93,6 +94,7 @@ export function openKubernetesBackend(
   discovery.onLook(() => {
     if (waitsForLimiter) sink.recheck();
     waitsForLimiter = false;
+    sink.look();
   });
 
   const closing = new AbortController();

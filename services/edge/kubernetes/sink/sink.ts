@@ -1,10 +1,12 @@
+import { isIP } from "node:net";
 import { messageOf, Notifier, sameData, sleep } from "#base";
 import type { Informer, Logger } from "#platform";
-import { inWriteOrder, objectKey, serviceOf, type IstioObject, type Mesh } from "#istio";
+import { inWriteOrder, isMember, objectKey, serviceOf, type IstioObject, type Mesh } from "#istio";
 import { answersIn, fitted, installValuesIn, meshObjectionTo, meshOf, namesToResolve, NOTHING_HELD } from "#sync";
 import { ReconcilePass, resolveEntries, RetryBackoff, revisionsIn, type ApplyStatus, type ClusterTraits } from "#sync";
 import { demotedIn, gatewayConfigOf, type ConfigView, type DesiredSet, type DnsAnswers, type KindClient } from "#sync";
-import type { Dial, LiveObject, Sink } from "#sync";
+import { liveGatewaysOf, onLiveListeners, ownHopsIn, type ClusterView, type Dial, type LiveGateways } from "#sync";
+import type { LiveObject, Sink } from "#sync";
 import type { HopWatcher } from "../../hop-watcher.ts";
 import type { GatewayProof } from "./gateway-proof.ts";
 import { HostResolver, type LookUp } from "./host-resolver.ts";
@@ -15,6 +17,8 @@ export interface SinkOptions {
   /** The ConfigMaps of Istio's namespace, which say how it is installed. */
   readonly istio: { readonly namespace: string; readonly config: Informer<ConfigView> };
   readonly lookUp: LookUp;
+  /** Absent until the cluster has been read. Call `look` when it has changed. */
+  readonly view: () => ClusterView | undefined;
   readonly watcher?: HopWatcher | undefined;
   /** Whoever made it runs it. */
   readonly proof?: GatewayProof | undefined;
@@ -43,6 +47,7 @@ export class KubernetesSink implements Sink {
   #applyStatus: ApplyStatus = { refusals: [] };
   /** With the gateway's progress. Each that is told is a record in the hub's log. */
   #told: ApplyStatus = this.#applyStatus;
+  #gateways: LiveGateways = { listeners: {} };
   #lastPass: Promise<unknown> = Promise.resolve();
   #applying = false;
   #dueAt = Infinity;
@@ -175,23 +180,37 @@ export class KubernetesSink implements Sink {
       }) => (host?.startsWith("*") && namespace !== rootNamespace ? [{ namespace, host }] : []),
     );
     const surroundings = { ...installValuesIn(this.#options.istio.config.items?.values() ?? []), wildcardRules };
-    if (this.#fitted?.desiredSet !== desiredSet || !sameData(this.#fitted.surroundings, surroundings))
-      this.#fitted = {
-        desiredSet,
-        surroundings,
-        objects: inWriteOrder(fitted([...desiredSet.objects.values()], surroundings)),
-      };
+    const gateways = liveGatewaysOf(desiredSet.objects.values(), this.#options.view());
+    const isSame = sameData(this.#fitted?.surroundings, surroundings) && sameData(this.#gateways, gateways);
+    this.#gateways = gateways;
+    if (this.#fitted?.desiredSet !== desiredSet || !isSame) {
+      const objects = onLiveListeners(fitted([...desiredSet.objects.values()], surroundings), gateways);
+      this.#fitted = { desiredSet, surroundings, objects: inWriteOrder(objects) };
+    }
     return this.#fitted.objects;
   }
 
+  look(): void {
+    const objects = this.#fitted?.desiredSet.objects.values();
+    if (objects && !sameData(this.#gateways, liveGatewaysOf(objects, this.#options.view()))) this.recheck();
+  }
+
   async #followNames(objects: readonly IstioObject[]): Promise<void> {
-    await this.#names.follow(new Set(objects.flatMap(namesToResolve)), () => this.#remembered());
+    const { namespace, addresses = [] } = this.#gateways.own ?? {};
+    const relays = objects.some((each) => isMember(each) && each.metadata.namespace === namespace);
+    const own = relays ? addresses.flatMap(({ address }) => (isIP(address) ? [] : [address])) : [];
+    await this.#names.follow(new Set([...objects.flatMap(namesToResolve), ...own]), () => this.#remembered());
   }
 
   #resolve(from: readonly IstioObject[]): IstioObject[] {
     const { answers } = this.#names;
     if (this.#resolved?.from !== from || this.#resolved.answers !== answers) {
-      this.#resolved = { from, answers, objects: resolveEntries(from, answers) };
+      const all = resolveEntries(from, answers);
+      const looping = ownHopsIn(all, this.#gateways, answers);
+      const addresses = looping.map(({ spec }) => spec.address);
+      if (looping.length > 0)
+        this.#options.logger.warn({ addresses }, "a next hop is this cluster's own gateway, and is left out");
+      this.#resolved = { from, answers, objects: all.filter((each) => !looping.includes(each)) };
       this.#options.onRoutes?.(from, answers);
     }
     return this.#resolved.objects;

@@ -21,6 +21,10 @@ spec:
           tcp:
             connectTimeout: 2s
             maxConnectionDuration: 10s
+            tcpKeepalive:
+              interval: 10s
+              probes: 6
+              time: 30s
         loadBalancer:
           localityLbSetting:
             enabled: true

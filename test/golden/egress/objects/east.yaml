@@ -4,6 +4,7 @@ apiVersion: security.istio.io/v1
 kind: AuthorizationPolicy
 metadata:
   annotations:
+    hopwise.io/server-ports: '15443'
     hopwise.io/service: EgressGateway/acme/store/all/exit
   labels:
     app.kubernetes.io/managed-by: hopwise

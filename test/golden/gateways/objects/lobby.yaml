@@ -102,6 +102,10 @@ spec:
           tcp:
             connectTimeout: 2s
             maxConnectionDuration: 10s
+            tcpKeepalive:
+              interval: 10s
+              probes: 6
+              time: 30s
         loadBalancer:
           localityLbSetting:
             enabled: true
@@ -146,6 +150,10 @@ spec:
           tcp:
             connectTimeout: 2s
             maxConnectionDuration: 10s
+            tcpKeepalive:
+              interval: 10s
+              probes: 6
+              time: 30s
         loadBalancer:
           localityLbSetting:
             enabled: true
@@ -190,6 +198,10 @@ spec:
           tcp:
             connectTimeout: 2s
             maxConnectionDuration: 10s
+            tcpKeepalive:
+              interval: 10s
+              probes: 6
+              time: 30s
         loadBalancer:
           localityLbSetting:
             enabled: true
@@ -234,6 +246,10 @@ spec:
           tcp:
             connectTimeout: 2s
             maxConnectionDuration: 10s
+            tcpKeepalive:
+              interval: 10s
+              probes: 6
+              time: 30s
         loadBalancer:
           localityLbSetting:
             enabled: true
@@ -278,6 +294,10 @@ spec:
           tcp:
             connectTimeout: 2s
             maxConnectionDuration: 10s
+            tcpKeepalive:
+              interval: 10s
+              probes: 6
+              time: 30s
         loadBalancer:
           localityLbSetting:
             enabled: true
@@ -322,6 +342,10 @@ spec:
           tcp:
             connectTimeout: 2s
             maxConnectionDuration: 10s
+            tcpKeepalive:
+              interval: 10s
+              probes: 6
+              time: 30s
         loadBalancer:
           localityLbSetting:
             enabled: true

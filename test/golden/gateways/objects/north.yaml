@@ -136,6 +136,10 @@ spec:
           tcp:
             connectTimeout: 2s
             maxConnectionDuration: 10s
+            tcpKeepalive:
+              interval: 10s
+              probes: 6
+              time: 30s
         loadBalancer:
           localityLbSetting:
             enabled: true
@@ -180,6 +184,10 @@ spec:
           tcp:
             connectTimeout: 2s
             maxConnectionDuration: 10s
+            tcpKeepalive:
+              interval: 10s
+              probes: 6
+              time: 30s
         loadBalancer:
           localityLbSetting:
             enabled: true
@@ -224,6 +232,10 @@ spec:
           tcp:
             connectTimeout: 2s
             maxConnectionDuration: 10s
+            tcpKeepalive:
+              interval: 10s
+              probes: 6
+              time: 30s
         loadBalancer:
           localityLbSetting:
             enabled: true
@@ -268,6 +280,10 @@ spec:
           tcp:
             connectTimeout: 2s
             maxConnectionDuration: 10s
+            tcpKeepalive:
+              interval: 10s
+              probes: 6
+              time: 30s
         loadBalancer:
           localityLbSetting:
             enabled: true
@@ -308,6 +324,10 @@ spec:
         maxRequestsPerConnection: 100
       tcp:
         connectTimeout: 2s
+        tcpKeepalive:
+          interval: 10s
+          probes: 6
+          time: 30s
     loadBalancer:
       localityLbSetting:
         enabled: true

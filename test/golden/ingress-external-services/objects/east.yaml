@@ -23,6 +23,7 @@ apiVersion: security.istio.io/v1
 kind: AuthorizationPolicy
 metadata:
   annotations:
+    hopwise.io/server-ports: 15443,8080
     hopwise.io/service: IngressGateway/acme/store/all/door
   labels:
     app.kubernetes.io/managed-by: hopwise
@@ -36,6 +37,8 @@ spec:
             hosts:
               - store.test
               - store.test:*
+            ports:
+              - '8080'
       when:
         - key: request.auth.audiences
           notValues:
@@ -45,7 +48,39 @@ spec:
             hosts:
               - store.test
               - store.test:*
+            ports:
+              - '8080'
       when:
+        - key: request.auth.claims[iss]
+          notValues:
+            - https://login.test
+    - to:
+        - operation:
+            hosts:
+              - store.test
+              - store.test:*
+            ports:
+              - '15443'
+      when:
+        - key: connection.sni
+          values:
+            - store.test
+            - '*.store-test-b244bdd8fc.hopwise.internal'
+        - key: request.auth.audiences
+          notValues:
+            - store
+    - to:
+        - operation:
+            hosts:
+              - store.test
+              - store.test:*
+            ports:
+              - '15443'
+      when:
+        - key: connection.sni
+          values:
+            - store.test
+            - '*.store-test-b244bdd8fc.hopwise.internal'
         - key: request.auth.claims[iss]
           notValues:
             - https://login.test
@@ -204,6 +239,44 @@ spec:
             hopwise-store-test-8080-7aa71ed464.authorizer:
               '@type': type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthzPerRoute
               check_settings: {}
+    - applyTo: HTTP_FILTER
+      match:
+        context: GATEWAY
+        listener:
+          filterChain:
+            filter:
+              name: envoy.filters.network.http_connection_manager
+              subFilter:
+                name: envoy.filters.http.router
+      patch:
+        operation: INSERT_BEFORE
+        value:
+          name: hopwise-store-test-8080-7aa71ed464.tokens
+          typed_config:
+            '@type': type.googleapis.com/envoy.extensions.filters.http.rbac.v3.RBAC
+    - applyTo: HTTP_ROUTE
+      match:
+        context: GATEWAY
+        routeConfiguration:
+          vhost:
+            route:
+              name: hopwise-store-test-8080-7aa71ed464
+      patch:
+        operation: MERGE
+        value:
+          typed_per_filter_config:
+            hopwise-store-test-8080-7aa71ed464.tokens:
+              '@type': type.googleapis.com/envoy.extensions.filters.http.rbac.v3.RBACPerRoute
+              rbac:
+                rules:
+                  action: ALLOW
+                  policies:
+                    guarded-ports:
+                      permissions:
+                        - destination_port: 8080
+                        - destination_port: 15443
+                      principals:
+                        - any: true
   workloadSelector:
     labels:
       app: door
@@ -259,6 +332,10 @@ spec:
           tcp:
             connectTimeout: 2s
             maxConnectionDuration: 10s
+            tcpKeepalive:
+              interval: 10s
+              probes: 6
+              time: 30s
         loadBalancer:
           localityLbSetting:
             enabled: true
@@ -287,6 +364,10 @@ spec:
           tcp:
             connectTimeout: 2s
             maxConnectionDuration: 10s
+            tcpKeepalive:
+              interval: 10s
+              probes: 6
+              time: 30s
         loadBalancer:
           localityLbSetting:
             enabled: true

@@ -121,6 +121,10 @@ spec:
           tcp:
             connectTimeout: 2s
             maxConnectionDuration: 10s
+            tcpKeepalive:
+              interval: 10s
+              probes: 6
+              time: 30s
         loadBalancer:
           localityLbSetting:
             enabled: true
@@ -148,6 +152,10 @@ spec:
             maxRequestsPerConnection: 100
           tcp:
             connectTimeout: 2s
+            tcpKeepalive:
+              interval: 10s
+              probes: 6
+              time: 30s
         loadBalancer:
           localityLbSetting:
             enabled: true
@@ -175,6 +183,10 @@ spec:
             maxRequestsPerConnection: 100
           tcp:
             connectTimeout: 2s
+            tcpKeepalive:
+              interval: 10s
+              probes: 6
+              time: 30s
         loadBalancer:
           localityLbSetting:
             enabled: true

@@ -45,6 +45,10 @@ spec:
         maxRequestsPerConnection: 100
       tcp:
         connectTimeout: 2s
+        tcpKeepalive:
+          interval: 10s
+          probes: 6
+          time: 30s
     loadBalancer:
       localityLbSetting:
         enabled: true

@@ -155,6 +155,10 @@ spec:
         maxRequestsPerConnection: 100
       tcp:
         connectTimeout: 2s
+        tcpKeepalive:
+          interval: 10s
+          probes: 6
+          time: 30s
     loadBalancer:
       localityLbSetting:
         enabled: true
@@ -194,6 +198,10 @@ spec:
           tcp:
             connectTimeout: 2s
             maxConnectionDuration: 10s
+            tcpKeepalive:
+              interval: 10s
+              probes: 6
+              time: 30s
         loadBalancer:
           localityLbSetting:
             enabled: true

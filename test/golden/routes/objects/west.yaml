@@ -70,6 +70,10 @@ spec:
         maxRequestsPerConnection: 100
       tcp:
         connectTimeout: 2s
+        tcpKeepalive:
+          interval: 10s
+          probes: 6
+          time: 30s
     loadBalancer:
       localityLbSetting:
         enabled: true
@@ -109,6 +113,10 @@ spec:
           tcp:
             connectTimeout: 2s
             maxConnectionDuration: 10s
+            tcpKeepalive:
+              interval: 10s
+              probes: 6
+              time: 30s
         loadBalancer:
           localityLbSetting:
             enabled: true
@@ -136,6 +144,10 @@ spec:
             maxRequestsPerConnection: 100
           tcp:
             connectTimeout: 2s
+            tcpKeepalive:
+              interval: 10s
+              probes: 6
+              time: 30s
         loadBalancer:
           localityLbSetting:
             enabled: true

@@ -22,11 +22,15 @@ spec:
           - loadBalancer:
               consistentHash:
                 httpHeaderName: x-basket
+              localityLbSetting:
+                enabled: false
             port:
               number: 7000
           - loadBalancer:
               consistentHash:
                 useSourceIp: true
+              localityLbSetting:
+                enabled: false
             port:
               number: 7001
     - labels:
@@ -37,11 +41,15 @@ spec:
           - loadBalancer:
               consistentHash:
                 httpHeaderName: x-basket
+              localityLbSetting:
+                enabled: false
             port:
               number: 7000
           - loadBalancer:
               consistentHash:
                 useSourceIp: true
+              localityLbSetting:
+                enabled: false
             port:
               number: 7001
   trafficPolicy:
@@ -49,11 +57,15 @@ spec:
       - loadBalancer:
           consistentHash:
             httpHeaderName: x-basket
+          localityLbSetting:
+            enabled: false
         port:
           number: 7000
       - loadBalancer:
           consistentHash:
             useSourceIp: true
+          localityLbSetting:
+            enabled: false
         port:
           number: 7001
 ---
@@ -82,6 +94,8 @@ spec:
                   name: basket
                   path: /
                   ttl: 120s
+              localityLbSetting:
+                enabled: false
             port:
               number: 7000
     - labels:
@@ -95,11 +109,15 @@ spec:
                   name: basket
                   path: /
                   ttl: 120s
+              localityLbSetting:
+                enabled: false
             port:
               number: 7000
           - loadBalancer:
               consistentHash:
                 useSourceIp: true
+              localityLbSetting:
+                enabled: false
             port:
               number: 7001
   trafficPolicy:
@@ -110,6 +128,8 @@ spec:
               name: basket
               path: /
               ttl: 120s
+          localityLbSetting:
+            enabled: false
         port:
           number: 7000
 ---

@@ -122,6 +122,10 @@ spec:
         maxRequestsPerConnection: 100
       tcp:
         connectTimeout: 2s
+        tcpKeepalive:
+          interval: 10s
+          probes: 6
+          time: 30s
     loadBalancer:
       localityLbSetting:
         enabled: true
@@ -163,6 +167,10 @@ spec:
               tcp:
                 connectTimeout: 2s
                 maxConnectionDuration: 10s
+                tcpKeepalive:
+                  interval: 10s
+                  probes: 6
+                  time: 30s
             loadBalancer:
               localityLbSetting:
                 enabled: true
@@ -193,6 +201,10 @@ spec:
           tcp:
             connectTimeout: 2s
             maxConnectionDuration: 10s
+            tcpKeepalive:
+              interval: 10s
+              probes: 6
+              time: 30s
         loadBalancer:
           localityLbSetting:
             enabled: true
@@ -239,6 +251,10 @@ spec:
               tcp:
                 connectTimeout: 2s
                 maxConnectionDuration: 10s
+                tcpKeepalive:
+                  interval: 10s
+                  probes: 6
+                  time: 30s
             loadBalancer:
               localityLbSetting:
                 enabled: true
@@ -269,6 +285,10 @@ spec:
           tcp:
             connectTimeout: 2s
             maxConnectionDuration: 10s
+            tcpKeepalive:
+              interval: 10s
+              probes: 6
+              time: 30s
         loadBalancer:
           localityLbSetting:
             enabled: true
@@ -315,6 +335,10 @@ spec:
               tcp:
                 connectTimeout: 2s
                 maxConnectionDuration: 10s
+                tcpKeepalive:
+                  interval: 10s
+                  probes: 6
+                  time: 30s
             loadBalancer:
               localityLbSetting:
                 enabled: true
@@ -345,6 +369,10 @@ spec:
           tcp:
             connectTimeout: 2s
             maxConnectionDuration: 10s
+            tcpKeepalive:
+              interval: 10s
+              probes: 6
+              time: 30s
         loadBalancer:
           localityLbSetting:
             enabled: true

@@ -23,6 +23,10 @@ spec:
               tcp:
                 connectTimeout: 2s
                 maxConnectionDuration: 10s
+                tcpKeepalive:
+                  interval: 10s
+                  probes: 6
+                  time: 30s
             loadBalancer:
               localityLbSetting:
                 enabled: true
@@ -53,6 +57,10 @@ spec:
           tcp:
             connectTimeout: 2s
             maxConnectionDuration: 10s
+            tcpKeepalive:
+              interval: 10s
+              probes: 6
+              time: 30s
         loadBalancer:
           localityLbSetting:
             enabled: true
@@ -99,6 +107,10 @@ spec:
               tcp:
                 connectTimeout: 2s
                 maxConnectionDuration: 10s
+                tcpKeepalive:
+                  interval: 10s
+                  probes: 6
+                  time: 30s
             loadBalancer:
               localityLbSetting:
                 enabled: true
@@ -129,6 +141,10 @@ spec:
           tcp:
             connectTimeout: 2s
             maxConnectionDuration: 10s
+            tcpKeepalive:
+              interval: 10s
+              probes: 6
+              time: 30s
         loadBalancer:
           localityLbSetting:
             enabled: true
@@ -175,6 +191,10 @@ spec:
               tcp:
                 connectTimeout: 2s
                 maxConnectionDuration: 10s
+                tcpKeepalive:
+                  interval: 10s
+                  probes: 6
+                  time: 30s
             loadBalancer:
               localityLbSetting:
                 enabled: true
@@ -205,6 +225,10 @@ spec:
           tcp:
             connectTimeout: 2s
             maxConnectionDuration: 10s
+            tcpKeepalive:
+              interval: 10s
+              probes: 6
+              time: 30s
         loadBalancer:
           localityLbSetting:
             enabled: true
