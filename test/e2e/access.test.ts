@@ -140,6 +140,9 @@ const TABLE = {
     (to) => ({ tenant: "shop", value: { systemSettings: { networkSettings: { networkReachability: { lan: to } } } } }),
   ],
 
+  GetVersion: [ANYBODY, () => ({})],
+  ListKinds: [ANYBODY, () => ({})],
+  ListRights: [ANYBODY, () => ({ kind: "workspaces", tenant: "shop" })],
   GetCaller: [ANYBODY, () => ({})],
   CreateSignInLink: [ANYBODY, () => ({})],
   ListTokens: [

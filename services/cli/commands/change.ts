@@ -91,11 +91,11 @@ export async function deletionFromArguments(
   options: DeleteOptions,
 ): Promise<Deletion> {
   const { file, selector, cascade, ignoreNotFound } = options;
-  const selection = await selectionOf(kind === undefined ? [] : [kind, ...names], options);
-  if (!file && selector === undefined && selection.targets[0]?.name === undefined)
+  if (!file && selector === undefined && names.length === 0 && !kind?.includes("/"))
     throw new Failure("usage", "Say what to delete: by file, by name or by label.", {
       fix: "Give -f PATH, -l SELECTOR, or names, such as: service shop/reviews",
     });
+  const selection = await selectionOf(kind === undefined ? [] : [kind, ...names], options);
   const isByLabel = selector !== undefined;
   const whole = isByLabel
     ? []
