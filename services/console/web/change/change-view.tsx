@@ -14,12 +14,12 @@ import { Some } from "../parts/some.tsx";
 import { Empty, Failed, Loading } from "../parts/states.tsx";
 import { StatusIcon } from "../parts/status-icon.tsx";
 import { amount } from "../parts/words.ts";
-import { Conflict } from "./conflict.tsx";
+import { EditConflict } from "./conflict.tsx";
 import { Deletion } from "./deletion.tsx";
-import { hrefOfDraft, isAbout, useDraft, useDrafts, type Draft, type DraftSubject } from "./drafts.ts";
+import { hrefOfDraft, isAbout, useDraft, useDrafts, type EditorDraft, type DraftSubject } from "./drafts.ts";
 import { MOST_BYTES, OpenFile } from "./open-file.tsx";
 import { PreviewPanel } from "./preview.tsx";
-import { definitionOf, sharingOf } from "./starting-text.ts";
+import { asInFile, sharingOf } from "./starting-text.ts";
 
 export default function ChangeView(): ReactNode {
   const { rights } = usePresent().caller;
@@ -45,7 +45,7 @@ function Start({ edit, share }: DraftSubject): ReactNode {
   const resource = useRead<StoredResource>(`resources/${urlPathOf(edit ?? "")}`, {}, { enabled: !!edit });
   const service = useRead<CatalogEntry>(`catalog/${urlPathOf(share ?? "")}`, {}, { enabled: !!share });
   const stored = resource.value;
-  const start = stored ? toYaml(definitionOf(stored)) : service.value ? sharingOf(service.value) : "";
+  const start = stored ? toYaml(asInFile(stored)) : service.value ? sharingOf(service.value) : "";
   const { value, error, retry } = edit ? resource : service;
   if ((edit ?? share) && !value && !draft)
     return error ? <Failed error={error} retry={retry} /> : <Loading what="the resource" />;
@@ -63,7 +63,7 @@ interface Props {
 function Workbench({ subject, start, stored, isDeleted }: Props): ReactNode {
   const [draft, keepDraft] = useDraft(subject);
   const { text, message, base } = draft ?? { text: start, message: "", base: stored };
-  const amend = (changes: Partial<Draft>): void => {
+  const amend = (changes: Partial<EditorDraft>): void => {
     const next = { text, message, base, ...changes };
     keepDraft(next.text === start && next.message === "" ? undefined : next);
   };
@@ -104,7 +104,7 @@ function Workbench({ subject, start, stored, isDeleted }: Props): ReactNode {
         </div>
         <section className="card panel stack" aria-label="Check and plan" tabIndex={0}>
           {conflict && (
-            <Conflict
+            <EditConflict
               object={edit}
               base={conflict}
               stored={stored}

@@ -8,7 +8,7 @@ import { Some } from "../parts/some.tsx";
 import { Loaded } from "../parts/states.tsx";
 import { StatusIcon } from "../parts/status-icon.tsx";
 import { merge } from "./merge.ts";
-import { definitionOf } from "./starting-text.ts";
+import { asInFile } from "./starting-text.ts";
 
 interface Props {
   readonly object: string;
@@ -23,13 +23,13 @@ interface Props {
 }
 
 /** Who has changed a resource under a draft, and the way on with both changes. */
-export function Conflict({ object, base, stored, verdict, onRebased }: Props): ReactNode {
+export function EditConflict({ object, base, stored, verdict, onRebased }: Props): ReactNode {
   const [kind, ...names] = object.split("/");
   const blame = useRead<{ items: BlameEntry[] }>("audit/blame", { kind, name: names.join("/") });
-  const [before, after] = [definitionOf(base), stored && definitionOf(stored)];
+  const [before, after] = [asInFile(base), stored && asInFile(stored)];
   const { resources = [], objects = [] } = verdict ?? {};
   const mine = resources[objects.indexOf(object)];
-  const merged = after && mine && merge(before, definitionOf(mine), after);
+  const merged = after && mine && merge(before, asInFile(mine), after);
   const textWith = (value: unknown): string =>
     resources.map((each) => toYaml(each === mine ? value : each)).join("---\n");
   return (

@@ -11,14 +11,14 @@ export interface DraftSubject {
   readonly share?: string | undefined;
 }
 
-export interface Draft {
+export interface EditorDraft {
   readonly text: string;
   readonly message: string;
   /** The stored resource that the text began as. */
   readonly base?: StoredResource | undefined;
 }
 
-interface KeptDraft extends Draft, DraftSubject {
+interface KeptDraft extends EditorDraft, DraftSubject {
   readonly user: string;
 }
 
@@ -42,7 +42,7 @@ function store(drafts: readonly KeptDraft[]): void {
   }
 }
 
-export function useDrafts(): readonly (Draft & DraftSubject)[] {
+export function useDrafts(): readonly (EditorDraft & DraftSubject)[] {
   const [all, { name }] = [useSyncExternalStore(subscribe, () => kept), usePresent().caller];
   return useMemo(() => all.filter(({ user }) => user === name), [all, name]);
 }
@@ -52,9 +52,12 @@ export function isAbout(one: DraftSubject, other: DraftSubject): boolean {
 }
 
 /** `undefined` forgets it. */
-export function useDraft({ edit, share }: DraftSubject): [Draft | undefined, (draft: Draft | undefined) => void] {
+export function useDraft({
+  edit,
+  share,
+}: DraftSubject): [EditorDraft | undefined, (draft: EditorDraft | undefined) => void] {
   const user = usePresent().caller.name;
-  const keep = (draft: Draft | undefined): void => {
+  const keep = (draft: EditorDraft | undefined): void => {
     const others = kept.filter((each) => each.user !== user || !isAbout(each, { edit, share }));
     store(draft ? [{ ...draft, user, edit, share }, ...others] : others);
   };

@@ -8,7 +8,7 @@ import { amount, number } from "../parts/words.ts";
 type Props = ProgressJson & { readonly revision: number };
 
 /** Where one commit stands, in a sentence or two. */
-export function Summary(progress: Props): ReactNode {
+export function ProgressSummary(progress: Props): ReactNode {
   const { heldUpBy, takenBack } = progress;
   const { tone, label, detail, part } = standingOf(progress);
   return (

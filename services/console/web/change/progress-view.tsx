@@ -3,13 +3,13 @@ import { awaitedBy } from "#base";
 import { hrefOf, PageLink, useAddress } from "../address.tsx";
 import { usePresent, useRead } from "../hub/reads.ts";
 import type { ProgressJson, RolloutStatusJson } from "../hub/wire.ts";
-import { Refusals } from "../map/details.tsx";
+import { RefusalList } from "../map/details.tsx";
 import { healthOf, HEALTHS, type Health } from "../map/health.ts";
 import { Some } from "../parts/some.tsx";
 import { Loaded } from "../parts/states.tsx";
 import { Said } from "../parts/status-icon.tsx";
 import { amount } from "../parts/words.ts";
-import { Summary } from "./progress-summary.tsx";
+import { ProgressSummary } from "./progress-summary.tsx";
 import { Waves } from "./waves.tsx";
 
 export function ProgressView(): ReactNode {
@@ -50,7 +50,7 @@ function Delivery({ revision, since }: { readonly revision: string; readonly sin
         const clusters = progress.clusters.filter(({ state }) => !isGone || state !== "in-sync");
         return (
           <>
-            <Summary {...progress} revision={Number(revision)} />
+            <ProgressSummary {...progress} revision={Number(revision)} />
             {rollout && <Waves rollout={rollout} />}
             {clusters.length > 0 && <Clusters {...progress} clusters={clusters} />}
           </>
@@ -80,7 +80,7 @@ function Clusters({ clusters }: ProgressJson): ReactNode {
                 {waitsFor.length > 0 && `Waits for ${awaitedBy(name, waitsFor)}.`}
               </span>
             </div>
-            <Refusals refusals={refusals} />
+            <RefusalList refusals={refusals} />
           </li>
         )}
       </Some>

@@ -3,7 +3,7 @@ import type { CatalogEntry } from "#inspect";
 import type { StoredResource } from "../hub/wire.ts";
 
 /** As a file has it: without what the hub adds to its answer. */
-export function definitionOf({ status, ...resource }: Pick<StoredResource, "metadata"> & { status?: unknown }): object {
+export function asInFile({ status, ...resource }: Pick<StoredResource, "metadata"> & { status?: unknown }): object {
   const { etag, ...metadata } = resource.metadata;
   return { ...resource, metadata };
 }

@@ -1,7 +1,7 @@
 import type { ReactNode } from "react";
 import { toYaml } from "#base";
 import { hrefOf, PageLink, useAddress } from "../address.tsx";
-import { definitionOf } from "../change/starting-text.ts";
+import { asInFile } from "../change/starting-text.ts";
 import { isNotFound, urlPathOf } from "../hub/client.ts";
 import { usePresent, useRead } from "../hub/reads.ts";
 import type { StoredResource } from "../hub/wire.ts";
@@ -63,7 +63,7 @@ export default function ResourceView(): ReactNode {
               <>
                 <ApplySetNote resource={stored} />
                 {/* The etag of then would only have a copy refused. */}
-                <YamlFile name={`${names.at(-1)}.yaml`} text={toYaml(at ? definitionOf(stored) : resource)}>
+                <YamlFile name={`${names.at(-1)}.yaml`} text={toYaml(at ? asInFile(stored) : resource)}>
                   last changed in{" "}
                   <PageLink to={hrefOf("history", { at: status.revision })}>revision {status.revision}</PageLink>
                 </YamlFile>

@@ -11,8 +11,8 @@ import { Busiest } from "../traffic/parts.tsx";
 import { HIDDEN_NETWORK, nameOf, networkOf, NO_NETWORK } from "./drawing.ts";
 import { ClusterName, type MapSelection } from "./fleet-map.tsx";
 import { healthOf, HEALTHS } from "./health.ts";
-import { Loss } from "./loss.tsx";
-import { DEFAULT_SET, setOf } from "./search.ts";
+import { LossQuestion } from "./loss.tsx";
+import { UNNAMED_SET, setOf } from "./search.ts";
 
 const CORDONS = {
   CORDONED: "Calls use it only as a last resort",
@@ -44,7 +44,7 @@ export function Details({ selected, ...props }: Props & { readonly selected: Map
         <PageLink to={props.hrefFor({ network: to })}>{to}</PageLink>, at a cost of {cost}.
       </p>
       <DeadHops from={on(from)} to={on(to)} hrefFor={props.hrefFor} />
-      <Loss supposed={{ withoutLinks: [`${from}:${to}`] }} />
+      <LossQuestion supposed={{ withoutLinks: [`${from}:${to}`] }} />
     </section>
   ));
 }
@@ -136,7 +136,7 @@ function DeadHops({
 function OfCluster({ fleet, cluster, hrefFor }: Props & { readonly cluster: ClusterJson }): ReactNode {
   const { at } = useAddress().params;
   const { name, network, transit, hidden, cordon } = cluster;
-  const hasSets = fleet.clusters.some((each) => (setOf(each) ?? DEFAULT_SET) !== DEFAULT_SET);
+  const hasSets = fleet.clusters.some((each) => (setOf(each) ?? UNNAMED_SET) !== UNNAMED_SET);
   const health = healthOf(cluster);
   return (
     <>
@@ -183,7 +183,7 @@ function OfCluster({ fleet, cluster, hrefFor }: Props & { readonly cluster: Clus
         <PageLink to={hrefOf("services", { cluster: name, at })}>Generated YAML</PageLink>
         {!hidden && <PageLink to={hrefOf("resource", { key: `Cluster/${name}`, at })}>Definition</PageLink>}
       </div>
-      <Loss supposed={{ without: [name] }} />
+      <LossQuestion supposed={{ without: [name] }} />
     </>
   );
 }
@@ -212,7 +212,7 @@ function Edge({ name }: { readonly name: string }): ReactNode {
                 fact ? [<dt key={term}>{term}</dt>, <dd key={`${term} is`}>{fact}</dd>] : [],
               )}
             </dl>
-            <Refusals refusals={status?.refusals ?? []} />
+            <RefusalList refusals={status?.refusals ?? []} />
           </>
         );
       }}
@@ -220,7 +220,7 @@ function Edge({ name }: { readonly name: string }): ReactNode {
   );
 }
 
-export function Refusals({ refusals }: Pick<StatusJson["clusters"][number], "refusals">): ReactNode {
+export function RefusalList({ refusals }: Pick<StatusJson["clusters"][number], "refusals">): ReactNode {
   return (
     <Some items={refusals} first={3}>
       {({ key, reason }) => (

@@ -6,7 +6,7 @@ import { StatusIcon } from "../parts/status-icon.tsx";
 import { naturally, number } from "../parts/words.ts";
 import { NO_SELECTION } from "./fleet-map.tsx";
 import { HEALTHS, tally } from "./health.ts";
-import { DEFAULT_SET, setOf } from "./search.ts";
+import { UNNAMED_SET, setOf } from "./search.ts";
 
 /** How many clusters are in each state, stage of a drain and cluster set. Each count points its clusters out. */
 export function Filters({ clusters }: Pick<FleetJson, "clusters">): ReactNode {
@@ -38,7 +38,7 @@ export function Filters({ clusters }: Pick<FleetJson, "clusters">): ReactNode {
           stage &&
           chip("cordon", stage, <StatusIcon tone="warn">{`${number(length)} ${stage.toLowerCase()}`}</StatusIcon>),
       )}
-      {sets.some(([set = DEFAULT_SET]) => set !== DEFAULT_SET) &&
+      {sets.some(([set = UNNAMED_SET]) => set !== UNNAMED_SET) &&
         sets.map(([set, { length }]) => set && chip("set", set, `${number(length)} in set ${set}`))}
     </>
   );

@@ -9,7 +9,7 @@ import { Fold } from "../parts/difference.tsx";
 import { Failed, Loading } from "../parts/states.tsx";
 
 /** Only when asked: the hub computes every route twice for it. */
-export function Loss({ supposed }: { readonly supposed: object }): ReactNode {
+export function LossQuestion({ supposed }: { readonly supposed: object }): ReactNode {
   const plan = useMutation({ mutationFn: () => post<Plan>("plan", { ...supposed, brief: true }) });
   const { clusters, revision } = usePresent().fleet;
   if (useAddress().params.at) return null;

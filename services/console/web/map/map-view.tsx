@@ -11,7 +11,7 @@ import { TrafficKey } from "../traffic/parts.tsx";
 import { ClusterList, Details } from "./details.tsx";
 import { Filters } from "./filters.tsx";
 import { FleetDiagram, NO_SELECTION, type MapSelection } from "./fleet-map.tsx";
-import { foundIn, type Found } from "./search.ts";
+import { foundIn, type MapMatches } from "./search.ts";
 
 const NO_FILTER = { search: "", state: "", set: "", cordon: "" };
 
@@ -110,7 +110,7 @@ function Results({
   networks,
   lack,
   hrefFor,
-}: Found & { hrefFor: (selection: MapSelection) => string }): ReactNode {
+}: MapMatches & { hrefFor: (selection: MapSelection) => string }): ReactNode {
   const counts = [
     (clusters.length > 0 || networks.length === 0) && amount(clusters.length, "cluster"),
     networks.length > 0 && amount(networks.length, "network"),

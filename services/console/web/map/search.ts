@@ -2,21 +2,24 @@ import type { PageAddress } from "../address.tsx";
 import type { ClusterJson, FleetJson } from "../hub/wire.ts";
 import { healthOf, HEALTHS, type Health } from "./health.ts";
 
-export const DEFAULT_SET = "default";
+export const UNNAMED_SET = "default";
 
-export interface Found {
+export interface MapMatches {
   readonly clusters: readonly ClusterJson[];
   readonly networks: readonly string[];
   /** Why nothing was found. */
   readonly lack: string;
 }
 
-export function setOf({ clusterSet = DEFAULT_SET, hidden }: ClusterJson): string | undefined {
+export function setOf({ clusterSet = UNNAMED_SET, hidden }: ClusterJson): string | undefined {
   return hidden ? undefined : clusterSet;
 }
 
 /** What the address asks to be pointed out, if anything. */
-export function foundIn(fleet: FleetJson, { search, state, set, cordon }: PageAddress["params"]): Found | undefined {
+export function foundIn(
+  fleet: FleetJson,
+  { search, state, set, cordon }: PageAddress["params"],
+): MapMatches | undefined {
   const word = (search ?? "")
     .trim()
     .toLowerCase()

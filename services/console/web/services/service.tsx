@@ -3,7 +3,7 @@ import type { CatalogEntry, CatalogSummary } from "#inspect";
 import { hrefOf, PageLink, useAddress } from "../address.tsx";
 import { urlPathOf } from "../hub/client.ts";
 import { useFleet, usePresent, useRead } from "../hub/reads.ts";
-import { DEFAULT_SET, setOf } from "../map/search.ts";
+import { UNNAMED_SET, setOf } from "../map/search.ts";
 import { Some } from "../parts/some.tsx";
 import { Empty, Loaded } from "../parts/states.tsx";
 import { Said } from "../parts/status-icon.tsx";
@@ -81,7 +81,7 @@ function Parties(entry: CatalogEntry): ReactNode {
   const [host] = hosts;
   const { params, amended } = useAddress();
   const sets = new Map(useFleet(params.at).value?.clusters.map((each) => [each.name, setOf(each)]));
-  const hasSets = [...providers, ...callers].some(({ cluster }) => (sets.get(cluster) ?? DEFAULT_SET) !== DEFAULT_SET);
+  const hasSets = [...providers, ...callers].some(({ cluster }) => (sets.get(cluster) ?? UNNAMED_SET) !== UNNAMED_SET);
   const yamlOf = (cluster: string): ReactNode => (
     <>
       <PageLink className="name grow" aria-current={params.cluster === cluster} to={amended({ cluster })}>
