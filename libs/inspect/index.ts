@@ -29,7 +29,7 @@ export { progressOf, type ClusterProgress } from "./status/progress.ts";
 export { chooseRollout, type SeenRollout, type Verb } from "./status/rollout-choice.ts";
 export { currentView, viewOfReversal, viewOfRollout, type Reversal } from "./status/rollout-view.ts";
 export type { RolloutView } from "./status/rollout-view.ts";
-export { applySetsOf, type ApplySetView } from "./overview/apply-sets.ts";
+export { visibleApplySets, type ApplySetView } from "./overview/apply-sets.ts";
 export { catalogEntry, catalogKeys, isCallableFrom, type CatalogEntry } from "./overview/catalog.ts";
 export type { CatalogSummary } from "./overview/catalog.ts";
 export { mapOf, type FleetMap, type MapCluster, type MapLink } from "./overview/map.ts";

@@ -4,7 +4,7 @@ import { flag, shortText, type Fleet, type ReleaseKey } from "#model";
 import { topologyOf } from "#mesh";
 import { momentSchema, operation, pageOf, PAGING, type Access, type Operation, type PastContext } from "#hub";
 import { catalogEntry, catalogKeys, currentView, filterOf, mapOf, progressOf, type CatalogEntry } from "#inspect";
-import { applySetsOf, isCallableFrom, type ClusterProgress, type FleetMap } from "#inspect";
+import { visibleApplySets, isCallableFrom, type ClusterProgress, type FleetMap } from "#inspect";
 import { notFound } from "./resources.ts";
 import { viewAt } from "./view.ts";
 
@@ -122,7 +122,7 @@ export function overviewOperations(context: PastContext): Operation[] {
       z.strictObject({ at }),
       async ({ at }, call) => {
         const { state, revision } = await viewAt(context, at, call);
-        return { revision, items: applySetsOf(state.fleet, call.access()) };
+        return { revision, items: visibleApplySets(state.fleet, call.access()) };
       },
     ),
   ];

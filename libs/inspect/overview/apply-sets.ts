@@ -8,7 +8,7 @@ export interface ApplySetView {
   readonly members: readonly string[];
 }
 
-export function applySetsOf(fleet: Fleet, access: Access): ApplySetView[] {
+export function visibleApplySets(fleet: Fleet, access: Access): ApplySetView[] {
   const sets = new Map<string, string[]>();
   for (const resource of allResources(fleet)) {
     const name = resource.metadata.annotations?.[APPLY_SET_ANNOTATION];
