@@ -61,6 +61,12 @@ const TABLE = {
   PlanChange: [FILTERED, () => ({ without: ["c2"] })],
   CheckRoute: [FILTERED, () => ({ host: `${MARK}.web.global`, from: "c2" })],
   Analyze: [FILTERED, async (_, { put }) => (await put(route(MARK)), {})],
+  // What each team sees of the calls is in top.test.ts.
+  GetTraffic: [[401, 200, 404, 200, 200], () => ({ service: `web/${MARK}` })],
+  ListApplySets: [
+    FILTERED,
+    async (_, { admin }) => (await admin("Apply", { resources: [route(`set-${MARK}`)], applySet: "git" }), {}),
+  ],
   GetStatus: [FILTERED, () => ({})],
   GetProgress: [FILTERED, (_, { revision }) => ({ revision })],
   ListCommits: [FILTERED, () => ({})],
