@@ -48,5 +48,5 @@ export { directPoliciesFor, KeptGuards } from "./desired/kept-guards.ts";
 export { clustersAssumedClosed } from "./desired/namespaces.ts";
 export { offlineFleet } from "./desired/offline.ts";
 export { hostsFor, withParts } from "./routing/routable.ts";
-export { destinationsOf, portsOfCall, type Call } from "./desired/destinations.ts";
+export { destinationsOf, portsOfCall, type AskedCall } from "./desired/destinations.ts";
 export { steer } from "./desired/steering.ts";

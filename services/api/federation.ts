@@ -2,7 +2,7 @@ import { decodeJwt, type JSONWebKeySet, type JWTPayload } from "jose";
 import { getOrCreate, groupBy, quoted } from "#base";
 import { claimAt } from "#platform";
 import { derived, resourcesOf, type FederatedIdentity, type Fleet } from "#model";
-import { JwtIssuer, refusal } from "./jwt-issuer.ts";
+import { JwtIssuer, tokenRefusal } from "./jwt-issuer.ts";
 
 interface Trust {
   readonly account: string;
@@ -59,7 +59,7 @@ function unverifiedClaims(token: string): JWTPayload {
 /** It quotes only what the caller has sent. */
 export function untrusted(token: string): Error {
   const { iss, sub, aud } = unverifiedClaims(token);
-  return refusal(
+  return tokenRefusal(
     `no ServiceAccount trusts the subject ${JSON.stringify(sub)?.slice(0, 600)} of ${quoted(iss)}, for the audience ${quoted(aud)} and with these claims`,
     "Compare the token with spec.oidc in: hopwise get serviceaccounts -o yaml",
   );
@@ -91,7 +91,7 @@ export class Federation {
       audience,
     ]);
     if (trusts.some((each) => each.account !== account))
-      throw refusal("several ServiceAccounts trust it alike", "Tell them apart by their subjects or claims.");
+      throw tokenRefusal("several ServiceAccounts trust it alike", "Tell them apart by their subjects or claims.");
     const stillHolds = (trust: Trust): boolean =>
       trust.account === account && trust.rule.jwks === jwks && trust.rule.jwksUri === jwksUri;
     return {

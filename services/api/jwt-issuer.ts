@@ -6,7 +6,7 @@ import { CLOCK_TOLERANCE_SECONDS, discoverKeySet, JWT_ALGORITHMS, KEY_SET_ERROR 
 const TIMEOUT_MS = 5000;
 const RETRY_MS = 2000;
 
-export function refusal(why: string, fix = "Get a new one from the provider, for this hub's audience."): Failure {
+export function tokenRefusal(why: string, fix = "Get a new one from the provider, for this hub's audience."): Failure {
   return new Failure("unauthenticated", `The OIDC token is refused: ${why}.`, { fix });
 }
 
@@ -40,7 +40,7 @@ export class JwtIssuer {
       return payload;
     } catch (error) {
       const isOfToken = error instanceof errors.JOSEError && !KEY_SET_ERROR.test(error.code);
-      if (isOfToken) throw refusal(error instanceof errors.JWTExpired ? "it has expired" : error.message);
+      if (isOfToken) throw tokenRefusal(error instanceof errors.JWTExpired ? "it has expired" : error.message);
       throw new Failure("unavailable", `The hub cannot get the keys of ${this.#issuer}: ${messageOf(error)}`, {
         fix: "Try again, or use a token of the hub's own.",
       });

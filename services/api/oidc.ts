@@ -2,7 +2,7 @@ import { readFile } from "node:fs/promises";
 import type { JSONWebKeySet } from "jose";
 import { decodeText, Failure, isRecord, messageOf } from "#base";
 import { claimAt } from "#platform";
-import { JwtIssuer, refusal, safeUrl } from "./jwt-issuer.ts";
+import { JwtIssuer, tokenRefusal, safeUrl } from "./jwt-issuer.ts";
 
 export interface OidcOptions {
   readonly issuer: string;
@@ -48,16 +48,16 @@ export class OidcVerifier {
     const payload = await this.#issuer.verify(token, audiences);
     const login = claimAt(payload, userClaim);
     if (typeof login !== "string" || !/^[^\p{C}\s]{1,253}$/u.test(login))
-      throw refusal(`its claim ${userClaim} names no user`);
+      throw tokenRefusal(`its claim ${userClaim} names no user`);
     // Entra lets a user choose the address, and says only in xms_edov that its domain's owner vouches for it.
     if (userClaim === "email" && ![true, "true"].includes((payload.email_verified ?? payload.xms_edov) as string))
-      throw refusal(
+      throw tokenRefusal(
         "it does not say that its email is verified",
         "Have the provider send email_verified or xms_edov, or give the hub another --oidc-user-claim.",
       );
     const isElsewhere = isRecord(payload._claim_names) && Object.hasOwn(payload._claim_names, groupsClaim);
     if (claimAt(payload, groupsClaim) === undefined && (isElsewhere || (groupsClaim === "groups" && payload.hasgroups)))
-      throw refusal(
+      throw tokenRefusal(
         "its user has more groups than the provider puts in a token",
         "Have the provider send only the groups that are assigned to this application, or use its roles with --oidc-groups-claim.",
       );

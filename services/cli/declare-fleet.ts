@@ -16,13 +16,13 @@ const applySet = (): Option[] => [
   new Option("--prune", "delete the apply set's other resources"),
 ];
 
-export const dryRun = (): Option[] => [
+export const dryRunOptions = (): Option[] => [
   new Option("--dry-run [where]", "write nothing: the hub decides it, or with =client only the input is checked")
     .choices(["server", "client", "none"])
     .preset("server"),
 ];
 
-export const commit = (): Option[] => [
+export const commitOptions = (): Option[] => [
   new Option("-m, --message <text>", "why, for the audit log"),
   new Option("--allow-loss", "go ahead though it cuts callers off"),
   new Option("--plan-revision <revision>", "refuse it unless the plan made at this revision still holds").argParser(
@@ -92,8 +92,8 @@ export function declareFleet(program: Command): void {
     files(true),
     namespace(),
     applySet(),
-    dryRun(),
-    commit(),
+    dryRunOptions(),
+    commitOptions(),
   )
     .option("--git-revision <revision>", "of the files, for the audit log")
     .action(lazily(change, "apply"));
@@ -114,8 +114,8 @@ export function declareFleet(program: Command): void {
     files(false),
     namespace(),
     selector(),
-    dryRun(),
-    commit(),
+    dryRunOptions(),
+    commitOptions(),
   )
     .option("--cascade", "delete what stands below them too")
     .option("--ignore-not-found", "pass over what does not exist")
@@ -174,10 +174,10 @@ export function declareCordons(program: Command): void {
 }
 
 export function declareUndoing(program: Command): void {
-  add(program, "rollback", "restore the resources of an earlier revision, as a new commit", access(), commit())
+  add(program, "rollback", "restore the resources of an earlier revision, as a new commit", access(), commitOptions())
     .argument("<revision>", "a revision or a time", moment)
     .action(lazily(() => import("./commands/change.ts"), "rollback"));
-  add(program, "revert", "undo what one commit did to resources, as a new commit", access(), commit())
+  add(program, "revert", "undo what one commit did to resources, as a new commit", access(), commitOptions())
     .argument("<revision>", "its number", revision)
     .action(lazily(() => import("./commands/change.ts"), "revert"));
 }

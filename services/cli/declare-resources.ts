@@ -1,6 +1,6 @@
 import { InvalidArgumentError, Option, type Command } from "commander";
 import { durationArgument } from "./arguments.ts";
-import { commit, dryRun } from "./declare-fleet.ts";
+import { commitOptions, dryRunOptions } from "./declare-fleet.ts";
 import { add, at, files, hub, lazily, namespace, output, selector } from "./declare.ts";
 
 const parents = (): Option[] => [
@@ -46,17 +46,21 @@ export function declareResources(program: Command): void {
     selecting(),
     hub(),
   ).action(lazily(() => import("./commands/describe.ts"), "runDescribe"));
-  add(program, "edit [kind] [names...]", "change resources in an editor, as one commit", selecting(), commit()).action(
-    lazily(() => import("./commands/edit.ts"), "runEdit"),
-  );
+  add(
+    program,
+    "edit [kind] [names...]",
+    "change resources in an editor, as one commit",
+    selecting(),
+    commitOptions(),
+  ).action(lazily(() => import("./commands/edit.ts"), "runEdit"));
   add(
     program,
     "label [kind] [names-and-labels...]",
     "set labels with KEY=VALUE, or remove them with KEY-",
     selecting(),
     all(),
-    dryRun(),
-    commit(),
+    dryRunOptions(),
+    commitOptions(),
   )
     .option("--overwrite", "replace a value that is there")
     .action(lazily(() => import("./commands/label.ts"), "runLabel"));

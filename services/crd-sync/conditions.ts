@@ -17,7 +17,7 @@ interface Condition {
   readonly lastTransitionTime: string;
 }
 
-export interface Status {
+export interface CustomStatus {
   readonly observedGeneration?: number;
   readonly applied?: Applied | undefined;
   readonly conditions?: readonly Condition[];
@@ -40,18 +40,18 @@ export function failureText({ message, fix, problems }: Failure): string {
   return problems.length > 0 ? problemsText(problems) : [message, fix].filter(Boolean).join(" ");
 }
 
-export function readyIn(status: Status | undefined): Condition | undefined {
+export function readyIn(status: CustomStatus | undefined): Condition | undefined {
   return status?.conditions?.find(({ type }) => type === "Ready");
 }
 
 /** Flux goes by `Reconciling` and `Stalled`, which by its convention are there only while they are true. */
-export function statusOf(
+export function customStatusOf(
   { state, reason, message }: Outcome,
   applied: Applied | undefined,
   generation: number,
-  before: Status | undefined,
+  before: CustomStatus | undefined,
   now: number,
-): Status {
+): CustomStatus {
   const cause = { reason, message: message.slice(0, MOST_MESSAGE_LENGTH).replace(/\p{Cs}/gu, "") };
   const condition = (type: string, status: Condition["status"], why = cause): Condition => ({
     type,

@@ -3,8 +3,8 @@ import { statusOf as httpStatusOf, type KubeClient, type Logger } from "#platfor
 import { ROOT, scopeOfFqn, type Limit, type Scope } from "#model";
 import type { Grant } from "#hub";
 import { Applier } from "./applier.ts";
-import { failureText, statusOf, type Outcome } from "./conditions.ts";
-import { CustomResources, type Listing } from "./custom-resources.ts";
+import { failureText, customStatusOf, type Outcome } from "./conditions.ts";
+import { CustomResources, type KindListing } from "./custom-resources.ts";
 import { applySetsOf, DesiredReader, type ApplySet, type Desired, type Entry } from "./desired.ts";
 import { HubView, type HubApi } from "./hub-view.ts";
 import { orphansOf, Pruner, straysOf } from "./pruner.ts";
@@ -135,7 +135,7 @@ export class Controller {
   }
 
   /** All of it now and then, which undoes changes that were made by hand. */
-  async #readHub(listings: readonly Listing[]): Promise<void> {
+  async #readHub(listings: readonly KindListing[]): Promise<void> {
     const kinds = listings.map(({ kind }) => kind.own.name);
     if (performance.now() < this.#resyncAt)
       return this.#view.readKinds(kinds.filter((kind) => !this.#view.ofKind(kind)));
@@ -162,7 +162,7 @@ export class Controller {
   async #writeStatuses(outcomes: ReadonlyMap<Entry, Outcome>): Promise<void> {
     for (const [entry, outcome] of outcomes) {
       const { kind, object } = entry;
-      const status = statusOf(
+      const status = customStatusOf(
         outcome,
         this.#applier.appliedOf(entry),
         object.metadata.generation ?? 0,
@@ -178,7 +178,7 @@ export class Controller {
     }
   }
 
-  #reportStrays(listings: readonly Listing[]): void {
+  #reportStrays(listings: readonly KindListing[]): void {
     const objects = listed(straysOf(listings, this.#sets.values(), this.#view), 20);
     const fix = "Declare them again, or remove them with: hopwise delete";
     if (objects && objects !== this.#strays)

@@ -1,7 +1,7 @@
 import { Informer, listOnce, type InformerSource, type KubeClient, type KubeObject } from "#platform";
 import { apiGroupOf } from "#platform";
 import { CUSTOM_KINDS, type CustomKind } from "#model";
-import type { Status } from "./conditions.ts";
+import type { CustomStatus } from "./conditions.ts";
 
 const DEFINITIONS = {
   apiVersion: "apiextensions.k8s.io/v1",
@@ -11,11 +11,11 @@ const DEFINITIONS = {
 
 export interface CustomResource extends KubeObject {
   readonly spec?: unknown;
-  readonly status?: Status;
+  readonly status?: CustomStatus;
 }
 
 /** The resources under one CRD. */
-export interface Listing {
+export interface KindListing {
   readonly kind: CustomKind;
   /** The CRD's uid. One that is deleted and installed again has another, and no resources. */
   readonly definition: string;
@@ -60,7 +60,7 @@ export class CustomResources {
   }
 
   /** Only those that are known to be current. */
-  get listings(): Listing[] {
+  get listings(): KindListing[] {
     return [...this.#watches].flatMap(([kind, { definition, informer }]) =>
       informer.items && informer.problem === undefined ? [{ kind, definition, items: new Map(informer.items) }] : [],
     );
@@ -75,14 +75,14 @@ export class CustomResources {
   }
 
   /** Asks the server itself. The CRD comes last, so it cannot have begun to go before the list was made. */
-  async isUnchanged({ kind, definition, items }: Listing): Promise<boolean> {
+  async isUnchanged({ kind, definition, items }: KindListing): Promise<boolean> {
     const fresh = await listOnce(this.#client, sourceOf(kind));
     const present = await this.#client.get(DEFINITIONS, { name: nameOf(kind) });
     const isSame = fresh.size === items.size && [...fresh.keys()].every((place) => items.has(place));
     return isSame && present !== undefined && liveUid(present) === definition;
   }
 
-  async writeStatus(kind: CustomKind, { metadata }: CustomResource, status: Status): Promise<void> {
+  async writeStatus(kind: CustomKind, { metadata }: CustomResource, status: CustomStatus): Promise<void> {
     // The uid keeps it off a successor of the same name.
     const place = { name: metadata.name, namespace: metadata.namespace, uid: metadata.uid };
     const written = await this.#client.applyStatus(kind, place, status);

@@ -3,7 +3,7 @@ import { placeKey } from "#platform";
 import { ALLOW_LOSS_ANNOTATION, etagOf, readValues, resourceKey, ROOT, SOURCE_ANNOTATION } from "#model";
 import type { CustomKind, Resource, ResourceKey, Scope } from "#model";
 import { problemsText, type Outcome } from "./conditions.ts";
-import type { CustomResource, Listing } from "./custom-resources.ts";
+import type { CustomResource, KindListing } from "./custom-resources.ts";
 
 /** Resources that are applied together. The hub gives them no rights outside `scope`. */
 export interface ApplySet {
@@ -60,7 +60,7 @@ export class DesiredReader {
   }
 
   /** Of two that name one resource, it stays with the one that `sourceOf` gives, or else goes to the older. */
-  read(listings: readonly Listing[], sourceOf: (key: ResourceKey) => string | undefined): [Desired[], Unfit[]] {
+  read(listings: readonly KindListing[], sourceOf: (key: ResourceKey) => string | undefined): [Desired[], Unfit[]] {
     const all = listings.flatMap(({ kind, definition, items }) =>
       Array.from(items, ([place, object]) => {
         const entry = this.#read.get(object) ?? this.#readOne({ kind, object, source: `${definition}/${place}` });

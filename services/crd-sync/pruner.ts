@@ -3,7 +3,7 @@ import { isKeyOf, scopeOfKey, type ResourceKey } from "#model";
 import type { ChangePlan } from "#inspect";
 import type { Applier } from "./applier.ts";
 import { failureText } from "./conditions.ts";
-import type { CustomResources, Listing } from "./custom-resources.ts";
+import type { CustomResources, KindListing } from "./custom-resources.ts";
 import type { ApplySet, Desired } from "./desired.ts";
 import { isRefusal, type HubApi, type HubView } from "./hub-view.ts";
 
@@ -11,7 +11,7 @@ import { isRefusal, type HubApi, type HubView } from "./hub-view.ts";
 export interface Orphan {
   readonly key: ResourceKey;
   readonly set: ApplySet;
-  readonly listing: Listing;
+  readonly listing: KindListing;
   /** Its custom resource, which now declares another key. */
   readonly successor: Desired | undefined;
 }
@@ -21,7 +21,7 @@ export interface Orphan {
  * nothing about the earlier resources. One whose custom resource is bad keeps its last good version.
  */
 export function orphansOf(
-  listings: readonly Listing[],
+  listings: readonly KindListing[],
   desired: readonly Desired[],
   sets: Iterable<ApplySet>,
   view: HubView,
@@ -41,7 +41,7 @@ export function orphansOf(
 }
 
 /** What came from an earlier CRD of its kind, and so is never pruned. */
-export function straysOf(listings: readonly Listing[], sets: Iterable<ApplySet>, view: HubView): ResourceKey[] {
+export function straysOf(listings: readonly KindListing[], sets: Iterable<ApplySet>, view: HubView): ResourceKey[] {
   const names = new Set(Array.from(sets, ({ name }) => name));
   return listings.flatMap(({ kind, definition }) =>
     [...(view.ofKind(kind.own.name) ?? [])].flatMap(([key, { set = "", source }]) =>

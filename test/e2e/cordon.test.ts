@@ -31,7 +31,10 @@ it("cordons, drains and uncordons a transit cluster, and takes no last path unas
   ]);
   expect([await paths(), hub.fileOf("t").includes("wire.s.shop")]).toEqual([["u 0"], false]);
 
-  expect(await hub.run(["drain", "u", "--dry-run"])).toMatchObject({ code: 0, stderr: "It cuts off a from shop/s.\n" });
+  expect(await hub.run(["drain", "u", "--dry-run"])).toMatchObject({
+    code: 0,
+    stderr: "It cuts off a from shop/s.\nThere is no data on live traffic in a.\n",
+  });
   expect(await hub.run(["drain", "u"])).toMatchObject({ code: 1, stderr: expect.stringContaining("--allow-loss") });
   expect(await stageOf("u")).toBeUndefined();
 

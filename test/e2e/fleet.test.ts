@@ -35,7 +35,8 @@ describeOnEachLog((setup) => {
 
     it("are explained by the hub as they are from the files", async () => {
       const question = ["explain", REVIEWS, "--from", "caller"];
-      const explanation = await hub.json(...question);
+      const { delivery, ...explanation } = await hub.json(...question);
+      expect(delivery).toBeDefined();
       expect(explanation.paths[0]).toMatchObject({ clusters: ["caller", "dmz", "core", "east"], tier: 0, share: 1 });
       expect(explanation).toEqual(await hub.json(...question, "-f", FIVE_CLUSTERS));
     });

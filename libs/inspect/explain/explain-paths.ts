@@ -4,7 +4,7 @@ import { routeKeyOf, selects, shareHost, targetName, variantOf, type ConsumeRout
 import type { ReleaseKey, ServiceRoutes } from "#model";
 import { serverName, type ServerRoutes } from "#istio";
 import { Budget, destinationsOf, portsOfCall, routeFrom, serviceFrom, steer, topologyOf, tracePaths } from "#mesh";
-import { withParts, type Call, type ProviderShare, type RoutePath, type Service, type Start } from "#mesh";
+import { withParts, type AskedCall, type ProviderShare, type RoutePath, type Service, type Start } from "#mesh";
 import { addressFix } from "../findings/routing.ts";
 import { headersOf, versionOf } from "./explain-version.ts";
 import { isLocalName, releaseKeyOfHost } from "./hosts.ts";
@@ -42,7 +42,7 @@ function callWith(routes: ServiceRoutes, from: string, host: string): ConsumeRou
   return undefined;
 }
 
-export function callOf(fleet: Fleet, routes: ServiceRoutes, { key, host, from, tenant, port }: Asked): Call {
+export function callOf(fleet: Fleet, routes: ServiceRoutes, { key, host, from, tenant, port }: Asked): AskedCall {
   const target = callWith(routes, from, host)?.target ?? targetName(key);
   return { cluster: from, target, host, port, headers: headersOf(fleet, key, tenant) };
 }
@@ -108,7 +108,7 @@ export function follow(fleet: Fleet, source: RouteSource, asked: Asked): FoundPa
   return { paths, providers, reason: notes.filter(Boolean).join(" "), ...(releaseGroup && { releaseGroup }) };
 }
 
-function portNote(routes: ServiceRoutes, call: Call): string | undefined {
+function portNote(routes: ServiceRoutes, call: AskedCall): string | undefined {
   const [first, ...others] = call.port === undefined ? portsOfCall(routes, call) : [];
   const ways = (port: number | undefined): string =>
     JSON.stringify(

@@ -5,7 +5,7 @@ import { matchesText } from "../traffic/clients.ts";
 
 /** What a caller's proxy does with a call, read from the routes that are rendered for its cluster and from nothing else. */
 
-export interface Call {
+export interface AskedCall {
   readonly cluster: string;
   /** Of the route that has the host. */
   readonly target: string;
@@ -31,14 +31,14 @@ function callAt(routes: ServiceRoutes, cluster: string, target: string): Consume
   return route?.role === "consume" ? route : undefined;
 }
 
-function branchesOf(routes: ServiceRoutes, { cluster, host }: Call): readonly MeshBranch[] {
+function branchesOf(routes: ServiceRoutes, { cluster, host }: AskedCall): readonly MeshBranch[] {
   const route = routes.get(routeKeyOf(cluster, "set", host));
   const rules = route?.role === "configure" ? route.settings.find(({ type }) => type === "host-rules") : undefined;
   return (rules as HostRules | undefined)?.branches ?? [];
 }
 
 /** The most telling comes first: one for HTTP, that every provider has. */
-export function portsOfCall(routes: ServiceRoutes, call: Call): number[] {
+export function portsOfCall(routes: ServiceRoutes, call: AskedCall): number[] {
   const { ports = [], byPort = [] } = callAt(routes, call.cluster, call.target) ?? {};
   const planned = branchesOf(routes, call).flatMap(({ plan: { port, type } }) =>
     port === undefined ? [] : [{ number: port, isHttp: type === "HTTP" }],
@@ -49,7 +49,7 @@ export function portsOfCall(routes: ServiceRoutes, call: Call): number[] {
   return [...new Set(all.toSorted((a, b) => rank(a) - rank(b)).map(({ number }) => number))];
 }
 
-function isMet({ uri, headers = {} }: RequestMatch, sent: Call["headers"] = {}): boolean {
+function isMet({ uri, headers = {} }: RequestMatch, sent: AskedCall["headers"] = {}): boolean {
   return (
     (!uri || uri.prefix === "/") &&
     Object.entries(headers).every(([name, match]) => Object.hasOwn(sent, name) && matchesText(match, sent[name] ?? ""))
@@ -57,7 +57,7 @@ function isMet({ uri, headers = {} }: RequestMatch, sent: Call["headers"] = {}):
 }
 
 /** Absent: the cluster has neither a route nor a rule for the host. Empty: its proxies refuse the call. */
-export function destinationsOf(routes: ServiceRoutes, asked: Call): Destination[] | undefined {
+export function destinationsOf(routes: ServiceRoutes, asked: AskedCall): Destination[] | undefined {
   const { cluster, target, host } = asked;
   const main = callAt(routes, cluster, target);
   const isMains = (name: string): boolean => main?.hosts.some((each) => each.name === name) ?? false;

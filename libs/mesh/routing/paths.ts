@@ -1,6 +1,6 @@
 import { compareText, getOrCreate, groupBy, hostAndPort, sum } from "#base";
 import { LAST_TIER, type ConsumeRoute, type Hop, type Route, type ServiceRoutes } from "#model";
-import { Spread, withTier, type Step } from "./shares.ts";
+import { Spread, withTier, type ShareStep } from "./shares.ts";
 
 /** A dense mesh of relays has more fallback paths than anyone can read, or a program list. */
 const MOST_PATHS = 100;
@@ -100,7 +100,7 @@ function traceOne(caller: string, start: Start, most: number): Trace {
 
   const [open, ended] = [call ? [{ ...own, route: call as Route }] : [], hasOwnPods ? [own] : []];
   const preference = (trail: OpenPath): string => withTier(trail.tiers, "");
-  const onward = new Map<Route, Step[]>();
+  const onward = new Map<Route, ShareStep[]>();
   for (let steps = 0; open.length > 0 && ended.length < most && steps < MOST_STEPS;) {
     const trail = open.reduce((best, each) => (preference(each) <= preference(best) ? each : best));
     open.splice(open.lastIndexOf(trail), 1);

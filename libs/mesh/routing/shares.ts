@@ -14,7 +14,7 @@ export interface Preference {
   readonly ends: Ends;
 }
 
-export interface Step {
+export interface ShareStep {
   readonly hop: Hop;
   /** A relay's best hops that lead to pods have tier 0, since it sends them all that it gets. */
   readonly tier: number;
@@ -51,7 +51,7 @@ export class Spread {
   }
 
   /** Only the hops that lead to pods: a proxy ejects the others, and their tier takes the load. */
-  stepsOf(route: Route, at: string): Step[] {
+  stepsOf(route: Route, at: string): ShareStep[] {
     const live = hopsOf(route).flatMap((hop) => {
       const next = this.#routes.get(routeKeyOf(hop.cluster, "serve", wireTargetOf(route)));
       const isOpen = hop.cluster !== this.#caller && this.#isOpen(at, hop.cluster);

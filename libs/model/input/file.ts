@@ -15,7 +15,7 @@ export interface FilePlace {
   readonly lineOf: (path: FieldPath) => number;
 }
 
-export interface Origin extends FilePlace {
+export interface FileOrigin extends FilePlace {
   readonly resource: Resource;
   readonly etag: string | undefined;
 }
@@ -24,7 +24,7 @@ export interface Origin extends FilePlace {
 export type Taker = (item: unknown, place: FilePlace) => boolean;
 
 export interface FileReading {
-  readonly origins: Origin[];
+  readonly origins: FileOrigin[];
   readonly problems: Problem[];
   readonly notices: string[];
   readonly doubts: Problem[];

@@ -1,7 +1,7 @@
 import { INPUT_LIMITS, sameData, type Problem } from "#base";
 import { resourceKey, type Resource, type ResourceKey } from "../fleet/resource.ts";
 import { formatPath, parsePath } from "../fleet/validate.ts";
-import { readFile, type FileReading, type Origin, type Taker } from "./file.ts";
+import { readFile, type FileReading, type FileOrigin, type Taker } from "./file.ts";
 import { guessKey, isList, itemsOf, readItem } from "./item.ts";
 import { ToolFiles, type InputFile } from "./tool-files.ts";
 
@@ -35,11 +35,11 @@ const TOO_MANY_MISTAKES: Problem = {
 };
 
 export function readResources(sources: readonly InputFile[], { take, redefined, namespace }: InputOptions = {}): Input {
-  const origins = new Map<string, Origin>();
+  const origins = new Map<string, FileOrigin>();
   const etags = new Map<ResourceKey, string>();
   const problems: Problem[] = [];
 
-  const add = (origin: Origin): void => {
+  const add = (origin: FileOrigin): void => {
     const object = resourceKey(origin.resource);
     const first = origins.get(object);
     if (origin.etag !== undefined) etags.set(object, origin.etag);

@@ -2,7 +2,7 @@ import { canonicalIp } from "#base";
 import { EAST_WEST_PORT, hostOfGatewayKey, SHARE_SUFFIX, WIRE_SUFFIX, type ReleaseKey } from "#model";
 import { groupIn, isForSharedService, isMember, serviceOf, type IstioObject } from "#istio";
 import type { DnsAnswers } from "../apply/resolve.ts";
-import { hopKey, wireHostIn, type Destination, type Directory } from "./directory.ts";
+import { hopKey, wireHostIn, type LoggedDestination, type Directory } from "./directory.ts";
 
 interface Spec {
   readonly host?: string;
@@ -22,8 +22,8 @@ function targetOf(service: ReleaseKey, wireHost: string): string {
 /** Of the objects as the hub sent them, where a group's members still have their clusters' names. */
 export function directoryOf(objects: readonly IstioObject[], answers: DnsAnswers): Directory {
   const hops = new Map<string, string>();
-  const named = new Map<string, Pick<Destination, "service" | "target">>();
-  const locals = new Map<string, Destination["local"]>();
+  const named = new Map<string, Pick<LoggedDestination, "service" | "target">>();
+  const locals = new Map<string, LoggedDestination["local"]>();
   const hosts = new Map<ReleaseKey, string>();
   const wires: [wire: string, host: string][] = [];
   for (const object of objects.filter(isForSharedService)) {
@@ -50,7 +50,7 @@ export function directoryOf(objects: readonly IstioObject[], answers: DnsAnswers
   }
   // A caller sends the wire host to its own cluster's pods too.
   for (const [wire, host] of wires) if (!locals.has(wire) && locals.has(host)) locals.set(wire, locals.get(host));
-  const destinations = Array.from(named, ([name, each]): [string, Destination] => {
+  const destinations = Array.from(named, ([name, each]): [string, LoggedDestination] => {
     const isOwnName = !name.endsWith(SHARE_SUFFIX) && !name.endsWith(WIRE_SUFFIX);
     return [name, { ...each, host: isOwnName ? name : hosts.get(each.service), local: locals.get(name) }];
   });

@@ -1,6 +1,6 @@
 import type { ReleaseKey } from "#model";
 
-export interface Destination {
+export interface LoggedDestination {
   readonly service: ReleaseKey;
   readonly target: string;
   /** What callers here call the service. */
@@ -12,7 +12,7 @@ export interface Destination {
 /** What the names and addresses in a cluster's access logs stand for. */
 export interface Directory {
   /** By the hosts that callers have, and by wire hosts. */
-  readonly destinations: ReadonlyMap<string, Destination>;
+  readonly destinations: ReadonlyMap<string, LoggedDestination>;
   /** The next hops' clusters, by `hopKey`. */
   readonly hops: ReadonlyMap<string, string>;
 }

@@ -8,7 +8,7 @@ import { sum } from "#base";
 import type { OutgoingRow } from "./sums.ts";
 
 export type OutgoingReport = MessageInitShape<typeof TrafficReportSchema>;
-export type Coverage = MessageInitShape<typeof TrafficCoverageSchema>;
+export type LogCoverage = MessageInitShape<typeof TrafficCoverageSchema>;
 
 const MOST_REPORTS = 120;
 const MOST_ROWS = 20_000;
@@ -19,7 +19,7 @@ interface Sealed {
   readonly spanMs: number;
   readonly endedAt: number;
   readonly rows: OutgoingRow[];
-  readonly coverage: Coverage;
+  readonly coverage: LogCoverage;
 }
 
 /** The reports that the hub has not acknowledged. While it is away, the oldest give way. */
@@ -35,7 +35,7 @@ export class TrafficOutbox {
   }
 
   /** Ends a span. */
-  add(rows: OutgoingRow[], coverage: Coverage, now: number): void {
+  add(rows: OutgoingRow[], coverage: LogCoverage, now: number): void {
     this.#sealed.push({ sequence: ++this.#sequence, spanMs: now - this.#beganAt, endedAt: now, rows, coverage });
     this.#beganAt = now;
     while (this.#sealed.length > MOST_REPORTS || sum(this.#sealed.map((each) => each.rows.length)) > MOST_ROWS)

@@ -1,7 +1,7 @@
 import { TrafficSide } from "../../../proto/gen/hopwise/v1/traffic_pb.ts";
 import { WIRE_SUFFIX, type Labels } from "#model";
-import { grpcStatusOf, type AccessEntry } from "./access-entry.ts";
-import { hopKey, wireHostIn, type Destination, type Directory } from "./directory.ts";
+import { grpcStatusOf, type AccessLogEntry } from "./access-entry.ts";
+import { hopKey, wireHostIn, type LoggedDestination, type Directory } from "./directory.ts";
 
 /** A proxy's pod, as Kubernetes has it. Nothing here rests on the proxy's own word. */
 export interface ProxyPod {
@@ -17,7 +17,7 @@ export interface ProxyPod {
 /** A federated call, at one of the proxies that it passes. */
 export interface Sighting {
   readonly side: TrafficSide;
-  readonly destination: Destination;
+  readonly destination: LoggedDestination;
   readonly hop: string;
   /** The caller's, as a TrafficRow has them. */
   readonly namespace: string;
@@ -29,13 +29,18 @@ const SPIFFE = /^spiffe:\/\/([\w.-]{1,253})\/ns\/([a-z0-9-]{1,63})\/sa\/([a-z0-9
 const NOBODY = { namespace: "", workload: "", trustDomain: "" };
 
 /** None for a call that is not federated. Two where a gateway ends a call to its host, and starts one to a service. */
-export function sightingsOf(entry: AccessEntry, pod: ProxyPod, directory: Directory, ownCluster: string): Sighting[] {
+export function sightingsOf(
+  entry: AccessLogEntry,
+  pod: ProxyPod,
+  directory: Directory,
+  ownCluster: string,
+): Sighting[] {
   if (entry.isInterim) return [];
   const { destinations, hops } = directory;
   // Istio ends the name under which a cluster is logged with a semicolon.
   const cluster = entry.cluster.endsWith(";") ? entry.cluster.slice(0, -1) : entry.cluster;
   const { address, port } = entry.upstream;
-  const hopTo = ({ local }: Destination): string =>
+  const hopTo = ({ local }: LoggedDestination): string =>
     hops.get(hopKey(address, port)) ?? (address && local ? ownCluster : "");
 
   if (cluster.startsWith("outbound_.")) {
@@ -68,7 +73,7 @@ export function sightingsOf(entry: AccessEntry, pod: ProxyPod, directory: Direct
 const GRPC_SERVER_ERRORS = new Set<string | undefined>(["2", "4", "12", "13", "14", "15"]);
 const FAILED_CONNECTION = new Set(["UH", "UF", "UO", "URX", "NR", "NC", "DF"]);
 
-export function hasFailed(entry: AccessEntry): boolean {
+export function isFailedCall(entry: AccessLogEntry): boolean {
   if (!entry.isHttp) return entry.flags.some((flag) => FAILED_CONNECTION.has(flag));
   return entry.status === 0 || entry.status >= 500 || GRPC_SERVER_ERRORS.has(grpcStatusOf(entry));
 }

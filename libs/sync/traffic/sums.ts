@@ -1,8 +1,8 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { TrafficRowSchema } from "../../../proto/gen/hopwise/v1/traffic_pb.ts";
 import { LATENCY_BOUNDS_MS } from "#model";
-import type { AccessEntry } from "./access-entry.ts";
-import { hasFailed, type Sighting } from "./sighting.ts";
+import type { AccessLogEntry } from "./access-entry.ts";
+import { isFailedCall, type Sighting } from "./sighting.ts";
 
 export type OutgoingRow = MessageInitShape<typeof TrafficRowSchema>;
 
@@ -24,11 +24,11 @@ export class TrafficSums {
   readonly #sums = new Map<string, Sum>();
 
   /** False: there is no room for it. */
-  add(sighting: Sighting, entry: AccessEntry): boolean {
+  add(sighting: Sighting, entry: AccessLogEntry): boolean {
     const sum = this.#sumFor(sighting, entry.isHttp);
     if (!sum) return false;
     sum.calls++;
-    if (hasFailed(entry)) sum.errors++;
+    if (isFailedCall(entry)) sum.errors++;
     sum.requestBytes += entry.requestHeaderBytes + entry.requestBodyBytes;
     sum.responseBytes += entry.responseHeaderBytes + entry.responseBodyBytes;
     if (!entry.isHttp) return true;

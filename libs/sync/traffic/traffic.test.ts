@@ -8,7 +8,7 @@ import { ReadingBudget } from "./budget.ts";
 import { directoryOf } from "./directory-of.ts";
 import { withFormer } from "./directory.ts";
 import { TrafficOutbox } from "./outbox.ts";
-import { hasFailed, sightingsOf } from "./sighting.ts";
+import { isFailedCall, sightingsOf } from "./sighting.ts";
 import { TrafficSums } from "./sums.ts";
 
 const ADDRESSES = new Map(
@@ -86,7 +86,7 @@ describe("an entry", () => {
     [false, { tcp: true }],
     [true, { tcp: true, flags: [6] }],
   ])("has failed: %s for %j", (failed, fields) => {
-    expect(hasFailed(readEntry(logEntry(fields)))).toBe(failed);
+    expect(isFailedCall(readEntry(logEntry(fields)))).toBe(failed);
   });
 
   it("that is cut short is an error, or has only what came whole", () => {

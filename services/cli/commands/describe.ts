@@ -4,8 +4,8 @@ import type { BlameEntry, FleetMap, ResourceWithStatus, RouteExplanation } from 
 import type { HostView } from "../../api/reads.ts";
 import { connectHub, type HubClient, type HubOptions } from "../hub-client.ts";
 import { lines, table, write } from "../output.ts";
-import { asText, parsePath } from "../resources/jsonpath.ts";
-import { LiveView, serviceOf } from "../resources/live.ts";
+import { printedValue, parseJsonPath } from "../resources/jsonpath.ts";
+import { LiveView, serviceBehind } from "../resources/live.ts";
 import { labelsText } from "../resources/printer.ts";
 import { find, kindIn, reportMissing, selectionOf, type SelectingOptions } from "../resources/selection.ts";
 import { findingLines, say } from "../terminal.ts";
@@ -71,12 +71,12 @@ async function routeSections(hub: HubClient, view: LiveView, resource: ResourceW
   const { kind, metadata, spec } = resource;
   if (kind === "Cluster") return clusterSections(hub, view, metadata.name);
   if (kind === "Network") return networkSections(await hub.get<FleetMap>("/v1/map"), metadata.name);
-  const own = serviceOf(resource);
+  const own = serviceBehind(resource);
   if (own !== undefined) return serviceSections(hub, view, resource, own);
   // A gateway has the routes of its hosts, and a setting for one service has that service's.
   const named = [
-    ...parsePath("..hostname")(spec).map((host) => `gateway:${asText(host)}`),
-    ...parsePath(".service")(spec).map((reference) => serviceNamedBy(asText(reference))),
+    ...parseJsonPath("..hostname")(spec).map((host) => `gateway:${printedValue(host)}`),
+    ...parseJsonPath(".service")(spec).map((reference) => serviceNamedBy(printedValue(reference))),
   ];
   const routed = new Set(named.length > 0 ? (await hub.list<HostView>("/v1/hosts")).map(({ service }) => service) : []);
   const services = [...routed].filter((service) => named.includes(service)).slice(0, MOST.services);

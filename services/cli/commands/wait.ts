@@ -2,7 +2,7 @@ import { Failure, listed, quoted, roughDuration, sleep } from "#base";
 import type { ResourceWithStatus } from "#inspect";
 import { connectHub, type HubClient, type HubOptions } from "../hub-client.ts";
 import { lines, write } from "../output.ts";
-import { asText, parsePath } from "../resources/jsonpath.ts";
+import { printedValue, parseJsonPath } from "../resources/jsonpath.ts";
 import { LiveView, withEdges } from "../resources/live.ts";
 import { deliberateSelection, find, type SelectingOptions, type Selection } from "../resources/selection.ts";
 
@@ -46,9 +46,9 @@ function conditionOf(text: string): Condition {
   const [, path, value] =
     /^jsonpath='?\{(.+)\}'?(?:=(.*))?$/s.exec(text) ?? /^jsonpath=(\.[^=]+)(?:=(.*))?$/s.exec(text) ?? [];
   if (path !== undefined) {
-    const valuesIn = parsePath(path);
+    const valuesIn = parseJsonPath(path);
     return (resource) => {
-      const found = orNone(() => valuesIn(resource)).map(asText);
+      const found = orNone(() => valuesIn(resource)).map(printedValue);
       if (found.length > 1 && value !== undefined)
         throw new Failure("usage", `{${path}} gives several values, so none can be compared.`);
       if (found[0] === undefined) return `it has no ${path}`;

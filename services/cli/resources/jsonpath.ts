@@ -35,7 +35,7 @@ function field(escaped: string): Step {
 
 function subscript(text: string): Step {
   if (isQuoted(text)) {
-    const path = parsePath(`.${text.slice(1, -1)}`);
+    const path = parseJsonPath(`.${text.slice(1, -1)}`);
     return (values) => values.flatMap(path);
   }
   const [, first, colon, last, stride] =
@@ -67,7 +67,7 @@ function operand(text: string): JsonPath {
   if (isQuoted(text)) return () => [unquoted(text)];
   return /^(true|false|-?\d+(\.\d+)?)$/.test(text)
     ? () => [text.endsWith("e") ? text === "true" : Number(text)]
-    : parsePath(text);
+    : parseJsonPath(text);
 }
 
 function filter(text: string): Step {
@@ -80,7 +80,7 @@ function filter(text: string): Step {
   return (values) => values.flatMap((each) => (Array.isArray(each) ? (each as unknown[]).filter(passes) : []));
 }
 
-export function parsePath(text: string): JsonPath {
+export function parseJsonPath(text: string): JsonPath {
   const steps: Step[] = [];
   for (let at = 0; at < text.length;) {
     STEP.lastIndex = at;
@@ -98,7 +98,7 @@ export function parsePath(text: string): JsonPath {
   return (value) => steps.reduce<unknown[]>((values, step) => step(values), [value]);
 }
 
-export function asText(value: unknown): string {
+export function printedValue(value: unknown): string {
   return typeof value === "string" ? value : JSON.stringify(value);
 }
 
@@ -113,9 +113,9 @@ export function parseTemplate(template: string): (value: unknown, show?: (text: 
     else if (action === "end") open.pop();
     else if (/^range\b/.test(action)) {
       const body: Node[] = [];
-      nodes.push({ path: parsePath(action.slice("range".length)), body });
+      nodes.push({ path: parseJsonPath(action.slice("range".length)), body });
       open.push(body);
-    } else nodes.push({ path: parsePath(action) });
+    } else nodes.push({ path: parseJsonPath(action) });
     if (open.length === 0) throw malformed("has an {end} with no {range}");
   }
   return (root, show = (text) => text) => {
@@ -124,7 +124,7 @@ export function parseTemplate(template: string): (value: unknown, show?: (text: 
         .map((node) => {
           if (typeof node === "string") return node;
           const { path, body } = node;
-          const parts = path(value).map((each) => (body ? print(body, each) : show(asText(each))));
+          const parts = path(value).map((each) => (body ? print(body, each) : show(printedValue(each))));
           return parts.join(body ? "" : " ");
         })
         .join("");

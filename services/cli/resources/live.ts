@@ -22,7 +22,7 @@ export async function withEdges(
   });
 }
 
-export function serviceOf({ kind, metadata }: ResourceWithStatus): string | undefined {
+export function serviceBehind({ kind, metadata }: ResourceWithStatus): string | undefined {
   return kind === "GlobalService" ? `${metadata.namespace}/${metadata.name}` : undefined;
 }
 
@@ -49,7 +49,7 @@ export class LiveView {
     return this.#once(`/v1/catalog/${encodeURI(service)}`);
   }
 
-  progress(resource: ResourceWithStatus, service = serviceOf(resource)): Promise<ChangeProgress> {
+  progress(resource: ResourceWithStatus, service = serviceBehind(resource)): Promise<ChangeProgress> {
     return this.#once("/v1/progress", { revision: resource.status.revision, service });
   }
 
@@ -67,7 +67,7 @@ export class LiveView {
         late.map((each) => `${each.name} ${describeProgress(each)}`),
         3,
       );
-    const service = serviceOf(resource);
+    const service = serviceBehind(resource);
     if (service === undefined) return undefined;
     const { callers, providers } = await this.catalogEntry(service);
     if (providers.length === 0) return "it has no provider";

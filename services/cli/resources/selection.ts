@@ -31,7 +31,7 @@ export interface Selection {
   readonly place: Pick<SelectingOptions, "namespace" | "tenant" | "workspace" | "group" | "at">;
 }
 
-export interface Found {
+export interface FoundResources {
   readonly items: readonly ResourceWithStatus[];
   /** One for each that was named, and is absent. */
   readonly missing: readonly Failure[];
@@ -92,7 +92,11 @@ export function kindIn(key: string): string {
 }
 
 /** With `unambiguous`, a name that several resources have is refused. */
-export async function find(hub: HubClient, selection: Selection, { unambiguous = false } = {}): Promise<Found> {
+export async function find(
+  hub: HubClient,
+  selection: Selection,
+  { unambiguous = false } = {},
+): Promise<FoundResources> {
   const { targets, keys, hasLabels, place } = selection;
   const found = new Map<string, ResourceWithStatus>();
   const missing: Failure[] = [];

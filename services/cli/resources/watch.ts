@@ -6,7 +6,7 @@ import type { HubClient } from "../hub-client.ts";
 import { lines, write } from "../output.ts";
 import { withEdges } from "./live.ts";
 import { byKind, isTable, printerFor, rowOf, tableOf, type PrintingOptions } from "./printer.ts";
-import { find, kindIn, type Found, type Selection } from "./selection.ts";
+import { find, kindIn, type FoundResources, type Selection } from "./selection.ts";
 
 const POLL_MS = 1000;
 
@@ -39,7 +39,7 @@ async function printEvents(hub: HubClient, selection: Selection, output: "json" 
 }
 
 /** One whenever there may be something new. An edge's state changes with no commit. */
-async function* listings(hub: HubClient, selection: Selection): AsyncGenerator<Found> {
+async function* listings(hub: HubClient, selection: Selection): AsyncGenerator<FoundResources> {
   if (selection.targets.some(({ kind }) => kind === "all" || findKind(kind)?.name === "Cluster"))
     for (; ; await sleep(POLL_MS)) yield await find(hub, selection);
   for await (const { type } of events(hub, selection)) if (type === "synced") yield await find(hub, selection);

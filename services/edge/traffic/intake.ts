@@ -1,8 +1,8 @@
 import { Counter, type Registry } from "prom-client";
 import { TrafficSide } from "../../../proto/gen/hopwise/v1/traffic_pb.ts";
 import { readEntry, ReadingBudget, sightingsOf, TrafficSums, withFormer } from "#sync";
-import type { AccessEntry, Directory, LogBatch, SeenCall } from "#sync";
-import type { KnownProxy, Span } from "./messages.ts";
+import type { AccessLogEntry, Directory, LogBatch, SeenCall } from "#sync";
+import type { KnownProxy, TrafficSpan } from "./messages.ts";
 
 type Outcome = "counted" | "ignored" | "dropped";
 
@@ -46,14 +46,14 @@ export class Intake {
     this.#budget.spend(proxy.pod.address, entries.length, this.#now() - began);
   }
 
-  endSpan(): Pick<Span, "rows" | "dropped"> {
+  endSpan(): Pick<TrafficSpan, "rows" | "dropped"> {
     const dropped = this.#dropped;
     this.#dropped = 0;
     return { rows: this.#sums.take(), dropped };
   }
 
   #add(bytes: Uint8Array, { pod, trustDomain }: KnownProxy, calls: SeenCall[]): Outcome {
-    let entry: AccessEntry;
+    let entry: AccessLogEntry;
     try {
       entry = readEntry(bytes);
     } catch {

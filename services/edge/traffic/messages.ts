@@ -9,7 +9,7 @@ export interface WorkerSettings {
   readonly logLevel: string;
 }
 
-export interface Span {
+export interface TrafficSpan {
   readonly rows: OutgoingRow[];
   readonly streaming: number;
   readonly dropped: number;
@@ -30,7 +30,7 @@ export type ToWorker =
 
 export type FromWorker =
   | { readonly type: "identify"; readonly id: number; readonly claim: ProxyClaim }
-  | { readonly type: "span"; readonly span: Span }
+  | { readonly type: "span"; readonly span: TrafficSpan }
   | { readonly type: "scraped"; readonly id: number; readonly text: string };
 
 /** Questions to the other thread that have no answer yet. */

@@ -5,7 +5,7 @@ import { backoffMs, messageOf, Notifier, sleep } from "#base";
 import type { Logger } from "#platform";
 import { TrafficOutbox, type ProxyClaim, type TextStore, type TrafficSource } from "#sync";
 import { fileStore } from "../folder-backend.ts";
-import { Questions, type FromWorker, type Span, type ToWorker, type WorkerSettings } from "./messages.ts";
+import { Questions, type FromWorker, type TrafficSpan, type ToWorker, type WorkerSettings } from "./messages.ts";
 
 const WORKER = new URL("traffic-worker.js", import.meta.url);
 /** Past these, only the thread ends. */
@@ -133,7 +133,7 @@ export class TrafficWatch {
     }
   }
 
-  #seal({ rows, dropped, ...counts }: Span, source: TrafficSource): void {
+  #seal({ rows, dropped, ...counts }: TrafficSpan, source: TrafficSource): void {
     const { problem, proxies = 0, unlogged = [] } = source.setup() ?? {};
     const coverage = { ...counts, proxies, dropped: BigInt(dropped), unloggedNamespaces: unlogged.slice(0, 100) };
     this.outbox.add(rows, { ...coverage, problem: problem ?? this.#outage }, performance.now());

@@ -36,7 +36,7 @@ const NO_FLAG: Cause = {
 const HARMLESS = ["DI", "RFCF"];
 
 /** None, for a call that went well. */
-export function causesOf(call: LoggedCall): Cause[] {
+export function causesOfLine(call: LoggedCall): Cause[] {
   const ofFlags = call.flags.map(causeOfFlag);
   const [name, [, meaning, fix] = []] = DEAD_ENDS.find(([, [holds]]) => holds(call)) ?? [];
   if (name && meaning && fix) return [{ flag: ofFlags[0]?.flag ?? "-", name, meaning, fix }];
@@ -54,7 +54,7 @@ function read(call: LoggedCall, readings: readonly Reading[] | undefined, usual:
 }
 
 /** What `{at}` stands for. A call that has an upstream cluster and no address was sent nowhere. */
-export function addressOf(call: LoggedCall): string | undefined {
+export function loggedAddressOf(call: LoggedCall): string | undefined {
   const isAboutDialled =
     isBlocked(call) || isUnshared(call) || call.flags.some((each) => /^(NR|NoRouteFound)$/.test(each));
   return call.address ?? (isAboutDialled ? call.dialled : undefined);

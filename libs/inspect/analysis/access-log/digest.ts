@@ -1,5 +1,5 @@
 import { getOrCreate, linesIn, listed, type Chunks } from "#base";
-import { addressOf, causesOf } from "./causes.ts";
+import { loggedAddressOf, causesOfLine } from "./causes.ts";
 import type { Cause } from "./flags.ts";
 import { LONGEST_LINE, parseEntry, type AccessLogEntry } from "./parse.ts";
 
@@ -50,7 +50,7 @@ export class LogDigest {
     const call = parseEntry(text.slice(0, LONGEST_LINE));
     if (!call) return void this.skipped++;
     this.entries++;
-    const causes = causesOf(call);
+    const causes = causesOfLine(call);
     if (causes.length === 0) return;
     const { status, flags, details, upstream } = call;
     const entry = { status, flags, details, host: call.host ?? (call.isTcp ? call.dialled : undefined), upstream };
@@ -60,7 +60,7 @@ export class LogDigest {
     const key = hasRoom ? whole : JSON.stringify([kept, causes]);
     const outcome = getOrCreate(this.#outcomes, key, () => ({ count: 0, ...kept, addresses: [], file, line, causes }));
     outcome.count++;
-    const [{ addresses }, address] = [outcome, addressOf(call)];
+    const [{ addresses }, address] = [outcome, loggedAddressOf(call)];
     if (address && addresses.length < MOST_ADDRESSES && !addresses.includes(address)) addresses.push(address);
   }
 

@@ -1,7 +1,16 @@
 import { UPSTREAM_LOG } from "./flags.ts";
 import { all, hasSni, hasSubset, hasWireName, isAnswering, isAtGateway, isInbound, isInHandshake } from "./signs.ts";
-import { isLate, isNamedHost, isOutOfSockets, isPassedOn, isRefused, isRelayed, isReset, isShared } from "./signs.ts";
-import { isTcp, isTimedOut, isToGateway, isUnreachable, isWholeService, not, says, type Sign } from "./signs.ts";
+import {
+  isLate,
+  isNamedHost,
+  isOutOfSockets,
+  isPassedOn,
+  isRefused,
+  isRelayed,
+  isReset,
+  isToSharedHost,
+} from "./signs.ts";
+import { isTcp, isTimedOut, isToGateway, saysUnreachable, isWholeService, not, says, type Sign } from "./signs.ts";
 
 /** When it holds, what happened, and what to do. */
 export type Reading = readonly [Sign, string, string];
@@ -30,7 +39,7 @@ export const READINGS: ReadonlyMap<string, readonly Reading[]> = new Map(Object.
   ],
   UH: [
     [isPassedOn, "The proxy could not tell which address the caller had dialled.", "Do not call the proxy's own ports. Check the pod's iptables rules."],
-    [isShared, "The proxy has no next hop left for this shared service: it was given none, or has ejected them all.", ASK_HUB],
+    [isToSharedHost, "The proxy has no next hop left for this shared service: it was given none, or has ejected them all.", ASK_HUB],
     [hasSubset, "The subset has no healthy endpoint.", "Check that ready pods have the subset's labels, and whether outlier detection has ejected them all."],
     [(call) => isWholeService(call) || isRelayed(call), "The service has no healthy endpoint.", "Check that the Service selects pods that are ready, and whether outlier detection has ejected them all."],
     [isNamedHost, "The host's ServiceEntry has no healthy endpoint.", "Check its endpoints or workloadSelector, that its name resolves, and whether outlier detection has ejected them all."],
@@ -44,10 +53,10 @@ export const READINGS: ReadonlyMap<string, readonly Reading[]> = new Map(Object.
     [all(isInbound, isTimedOut), "The sidecar's connection to the server{at} timed out.", "Check that the address is this pod's own, and that the application still accepts connections."],
     [isInbound, "The call reached this pod's sidecar, but the application{at} took no connection.", "Check that it has started, and listens on that port and address: since Istio 1.10, localhost alone is not enough."],
     [all(isToGateway, isRefused), "The east-west gateway{at} refused the connection, so nothing listens there.", "Check that gateway's pods and Service, and that its Gateway has a server on the port. Then: hopwise doctor"],
-    [all(isToGateway, (call) => isTimedOut(call) || isUnreachable(call)), "The east-west gateway{at} did not answer.", "Check the firewalls and the load balancer before it, and that it is still that Cluster's address."],
+    [all(isToGateway, (call) => isTimedOut(call) || saysUnreachable(call)), "The east-west gateway{at} did not answer.", "Check the firewalls and the load balancer before it, and that it is still that Cluster's address."],
     [isToGateway, "The proxy could not connect through the east-west gateway{at}.", `Check that the gateway can be reached, and look in its log. ${ASK_HUB}`],
     [isRefused, "The upstream{at} refused the connection, so nothing listens on that port.", "Check the port, and whether the server was starting or stopping."],
-    [isUnreachable, "The network has no way to the upstream{at}.", NETWORK],
+    [saysUnreachable, "The network has no way to the upstream{at}.", NETWORK],
     [isTimedOut, "The upstream{at} did not answer the attempt to connect.", NETWORK],
     [isPassedOn, "The proxy could not connect to a server outside the mesh{at}.", "Check that it listens, and that this pod may reach it."],
     [isRelayed, "This east-west gateway could not connect to the pod{at}.", "Check that the pod runs, and that no NetworkPolicy keeps the gateway out."],

@@ -35,7 +35,7 @@ export const hasSubset = inCluster(/^outbound\|\d+\|[^|]+\||^outbound_\.\d+_\.[^
 /** A service of Kubernetes' own, with no subset. */
 export const isWholeService = inCluster(/^outbound\|\d+\|\|.*\.svc\.(?!clusterset\.)/);
 export const isNamedHost = inCluster(/^outbound\|/);
-export const isShared = inCluster(/\.(global|clusterset\.local|hopwise\.internal);?$/);
+export const isToSharedHost = inCluster(/\.(global|clusterset\.local|hopwise\.internal);?$/);
 
 /** The line is an east-west gateway's, which passes the caller's TLS on unread. */
 export const isRelayed = inCluster(/^outbound_\./);
@@ -51,7 +51,7 @@ export const isAnswering: Sign = (call) =>
 export const isLate: Sign = ({ durationMs = 0 }) => durationMs >= 1000;
 
 export const isRefused = says(/connect[_ ]error:[_ ](111\b|Connection[_ ]refused)/i);
-export const isUnreachable = says(/connect[_ ]error:[_ ](1(01|13)\b|No[_ ]route|Network[_ ]is[_ ]unreachable)/i);
+export const saysUnreachable = says(/connect[_ ]error:[_ ](1(01|13)\b|No[_ ]route|Network[_ ]is[_ ]unreachable)/i);
 export const isOutOfSockets = says(/error:[_ ](24\b|99\b|Too[_ ]many[_ ]open|Cannot[_ ]assign)|socket[_ ]creation/i);
 export const isInHandshake = says(/TLS[_ ]error|WRONG_VERSION_NUMBER|CERTIFICATE_VERIFY_FAILED/);
 export const isReset = says(/Connection[_ ]reset[_ ]by[_ ]peer|connect[_ ]error:[_ ]104\b/);

@@ -5,14 +5,14 @@ import { about, type AnalyzedObject } from "./analyzed-object.ts";
 import { hasShape, type ClusterObjects } from "./cluster-objects.ts";
 import { acceptedBy } from "./mtls.ts";
 import { declaredProtocol, isHttpProtocol, isOverTcp } from "./ports.ts";
-import { membersUnder, selectorOf } from "./selectors.ts";
+import { membersUnder, workloadSelectorOf } from "./selectors.ts";
 import type { AccessRule } from "./shapes.ts";
 
 /** AuthorizationPolicies that Istio takes, and that do not do what they seem to. */
 
 type Policy = AnalyzedObject<"AuthorizationPolicy">;
 
-export interface Condition {
+export interface RuleCondition {
   /** From the rule down. */
   readonly field: string;
   /** With no `not` in front: `principals`, `ports`. */
@@ -20,7 +20,7 @@ export interface Condition {
   readonly values: readonly string[];
 }
 
-export function conditionsOf({ from = [], to = [] }: AccessRule): Condition[] {
+export function conditionsOf({ from = [], to = [] }: AccessRule): RuleCondition[] {
   const parts = [
     ...from.map(({ source }, index) => ({ at: `from[${index}].source`, lists: source })),
     ...to.map(({ operation }, index) => ({ at: `to[${index}].operation`, lists: operation })),
@@ -62,7 +62,11 @@ export function* authorizationMistakes(clusterObjects: ClusterObjects): Generato
   }
 }
 
-function* unmatchedValues(clusterObjects: ClusterObjects, policy: Policy, condition: Condition): Generator<Diagnosis> {
+function* unmatchedValues(
+  clusterObjects: ClusterObjects,
+  policy: Policy,
+  condition: RuleCondition,
+): Generator<Diagnosis> {
   const { field, name, values } = condition;
   const namespaces = clusterObjects.all("Namespace");
   for (const value of values) {
@@ -87,9 +91,9 @@ function* unmatchedValues(clusterObjects: ClusterObjects, policy: Policy, condit
 function* identitiesWithoutMtls(
   clusterObjects: ClusterObjects,
   policy: Policy,
-  conditions: readonly Condition[],
+  conditions: readonly RuleCondition[],
 ): Generator<Diagnosis> {
-  const [condition, labels] = [conditions.find(({ name }) => OF_PEER.includes(name)), selectorOf(policy)];
+  const [condition, labels] = [conditions.find(({ name }) => OF_PEER.includes(name)), workloadSelectorOf(policy)];
   if (!condition || !labels || policy.namespace === clusterObjects.rootNamespace) return;
   const known = membersUnder(clusterObjects, policy).map((member) => member.labels);
   const modes = (known.length > 0 ? known : [labels]).map((each) =>
@@ -113,7 +117,7 @@ function* closedTcpPorts(
   isWhole: boolean,
 ): Generator<Diagnosis> {
   const members = new Set(membersUnder(clusterObjects, policy).map(({ owner }) => owner));
-  const selector = Object.entries(selectorOf(policy) ?? {});
+  const selector = Object.entries(workloadSelectorOf(policy) ?? {});
   const services = clusterObjects
     .all("Service")
     .filter((service) =>
@@ -129,7 +133,7 @@ function* closedTcpPorts(
   const rival = services.find(({ spec }) =>
     spec.ports.some((port) => isOverTcp(port) && isTcp(declaredProtocol(port))),
   );
-  if (!selectorOf(policy) || (!rival && (services.length > 0 || !isWhole))) return;
+  if (!workloadSelectorOf(policy) || (!rival && (services.length > 0 || !isWhole))) return;
   yield about(policy, field, {
     code: "deny-closes-tcp",
     severity: rival ? "warning" : "info",

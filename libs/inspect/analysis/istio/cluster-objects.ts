@@ -26,7 +26,7 @@ export interface RuleDestination extends IstioDestination {
 }
 
 /** Pods, or machines, with the labels that they are given. */
-export interface Member {
+export interface LabelledWorkload {
   readonly owner: AnalyzedObject;
   readonly labels: Labels;
 }
@@ -103,7 +103,7 @@ export class ClusterObjects {
   readonly #byPlace: ReadonlyMap<string, readonly AnalyzedObject[]>;
   readonly #entries: ReadonlyMap<string, readonly AnalyzedObject<"ServiceEntry">[]>;
   /** By namespace, and by `namespace key=value` and `* key=value` for each label. */
-  readonly #members: ReadonlyMap<string, readonly Member[]>;
+  readonly #members: ReadonlyMap<string, readonly LabelledWorkload[]>;
 
   constructor(subjects: readonly AnalyzedObject[]) {
     this.#byShape = groupBy(subjects, ({ shape }) => shape);
@@ -114,7 +114,7 @@ export class ClusterObjects {
     );
     this.gateways = new Map(this.all("Gateway").map((each) => [`${each.namespace}/${each.name}`, each]));
     this.written = subjects.filter(({ document }) => document);
-    const members: Member[] = [
+    const members: LabelledWorkload[] = [
       ...this.all("Workload").map((owner) => ({ owner, labels: owner.spec.metadata.labels })),
       ...this.all("WorkloadEntry").map((owner) => ({ owner, labels: { ...owner.spec.labels, ...owner.labels } })),
       ...this.all("WorkloadGroup").map((owner) => {
@@ -158,14 +158,14 @@ export class ClusterObjects {
   }
 
   /** The namespace `*` stands for all, and an empty selector picks all. */
-  selected(namespace: string, selector: Labels): Member[] {
+  selected(namespace: string, selector: Labels): LabelledWorkload[] {
     const candidates = Object.entries(selector)
       .map(([key, value]) => this.#members.get(`${namespace} ${key}=${value}`) ?? [])
       .reduce((a, b) => (a.length <= b.length ? a : b), this.#members.get(namespace) ?? []);
     return candidates.filter(({ labels }) => hasLabels(labels, selector));
   }
 
-  membersOf({ namespace, spec: { selector } }: AnalyzedObject<"Service">): Member[] {
+  membersOf({ namespace, spec: { selector } }: AnalyzedObject<"Service">): LabelledWorkload[] {
     return isEmpty(selector) ? [] : this.selected(namespace, selector);
   }
 

@@ -2,7 +2,7 @@ import { createPrivateKey, X509Certificate } from "node:crypto";
 import { isRecord } from "#base";
 
 /** All that is kept of a Secret. */
-export interface Credential {
+export interface TlsCredential {
   /** Why a server cannot present it. */
   readonly flaw?: string | undefined;
   readonly expires?: number | undefined;
@@ -20,7 +20,7 @@ function attempt<T>(parse: () => T): T | undefined {
 }
 
 /** It takes any document, so that no message ever quotes a Secret's data. */
-export function credentialIn(secret: unknown): Credential {
+export function credentialIn(secret: unknown): TlsCredential {
   const { data, stringData, sops } = isRecord(secret) ? secret : {};
   const valueOf = (...keys: string[]): string | undefined =>
     keys.flatMap((key) => {

@@ -6,7 +6,7 @@ import { boundGatewaysOf, routedHostsOf, routingsOf, type ClusterObjects } from 
 import type { RoutingRule } from "./cluster-objects.ts";
 import { overlap, parseLocalHost, parseServerHost } from "./hosts.ts";
 import { isHttpProtocol } from "./ports.ts";
-import { endsTls, hasTls, namesOf, passesThrough } from "./servers.ts";
+import { endsTls, serverHasTls, serverNamesOf, passesThrough } from "./servers.ts";
 import type { IstioServer } from "./shapes.ts";
 
 /** Gateways against their routes. */
@@ -57,7 +57,7 @@ export function* unboundRoutes(clusterObjects: ClusterObjects): Generator<Diagno
   const bound = new Set(all.flatMap(boundGatewaysOf));
   const idle = [...clusterObjects.gateways].flatMap(([name, each]) => (bound.has(name) ? [] : [each]));
   const byHost = indexBy(idle, ({ spec }) =>
-    spec.servers.filter(({ tls }) => tls?.mode !== "AUTO_PASSTHROUGH").flatMap(namesOf),
+    spec.servers.filter(({ tls }) => tls?.mode !== "AUTO_PASSTHROUGH").flatMap(serverNamesOf),
   );
   for (const routes of all.filter(({ spec, isGenerated }) => spec.gateways.length === 0 && !isGenerated)) {
     // The mesh knows such a host, so its routes may well be meant for sidecars.
@@ -86,7 +86,11 @@ function* tlsMismatches(
     isFor(routing, server) && sectionFor(server) === routing.section;
   const unread = routings.filter((routing) => !servers.some((server) => isRead(routing, server)));
   for (const server of servers.filter((each) => !routings.some((routing) => isRead(routing, each)))) {
-    const wrong = endsTls(server) ? "tls" : server.tls?.mode === "PASSTHROUGH" && hasTls(server) ? "http" : undefined;
+    const wrong = endsTls(server)
+      ? "tls"
+      : server.tls?.mode === "PASSTHROUGH" && serverHasTls(server)
+        ? "http"
+        : undefined;
     const routing = unread.find((each) => each.section === wrong && isFor(each, server));
     if (routing?.section === "tls") {
       yield about(routing.owner, routing.field, {

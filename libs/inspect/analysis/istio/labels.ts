@@ -1,5 +1,5 @@
 import type { Labels } from "#model";
-import type { ClusterObjects, Member } from "./cluster-objects.ts";
+import type { ClusterObjects, LabelledWorkload } from "./cluster-objects.ts";
 
 /** Istio gives an endpoint these from its node and its cluster, or as it injects the sidecar. */
 const FROM_ISTIO =
@@ -9,7 +9,11 @@ const FROM_CONTROLLER =
   /pod-template-(hash|generation)$|^controller-revision-hash$|^(statefulset|apps|batch)\.kubernetes\.io\/|^(job-name|deployment|deploymentconfig)$/;
 
 /** A manifest does not show all the labels that its pods come to have. */
-export function mayHaveLabels(clusterObjects: ClusterObjects, { owner, labels }: Member, wanted: Labels): boolean {
+export function mayHaveLabels(
+  clusterObjects: ClusterObjects,
+  { owner, labels }: LabelledWorkload,
+  wanted: Labels,
+): boolean {
   const isTemplate = owner.kind !== "Pod" && owner.shape === "Workload";
   // Argo Rollouts labels the pods of each stage as its strategy says.
   const hasRollout = (): boolean =>

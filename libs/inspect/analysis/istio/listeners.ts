@@ -7,7 +7,7 @@ import { about, type AnalyzedObject } from "./analyzed-object.ts";
 import type { ClusterObjects } from "./cluster-objects.ts";
 import { overlap, parseServerHost } from "./hosts.ts";
 import { isHttpProtocol } from "./ports.ts";
-import { endsTls, hasTls, namesOf, podPortOf, servicesBefore } from "./servers.ts";
+import { endsTls, serverHasTls, serverNamesOf, podPortOf, servicesBefore } from "./servers.ts";
 import type { IstioServer } from "./shapes.ts";
 
 /** The servers that Istio merges into one listener, against each other. */
@@ -58,12 +58,12 @@ function otherThan({ gateway }: Listening, rival: AnalyzedObject): string {
 
 export function* listenerMistakes(clusterObjects: ClusterObjects): Generator<Diagnosis> {
   for (const listener of listenersIn(clusterObjects)) {
-    const withTls = listener.filter(({ server }) => hasTls(server));
+    const withTls = listener.filter(({ server }) => serverHasTls(server));
     yield* protocolConflicts(listener);
     yield* repeatedHosts(listener.filter(({ server }) => isHttpProtocol(server.port.protocol)));
     yield* passthroughOverlaps(withTls);
     yield* tlsConflicts(withTls);
-    if (withTls.some(({ server }) => namesOf(server).includes("*"))) continue;
+    if (withTls.some(({ server }) => serverNamesOf(server).includes("*"))) continue;
     for (const each of withTls) yield* needsOfSni(clusterObjects, each);
   }
 }
@@ -74,7 +74,8 @@ function* protocolConflicts([first, ...others]: readonly Listening[]): Generator
   const { gateway: rival, server: theirs } = first;
   for (const each of others) {
     const mine = each.server;
-    if ([mine, theirs].every(hasTls) || [mine, theirs].every(({ port }) => isHttpProtocol(port.protocol))) continue;
+    if ([mine, theirs].every(serverHasTls) || [mine, theirs].every(({ port }) => isHttpProtocol(port.protocol)))
+      continue;
     yield about(each.gateway, `${each.field}.port`, {
       code: "port-conflict",
       rival,
@@ -114,9 +115,9 @@ function* repeatedHosts(listener: readonly Listening[]): Generator<Diagnosis> {
 function* passthroughOverlaps(listener: readonly Listening[]): Generator<Diagnosis> {
   const automatic = listener.filter(({ server }) => server.tls?.mode === "AUTO_PASSTHROUGH");
   for (const [index, each] of automatic.entries()) {
-    const names = namesOf(each.server);
+    const names = serverNamesOf(each.server);
     const earlier = automatic.slice(0, index).find(({ server }) => {
-      const theirs = namesOf(server);
+      const theirs = serverNamesOf(server);
       return !theirs.some((name) => names.includes(name)) && theirs.some((a) => names.some((b) => overlap(a, b)));
     });
     if (!earlier) continue;
@@ -160,7 +161,7 @@ function* tlsConflicts(listener: readonly Listening[]): Generator<Diagnosis> {
       yield about(gateway, `${field}.tls`, {
         code: "shared-certificate",
         rival,
-        message: `Its server for ${listed(namesOf(server))} has the certificate ${certificate}, and so has ${otherThan(each, rival)} on the same pods and port. A browser reuses one HTTP/2 connection for both, and gets 404 from the second.`,
+        message: `Its server for ${listed(serverNamesOf(server))} has the certificate ${certificate}, and so has ${otherThan(each, rival)} on the same pods and port. A browser reuses one HTTP/2 connection for both, and gets 404 from the second.`,
         fix: gateway.isGenerated
           ? "Give each hostname a certificate that covers no other."
           : "Serve these hosts from one server, such as with a wildcard, and bind each VirtualService to it. Or give each its own certificate.",
@@ -191,7 +192,7 @@ function reencrypterOf(clusterObjects: ClusterObjects, { gateway, server }: List
 function* needsOfSni(clusterObjects: ClusterObjects, listening: Listening): Generator<Diagnosis> {
   const { gateway, server, field } = listening;
   if (!endsTls(server) || server.tls?.mode === "ISTIO_MUTUAL") return;
-  const names = namesOf(server);
+  const names = serverNamesOf(server);
   const addresses = names.filter((name) => isIP(name) !== 0);
   const rival = reencrypterOf(clusterObjects, listening);
   const cause = rival

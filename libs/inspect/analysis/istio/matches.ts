@@ -4,8 +4,8 @@ import type { Diagnosis } from "../diagnosis.ts";
 import { about } from "./analyzed-object.ts";
 import { boundGatewaysOf, routingsOf, type ClusterObjects, type RoutingRule } from "./cluster-objects.ts";
 import { gatewayReference, MESH } from "./hosts.ts";
-import { appliesTo, selectorOf } from "./selectors.ts";
-import type { RouteMatch, StringMatch } from "./shapes.ts";
+import { appliesTo, workloadSelectorOf } from "./selectors.ts";
+import type { RouteMatch, IstioStringMatch } from "./shapes.ts";
 
 /** Matches that no request meets. */
 
@@ -20,7 +20,7 @@ const ANY_REQUEST: RouteMatch = {
 };
 
 /** Whether every text that `narrow` takes is surely taken by `wide`. A match with no field asks only for presence. */
-function takesAll(wide: StringMatch | undefined, narrow: StringMatch | undefined): boolean {
+function takesAll(wide: IstioStringMatch | undefined, narrow: IstioStringMatch | undefined): boolean {
   if (!wide) return true;
   if (!narrow) return false;
   if (wide.regex !== undefined) return wide.regex === ".*" || wide.regex === narrow.regex;
@@ -114,7 +114,9 @@ export function* claimRoutes(clusterObjects: ClusterObjects): Generator<Diagnosi
       const selector = clusterObjects.gateways.get(name)?.spec.selector;
       if (name !== MESH && !selector) continue;
       const members = selector ? clusterObjects.selected("*", selector) : [];
-      const checks = clusterObjects.all("RequestAuthentication").filter((each) => selectorOf(each) !== undefined);
+      const checks = clusterObjects
+        .all("RequestAuthentication")
+        .filter((each) => workloadSelectorOf(each) !== undefined);
       // With its pods unknown, any of them may be the gateway's.
       const isChecked =
         checks.length < clusterObjects.all("RequestAuthentication").length ||

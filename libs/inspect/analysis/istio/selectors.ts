@@ -5,7 +5,7 @@ import { hasLabels } from "#mesh";
 import type { Diagnosis } from "../diagnosis.ts";
 import { isTypoOf } from "./absence.ts";
 import { about, type AnalyzedObject } from "./analyzed-object.ts";
-import { hasShape, isEmpty, type ClusterObjects, type Member } from "./cluster-objects.ts";
+import { hasShape, isEmpty, type ClusterObjects, type LabelledWorkload } from "./cluster-objects.ts";
 import { mayHaveLabels } from "./labels.ts";
 
 /** Selectors against the pods, and against each other. */
@@ -25,7 +25,7 @@ export function isTargeting(subject: AnalyzedObject): subject is AnalyzedObject<
 }
 
 /** Absent: it names its targets instead. */
-export function selectorOf({ spec }: Selecting): Labels | undefined {
+export function workloadSelectorOf({ spec }: Selecting): Labels | undefined {
   if ("workloadSelector" in spec) return spec.workloadSelector.labels;
   return spec.targetRef !== undefined || spec.targetRefs.length > 0 ? undefined : spec.selector.matchLabels;
 }
@@ -40,13 +40,17 @@ function scopeOf({ rootNamespace }: ClusterObjects, { shape, namespace }: Select
     : namespace;
 }
 
-export function appliesTo(clusterObjects: ClusterObjects, subject: Selecting, { owner, labels }: Member): boolean {
-  const selector = selectorOf(subject);
+export function appliesTo(
+  clusterObjects: ClusterObjects,
+  subject: Selecting,
+  { owner, labels }: LabelledWorkload,
+): boolean {
+  const selector = workloadSelectorOf(subject);
   return !!selector && ["*", owner.namespace].includes(scopeOf(clusterObjects, subject)) && hasLabels(labels, selector);
 }
 
-export function membersUnder(clusterObjects: ClusterObjects, subject: Selecting): Member[] {
-  const selector = selectorOf(subject);
+export function membersUnder(clusterObjects: ClusterObjects, subject: Selecting): LabelledWorkload[] {
+  const selector = workloadSelectorOf(subject);
   return selector ? clusterObjects.selected(scopeOf(clusterObjects, subject), selector) : [];
 }
 
@@ -65,7 +69,7 @@ export function* idleSelectors(clusterObjects: ClusterObjects): Generator<Diagno
         owner,
         field: fieldOf(owner),
         scope: scopeOf(clusterObjects, owner),
-        selector: selectorOf(owner),
+        selector: workloadSelectorOf(owner),
       })),
     ...clusterObjects
       .all("Gateway")
@@ -103,7 +107,7 @@ export function* rivalSelectors(clusterObjects: ClusterObjects): Generator<Diagn
     // Of two, the one that somebody wrote is the one to mend.
     const all = clusterObjects.all(shape).toSorted((a, b) => Number(b.isGenerated) - Number(a.isGenerated));
     const claims = all.flatMap((subject) => {
-      const selector = selectorOf(subject);
+      const selector = workloadSelectorOf(subject);
       if (!selector) return [];
       const pods = isEmpty(selector) ? [] : membersUnder(clusterObjects, subject).map(({ owner }) => owner.key);
       return [`${subject.namespace} ${textOf(selector)}`, ...pods].map((claim) => ({ subject, selector, claim }));
@@ -129,7 +133,7 @@ export function* ambientSelectors(clusterObjects: ClusterObjects): Generator<Dia
       return labels[AMBIENT_LABEL.key] === AMBIENT_LABEL.value && !injects ? [name] : [];
     }),
   );
-  const hasSidecar = ({ owner, labels }: Member): boolean =>
+  const hasSidecar = ({ owner, labels }: LabelledWorkload): boolean =>
     labels["sidecar.istio.io/inject"] === "true" ||
     !hasShape(owner, "Workload") ||
     owner.spec.spec.containers.some(({ name }) => name === "istio-proxy");
@@ -141,9 +145,10 @@ export function* ambientSelectors(clusterObjects: ClusterObjects): Generator<Dia
       fix: "Remove it, or give the pods sidecars.",
     });
   }
-  const isWaypoint = ({ labels }: Member): boolean => labels["gateway.istio.io/managed"] === "istio.io-mesh-controller";
+  const isWaypoint = ({ labels }: LabelledWorkload): boolean =>
+    labels["gateway.istio.io/managed"] === "istio.io-mesh-controller";
   for (const subject of BY_MATCH.flatMap((shape): readonly Selecting[] => clusterObjects.all(shape))) {
-    if (isEmpty(selectorOf(subject) ?? {})) continue;
+    if (isEmpty(workloadSelectorOf(subject) ?? {})) continue;
     const members = membersUnder(clusterObjects, subject);
     if (members.length === 0 || !members.every(isWaypoint)) continue;
     yield about(subject, fieldOf(subject), {

@@ -6,19 +6,19 @@ import { isEmpty, type ClusterObjects } from "./cluster-objects.ts";
 import { parseServerHost } from "./hosts.ts";
 import type { IstioServer } from "./shapes.ts";
 
-export function hasTls({ port }: IstioServer): boolean {
+export function serverHasTls({ port }: IstioServer): boolean {
   return port.protocol === "HTTPS" || port.protocol === "TLS";
 }
 
 export function passesThrough(server: IstioServer): boolean {
-  return hasTls(server) && /PASSTHROUGH$/.test(server.tls?.mode ?? "");
+  return serverHasTls(server) && /PASSTHROUGH$/.test(server.tls?.mode ?? "");
 }
 
 export function endsTls(server: IstioServer): boolean {
-  return hasTls(server) && server.tls !== undefined && !passesThrough(server);
+  return serverHasTls(server) && server.tls !== undefined && !passesThrough(server);
 }
 
-export function namesOf({ hosts }: IstioServer): string[] {
+export function serverNamesOf({ hosts }: IstioServer): string[] {
   return hosts.map((each) => parseServerHost(each).host);
 }
 

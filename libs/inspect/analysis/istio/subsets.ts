@@ -1,7 +1,7 @@
 import { covers, type Labels } from "#model";
 import type { Diagnosis } from "../diagnosis.ts";
 import { about } from "./analyzed-object.ts";
-import { hostOf, type ClusterObjects, type Member } from "./cluster-objects.ts";
+import { hostOf, type ClusterObjects, type LabelledWorkload } from "./cluster-objects.ts";
 import { mayHaveLabels } from "./labels.ts";
 
 /** Subsets against the routes that name them, and the pods that they pick. */
@@ -26,7 +26,7 @@ export function* unusedSubsetPolicies(clusterObjects: ClusterObjects): Generator
 }
 
 /** Whatever Istio takes for the host's endpoints. */
-function membersBehind(clusterObjects: ClusterObjects, host: string): Member[] {
+function membersBehind(clusterObjects: ClusterObjects, host: string): LabelledWorkload[] {
   const service = clusterObjects.services.get(host);
   return [
     ...(service ? clusterObjects.membersOf(service) : []),
@@ -41,7 +41,7 @@ function membersBehind(clusterObjects: ClusterObjects, host: string): Member[] {
   ];
 }
 
-function picksNone(clusterObjects: ClusterObjects, members: readonly Member[], labels: Labels): boolean {
+function picksNone(clusterObjects: ClusterObjects, members: readonly LabelledWorkload[], labels: Labels): boolean {
   return members.length > 0 && !members.some((member) => mayHaveLabels(clusterObjects, member, labels));
 }
 

@@ -1,7 +1,7 @@
 import { quoted } from "#base";
 import type { AnalyzedObject } from "../analyzed-object.ts";
 import { isHttpProtocol } from "../ports.ts";
-import { endsTls, hasTls } from "../servers.ts";
+import { endsTls, serverHasTls } from "../servers.ts";
 import type { IstioServer } from "../shapes.ts";
 import { ofHost, ofProtocol, ofWord, repeatIn, type Refusals } from "./fields.ts";
 
@@ -25,7 +25,7 @@ export function* ofGateway({ spec: { servers } }: AnalyzedObject<"Gateway">): Re
 function* ofServerTls(field: string, server: IstioServer): Refusals {
   const { tls, port } = server;
   if (!tls) {
-    if (hasTls(server))
+    if (serverHasTls(server))
       yield [field, `an ${port.protocol} server needs it`, "Add it, with a mode such as SIMPLE or PASSTHROUGH."];
     return;
   }
@@ -33,7 +33,7 @@ function* ofServerTls(field: string, server: IstioServer): Refusals {
     yield* ofWord(`${field}.${bound}`, tls[bound], "TLS_AUTO TLSV1_0 TLSV1_1 TLSV1_2 TLSV1_3");
   const secrets = Number(Boolean(tls.credentialName)) + Number(tls.credentialNames.length > 0);
   const files = Number(Boolean(tls.serverCertificate && tls.privateKey)) + Number(tls.tlsCertificates.length > 0);
-  if (!hasTls(server)) {
+  if (!serverHasTls(server)) {
     if (!isHttpProtocol(port.protocol) || !tls.mode.endsWith("PASSTHROUGH") || files > 0)
       yield [field, `the port is declared as ${port.protocol}`, "Declare it as HTTPS or TLS, or remove the settings."];
   } else if (tls.mode === "ISTIO_MUTUAL") {
