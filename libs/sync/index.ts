@@ -58,4 +58,4 @@ export { proxyPodOf, type ProxyClaim } from "./traffic/proxy-pods.ts";
 export { sightingsOf, type ProxyPod } from "./traffic/sighting.ts";
 export { TrafficSums, type OutgoingRow } from "./traffic/sums.ts";
 export type { LoggingSetup, TrafficSource } from "./traffic/source.ts";
-export { liveGatewaysOf, onLiveListeners, ownHopsIn, type LiveGateways } from "./apply/gateway-fit.ts";
+export { liveGatewaysOf, onLiveListeners, ownHopsIn, type LiveGateways } from "./probes/gateway-fit.ts";

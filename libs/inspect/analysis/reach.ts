@@ -3,7 +3,7 @@ import { finding, globalServiceOf, hopsOf, hostOfGatewayKey, routeKeyOf, wireTar
 import type { Fleet, ReleaseKey, ServiceRoutes } from "#model";
 import { consumersOf, Graph, isServing, resolveServices, routedKeysOf, routeServices, topologyOf } from "#mesh";
 import { unlessSetAside, type Member, type Service, type Topology } from "#mesh";
-import { cutOffAnyway } from "../explain/why-no-path.ts";
+import { cutOffAnyway } from "../findings/why-no-path.ts";
 
 /** Callers that would have no path to a service without one transit cluster, even once the hub had routed anew. */
 export interface Dependence {

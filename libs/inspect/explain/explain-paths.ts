@@ -8,7 +8,7 @@ import { withParts, type AskedCall, type ProviderShare, type RoutePath, type Ser
 import { addressFix } from "../findings/routing.ts";
 import { headersOf, versionOf } from "./explain-version.ts";
 import { isLocalName, releaseKeyOfHost } from "./hosts.ts";
-import { lacksAddress, withAllAddresses } from "./why-no-path.ts";
+import { lacksAddress, withAllAddresses } from "../findings/why-no-path.ts";
 
 /** The paths that one caller's requests take, and what to know about them. */
 export interface FoundPaths {

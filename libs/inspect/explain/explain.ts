@@ -10,7 +10,7 @@ import { explainAccess, type AccessAnswer } from "./explain-access.ts";
 import { callOf, follow, followAssumed, startsOf, type Asked, type FoundPaths } from "./explain-paths.ts";
 import type { RouteSource } from "./explain-paths.ts";
 import { isLocalName, releaseKeyOfHost } from "./hosts.ts";
-import { gapTo, noGatewayFor } from "./why-no-path.ts";
+import { gapTo, noGatewayFor } from "../findings/why-no-path.ts";
 
 export interface RouteExplanation extends FoundPaths {
   readonly host: string;

@@ -3,7 +3,7 @@ import { finding, gatewayKey, hierarchyOf, namespacesIn, parseServiceKey, resour
 import { selectionsOf, spreadsOf, type Finding, type Fleet, type GatewayNode, type Labels } from "#model";
 import type { Server, WorkspaceNode } from "#model";
 import { failoverClusters, hasLabels, routeFrom, serviceFrom, topologyOf, unlessSetAside, type Service } from "#mesh";
-import { gapTo, unaddressedOnTheWay } from "../explain/why-no-path.ts";
+import { gapTo, unaddressedOnTheWay } from "./why-no-path.ts";
 import { addressFix } from "./routing.ts";
 
 /** Why calls that a team has asked to cross clusters do not. */

@@ -6,7 +6,7 @@ import { consumersOf, gapsInAdmission, isServing, networkCostsOf, pinFindings, p
 import { providersOf, resolveServices, routedConsumers, selected, topologyOf, trustFindings } from "#mesh";
 import { deadHopsOf, unlessSetAside, type Service, type Topology } from "#mesh";
 import { reservedPortFindings } from "./reserved-ports.ts";
-import { cutOffAnyway, unaddressedOnTheWay } from "../explain/why-no-path.ts";
+import { cutOffAnyway, unaddressedOnTheWay } from "./why-no-path.ts";
 
 export const NO_ADDRESS_FIX = "See what is used up with: hopwise vip status";
 

@@ -1,6 +1,6 @@
 import { canonicalIp, closure, getOrCreate, hostAndPort, indexBy, rangeTest } from "#base";
 import type { Address } from "#model";
-import type { Member, Topology } from "./topology.ts";
+import type { Link, Member } from "./member.ts";
 
 /** Ranks keep clusters from forming a loop, but calls go to addresses, and one of those may be a relay's that they have passed. */
 
@@ -9,13 +9,19 @@ const isPrivate = rangeTest(["10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "1
 
 const textOf = ({ address, port }: Address): string => `${canonicalIp(address) ?? address} ${port}`;
 
+interface Links {
+  readonly transits: readonly Member[];
+  link(from: string | undefined, to: Member): Link | undefined;
+  transitLinks(from: string | undefined): readonly Link[];
+}
+
 export class Loops {
-  readonly #topology: Topology;
+  readonly #topology: Links;
   /** The transit clusters that answer at each address. */
   readonly #relaysAt: ReadonlyMap<string, readonly Member[]>;
   readonly #involved = new Map<Member, boolean>();
 
-  constructor(topology: Topology) {
+  constructor(topology: Links) {
     this.#topology = topology;
     this.#relaysAt = indexBy(topology.transits, ({ addresses, discovered = [] }) =>
       [...addresses, ...discovered].map(textOf),

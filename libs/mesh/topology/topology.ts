@@ -1,8 +1,11 @@
 import { isDeepStrictEqual } from "node:util";
 import { getOrCreate, groupBy, reading, sameData, sortedBy, Watched } from "#base";
 import { DEFAULT_SET, derived, EAST_WEST_PORT, networksIn, resourcesOf, type Address, type Cluster } from "#model";
-import type { ClusterChoice, ClusterFacts, Fleet, GatewayPods, Labels } from "#model";
+import type { ClusterChoice, ClusterFacts, Fleet, GatewayPods } from "#model";
 import { Loops } from "./loops.ts";
+import type { Cordon, Link, Member } from "./member.ts";
+
+export type { Link, Member };
 
 const DEFAULT_GATEWAY: GatewayPods = { namespace: "istio-system", selector: { istio: "eastwestgateway" } };
 
@@ -11,41 +14,6 @@ export const MEMBERS = "members";
 
 /** Above any path's cost. A cordoned relay adds it to its links, and one adds it twice to a link that it sees dead. */
 export const LAST_RESORT = 1e10;
-
-type Cordon = NonNullable<Cluster["spec"]["cordon"]>;
-
-/** A cluster as routing sees it: what was declared, over what was discovered, over the defaults. */
-export interface Member {
-  readonly name: string;
-  readonly network: string | undefined;
-  readonly clusterSet: string;
-  readonly transit: boolean;
-  /** It relays only because a tier-1 gateway opens the host, and only to these clusters. Empty: to any. */
-  readonly opened?: readonly ClusterChoice[];
-  readonly region: string | undefined;
-  readonly labels: Labels;
-  readonly trustDomain: string;
-  readonly rootNamespace: string;
-  /** Its edge has said what it has. */
-  readonly hasReported: boolean;
-  /** Hopwise is its implementation of Multi-Cluster Services, and so answers its names under `clusterset.local`. */
-  readonly hasMcs?: true;
-  readonly gateway: GatewayPods;
-  readonly addresses: readonly (Address & { readonly from?: readonly string[] })[];
-  /** Of a transit cluster whose addresses are declared: those at which its edge has found the gateway. */
-  readonly discovered?: readonly Address[];
-  /** Only a transit cluster's bear on routes. Each edge puts its own dead hops last, and only a relay has callers further back. */
-  readonly deadHops?: readonly Address[];
-  readonly cordon?: Cordon | undefined;
-}
-
-export interface Link {
-  readonly to: Member;
-  readonly cost: number;
-  readonly addresses: readonly Address[];
-  /** It is for this relay alone, and lacks the addresses that would take its calls round a loop. */
-  readonly onlyFrom?: string;
-}
 
 /** One cluster's report makes a new topology, which is compared with earlier ones. The others' members stay the same objects. */
 const lastMembers = new WeakMap<Cluster, { facts: ClusterFacts | undefined; isExpired: boolean; member: Member }>();

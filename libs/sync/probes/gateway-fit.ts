@@ -4,8 +4,8 @@ import type { Address, GatewayPods, Labels } from "#model";
 import { EAST_WEST_GATEWAY, isMember, SERVER_PORTS_ANNOTATION, type IstioObject } from "#istio";
 import type { ClusterView } from "../cluster/view.ts";
 import { findGateway } from "../discovery/gateway.ts";
-import { addressOf } from "../probes/demote.ts";
-import type { DnsAnswers } from "./resolve.ts";
+import { addressOf } from "./demote.ts";
+import type { DnsAnswers } from "../apply/resolve.ts";
 
 /** What the cluster's gateways are like now. The hub hears of it later, and never of what a name resolves to. */
 export interface LiveGateways {
