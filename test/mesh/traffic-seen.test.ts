@@ -119,6 +119,11 @@ test("doctor and top say that there is no data, until the mesh has what the char
     });
     expect(await rejectedUpdates(pod)).toEqual([]);
   }
+  // A connection from before keeps its filter chain, which logs nothing, for one more request or until it has drained.
+  for (const pod of proxies) {
+    const draining = async () => (await pod.admin("stats?filter=^listener_manager.total_.*_draining")).match(/\d+/g);
+    await expect.poll(draining, { timeout: 120_000, interval: 1000 }).toEqual(["0", "0"]);
+  }
 });
 
 test("1,000 HTTP and 200 TCP calls over two transits show in top, each once, and no local call does", async () => {
