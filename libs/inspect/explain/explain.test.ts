@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { cluster, fleetOf, linked, network, service } from "../../../test/support/fleets.ts";
+import { cluster, fleetOf, linked, network, service, serviceFacts } from "../../../test/support/fleets.ts";
 import { own } from "../../../test/support/teams.ts";
 import * as make from "../../../test/support/traffic.ts";
 import { explainSupposing } from "../preview/explain-outage.ts";
@@ -181,4 +181,18 @@ it("gives the shares that a tier-1 gateway's rendered rule gives outside traffic
   ]);
   const found = explain(hub.fleet, "store.test");
   expect([sharesOf(found), found.reason]).toEqual([{ p: 0.5, q: 0.5 }, expect.stringContaining(": p 70% and q 30%.")]);
+});
+
+it("gives no path to a discovered port for which Istio builds no listener", () => {
+  const exporting = (...numbers) => {
+    const fleet = fleetOf([...linked("a>z"), service("s", { providers: ["z"], ports: undefined })]);
+    const ports = numbers.map((number) => ({ name: `http-${number}`, number, targetPort: 8080, protocol: "HTTP" }));
+    fleet.serviceFacts.set("shop/s", new Map([["z", serviceFacts("s", { ports })]]));
+    return fleet;
+  };
+  const fails = { reason: expect.stringContaining("Calls to its port 15021 fail") };
+  expect(explain(exporting(15021), "s.shop.global")).toMatchObject({ reachable: false, ...fails });
+  expect(explain(exporting(80, 15021), "s.shop.global")).toMatchObject({ reachable: true, ...fails });
+  expect(explain(exporting(80, 15021), "s.shop.global", { port: 15021 })).toMatchObject({ reachable: false, ...fails });
+  expect(explain(exporting(80, 15021), "s.shop.global", { port: 80 })).toMatchObject({ reachable: true, reason: "" });
 });

@@ -5,6 +5,7 @@ import { closedNote, consumersOf, environmentAt, failoverClusters, gapsInAdmissi
 import { deadHopsOf, localEndsOf, mayConsume, planPorts, portsOfCall, providersOf, releasesOf } from "#mesh";
 import { resolveServices, routesOfRelease, serviceFrom, serviceRouteIn, serviceRoutesOf, topologyOf } from "#mesh";
 import { whyUnplanned, type Member, type Service } from "#mesh";
+import { reservedPortsOf } from "../findings/reserved-ports.ts";
 import { whyUnrouted } from "../findings/routing.ts";
 import { explainAccess, type AccessAnswer } from "./explain-access.ts";
 import { callOf, follow, followAssumed, startsOf, type Asked, type FoundPaths } from "./explain-paths.ts";
@@ -159,7 +160,10 @@ function bySharedHost(fleet: Fleet, source: RouteSource, asked: Asked, offline: 
     [reason, ...gaps.map(({ message, fix }) => `${message} ${fix}`)].join(" ").trim();
   const noted = (found: FoundPaths): FoundPaths => ({ ...found, reason: withGaps(found.reason) });
   const found = follow(fleet, source, asked);
-  if (found) return noted(found);
+  const ports = asked.port === undefined ? (service?.ports.map(({ number }) => number) ?? []) : [asked.port];
+  const failing = service ? ports.flatMap((each) => reservedPortsOf(service).get(each) ?? []) : [];
+  if (found && failing.length > 0 && failing.length === ports.length) return failing.join(" ");
+  if (found) return noted({ ...found, reason: [...failing, found.reason].join(" ") });
 
   const isHere = service && service.providers.length > 0 && hasHost(service);
   if (!isHere && inSets.some((each) => each !== service && each.providers.length > 0))

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
-import { Failure, invalidInput, problemText, toYaml, type Problem } from "#base";
+import { decodeText, Failure, invalidInput, problemText, toYaml, type Problem } from "#base";
 import { readResources, resourceKey } from "#model";
 import type { ResourceWithStatus } from "#inspect";
 import { connectHub } from "../hub-client.ts";
@@ -30,7 +30,7 @@ export async function runEdit(
     for (;;) {
       await writeFile(path, remarksOn(refusal?.problems ?? []) + text);
       await openEditor(path);
-      const saved = (await readFile(path, "utf8")).replace(/^(#.*\n?)*/, "");
+      const saved = decodeText(await readFile(path)).replace(/^(#.*\n?)*/, "");
       if (saved.trim() === "" || saved === original) {
         say("Edit cancelled. Nothing was changed.");
         break;
