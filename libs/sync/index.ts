@@ -48,7 +48,7 @@ export { gatewayConfigOf, readyPodsOf, type GatewayConfig } from "./probes/gatew
 export { dialsIn } from "./probes/dials.ts";
 export { ANSWER_MS, answerIn, answerOrder, collectOrders, newBox, newSessionId, POLL_MS } from "./probes/mail.ts";
 export { sendOrder, type Order } from "./probes/mail.ts";
-export { readBatch, readEntry, type AccessLogEntry, type LogBatch } from "./traffic/access-entry.ts";
+export { readBatch, readEntry, type StreamedEntry, type LogBatch } from "./traffic/access-entry.ts";
 export { attributesOfCall, type SeenCall } from "./traffic/attributes.ts";
 export { ReadingBudget } from "./traffic/budget.ts";
 export { directoryOf } from "./traffic/directory-of.ts";

@@ -97,6 +97,7 @@ it.each(readdirSync(FOLDER).filter((name) => name.endsWith(".ndjson")))(
   "the stored log %s keeps its providers and its callers",
   async (name) => {
     const { isNeeded, roles } = await planUpgrade(historyInFile(FOLDER + name), RANGE);
-    expect([isNeeded, roles]).toEqual([true, []]);
+    // That one was written under today's defaults.
+    expect([isNeeded, roles]).toEqual([name !== "kinds-2.ndjson", []]);
   },
 );

@@ -42,7 +42,7 @@ describeOnEachLog((setup) => {
       expect(await hub.run(["ca", "retire"])).toEqual({
         code: 0,
         stdout: "Retired 1 CA.\n",
-        stderr: round === 2 ? expect.stringContaining("join tokens for late name a retired CA") : "",
+        stderr: round === 2 ? expect.stringContaining("join tokens for late name a retired CA") : `Hub: ${hub.url}\n`,
       });
       expect(await trusted(hub)).toEqual([fingerprint]);
     }

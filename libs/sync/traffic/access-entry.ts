@@ -6,7 +6,7 @@ import { BinaryReader } from "@bufbuild/protobuf/wire";
  */
 
 /** One request or connection, as a proxy saw it. What the proxy left out is empty or 0. */
-export class AccessLogEntry {
+export class StreamedEntry {
   isHttp = false;
   /** Of a call that goes on. Its last entry has it whole. */
   isInterim = false;
@@ -89,7 +89,7 @@ const time = nested<{ ms: number }>({
 const milliseconds = (reader: BinaryReader): number => Math.min(Math.max(0, time(reader, { ms: 0 }).ms), 2 ** 42);
 
 const address = nested({
-  1: nested<AccessLogEntry["upstream"]>({
+  1: nested<StreamedEntry["upstream"]>({
     2: (reader, into) => (into.address = text(reader)),
     3: (reader, into) => (into.port = reader.uint32()),
   }),
@@ -115,12 +115,12 @@ const flags = nested<string[]>(
   ),
 );
 
-const COMMON: Fields<AccessLogEntry> = {
+const COMMON: Fields<StreamedEntry> = {
   2: (reader, entry) => address(reader, entry.downstream),
   3: (reader, entry) => address(reader, entry.dialled),
-  4: nested<AccessLogEntry>({
+  4: nested<StreamedEntry>({
     3: (reader, entry) => (entry.sni = text(reader)),
-    5: nested({ 1: nested<AccessLogEntry>({ 1: (reader, entry) => (entry.peer = text(reader)) }) }),
+    5: nested({ 1: nested<StreamedEntry>({ 1: (reader, entry) => (entry.peer = text(reader)) }) }),
   }),
   5: (reader, entry) => (entry.startedAt = milliseconds(reader)),
   13: (reader, entry) => address(reader, entry.upstream),
@@ -130,10 +130,10 @@ const COMMON: Fields<AccessLogEntry> = {
   27: (reader, entry) => (entry.isInterim = reader.bool()),
 };
 
-const ENTRY: Fields<AccessLogEntry> = {
+const ENTRY: Fields<StreamedEntry> = {
   1: nested(COMMON),
   2: (reader, entry) => (entry.isHttp = reader.uint32() !== 0),
-  3: nested<AccessLogEntry>({
+  3: nested<StreamedEntry>({
     1: (reader, entry) => (entry.method = METHODS[reader.uint32()] ?? ""),
     2: (reader, entry) => (entry.scheme = text(reader)),
     3: (reader, entry) => (entry.authority = text(reader)),
@@ -145,8 +145,8 @@ const ENTRY: Fields<AccessLogEntry> = {
     12: (reader, entry) => (entry.requestBodyBytes = count(reader)),
     13: (reader, entry) => header(reader, entry.requestHeaders),
   }),
-  4: nested<AccessLogEntry>({
-    1: nested<AccessLogEntry>({ 1: (reader, entry) => (entry.status = reader.uint32()) }),
+  4: nested<StreamedEntry>({
+    1: nested<StreamedEntry>({ 1: (reader, entry) => (entry.status = reader.uint32()) }),
     2: (reader, entry) => (entry.responseHeaderBytes = count(reader)),
     3: (reader, entry) => (entry.responseBodyBytes = count(reader)),
     4: (reader, entry) => header(reader, entry.responseHeaders),
@@ -171,10 +171,10 @@ export function readBatch(bytes: Uint8Array): LogBatch {
   return readUpTo(bytes.length, new BinaryReader(plain), BATCH, { nodeId: "", entries: [] });
 }
 
-export function readEntry(bytes: Uint8Array): AccessLogEntry {
-  return readUpTo(bytes.length, new BinaryReader(bytes), ENTRY, new AccessLogEntry());
+export function readEntry(bytes: Uint8Array): StreamedEntry {
+  return readUpTo(bytes.length, new BinaryReader(bytes), ENTRY, new StreamedEntry());
 }
 
-export function grpcStatusOf({ responseHeaders }: AccessLogEntry): string | undefined {
+export function grpcStatusOf({ responseHeaders }: StreamedEntry): string | undefined {
   return responseHeaders.findLast(([name]) => name === "grpc-status")?.[1];
 }

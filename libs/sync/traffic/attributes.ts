@@ -1,12 +1,12 @@
 import { TrafficSide } from "../../../proto/gen/hopwise/v1/traffic_pb.ts";
 import { canonicalIp } from "#base";
 import { isServiceKey, parseServiceKey, type Attributes, type TrafficAttribute, type Value } from "#model";
-import { grpcStatusOf, type AccessLogEntry } from "./access-entry.ts";
+import { grpcStatusOf, type StreamedEntry } from "./access-entry.ts";
 import type { ProxyPod, Sighting } from "./sighting.ts";
 
 /** A call at its caller or at its provider, with all that is known of it there. */
 export interface SeenCall {
-  readonly entry: AccessLogEntry;
+  readonly entry: StreamedEntry;
   readonly sighting: Sighting;
   readonly pod: ProxyPod;
   readonly cluster: string;
@@ -22,14 +22,14 @@ function bySide(atCaller: Reader | undefined, atProvider?: Reader): Reader {
 }
 
 /** An empty text is absent, so that a default takes its place. */
-function ofHttp(read: (entry: AccessLogEntry) => Value | undefined): Reader {
+function ofHttp(read: (entry: StreamedEntry) => Value | undefined): Reader {
   return ({ entry }) => {
     const value = entry.isHttp ? read(entry) : undefined;
     return value === "" ? undefined : value;
   };
 }
 
-function ofTcp(read: (entry: AccessLogEntry) => Value): Reader {
+function ofTcp(read: (entry: StreamedEntry) => Value): Reader {
   return ({ entry }) => (entry.isHttp ? undefined : read(entry));
 }
 
@@ -59,7 +59,7 @@ const principal = bySide(POD.principal, ({ entry }) => entry.peer.slice("spiffe:
 const host: Reader = ({ sighting, entry }) =>
   sighting.destination.host ?? (entry.authority.replace(/:\d+$/, "") || undefined);
 const protocol: Reader = ({ entry }) => (entry.isHttp ? (grpcStatusOf(entry) ? "grpc" : "http") : "tcp");
-const endedAt = (entry: AccessLogEntry): number => Math.round(entry.startedAt + entry.durationMs);
+const endedAt = (entry: StreamedEntry): number => Math.round(entry.startedAt + entry.durationMs);
 
 const READERS: Readonly<Record<string, Reader>> = {
   "context.event": () => "traffic",

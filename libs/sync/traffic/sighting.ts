@@ -1,6 +1,6 @@
 import { TrafficSide } from "../../../proto/gen/hopwise/v1/traffic_pb.ts";
 import { WIRE_SUFFIX, type Labels } from "#model";
-import { grpcStatusOf, type AccessLogEntry } from "./access-entry.ts";
+import { grpcStatusOf, type StreamedEntry } from "./access-entry.ts";
 import { hopKey, wireHostIn, type LoggedDestination, type Directory } from "./directory.ts";
 
 /** A proxy's pod, as Kubernetes has it. Nothing here rests on the proxy's own word. */
@@ -29,12 +29,7 @@ const SPIFFE = /^spiffe:\/\/([\w.-]{1,253})\/ns\/([a-z0-9-]{1,63})\/sa\/([a-z0-9
 const NOBODY = { namespace: "", workload: "", trustDomain: "" };
 
 /** None for a call that is not federated. Two where a gateway ends a call to its host, and starts one to a service. */
-export function sightingsOf(
-  entry: AccessLogEntry,
-  pod: ProxyPod,
-  directory: Directory,
-  ownCluster: string,
-): Sighting[] {
+export function sightingsOf(entry: StreamedEntry, pod: ProxyPod, directory: Directory, ownCluster: string): Sighting[] {
   if (entry.isInterim) return [];
   const { destinations, hops } = directory;
   // Istio ends the name under which a cluster is logged with a semicolon.
@@ -73,7 +68,7 @@ export function sightingsOf(
 const GRPC_SERVER_ERRORS = new Set<string | undefined>(["2", "4", "12", "13", "14", "15"]);
 const FAILED_CONNECTION = new Set(["UH", "UF", "UO", "URX", "NR", "NC", "DF"]);
 
-export function isFailedCall(entry: AccessLogEntry): boolean {
+export function isFailedCall(entry: StreamedEntry): boolean {
   if (!entry.isHttp) return entry.flags.some((flag) => FAILED_CONNECTION.has(flag));
   return entry.status === 0 || entry.status >= 500 || GRPC_SERVER_ERRORS.has(grpcStatusOf(entry));
 }

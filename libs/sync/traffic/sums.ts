@@ -1,7 +1,7 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { TrafficRowSchema } from "../../../proto/gen/hopwise/v1/traffic_pb.ts";
 import { LATENCY_BOUNDS_MS } from "#model";
-import type { AccessLogEntry } from "./access-entry.ts";
+import type { StreamedEntry } from "./access-entry.ts";
 import { isFailedCall, type Sighting } from "./sighting.ts";
 
 export type OutgoingRow = MessageInitShape<typeof TrafficRowSchema>;
@@ -24,7 +24,7 @@ export class TrafficSums {
   readonly #sums = new Map<string, Sum>();
 
   /** False: there is no room for it. */
-  add(sighting: Sighting, entry: AccessLogEntry): boolean {
+  add(sighting: Sighting, entry: StreamedEntry): boolean {
     const sum = this.#sumFor(sighting, entry.isHttp);
     if (!sum) return false;
     sum.calls++;

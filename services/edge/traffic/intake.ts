@@ -1,7 +1,7 @@
 import { Counter, type Registry } from "prom-client";
 import { TrafficSide } from "../../../proto/gen/hopwise/v1/traffic_pb.ts";
 import { readEntry, ReadingBudget, sightingsOf, TrafficSums, withFormer } from "#sync";
-import type { AccessLogEntry, Directory, LogBatch, SeenCall } from "#sync";
+import type { StreamedEntry, Directory, LogBatch, SeenCall } from "#sync";
 import type { KnownProxy, TrafficSpan } from "./messages.ts";
 
 type Outcome = "counted" | "ignored" | "dropped";
@@ -53,7 +53,7 @@ export class Intake {
   }
 
   #add(bytes: Uint8Array, { pod, trustDomain }: KnownProxy, calls: SeenCall[]): Outcome {
-    let entry: AccessLogEntry;
+    let entry: StreamedEntry;
     try {
       entry = readEntry(bytes);
     } catch {
