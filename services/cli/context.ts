@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
-import { decodeText, Failure, listed, messageOf } from "#base";
+import { Failure, listed, messageOf } from "#base";
 import { DEFAULT_PORT } from "./arguments.ts";
-import { contextNamed, isDue, readContexts, type SavedContext, type SavedContexts } from "./saved-contexts.ts";
+import type { SavedContext, SavedContexts } from "./saved-contexts.ts";
 
 export interface HubOptions {
   readonly hub?: string;
@@ -63,6 +63,7 @@ export async function findContext(options: HubOptions): Promise<Context> {
   // The environment's token may be another hub's, so a context that is asked for by name goes by its own.
   const given = choice.context === undefined ? tokenInEnvironment() : undefined;
   if (choice.hub !== undefined && given) return { hub: choice.hub, token: given, ca, isChosen: true };
+  const { contextNamed, readContexts } = await import("./saved-contexts.ts");
   const all = await readContexts();
   const name = chosenName(all, choice);
   if (name === undefined)
@@ -83,6 +84,7 @@ function tokenInEnvironment(): Context["token"] {
 }
 
 async function tokenInFile(path: string): Promise<string> {
+  const { decodeText } = await import("#base");
   try {
     return decodeText(await readFile(path)).trim();
   } catch (error) {
@@ -98,6 +100,7 @@ function savedToken(name: string, saved: SavedContext): Context["token"] {
       throw new Failure("unauthenticated", `You are signed out of ${saved.hub}.`, {
         fix: `Run: hopwise login --context ${name}`,
       });
+    const { isDue } = await import("./saved-contexts.ts");
     if (isDue(known)) known = await (await import("./renewal.ts")).renewed(name, known);
     return known.token ?? "";
   };

@@ -2,7 +2,7 @@ import { readFile } from "node:fs/promises";
 import { request as httpRequest, type IncomingMessage } from "node:http";
 import { createInterface } from "node:readline";
 import { text } from "node:stream/consumers";
-import { decodeText, errnoOf, Failure, messageOf, sleep } from "#base";
+import { errnoOf, Failure, messageOf, sleep } from "#base";
 import type { Listing } from "#hub";
 import type { WireError } from "../api/transport/gate.ts";
 import type { WireLine } from "../api/transport/rest.ts";
@@ -190,7 +190,7 @@ export class HubClient {
     const ca =
       caFile &&
       (await readFile(caFile)
-        .then(decodeText)
+        .then(async (bytes) => (await import("#base")).decodeText(bytes))
         .catch((error: unknown) => {
           throw new Failure("usage", `Cannot read the hub's CA: ${messageOf(error)}`, {
             fix: "Check HOPWISE_CA_FILE.",

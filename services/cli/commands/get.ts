@@ -1,5 +1,5 @@
 import { Failure, listed } from "#base";
-import { manifestOf, objectKey, type IstioObject } from "#istio";
+import { manifestOf, type IstioObject } from "#istio";
 import type { Listing } from "#hub";
 import type { HostView } from "../../api/reads.ts";
 import type { ResourceWithStatus } from "#inspect";
@@ -98,6 +98,8 @@ async function getConfig(
   const { items } = await (
     await connectHub(options)
   ).get<Listing<IstioObject>>(`/v1/clusters/${encodeURIComponent(cluster)}/config`, { at, applied });
+  // It brings every kind's schema along, which takes longer than most of `get`.
+  const { objectKey } = await import("#istio");
   return { data: asList(items), names: items.map(objectKey), text: () => manifestOf(cluster, items) };
 }
 
