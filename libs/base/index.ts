@@ -19,6 +19,7 @@ export { pack, unpack, type Packed } from "./packing.ts";
 export { Pool } from "./pool.ts";
 export { asBuffer, encode } from "./protobuf.ts";
 export { SerialQueue, type Steps } from "./serial-queue.ts";
+export { SharedWork } from "./shared-work.ts";
 export { isoTime, parseDuration, roughDuration } from "./time.ts";
 export { BUILD, VERSION } from "./version.ts";
 export { awaitedBy, counted, listed, nearestName, quoted } from "./words.ts";

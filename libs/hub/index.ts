@@ -78,6 +78,5 @@ export { requireV1Item, type V1Collection, type V1Conditions, type V1Ids, type V
 export { v1Services } from "./v1/services.ts";
 export { decideSystemSettings, systemSettingsBody, systemSettingsOf } from "./v1/system-settings.ts";
 export { v1Environments, v1Tenants } from "./v1/tenants.ts";
-export { addSums, FIRST_BUCKET, lastCallKey, MINUTE_MS, parseRowKey, withReport } from "./traffic/minute.ts";
-export type { RowKey, Sums, TrafficMinute } from "./traffic/minute.ts";
-export { loadMinutes, MOST_TRAFFIC_WINDOW_MS, saveMinute } from "./traffic/store.ts";
+export { minuteOf, withMinutes, type TrafficMinute } from "./traffic/minutes.ts";
+export { loadMinutes, saveMinutes } from "./traffic/store.ts";

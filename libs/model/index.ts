@@ -140,7 +140,6 @@ export { instanceList, instancesFor, type AppInstance } from "./machines/instanc
 export { isMachineAddress, partsOf, workloadName } from "./machines/names.ts";
 export { subsetName, type Branch, type Connecting, type PortPlan, type RequestMatch } from "./routes/calls.ts";
 export type { Tuning, Upstream, WeightedSubset } from "./routes/calls.ts";
-export { LATENCY_BOUNDS_MS } from "./routes/latency.ts";
 export type { AccessGate, Bystander, Clause, Party, PodPolicy } from "./routes/guard.ts";
 export { bindingKeyOf, bindsSide, clusterOfKey, isOnSide, routeKeyIn, routeKeyOf } from "./routes/route-key.ts";
 export { storedBindingKey, storedRouteKey, targetOfKey, type BindingKey, type RouteKey } from "./routes/route-key.ts";

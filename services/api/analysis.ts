@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { pack, unpack, type Packed } from "#base";
 import type { Fleet } from "#model";
-import { asCheckedCaller, defineRead, MINUTE_MS, operation, type Operation, type PastContext } from "#hub";
-import { analysisOf, readTraffic, surveyFleet, type FleetAnalysis, type PlacedFinding } from "#inspect";
+import { asCheckedCaller, defineRead, operation, type Operation, type PastContext } from "#hub";
+import { analysisOf, readWatches, surveyFleet, type FleetAnalysis, type PlacedFinding } from "#inspect";
 import { sightOf } from "./status.ts";
 
 /** It plans the whole fleet, and any reader may ask for it. So it takes its turn with history. */
@@ -27,8 +27,8 @@ export function analysisOperations(context: PastContext): Operation[] {
             ? known.survey
             : await past.read(SURVEY, await pack(state.fleet), asCheckedCaller(call));
         if (revision === store.revision) known = { revision, survey };
-        const traffic = await readTraffic(context.coordination, [...state.edges.keys()], MINUTE_MS);
-        return { revision, ...(await analysisOf(await sightOf(context, call), survey, traffic)) };
+        const watches = await readWatches(context.coordination, [...state.edges.keys()]);
+        return { revision, ...(await analysisOf(await sightOf(context, call), survey, watches)) };
       },
     ),
   ];

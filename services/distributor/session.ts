@@ -49,7 +49,7 @@ export class EdgeSession {
   constructor(host: SessionHost, call: SyncCall, peer: Peer) {
     this.id = newSessionId(host.box);
     this.#probes = new ProbeRelay(host.context.coordination, call);
-    this.#traffic = new TrafficIntake(host.context.coordination, call, peer.cluster);
+    this.#traffic = new TrafficIntake(host.context.coordination, peer.cluster);
     this.#updates = new Updates(host, peer.cluster);
     this.#host = host;
     this.#call = call;

@@ -49,8 +49,8 @@ export class SyncStream {
   /** The latest of each kind that is waiting to be written: a hub that does not read costs no queue. */
   readonly #unsent = new Map<string, Iterable<Outgoing>>();
   #answered: bigint | undefined;
-  /** The last traffic report that this stream has carried. Absent: the hub has asked for none. */
-  #trafficSent: bigint | undefined;
+  /** The span of the last traffic report that this stream has carried. Absent: the hub has asked for none. */
+  #trafficSent: number | undefined;
   #isRetired = false;
   /** The hub takes it to hold nothing. */
   #awaitsWholeSet = false;
@@ -122,10 +122,10 @@ export class SyncStream {
   /** Each is made as it is written, so that its age is true. */
   *#unsentTraffic(): Generator<Outgoing> {
     while (this.#trafficSent !== undefined) {
-      const value = this.#options.traffic?.outbox.after(this.#trafficSent, performance.now());
-      if (!value) return;
-      this.#trafficSent = value.sequence;
-      yield { body: { case: "traffic", value } };
+      const next = this.#options.traffic?.outbox.after(this.#trafficSent, performance.now());
+      if (!next) return;
+      this.#trafficSent = next.span;
+      yield { body: { case: "traffic", value: next.report } };
     }
   }
 
@@ -182,10 +182,8 @@ export class SyncStream {
       this.#awaitsWholeSet = !body.value.readsSummary;
       this.#options.onWelcome(body.value);
       this.#options.traffic?.reportEvery(body.value.trafficMs);
-      if (body.value.trafficMs > 0) this.#trafficSent ??= 0n;
+      if (body.value.trafficMs > 0) this.#trafficSent ??= 0;
       this.sendTraffic();
-    } else if (body.case === "trafficAck") {
-      this.#options.traffic?.outbox.acknowledge(body.value);
     } else if (body.case === "requestRules") {
       const chunks = this.#rules.add(body.value, sum(body.value.resources.map(({ length }) => length)));
       if (chunks) this.#options.traffic?.setRules(chunks.flatMap(({ resources }) => resources));

@@ -1,5 +1,6 @@
 import { status } from "@grpc/grpc-js";
 import { expect, it, onTestFinished } from "vitest";
+import { unpackRows } from "../../libs/sync/traffic/rows.ts";
 import { freePort } from "../../infra/brokers/server.ts";
 import { callerPod, logEntry, LOGGING_MESH, streamAs } from "../support/access-logs.ts";
 import { cluster, service } from "../support/fleets.ts";
@@ -120,7 +121,7 @@ it("takes only its own proxies' logs, and runs Mixer's rules on them, also after
   await until(async () => !(count in (await metrics())));
 });
 
-it("sends no report to a hub that asks for none, and repeats to the next stream only what has no acknowledgement", async () => {
+it("sends no report to a hub that asks for none, and gives each new stream all that it has", async () => {
   const { hub, edge, open, metrics } = await startSeeing();
   const scripted = await scriptedHub(hub, 60_000);
   await edge.stop();
@@ -139,21 +140,17 @@ it("sends no report to a hub that asks for none, and repeats to the next stream 
     stream.send("welcome", { heartbeatMs: 60_000, authorityFingerprint, readsSummary: true, trafficMs: 200 });
     return stream;
   };
-  const withRows = (stream) => stream.all("traffic").filter(({ rows }) => rows.length > 0);
+  const reports = (stream) => new Map(stream.all("traffic").map(({ minute, ...report }) => [minute, report]));
+  const rowsOf = (stream) => unpackRows(Array.from(reports(stream).values(), ({ rows }) => rows)).rows;
   const first = await asking(1);
-  await until(() => withRows(first).length === 1);
+  await until(() => rowsOf(first)[0]?.sums[0] === 1);
   await proxy.send([logEntry(CALL), logEntry(CALL)]);
-  await until(() => withRows(first).length === 2);
-  const [{ run, sequence }, { ageMs: _, ...unanswered }] = withRows(first);
-  first.send("trafficAck", { run, sequence });
+  await until(() => rowsOf(first)[0].sums[0] === 3);
   first.call.end();
 
   const second = await asking(2);
-  await until(() => second.all("traffic").some((each) => each.sequence > unanswered.sequence));
-  expect(withRows(second)).toMatchObject([unanswered]);
-  expect(unanswered).toMatchObject({
-    rows: [{ workload: "client", service: "shop/reviews", hop: "east", calls: 2n }],
-    coverage: { problem: "", proxies: 1, streaming: 1 },
-  });
+  await until(() => rowsOf(second)[0]?.sums[0] === 3);
+  expect(rowsOf(second)).toMatchObject([{ workload: "client", service: "shop/reviews", hop: "east" }]);
+  expect(second.all("traffic").at(-1)).toMatchObject({ run: first.all("traffic")[0].run, blindness: "" });
   expect(older.all("traffic")).toEqual([]);
 });

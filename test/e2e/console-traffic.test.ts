@@ -34,10 +34,9 @@ describe.runIf(hasBrowser)("the console", () => {
 
     const routes = (await hub.call("/v1/explain?from=caller&host=reviews.shop.global")).body.paths;
     expect(routes.filter(({ tier }) => tier === 0).map(({ clusters }) => clusters[1])).toEqual(["dmz", "west"]);
-    const calls = [row("CALLER", "reviews", "dmz", 790), row("CALLER", "reviews", "west", 210, { errors: 9 })];
+    const calls = [row("caller", "reviews", "dmz", 790), row("caller", "reviews", "west", 210, { errors: 9 })];
     const keepReporting = (name, rows = []) => {
-      let sequence = 0;
-      const timer = setInterval(() => streams[name].send("traffic", report(++sequence, rows)), 500);
+      const timer = setInterval(() => streams[name].send("traffic", report(1, rows)), 500);
       onTestFinished(() => clearInterval(timer));
     };
     keepReporting("caller", calls);

@@ -18,37 +18,38 @@ async function startFleet(setup = {}, more = []) {
     edges[name] = { ...edge, stream: await edge.open().welcomed() };
   }
   await until(async () => (await hub.call(`/v1/progress?revision=${revision}`)).body.done);
-  const send = async (stream, sent) => {
-    stream.send("traffic", sent);
-    await until(() => stream.all("trafficAck").some(({ sequence }) => sequence === sent.sequence));
-  };
   /** A reading is shared for a moment. */
   const top = (calls, ...args) =>
     until(async () => {
       const seen = await hub.json("top", "--window", "5m", ...args);
       return seen.rows.reduce((sum, each) => sum + each.calls, 0) === calls && seen;
     });
-  return { hub, edges, send, top };
+  return { hub, edges, top };
 }
 
 describeOnEachLog((setup) => {
-  it("counts a report once though the edge repeats it on a new stream, and logs none", async () => {
-    const { hub, edges, send, top } = await startFleet(setup);
+  it("counts a report once though the edge repeats it, keeps it when the edge restarts, and logs none", async () => {
+    const { hub, edges, top } = await startFleet(setup);
     expect(edges.a.stream.all("welcome")[0].trafficMs).toBe(5000);
     expect((await hub.run(["top"])).stdout).toContain("There is no data on traffic.");
     const { revision } = await hub.json("status");
-    await send(edges.a.stream, report(1, [row("CALLER", "s", "b", 100, { errors: 4 })]));
-    await send(edges.b.stream, report(1, [row("GATEWAY", "s", "z", 2)]));
+    edges.a.stream.send("traffic", report(1, [row("caller", "s", "b", 100, { errors: 4 })]));
+    edges.b.stream.send("traffic", report(1, [row("gateway", "s", "z", 2)]));
+    await until(async () => (await top(100)).coverage.filter(({ data }) => data !== "none").length === 2);
     const again = await edges.a.open().welcomed();
-    await send(again, report(1, [row("CALLER", "s", "b", 100, { errors: 4 })]));
-    await send(again, report(2, [row("CALLER", "s", "b", 50)]));
+    again.send("traffic", report(1, [row("caller", "s", "b", 100, { errors: 4 })]));
+    again.send("traffic", report(2, [row("caller", "s", "b", 20)]));
+    await top(120);
+    const restarted = await edges.a.open().welcomed();
+    restarted.send("traffic", report(1, [row("caller", "s", "b", 30)], { run: "next" }));
+    await top(150);
 
     const { rows, coverage } = await top(150, "s.shop.global", "--by", "path", "--through", "b");
-    expect(rows).toMatchObject([{ path: ["a", "b", "z"], calls: 150, errors: 4, callsPerSecond: 15 }]);
+    expect(rows).toMatchObject([{ path: ["a", "b", "z"], calls: 150, errors: 4, callsPerSecond: 10 }]);
     expect(coverage.filter(({ data }) => data === "none").map(({ cluster }) => cluster)).toEqual(["c", "z"]);
     expect((await hub.json("status")).revision).toBe(revision);
     const { stdout } = await hub.run(["top", "--window", "5m"]);
-    expect(stdout).toMatch(/^a\/front\/web +shop\/s +150 +15 +4 \(2\.7%\) +3\.5ms +4\.97ms +14\.6KiB +146\.5KiB$/m);
+    expect(stdout).toMatch(/^a\/front\/web +shop\/s +150 +10 +4 \(2\.7%\) +3\.5ms +4\.97ms +14\.6KiB +146\.5KiB$/m);
     expect(stdout).toContain("No data from c and z: its edge sends no sums.");
     expect((await hub.run(["top", "--window", "5m", "--through", "c"])).stdout).toContain(
       "No call was seen from a and b.",
@@ -61,10 +62,11 @@ describeOnEachLog((setup) => {
 
 it("tells plan, drain and delete how much they would cut, move or refuse", async () => {
   const store = [own("Tenant", "books"), own("Workspace", "books/store", selecting("z/shop"))];
-  const { hub, edges, send } = await startFleet({}, store);
+  const { hub, edges, top } = await startFleet({}, store);
   edges.z.stream.report([serviceFacts("s")], { namespaces: ["shop"] });
-  await send(edges.a.stream, report(1, [row("CALLER", "s", "b", 50)]));
-  await send(edges.z.stream, report(1, [row("PROVIDER", "s", "", 50, { trustDomain: "cluster.local" })]));
+  edges.a.stream.send("traffic", report(1, [row("caller", "s", "b", 50)]));
+  edges.z.stream.send("traffic", report(1, [row("provider", "s", "", 50, { trustDomain: "cluster.local" })]));
+  await until(async () => (await top(50)).coverage.some(({ cluster, data }) => cluster === "z" && data === "whole"));
   const said = async (...args) => Object.values(await hub.run(args)).join("\n");
 
   expect(await said("plan", "--without", "b")).toContain("This would move about 10 live calls a second, to shop/s.");
@@ -75,9 +77,8 @@ it("tells plan, drain and delete how much they would cut, move or refuse", async
   expect((await hub.call("/v1/plan", { resources: [closed] })).body.traffic).toMatchObject({ cut: 0, refused: 10 });
   expect((await hub.call("/v1/plan", { deletions: ["Cluster/a"] })).body.traffic).toMatchObject({ cut: 10 });
   // It waits only so long for the answer, and looks only at the last minute. The guard refuses this deletion.
-  let sequence = 1;
   await until(async () => {
-    await send(edges.a.stream, report(++sequence, [row("CALLER", "s", "b", 50)]));
+    edges.a.stream.send("traffic", report(1, [row("caller", "s", "b", 50)]));
     expect(await said("delete", "cluster", "z")).toMatch(/This would cut about 10 live calls a second[^]*--allow-loss/);
   });
 });
@@ -88,17 +89,30 @@ it("shows a team the calls that it makes and takes, and no other team's names", 
     own("Workspace", `${name}/main`, selecting(...namespaces)),
   ];
   const teams = [...team("takers", "z/shop"), ...team("makers", "a/front"), ...team("others", "a/other")];
-  const { hub, edges, send, top } = await startFleet({}, teams);
+  const { hub, edges, top } = await startFleet({}, teams);
   const secret = { namespace: "secret", workload: "spy" };
-  await send(edges.a.stream, report(1, [row("CALLER", "s", "b", 30), row("CALLER", "s", "b", 7, secret)]));
+  edges.a.stream.send("traffic", report(1, [row("caller", "s", "b", 30), row("caller", "s", "b", 7, secret)]));
   await top(37);
-  const seenBy = async (tenant) => {
-    const { token } = await hub.json("token", "create", tenant, "--role", "reader", "--scope", `tenants/${tenant}`);
+  const seenBy = async (tenant, more = "") => {
+    const { token } = await hub.json(
+      "token",
+      "create",
+      `${tenant}-${more.length}`,
+      "--role",
+      "reader",
+      "--scope",
+      `tenants/${tenant}`,
+    );
     const headers = { authorization: `Bearer ${token}` };
-    const { body } = await hub.call("/v1/traffic?by=caller,service,provider&window=5m", undefined, { headers });
+    const { body, status } = await hub.call(`/v1/traffic?by=caller,service,provider&window=5m${more}`, undefined, {
+      headers,
+    });
+    if (status !== 200) return status;
     return body.rows.map((each) => [each.cluster, each.namespace, each.workload, each.provider, each.calls].join(" "));
   };
   expect(await seenBy("takers")).toEqual(["(hidden) (hidden) (hidden) z 37"]);
   expect(await seenBy("makers")).toEqual(["a front web (hidden) 30"]);
   expect(await seenBy("others")).toEqual([]);
+  expect(await seenBy("makers", "&service=shop/s")).toHaveLength(1);
+  expect(await seenBy("others", "&service=shop/s")).toBe(404);
 });

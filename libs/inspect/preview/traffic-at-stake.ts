@@ -1,8 +1,9 @@
 import { groupBy, listed, sortedUnique, sum } from "#base";
 import { asReleaseKey, isServiceKey, parseServiceKey, resourcesOf, type Fleet, type ReleaseKey } from "#model";
 import { ruleOn, topologyOf } from "#mesh";
+import type { SummedRow } from "#sync";
 import type { Preview } from "./preview.ts";
-import type { ClusterTraffic, FleetTraffic, SummedRow } from "../traffic/window.ts";
+import type { ClusterTraffic, FleetTraffic } from "../traffic/window.ts";
 
 /** The calls a second that a change would cut or move, going by the last minutes. */
 export interface TrafficAtStake {

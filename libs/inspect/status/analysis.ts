@@ -7,7 +7,7 @@ import { diagnosesOf, type FleetAnalysis } from "../analysis/fleet.ts";
 import { isSuppressedIn } from "../analysis/suppress.ts";
 import { setAsideFindings } from "../findings/set-aside.ts";
 import { usageFindings } from "../traffic/findings.ts";
-import type { FleetTraffic } from "../traffic/window.ts";
+import type { FleetWatches } from "../traffic/window.ts";
 import { progressOf } from "./progress.ts";
 import { undeclaredCluster, type Sight } from "./status.ts";
 
@@ -15,7 +15,7 @@ import { undeclaredCluster, type Sight } from "./status.ts";
 export async function analysisOf(
   { store, present, access }: Sight,
   survey: FleetAnalysis,
-  traffic: FleetTraffic,
+  watches: FleetWatches,
 ): Promise<{ findings: PlacedFinding[]; suppressed: number }> {
   const { state } = store;
   const mayRead = (key: string): boolean => access.readsEverything || access.canReadRelease(asReleaseKey(key));
@@ -34,7 +34,7 @@ export async function analysisOf(
   const all = presented([
     ...diagnosesOf(survey, mayRead),
     ...ofEdges.filter(({ object }) => mayRead(object)),
-    ...usageFindings(store.releases, traffic, Date.now()).filter(({ object }) => mayRead(object)),
+    ...usageFindings(store.releases, watches, Date.now()).filter(({ object }) => mayRead(object)),
     ...setAsideFindings(store.releases, mayRead),
     ...(access.readsEverything ? reviewFindings(state) : []),
   ]);

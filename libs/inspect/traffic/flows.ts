@@ -1,7 +1,7 @@
 import { getOrCreate, groupBy, sum } from "#base";
 import { asReleaseKey, hopsOf, routeKeyOf, wireTargetOf, type ReleaseKey, type ServiceRoutes } from "#model";
-import type { Sums } from "#hub";
-import type { FleetTraffic, SummedRow } from "./window.ts";
+import type { SummedRow, Sums } from "#sync";
+import type { FleetTraffic } from "./window.ts";
 
 /** Past this many ways from one hop, the least likely are left out. */
 const MOST_WAYS = 16;
@@ -22,6 +22,9 @@ export interface Flow extends Pick<SummedRow, "namespace" | "workload" | "http" 
   readonly seconds: number;
 }
 
+/** What is known of a flow before its way is. */
+export type Caller = Pick<Flow, "cluster" | "namespace" | "service">;
+
 interface Way {
   readonly clusters: readonly string[];
   readonly provider: string;
@@ -36,13 +39,19 @@ interface Sightings {
 
 const callsIn = (rows: readonly SummedRow[] = []): number => sum(rows.map(({ sums }) => sums[0] ?? 0));
 
-/** It yields the flows of one service at a time. Only callers' rows are counted, and the others say where they went. */
-export function* flowsOf(traffic: FleetTraffic, routesOf: (service: ReleaseKey) => ServiceRoutes): Generator<Flow[]> {
+/** It yields the flows of one row at a time. Only callers' rows are counted, and the others say where they went. */
+export function* flowsOf(
+  traffic: FleetTraffic,
+  routesOf: (service: ReleaseKey) => ServiceRoutes,
+  isWanted: (calls: Caller) => boolean,
+): Generator<Flow[]> {
   const callers = new Map<string, { cluster: string; row: SummedRow; seconds: number }[]>();
   const sightings: Sightings = { gateways: new Map(), providers: new Map() };
   for (const [cluster, own] of traffic) {
     const { seconds } = own.coverage;
-    for (const row of own.callers) getOrCreate(callers, row.service, () => []).push({ cluster, row, seconds });
+    for (const row of own.callers)
+      if (isWanted({ cluster, namespace: row.namespace, service: asReleaseKey(row.service) }))
+        getOrCreate(callers, row.service, () => []).push({ cluster, row, seconds });
     for (const side of ["gateways", "providers"] as const)
       for (const row of own[side]) getOrCreate(sightings[side], `${cluster} ${row.target}`, () => []).push(row);
     yield [];
@@ -50,23 +59,33 @@ export function* flowsOf(traffic: FleetTraffic, routesOf: (service: ReleaseKey) 
   for (const [name, rows] of callers) {
     const service = asReleaseKey(name);
     const [routes, known] = [routesOf(service), new Map<string, Way[]>()];
-    yield rows.flatMap(({ cluster, row, seconds }): Flow[] => {
-      const { namespace, workload, http, hop, target, sums } = row;
-      const flow = { cluster, namespace, workload, service, http, hop, seconds };
-      if (hop === "" || hop === cluster) return [{ ...flow, path: [cluster], provider: hop, sums }];
-      const planned = getOrCreate(known, `${hop} ${target}`, () => waysFrom(routes, sightings, [hop], target));
-      const ways = byArrivals(planned, row, sightings);
-      const providers = new Set(ways.map(({ provider }) => provider));
-      const estimated = providers.size > 1 ? "provider" : ways.length > 1 ? "path" : undefined;
-      const weights = ways.map(({ weight }) => weight);
-      const parts = apportion(sums, weights);
-      return ways
+    for (const { cluster, row, seconds } of rows) {
+      const { namespace, workload, http, hop, target } = row;
+      const ways =
+        hop === "" || hop === cluster
+          ? [{ clusters: [], provider: hop, weight: 1 }]
+          : byArrivals(
+              getOrCreate(known, `${hop} ${target}`, () => waysFrom(routes, sightings, [hop], target)),
+              row,
+              sightings,
+            );
+      const estimated = haveOneProvider(ways) ? (ways.length > 1 ? "path" : undefined) : "provider";
+      const parts = apportion(
+        row.sums,
+        ways.map(({ weight }) => weight),
+      );
+      yield ways
         .map(({ clusters, provider }, index): Flow => {
-          return { ...flow, path: [cluster, ...clusters], provider, estimated, sums: parts[index] ?? [] };
+          const [path, sums] = [[cluster, ...clusters], parts[index] ?? []];
+          return { cluster, namespace, workload, service, http, hop, seconds, path, provider, sums, estimated };
         })
         .filter((each) => each.sums[0] !== 0);
-    });
+    }
   }
+}
+
+function haveOneProvider(ways: readonly Way[]): boolean {
+  return ways.every(({ provider }) => provider === ways[0]?.provider);
 }
 
 /** A relay's first tier takes the calls. A later one takes some only where its gateway has been seen to use it. */
@@ -97,8 +116,8 @@ function byArrivals(
   { target, namespace, http }: SummedRow,
   sightings: Sightings,
 ): readonly Way[] {
+  if (haveOneProvider(ways)) return ways;
   const byProvider = groupBy(ways, ({ provider }) => provider);
-  if (byProvider.size === 1) return ways;
   const weighed = [...byProvider].flatMap(([provider, own]) => {
     const arrived = sightings.providers.get(`${provider} ${target}`);
     const calls = callsIn(arrived?.filter((each) => each.namespace === namespace && each.http === http));

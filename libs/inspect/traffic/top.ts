@@ -1,8 +1,9 @@
-import { compareText, getOrCreate, sum } from "#base";
-import { LATENCY_BOUNDS_MS } from "#model";
-import { addSums, FIRST_BUCKET, type Sums } from "#hub";
+import { compareText, getOrCreate, sum, type Steps } from "#base";
+import { addSums, FIRST_BUCKET, LATENCY_BOUNDS_MS, type Sums } from "#sync";
 import type { Flow } from "./flows.ts";
 import type { Coverage } from "./window.ts";
+
+const SORTED_AT_ONCE = 2000;
 
 export const DIMENSIONS = ["caller", "cluster", "service", "provider", "hop", "path", "link"] as const;
 export type Dimension = (typeof DIMENSIONS)[number];
@@ -42,21 +43,6 @@ export interface TrafficTop {
   readonly coverage: readonly Coverage[];
   /** What the coverage lacks, in words. */
   readonly gaps: readonly string[];
-}
-
-export interface FlowFilter {
-  readonly service?: string | undefined;
-  readonly from?: string | undefined;
-  /** A cluster that relays the calls, or ends them. */
-  readonly through?: string | undefined;
-}
-
-export function isMeant(flow: Flow, { service, from, through }: FlowFilter): boolean {
-  return (
-    (service === undefined || flow.service === service) &&
-    (from === undefined || flow.cluster === from) &&
-    (through === undefined || flow.provider === through || flow.path.includes(through, 1))
-  );
 }
 
 interface Group {
@@ -100,10 +86,18 @@ export class TrafficTable {
     }
   }
 
-  top(limit: number): Pick<TrafficTop, "rows" | "more"> {
-    const busiest = [...this.#groups]
-      .sort(([keyOfA, a], [keyOfB, b]) => (b.sums[0] ?? 0) - (a.sums[0] ?? 0) || compareText(keyOfA, keyOfB))
-      .slice(0, limit);
+  *top(limit: number): Steps<Pick<TrafficTop, "rows" | "more">> {
+    const busiest: [string, Group][] = [];
+    const trim = (): void =>
+      void busiest
+        .sort(([keyOfA, a], [keyOfB, b]) => (b.sums[0] ?? 0) - (a.sums[0] ?? 0) || compareText(keyOfA, keyOfB))
+        .splice(limit);
+    for (const entry of this.#groups) {
+      if (busiest.push(entry) < limit + SORTED_AT_ONCE) continue;
+      trim();
+      yield;
+    }
+    trim();
     return { rows: busiest.map(([, group]) => summaryOf(group)), more: this.#groups.size - busiest.length };
   }
 

@@ -1,8 +1,8 @@
 import { setImmediate as yieldToOthers } from "node:timers/promises";
-import { TrafficSide } from "../../../proto/gen/hopwise/v1/traffic_pb.ts";
 import { chunkBySize, groupBy, listed, roughDuration, sum } from "#base";
 import type { Coordination } from "#platform";
-import { addSums, loadMinutes, parseRowKey, type RowKey, type Sums, type TrafficMinute } from "#hub";
+import { TRAFFIC_GAP, unpackLines, unpackRows, type SummedRow, type TrafficSide } from "#sync";
+import { loadMinutes, type TrafficMinute } from "#hub";
 
 const CLUSTERS_AT_ONCE = 10;
 /** An edge reports every few seconds, also when there is no call. */
@@ -18,70 +18,99 @@ export interface Coverage {
   readonly seconds: number;
 }
 
-export interface SummedRow extends RowKey {
-  readonly sums: Sums;
-}
-
 /** One cluster's reports within a window. */
 export interface ClusterTraffic {
   readonly coverage: Coverage;
   readonly callers: readonly SummedRow[];
   readonly gateways: readonly SummedRow[];
   readonly providers: readonly SummedRow[];
-  readonly watch: Pick<TrafficMinute, "watchedSince" | "lastCalls"> | undefined;
 }
 
 export type FleetTraffic = ReadonlyMap<string, ClusterTraffic>;
+
+export interface CallWatch {
+  /** Since then no call can have gone unseen. */
+  readonly since: number;
+  /** By `calledKey`, at least all services with a call since then. */
+  readonly called: ReadonlySet<string>;
+}
+
+export type FleetWatches = ReadonlyMap<string, CallWatch | undefined>;
 
 /** With no minutes at all, Redis has not answered. */
 export function clusterTraffic(
   cluster: string,
   given: readonly TrafficMinute[] | undefined,
+  windowMs: number,
   now: number,
 ): ClusterTraffic {
-  const minutes = given ?? [];
-  const byKey = new Map<string, Sums>();
-  for (const { rows } of minutes)
-    for (const key in rows) byKey.set(key, addSums(byKey.get(key) ?? [], rows[key] ?? []));
-  const rows = Array.from(byKey, ([key, sums]) => ({ ...parseRowKey(key), sums }));
+  const minutes = given?.filter(({ endsAt }) => now - endsAt < windowMs) ?? [];
+  const { rows, isWhole } = unpackRows(minutes.map((each) => Buffer.from(each.rows, "base64")));
   const on = (side: TrafficSide): SummedRow[] => rows.filter((row) => row.side === side);
-  const last = minutes.at(-1);
-  const silence = last && now - last.endsAt > SILENT_MS ? now - last.endsAt : undefined;
-  const reason = !last
-    ? given
-      ? "its edge sends no sums"
-      : "Redis does not answer"
-    : silence === undefined
-      ? (last.blindness ?? minutes.findLast(({ lack }) => lack !== undefined)?.lack)
-      : `its edge has sent no sums for ${roughDuration(silence)}`;
+  const reason = !given
+    ? "Redis does not answer"
+    : (silenceOf(given.at(-1), now) ?? lackIn(minutes) ?? (isWhole ? undefined : "some of its sums cannot be read"));
   const seconds = sum(minutes.map(({ coveredMs }) => coveredMs)) / 1000;
   return {
     coverage: { cluster, data: seconds === 0 ? "none" : reason === undefined ? "whole" : "partial", reason, seconds },
-    callers: on(TrafficSide.CALLER),
-    gateways: on(TrafficSide.GATEWAY),
-    providers: on(TrafficSide.PROVIDER),
-    watch: last && silence === undefined ? { watchedSince: last.watchedSince, lastCalls: last.lastCalls } : undefined,
+    callers: on("caller"),
+    gateways: on("gateway"),
+    providers: on("provider"),
   };
 }
 
+function silenceOf(last: TrafficMinute | undefined, now: number): string | undefined {
+  if (!last) return "its edge sends no sums";
+  const ms = now - last.endsAt;
+  return ms > SILENT_MS ? `its edge has sent no sums for ${roughDuration(ms)}` : last.blindness;
+}
+
+function lackIn(minutes: readonly TrafficMinute[]): string | undefined {
+  const hasGap = minutes.some(({ run, minute, coveredMs }, index) => {
+    const next = minutes[index + 1];
+    return coveredMs > 0 && next !== undefined && (next.run !== run || next.minute !== minute + 1);
+  });
+  return minutes.findLast(({ lack }) => lack !== undefined)?.lack ?? (hasGap ? TRAFFIC_GAP : undefined);
+}
+
+export function watchOf(minutes: readonly TrafficMinute[] | undefined, now: number): CallWatch | undefined {
+  const last = minutes?.at(-1);
+  const called = last && silenceOf(last, now) === undefined && unpackLines(Buffer.from(last.called, "base64"));
+  return called ? { since: last.endsAt - last.watchedMs, called: new Set(called) } : undefined;
+}
+
 /** A few clusters at a time, so that neither Redis nor the loop is held up. */
-export async function readTraffic(
+async function readEach<T>(
+  coordination: Coordination,
+  clusters: readonly string[],
+  read: (cluster: string, minutes: TrafficMinute[] | undefined, now: number) => T,
+): Promise<Map<string, T>> {
+  const found = new Map<string, T>();
+  let isAway = false;
+  for (const some of chunkBySize(clusters, CLUSTERS_AT_ONCE, () => 1)) {
+    const now = Date.now();
+    const minutes: TrafficMinute[][] | undefined = isAway
+      ? undefined
+      : await loadMinutes(coordination, some).catch(() => undefined);
+    isAway = minutes === undefined;
+    for (const [index, cluster] of some.entries()) {
+      found.set(cluster, read(cluster, minutes?.[index], now));
+      if (minutes?.[index]?.length) await yieldToOthers();
+    }
+  }
+  return found;
+}
+
+export function readTraffic(
   coordination: Coordination,
   clusters: readonly string[],
   windowMs: number,
 ): Promise<FleetTraffic> {
-  const traffic = new Map<string, ClusterTraffic>();
-  let isAway = false;
-  for (const some of chunkBySize(clusters, CLUSTERS_AT_ONCE, () => 1)) {
-    const now = Date.now();
-    const minutes: ReadonlyMap<string, TrafficMinute[]> | undefined = isAway
-      ? undefined
-      : await loadMinutes(coordination, some, windowMs, now).catch(() => undefined);
-    isAway = minutes === undefined;
-    for (const cluster of some) traffic.set(cluster, clusterTraffic(cluster, minutes?.get(cluster), now));
-    await yieldToOthers();
-  }
-  return traffic;
+  return readEach(coordination, clusters, (cluster, minutes, now) => clusterTraffic(cluster, minutes, windowMs, now));
+}
+
+export function readWatches(coordination: Coordination, clusters: readonly string[]): Promise<FleetWatches> {
+  return readEach(coordination, clusters, (_, minutes, now) => watchOf(minutes, now));
 }
 
 export function gapsIn(coverage: readonly Coverage[]): string[] {

@@ -1,4 +1,3 @@
-import { TrafficSide } from "../../../proto/gen/hopwise/v1/traffic_pb.ts";
 import { canonicalIp } from "#base";
 import { isServiceKey, parseServiceKey, type Attributes, type TrafficAttribute, type Value } from "#model";
 import { grpcStatusOf, type StreamedEntry } from "./access-entry.ts";
@@ -15,7 +14,7 @@ export interface SeenCall {
 
 type Reader = (call: SeenCall) => Value | undefined;
 
-const isOutbound = ({ sighting }: SeenCall): boolean => sighting.side === TrafficSide.CALLER;
+const isOutbound = ({ sighting }: SeenCall): boolean => sighting.side === "caller";
 
 function bySide(atCaller: Reader | undefined, atProvider?: Reader): Reader {
   return (call) => (isOutbound(call) ? atCaller : atProvider)?.(call);

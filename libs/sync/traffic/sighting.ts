@@ -1,7 +1,7 @@
-import { TrafficSide } from "../../../proto/gen/hopwise/v1/traffic_pb.ts";
 import { WIRE_SUFFIX, type Labels } from "#model";
 import { grpcStatusOf, type StreamedEntry } from "./access-entry.ts";
 import { hopKey, wireHostIn, type LoggedDestination, type Directory } from "./directory.ts";
+import type { TrafficSide } from "./rows.ts";
 
 /** A proxy's pod, as Kubernetes has it. Nothing here rests on the proxy's own word. */
 export interface ProxyPod {
@@ -19,7 +19,7 @@ export interface Sighting {
   readonly side: TrafficSide;
   readonly destination: LoggedDestination;
   readonly hop: string;
-  /** The caller's, as a TrafficRow has them. */
+  /** The caller's, as a row has them. */
   readonly namespace: string;
   readonly workload: string;
   readonly trustDomain: string;
@@ -40,26 +40,26 @@ export function sightingsOf(entry: StreamedEntry, pod: ProxyPod, directory: Dire
 
   if (cluster.startsWith("outbound_.")) {
     const destination = pod.isGateway ? destinations.get(wireHostIn(cluster)) : undefined;
-    return destination ? [{ side: TrafficSide.GATEWAY, destination, hop: hopTo(destination), ...NOBODY }] : [];
+    return destination ? [{ side: "gateway", destination, hop: hopTo(destination), ...NOBODY }] : [];
   }
   const asked = entry.sni.endsWith(WIRE_SUFFIX) ? destinations.get(wireHostIn(entry.sni)) : undefined;
   const called = cluster.startsWith("outbound|")
     ? destinations.get(cluster.slice(cluster.lastIndexOf("|") + 1))
     : undefined;
   if (called && pod.isGateway && asked?.service === called.service)
-    return [{ side: TrafficSide.GATEWAY, destination: called, hop: hopTo(called), ...NOBODY }];
+    return [{ side: "gateway", destination: called, hop: hopTo(called), ...NOBODY }];
 
   const sightings: Sighting[] = [];
   if (called) {
     const { namespace, workload } = pod;
     const hop = hopTo(called);
-    sightings.push({ side: TrafficSide.CALLER, destination: called, hop, namespace, workload, trustDomain: "" });
+    sightings.push({ side: "caller", destination: called, hop, namespace, workload, trustDomain: "" });
   }
   // A probe of the route shows no certificate, and is no call.
   const caller = asked?.local && (asked.local.namespace ?? pod.namespace) === pod.namespace && SPIFFE.exec(entry.peer);
   if (caller) {
     const [, trustDomain = "", namespace = "", workload = ""] = caller;
-    sightings.push({ side: TrafficSide.PROVIDER, destination: asked, hop: "", namespace, workload, trustDomain });
+    sightings.push({ side: "provider", destination: asked, hop: "", namespace, workload, trustDomain });
   }
   return sightings;
 }

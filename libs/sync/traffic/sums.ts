@@ -1,79 +1,66 @@
-import type { MessageInitShape } from "@bufbuild/protobuf";
-import type { TrafficRowSchema } from "../../../proto/gen/hopwise/v1/traffic_pb.ts";
-import { LATENCY_BOUNDS_MS } from "#model";
 import type { StreamedEntry } from "./access-entry.ts";
+import { addSums, calledKey, FIRST_BUCKET, LATENCY_BOUNDS_MS, MOST_TRAFFIC_ROWS, MOST_WATCH_MS } from "./rows.ts";
+import { packLines, packRows, type SummedRow } from "./rows.ts";
 import { isFailedCall, type Sighting } from "./sighting.ts";
 
-export type OutgoingRow = MessageInitShape<typeof TrafficRowSchema>;
+/** Of all rows' names together, so that a report fits in one message whatever the proxies claim. */
+const MOST_KEY_LENGTH = 2 ** 20;
 
-/** Of those with a workload, and again of those without. */
-const MOST_ROWS = 2000;
-
-interface Sum {
-  readonly sighting: Sighting;
-  readonly http: boolean;
-  calls: number;
-  errors: number;
-  requestBytes: number;
-  responseBytes: number;
-  readonly latency: number[];
+/** As a TrafficReport has them. */
+export interface PackedSums {
+  readonly rows: Uint8Array;
+  readonly called: Uint8Array;
 }
 
-/** One span's rows. Past their limit calls lose their workload, and past twice that they find no room. */
+/** One minute's rows. Past half of their room calls lose their workload, and past all of it they find none. */
 export class TrafficSums {
-  readonly #sums = new Map<string, Sum>();
+  readonly #rows = new Map<string, SummedRow>();
+  readonly #lastCalls = new Map<string, number>();
+  #keyLength = 0;
 
   /** False: there is no room for it. */
   add(sighting: Sighting, entry: StreamedEntry): boolean {
-    const sum = this.#sumFor(sighting, entry.isHttp);
-    if (!sum) return false;
-    sum.calls++;
-    if (isFailedCall(entry)) sum.errors++;
-    sum.requestBytes += entry.requestHeaderBytes + entry.requestBodyBytes;
-    sum.responseBytes += entry.responseHeaderBytes + entry.responseBodyBytes;
+    const sums = this.#rowFor(sighting, entry.isHttp)?.sums;
+    if (!sums) return false;
+    const [sent, got] = [
+      entry.requestHeaderBytes + entry.requestBodyBytes,
+      entry.responseHeaderBytes + entry.responseBodyBytes,
+    ];
+    addSums(sums, [1, Number(isFailedCall(entry)), sent, got]);
     if (!entry.isHttp) return true;
     const within = LATENCY_BOUNDS_MS.findIndex((bound) => entry.durationMs <= bound);
-    const bucket = within < 0 ? LATENCY_BOUNDS_MS.length : within;
-    while (sum.latency.length <= bucket) sum.latency.push(0);
-    sum.latency[bucket] = (sum.latency[bucket] ?? 0) + 1;
+    const bucket = FIRST_BUCKET + (within < 0 ? LATENCY_BOUNDS_MS.length : within);
+    while (sums.length <= bucket) sums.push(0);
+    sums[bucket] = (sums[bucket] ?? 0) + 1;
     return true;
   }
 
-  /** Starts the next span. */
-  take(): OutgoingRow[] {
-    const rows = Array.from(this.#sums.values(), rowOf);
-    this.#sums.clear();
-    return rows;
+  /** The minute so far. */
+  pack(now: number): PackedSums {
+    const rows = [...this.#rows.values()];
+    // A gateway also sees Hopwise's own probes.
+    for (const { side, service } of rows) if (side !== "gateway") this.#lastCalls.set(calledKey(side, service), now);
+    for (const [key, at] of this.#lastCalls) if (now - at > MOST_WATCH_MS) this.#lastCalls.delete(key);
+    return { rows: packRows(rows), called: packLines(this.#lastCalls.keys()) };
   }
 
-  #sumFor(sighting: Sighting, http: boolean): Sum | undefined {
+  beginMinute(): void {
+    this.#rows.clear();
+    this.#keyLength = 0;
+  }
+
+  #rowFor(sighting: Sighting, http: boolean): SummedRow | undefined {
     const { side, destination, hop, namespace, workload, trustDomain } = sighting;
-    const key = `${side} ${destination.target} ${hop} ${namespace} ${workload} ${trustDomain} ${http}`;
-    let sum = this.#sums.get(key);
-    if (sum) return sum;
-    if (this.#sums.size >= MOST_ROWS && workload !== "") return this.#sumFor({ ...sighting, workload: "" }, http);
-    if (this.#sums.size >= 2 * MOST_ROWS) return undefined;
-    sum = { sighting, http, calls: 0, errors: 0, requestBytes: 0, responseBytes: 0, latency: [] };
-    this.#sums.set(key, sum);
-    return sum;
+    const { service, target } = destination;
+    const key = `${side} ${service} ${target} ${hop} ${namespace} ${workload} ${trustDomain} ${http}`;
+    const known = this.#rows.get(key);
+    if (known) return known;
+    const taken = Math.max(this.#rows.size / MOST_TRAFFIC_ROWS, this.#keyLength / MOST_KEY_LENGTH);
+    if (taken >= 0.5 && workload !== "") return this.#rowFor({ ...sighting, workload: "" }, http);
+    if (taken >= 1) return undefined;
+    const row = { side, service, target, namespace, workload, trustDomain, hop, http, sums: [] };
+    this.#rows.set(key, row);
+    this.#keyLength += key.length;
+    return row;
   }
-}
-
-/** A proxy may claim any size, and a number too large for its field would end the stream to the hub. */
-function whole(value: number): bigint {
-  return BigInt(Math.min(value, Number.MAX_SAFE_INTEGER));
-}
-
-function rowOf({ sighting: { destination, ...about }, http, latency, ...sum }: Sum): OutgoingRow {
-  return {
-    ...about,
-    service: destination.service,
-    target: destination.target,
-    http,
-    calls: whole(sum.calls),
-    errors: whole(sum.errors),
-    requestBytes: whole(sum.requestBytes),
-    responseBytes: whole(sum.responseBytes),
-    latency,
-  };
 }

@@ -1,6 +1,4 @@
-import { toBinary, create } from "@bufbuild/protobuf";
 import { describe, expect, it } from "vitest";
-import { TrafficReportSchema, TrafficSide } from "../../../proto/gen/hopwise/v1/traffic_pb.ts";
 import { logEntry, logMessage } from "../../../test/support/access-logs.ts";
 import { fleetOf, linked, rendered, service } from "../../../test/support/fleets.ts";
 import { readBatch, readEntry } from "./access-entry.ts";
@@ -8,6 +6,7 @@ import { ReadingBudget } from "./budget.ts";
 import { directoryOf } from "./directory-of.ts";
 import { withFormer } from "./directory.ts";
 import { TrafficOutbox } from "./outbox.ts";
+import { unpackLines, unpackRows } from "./rows.ts";
 import { isFailedCall, sightingsOf } from "./sighting.ts";
 import { TrafficSums } from "./sums.ts";
 
@@ -31,9 +30,7 @@ const ARRIVAL = { cluster: "inbound|8080||;", sni: SNI, peer: "spiffe://web.exam
 function seen(cluster, pod, fields, directory = directoryIn(cluster)) {
   return sightingsOf(readEntry(logEntry(fields)), pod, directory, cluster).map(
     ({ side, destination, hop, trustDomain, namespace, workload }) =>
-      [TrafficSide[side], destination.service, destination.target, hop, trustDomain, namespace, workload]
-        .filter(Boolean)
-        .join(" "),
+      [side, destination.service, destination.target, hop, trustDomain, namespace, workload].filter(Boolean).join(" "),
   );
 }
 
@@ -48,18 +45,18 @@ describe("an entry", () => {
       ...seen("east", GATEWAY, { ...passed, upstream: "10.2.0.5:8080" }),
       ...seen("east", SERVER, ARRIVAL),
     ]).toEqual([
-      `CALLER shop/reviews ${SHARE} hop web client`,
-      `GATEWAY shop/reviews ${SHARE} east`,
-      `GATEWAY shop/reviews ${SHARE} east`,
-      `PROVIDER shop/reviews ${SHARE} web.example web client`,
+      `caller shop/reviews ${SHARE} hop web client`,
+      `gateway shop/reviews ${SHARE} east`,
+      `gateway shop/reviews ${SHARE} east`,
+      `provider shop/reviews ${SHARE} web.example web client`,
     ]);
   });
 
   it("names the own cluster for its own pods, and no hop where none was chosen", () => {
     expect(seen("east", CLIENT, { upstream: "10.2.0.5:8080" })).toEqual([
-      "CALLER shop/reviews reviews.shop east web client",
+      "caller shop/reviews reviews.shop east web client",
     ]);
-    expect(seen("east", CLIENT, {})).toEqual(["CALLER shop/reviews reviews.shop web client"]);
+    expect(seen("east", CLIENT, {})).toEqual(["caller shop/reviews reviews.shop web client"]);
   });
 
   it("still counts after its route has gone", () => {
@@ -106,29 +103,48 @@ describe("an entry", () => {
 
 describe("the sums", () => {
   const [sighting] = sightingsOf(readEntry(logEntry()), CLIENT, directoryIn("east"), "east");
+  const [entry, rowsIn] = [readEntry(logEntry()), (sums) => unpackRows([sums.pack(0).rows]).rows];
 
   it("keep requests and connections apart, and have nothing of a path", () => {
     const sums = new TrafficSums();
     for (const fields of [{ ms: 1 }, { ms: 1.5, status: 503 }, { ms: 7 }, { tcp: true, ms: 9000 }])
       sums.add(sighting, readEntry(logEntry(fields)));
-    const rows = sums.take();
-    expect(rows).toMatchObject([
-      { http: true, calls: 3n, errors: 1n, requestBytes: 330n, responseBytes: 660n, latency: [1, 1, 0, 1] },
-      { http: false, calls: 1n, errors: 0n, requestBytes: 10n, responseBytes: 20n, latency: [] },
+    expect(unpackLines(sums.pack(0).rows)).toEqual([
+      "caller shop/reviews reviews.shop web client   1 3 1 330 660 1 1 0 1",
+      "caller shop/reviews reviews.shop web client   0 1 0 10 20",
     ]);
-    const sent = Buffer.from(toBinary(TrafficReportSchema, create(TrafficReportSchema, { rows })));
-    expect(sent.toString()).not.toMatch(/42|hush|curl/);
-    expect(sums.take()).toEqual([]);
+    sums.beginMinute();
+    expect(rowsIn(sums)).toEqual([]);
   });
 
   it("lose workloads before they lose calls", () => {
-    const [sums, entry] = [new TrafficSums(), readEntry(logEntry())];
-    for (let each = 0; each < 5000; each++) expect(sums.add({ ...sighting, workload: `w${each}` }, entry)).toBe(true);
-    const taken = Array.from({ length: 3000 }, (_, each) => sums.add({ ...sighting, namespace: `n${each}` }, entry));
-    const rows = sums.take();
-    expect(rows).toHaveLength(4000);
-    expect(rows[2000]).toMatchObject({ workload: "", calls: 3000n });
-    expect(taken.filter(Boolean)).toHaveLength(1999);
+    const sums = new TrafficSums();
+    for (let each = 0; each < 7000; each++) expect(sums.add({ ...sighting, workload: `w${each}` }, entry)).toBe(true);
+    const taken = Array.from({ length: 5000 }, (_, each) => sums.add({ ...sighting, namespace: `n${each}` }, entry));
+    const rows = rowsIn(sums);
+    expect(rows).toHaveLength(8000);
+    expect([rows[4000].workload, rows[4000].sums[0]]).toEqual(["", 3000]);
+    expect(taken.filter(Boolean)).toHaveLength(3999);
+  });
+
+  it("can be read by the hub, whatever the proxies claim", () => {
+    const sums = new TrafficSums();
+    for (let each = 0; each < 8000; each++) {
+      const claimed = { trustDomain: `${each} \x1b\n`.padEnd(1000, "é") };
+      sums.add({ ...sighting, ...claimed }, { ...entry, responseBodyBytes: 2 ** 64 });
+    }
+    const { rows, isWhole } = unpackRows([sums.pack(0).rows]);
+    expect([isWhole, rows.length < 1100, rows[0].sums[3]]).toEqual([true, true, Number.MAX_SAFE_INTEGER]);
+    expect(rows[0].trustDomain).toBe("0".padEnd(300, "?"));
+  });
+
+  it("remember for a week which services were called, but not which were relayed", () => {
+    const [sums, WEEK] = [new TrafficSums(), 7 * 24 * 3_600_000];
+    for (const side of ["caller", "gateway"]) sums.add({ ...sighting, side }, entry);
+    sums.pack(0);
+    sums.beginMinute();
+    expect(unpackLines(sums.pack(WEEK).called)).toEqual(["caller shop/reviews"]);
+    expect(unpackLines(sums.pack(WEEK + 1).called)).toEqual([]);
   });
 });
 
@@ -154,20 +170,39 @@ it("a pause of the thread drops nothing while entries are few", () => {
 });
 
 describe("the outbox", () => {
-  it("gives a new stream what has no acknowledgement, with its age", () => {
+  function afterSpans(count) {
     const outbox = new TrafficOutbox("run", 0);
-    for (const now of [5000, 11_000, 15_000]) outbox.add([], {}, now);
-    outbox.acknowledge({ run: "another", sequence: 3n });
-    outbox.acknowledge({ run: "run", sequence: 1n });
-    expect(outbox.after(0n, 20_000)).toMatchObject({ run: "run", sequence: 2n, spanMs: 6000, ageMs: 9000 });
-    expect(outbox.after(3n, 20_000)).toBeUndefined();
+    for (let now = 5000; now <= 5000 * count; now += 5000)
+      outbox.add({ sums: new TrafficSums().pack(now), endsMinute: outbox.isMinuteOver(now) }, {}, now);
+    return outbox;
+  }
+  function sent(outbox, span, now) {
+    const next = outbox.after(span, now);
+    const { minute, coveredMs, ageMs } = next?.report ?? {};
+    return next ? [[minute, coveredMs, ageMs], ...sent(outbox, next.span, now)] : [];
+  }
+
+  it("gives a new stream the last report of each minute, with its age, and an old one only what has changed", () => {
+    const outbox = afterSpans(14);
+    expect(sent(outbox, 0, 71_000)).toEqual([
+      [1, 60_000, 11_000],
+      [2, 10_000, 1000],
+    ]);
+    expect(sent(outbox, 13, 71_000)).toEqual([[2, 10_000, 1000]]);
+    expect(sent(outbox, 14, 71_000)).toEqual([]);
   });
 
-  it("keeps only the newest while the hub is away", () => {
-    const outbox = new TrafficOutbox("run", 0);
-    for (let each = 1; each <= 200; each++) outbox.add([], {}, each);
-    expect(outbox.after(0n, 200).sequence).toBe(81n);
-    for (let each = 1; each <= 6; each++) outbox.add(Array(4000).fill({}), {}, 200 + each);
-    expect(outbox.after(0n, 300).sequence).toBe(202n);
+  it("keeps only the minutes that the hub would show", () => {
+    expect(sent(afterSpans(121), 0, 605_000).map(([minute]) => minute)).toEqual([6, 7, 8, 9, 10, 11]);
+  });
+
+  it("keeps what a reader had counted before it failed", () => {
+    const outbox = afterSpans(3);
+    outbox.endMinute();
+    outbox.add({ endsMinute: false, entries: 0 }, { problem: "It failed." }, 20_000);
+    expect(sent(outbox, 0, 20_000)).toEqual([
+      [1, 15_000, 5000],
+      [2, 0, 0],
+    ]);
   });
 });

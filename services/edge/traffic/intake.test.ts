@@ -7,6 +7,7 @@ import { pino } from "pino";
 import { Registry } from "prom-client";
 import { expect, it, onTestFinished } from "vitest";
 import { requestRulesOf } from "../../../libs/model/rules/request-rules.ts";
+import { unpackRows } from "../../../libs/sync/traffic/rows.ts";
 import { logEntry } from "../../../test/support/access-logs.ts";
 import { fleetOf } from "../../../test/support/fleets.ts";
 import { handler, instance, rule } from "../../../test/support/mixer.ts";
@@ -37,13 +38,18 @@ const counting = (label, more = {}) => [
 it("under overload it drops and counts, and then recovers", async () => {
   let time = 0;
   const { intake, metrics } = intakeWith([], { now: () => time });
+  const span = (endsMinute) => {
+    const { sums, entries, dropped } = intake.endSpan(endsMinute);
+    return { calls: unpackRows([sums.rows]).rows[0].sums[0], entries, dropped };
+  };
   intake.onCalls = () => (time += 100);
   for (let batch = 0; batch < 100; batch++) intake.take(Array(200).fill(logEntry()), CLIENT);
-  expect(intake.endSpan()).toMatchObject({ rows: [{ calls: 1400n }], dropped: 18_600 });
+  expect(span(true)).toEqual({ calls: 1400, entries: 1400, dropped: 18_600 });
   expect(await metrics.metrics()).toContain('{outcome="dropped"} 18600\n');
   time += 1000;
   intake.take([logEntry(), Uint8Array.of(10, 99)], CLIENT);
-  expect(intake.endSpan()).toMatchObject({ rows: [{ calls: 1n }], dropped: 1 });
+  expect(span(false)).toEqual({ calls: 1, entries: 1, dropped: 1 });
+  expect(span(false)).toEqual({ calls: 1, entries: 0, dropped: 0 });
 });
 
 it("a label that has no end fills a bounded number of series, and loses no count", async () => {

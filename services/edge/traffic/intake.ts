@@ -1,8 +1,7 @@
 import { Counter, type Registry } from "prom-client";
-import { TrafficSide } from "../../../proto/gen/hopwise/v1/traffic_pb.ts";
 import { readEntry, ReadingBudget, sightingsOf, TrafficSums, withFormer } from "#sync";
-import type { StreamedEntry, Directory, LogBatch, SeenCall } from "#sync";
-import type { KnownProxy, TrafficSpan } from "./messages.ts";
+import type { StreamedEntry, Directory, LogBatch, SeenCall, TrafficSpan } from "#sync";
+import type { KnownProxy } from "./messages.ts";
 
 type Outcome = "counted" | "ignored" | "dropped";
 
@@ -16,7 +15,7 @@ export class Intake {
   readonly #budget = new ReadingBudget();
   readonly #entries: Counter<"outcome">;
   #directory: Directory = { destinations: new Map(), hops: new Map() };
-  #dropped = 0;
+  #span = { entries: 0, dropped: 0 };
 
   constructor(cluster: string, metrics: Registry, now = (): number => performance.now()) {
     this.#cluster = cluster;
@@ -46,10 +45,11 @@ export class Intake {
     this.#budget.spend(proxy.pod.address, entries.length, this.#now() - began);
   }
 
-  endSpan(): Pick<TrafficSpan, "rows" | "dropped"> {
-    const dropped = this.#dropped;
-    this.#dropped = 0;
-    return { rows: this.#sums.take(), dropped };
+  endSpan(endsMinute: boolean): Omit<TrafficSpan, "streaming" | "refused"> {
+    const span = { ...this.#span, sums: this.#sums.pack(this.#now()), endsMinute };
+    this.#span = { entries: 0, dropped: 0 };
+    if (endsMinute) this.#sums.beginMinute();
+    return span;
   }
 
   #add(bytes: Uint8Array, { pod, trustDomain }: KnownProxy, calls: SeenCall[]): Outcome {
@@ -63,14 +63,15 @@ export class Intake {
     let outcome: Outcome = sightings.length > 0 ? "counted" : "ignored";
     for (const sighting of sightings) {
       if (!this.#sums.add(sighting, entry)) outcome = "dropped";
-      if (this.onCalls && sighting.side !== TrafficSide.GATEWAY)
+      if (this.onCalls && sighting.side !== "gateway")
         calls.push({ entry, sighting, pod, trustDomain, cluster: this.#cluster });
     }
     return outcome;
   }
 
   #note(outcomes: Readonly<Record<Outcome, number>>): void {
-    this.#dropped += outcomes.dropped;
+    this.#span.entries += outcomes.counted;
+    this.#span.dropped += outcomes.dropped;
     for (const [outcome, entries] of Object.entries(outcomes)) this.#entries.inc({ outcome }, entries);
   }
 }

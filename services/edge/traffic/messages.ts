@@ -1,4 +1,4 @@
-import type { Directory, OutgoingRow, ProxyClaim, ProxyPod } from "#sync";
+import type { Directory, ProxyClaim, ProxyPod, TrafficSpan } from "#sync";
 
 /** What passes between the edge and its thread for access logs. */
 
@@ -7,13 +7,6 @@ export interface WorkerSettings {
   readonly port: number;
   readonly secretsFolder: string;
   readonly logLevel: string;
-}
-
-export interface TrafficSpan {
-  readonly rows: OutgoingRow[];
-  readonly streaming: number;
-  readonly dropped: number;
-  readonly refused: number;
 }
 
 export interface KnownProxy {
@@ -25,7 +18,7 @@ export type ToWorker =
   | { readonly type: "directory"; readonly directory: Directory }
   | { readonly type: "rules"; readonly resources: readonly string[] }
   | { readonly type: "identified"; readonly id: number; readonly proxy: KnownProxy | undefined }
-  | { readonly type: "endSpan" }
+  | { readonly type: "endSpan"; readonly endsMinute: boolean }
   | { readonly type: "scrape"; readonly id: number };
 
 export type FromWorker =

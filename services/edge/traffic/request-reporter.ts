@@ -1,6 +1,5 @@
 import { randomBytes } from "node:crypto";
 import { Counter, type Registry } from "prom-client";
-import { TrafficSide } from "../../../proto/gen/hopwise/v1/traffic_pb.ts";
 import { sleep } from "#base";
 import { MemoryCounters, type Logger } from "#platform";
 import { compileRequestRules, INBOUND, OUTBOUND, type Feed } from "#model";
@@ -51,7 +50,7 @@ export class RequestReporter {
 
   report(calls: readonly SeenCall[]): void {
     const events = calls.map((call): HubEvent => ({
-      occasion: call.sighting.side === TrafficSide.CALLER ? OUTBOUND : INBOUND,
+      occasion: call.sighting.side === "caller" ? OUTBOUND : INBOUND,
       id: `traffic/${call.cluster}/${this.#run}/${++this.#calls}`,
       time: call.entry.startedAt,
       attributes: attributesOfCall(call),

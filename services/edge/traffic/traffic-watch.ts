@@ -3,9 +3,9 @@ import { join } from "node:path";
 import { Worker } from "node:worker_threads";
 import { backoffMs, messageOf, Notifier, sleep } from "#base";
 import type { Logger } from "#platform";
-import { TrafficOutbox, type ProxyClaim, type TextStore, type TrafficSource } from "#sync";
+import { TrafficOutbox, type ProxyClaim, type TextStore, type TrafficSource, type TrafficSpan } from "#sync";
 import { fileStore } from "../folder-backend.ts";
-import { Questions, type FromWorker, type TrafficSpan, type ToWorker, type WorkerSettings } from "./messages.ts";
+import { Questions, type FromWorker, type ToWorker, type WorkerSettings } from "./messages.ts";
 
 const WORKER = new URL("traffic-worker.js", import.meta.url);
 /** Past these, only the thread ends. */
@@ -111,6 +111,7 @@ export class TrafficWatch {
       await new Promise((resolve) => worker.on("exit", resolve));
       signal.removeEventListener("abort", stop);
       this.#worker = undefined;
+      this.outbox.endMinute();
       this.#scrapes.answerAll("");
       await sleep(backoffMs(failures++, 1000, 30_000), signal);
     }
@@ -128,15 +129,15 @@ export class TrafficWatch {
   async #endSpans(source: TrafficSource, signal: AbortSignal): Promise<void> {
     while (!signal.aborted) {
       await this.#retimed.wait(this.#spanMs, signal);
-      if (this.#worker) this.#post({ type: "endSpan" });
-      else this.#seal({ rows: [], streaming: 0, dropped: 0, refused: 0 }, source);
+      const endsMinute = this.outbox.isMinuteOver(performance.now());
+      if (this.#worker) this.#post({ type: "endSpan", endsMinute });
+      else this.#seal({ endsMinute, entries: 0, streaming: 0, dropped: 0, refused: 0 }, source);
     }
   }
 
-  #seal({ rows, dropped, ...counts }: TrafficSpan, source: TrafficSource): void {
-    const { problem, proxies = 0, unlogged = [] } = source.setup() ?? {};
-    const coverage = { ...counts, proxies, dropped: BigInt(dropped), unloggedNamespaces: unlogged.slice(0, 100) };
-    this.outbox.add(rows, { ...coverage, problem: problem ?? this.#outage }, performance.now());
+  #seal(span: TrafficSpan, source: TrafficSource): void {
+    const { problem = this.#outage, proxies = 0, unlogged = [] } = source.setup() ?? {};
+    this.outbox.add(span, { problem, proxies, hasUnlogged: unlogged.length > 0 }, performance.now());
     if (this.#worker) this.#outage = undefined;
     this.onReport?.();
   }

@@ -71,7 +71,7 @@ function readLogs(parent: MessagePort, { cluster, port, secretsFolder, logLevel 
       case "identified":
         return identities.answer(message.id, message.proxy);
       case "endSpan":
-        post({ type: "span", span: { ...intake.endSpan(), streaming: server.streaming, refused } });
+        post({ type: "span", span: { ...intake.endSpan(message.endsMinute), streaming: server.streaming, refused } });
         refused = 0;
         return;
       case "scrape":

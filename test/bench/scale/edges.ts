@@ -10,6 +10,7 @@ import { EdgeService } from "../../../proto/gen/hopwise/v1/edge_pb.ts";
 import { Summary } from "../../../libs/platform/rpc/summary.ts";
 import { MOST_BACKOFF_MS } from "../../../services/edge/connection.ts";
 import { HubLink, type Trust } from "../../../libs/platform/rpc/hub-link.ts";
+import { packed } from "../../support/seen.ts";
 
 const SYNC = methodOf(EdgeService.method.sync);
 const JOIN = methodOf(EdgeService.method.join);
@@ -83,14 +84,15 @@ export class SimulatedEdge {
     return () => (clearInterval(timer), call.resume());
   }
 
-  /** Sends these rows again and again. They are encoded once, since protobuf merges messages that follow each other. */
+  /** Sends these rows again and again. They are packed once, since a real edge has a core of its own for that. */
   reportTraffic(rows: object[], everyMs: number) {
-    const encoded = (value) => SYNC.requestSerialize({ body: { case: "traffic", value } });
-    const same = encoded({ run: "simulated", spanMs: everyMs, rows, coverage: { proxies: 1, streaming: 1 } });
-    let sequence = 0n;
+    const [same, perMinute] = [{ run: "simulated", ...packed(rows) }, 60_000 / everyMs];
+    let spans = 0;
     this.#reports = setInterval(() => {
+      const [minute, coveredMs] = [1 + Math.floor(spans / perMinute), everyMs * (1 + (spans % perMinute))];
+      const value = { ...same, minute, coveredMs, watchedMs: everyMs * ++spans };
       if (!this.isConnected) return;
-      this.#call.write(Buffer.concat([same, encoded({ sequence: ++sequence })]));
+      this.#call.write({ body: { case: "traffic", value } });
       this.rowsSent += rows.length;
     }, everyMs);
   }
@@ -120,7 +122,7 @@ export class SimulatedEdge {
     const client = this.link.dial(this.trust);
     const call = (this.#call = client.makeBidiStreamRequest(
       SYNC.path,
-      (message) => (Buffer.isBuffer(message) ? message : SYNC.requestSerialize(message)),
+      SYNC.requestSerialize,
       SYNC.responseDeserialize,
     ));
     const send = (kind: string, value = {}) => call.write({ body: { case: kind, value } });

@@ -2,19 +2,20 @@
 // @generated from file hopwise/v1/traffic.proto (package hopwise.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenEnum, GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
-import { enumDesc, fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
+import type { GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
+import { fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
 import type { Message } from "@bufbuild/protobuf";
 
 /**
  * Describes the file hopwise/v1/traffic.proto.
  */
 export const file_hopwise_v1_traffic: GenFile = /*@__PURE__*/
-  fileDesc("Chhob3B3aXNlL3YxL3RyYWZmaWMucHJvdG8SCmhvcHdpc2UudjEipAEKDVRyYWZmaWNSZXBvcnQSCwoDcnVuGAEgASgJEhAKCHNlcXVlbmNlGAIgASgEEg8KB3NwYW5fbXMYAyABKA0SDgoGYWdlX21zGAQgASgNEiQKBHJvd3MYBSADKAsyFi5ob3B3aXNlLnYxLlRyYWZmaWNSb3cSLQoIY292ZXJhZ2UYBiABKAsyGy5ob3B3aXNlLnYxLlRyYWZmaWNDb3ZlcmFnZSKFAQoPVHJhZmZpY0NvdmVyYWdlEg8KB3Byb2JsZW0YASABKAkSDwoHcHJveGllcxgCIAEoDRIRCglzdHJlYW1pbmcYAyABKA0SDwoHZHJvcHBlZBgEIAEoBBIPCgdyZWZ1c2VkGAUgASgNEhsKE3VubG9nZ2VkX25hbWVzcGFjZXMYBiADKAkiiQIKClRyYWZmaWNSb3cSJQoEc2lkZRgBIAEoDjIXLmhvcHdpc2UudjEuVHJhZmZpY1NpZGUSDwoHc2VydmljZRgCIAEoCRIOCgZ0YXJnZXQYAyABKAkSEQoJbmFtZXNwYWNlGAQgASgJEhAKCHdvcmtsb2FkGAUgASgJEhQKDHRydXN0X2RvbWFpbhgGIAEoCRILCgNob3AYByABKAkSDAoEaHR0cBgIIAEoCBINCgVjYWxscxgJIAEoBBIOCgZlcnJvcnMYCiABKAQSFQoNcmVxdWVzdF9ieXRlcxgLIAEoBBIWCg5yZXNwb25zZV9ieXRlcxgMIAEoBBIPCgdsYXRlbmN5GA0gAygNIisKClRyYWZmaWNBY2sSCwoDcnVuGAEgASgJEhAKCHNlcXVlbmNlGAIgASgEIi8KDFJlcXVlc3RSdWxlcxIRCglyZXNvdXJjZXMYASADKAkSDAoEbGFzdBgCIAEoCCp5CgtUcmFmZmljU2lkZRIcChhUUkFGRklDX1NJREVfVU5TUEVDSUZJRUQQABIXChNUUkFGRklDX1NJREVfQ0FMTEVSEAESGAoUVFJBRkZJQ19TSURFX0dBVEVXQVkQAhIZChVUUkFGRklDX1NJREVfUFJPVklERVIQA2IGcHJvdG8z");
+  fileDesc("Chhob3B3aXNlL3YxL3RyYWZmaWMucHJvdG8SCmhvcHdpc2UudjEiowEKDVRyYWZmaWNSZXBvcnQSCwoDcnVuGAEgASgJEg4KBm1pbnV0ZRgCIAEoDRIOCgZhZ2VfbXMYAyABKA0SEgoKY292ZXJlZF9tcxgEIAEoDRIMCgRsYWNrGAUgASgJEhEKCWJsaW5kbmVzcxgGIAEoCRIMCgRyb3dzGAcgASgMEhIKCndhdGNoZWRfbXMYCCABKA0SDgoGY2FsbGVkGAkgASgMIi8KDFJlcXVlc3RSdWxlcxIRCglyZXNvdXJjZXMYASADKAkSDAoEbGFzdBgCIAEoCGIGcHJvdG8z");
 
 /**
- * The federated calls that ended in one cluster within one span of time. Spans follow each other with no overlap, and
- * one is sent even if it has no rows. It never enters the log.
+ * The federated calls that have ended in one cluster within one of its edge's minutes, so far. It takes the place of any
+ * earlier report of that run and minute, so none counts twice. A new stream repeats the last report of each minute that
+ * the edge still has. One is sent even if it has no rows. It never enters the log.
  *
  * @generated from message hopwise.v1.TrafficReport
  */
@@ -27,36 +28,62 @@ export type TrafficReport = Message<"hopwise.v1.TrafficReport"> & {
   run: string;
 
   /**
-   * Counts from 1 in each run. Each new stream repeats the reports that have no TrafficAck, in order and unchanged but
-   * for age_ms. So the hub takes one only if this is above the last that it took of the run.
+   * Counts from 1 in each run. A minute may end early.
    *
-   * @generated from field: uint64 sequence = 2;
+   * @generated from field: uint32 minute = 2;
    */
-  sequence: bigint;
+  minute: number;
 
   /**
-   * @generated from field: uint32 span_ms = 3;
-   */
-  spanMs: number;
-
-  /**
-   * From the span's end until this was sent. No two clocks need agree.
+   * From the end of what it covers until it was sent. No two clocks need agree.
    *
-   * @generated from field: uint32 age_ms = 4;
+   * @generated from field: uint32 age_ms = 3;
    */
   ageMs: number;
 
   /**
-   * At most 2,000 with a workload, and 2,000 without.
+   * How much of the minute the proxies were sending logs.
    *
-   * @generated from field: repeated hopwise.v1.TrafficRow rows = 5;
+   * @generated from field: uint32 covered_ms = 4;
    */
-  rows: TrafficRow[];
+  coveredMs: number;
 
   /**
-   * @generated from field: hopwise.v1.TrafficCoverage coverage = 6;
+   * Why calls may be missing from that time.
+   *
+   * @generated from field: string lack = 5;
    */
-  coverage?: TrafficCoverage | undefined;
+  lack: string;
+
+  /**
+   * Why the edge sees no calls now. Empty: it sees them.
+   *
+   * @generated from field: string blindness = 6;
+   */
+  blindness: string;
+
+  /**
+   * At most 8,000 lines, deflated (RFC 1951). The distributor keeps them unread, since a fleet sends tens of thousands a
+   * second. A line is `SIDE SERVICE TARGET NAMESPACE WORKLOAD TRUST_DOMAIN HOP HTTP CALLS ERRORS REQUEST_BYTES
+   * RESPONSE_BYTES`, and then the calls in each bucket of latency. libs/sync/traffic/rows.ts says what each is.
+   *
+   * @generated from field: bytes rows = 7;
+   */
+  rows: Uint8Array;
+
+  /**
+   * For how long no call can have gone unseen. At most seven days.
+   *
+   * @generated from field: uint32 watched_ms = 8;
+   */
+  watchedMs: number;
+
+  /**
+   * Lines of `SIDE SERVICE`, deflated: the services with a call that began or ended here in the last seven days.
+   *
+   * @generated from field: bytes called = 9;
+   */
+  called: Uint8Array;
 };
 
 /**
@@ -65,185 +92,6 @@ export type TrafficReport = Message<"hopwise.v1.TrafficReport"> & {
  */
 export const TrafficReportSchema: GenMessage<TrafficReport> = /*@__PURE__*/
   messageDesc(file_hopwise_v1_traffic, 0);
-
-/**
- * How far the absence of a row means the absence of calls.
- *
- * @generated from message hopwise.v1.TrafficCoverage
- */
-export type TrafficCoverage = Message<"hopwise.v1.TrafficCoverage"> & {
-  /**
-   * Why the mesh's configuration sends this edge no logs. Empty: it sends them.
-   *
-   * @generated from field: string problem = 1;
-   */
-  problem: string;
-
-  /**
-   * The pods that have a sidecar.
-   *
-   * @generated from field: uint32 proxies = 2;
-   */
-  proxies: number;
-
-  /**
-   * The pods with an open stream, gateways too. A proxy opens its stream at its first federated call, and keeps it.
-   *
-   * @generated from field: uint32 streaming = 3;
-   */
-  streaming: number;
-
-  /**
-   * Entries that came in this span, and are in no row: the edge was overloaded, or had no room for their rows.
-   *
-   * @generated from field: uint64 dropped = 4;
-   */
-  dropped: bigint;
-
-  /**
-   * Streams that were turned away in this span, since they came from no proxy of this cluster.
-   *
-   * @generated from field: uint32 refused = 5;
-   */
-  refused: number;
-
-  /**
-   * A Telemetry there takes the logs of some or all pods away from the edge. At most 100.
-   *
-   * @generated from field: repeated string unlogged_namespaces = 6;
-   */
-  unloggedNamespaces: string[];
-};
-
-/**
- * Describes the message hopwise.v1.TrafficCoverage.
- * Use `create(TrafficCoverageSchema)` to create a new message.
- */
-export const TrafficCoverageSchema: GenMessage<TrafficCoverage> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_traffic, 1);
-
-/**
- * @generated from message hopwise.v1.TrafficRow
- */
-export type TrafficRow = Message<"hopwise.v1.TrafficRow"> & {
-  /**
-   * @generated from field: hopwise.v1.TrafficSide side = 1;
-   */
-  side: TrafficSide;
-
-  /**
-   * namespace/name, or gateway:HOST
-   *
-   * @generated from field: string service = 2;
-   */
-  service: string;
-
-  /**
-   * What the next hop was asked for: the service, a subset, a provider's share or a pod, with its cluster set.
-   *
-   * @generated from field: string target = 3;
-   */
-  target: string;
-
-  /**
-   * The caller's. At a gateway, empty.
-   *
-   * @generated from field: string namespace = 4;
-   */
-  namespace: string;
-
-  /**
-   * At the caller, its Deployment or the like. At the provider, the caller's service account. Empty past the rows' limit.
-   *
-   * @generated from field: string workload = 5;
-   */
-  workload: string;
-
-  /**
-   * At the provider: the caller's.
-   *
-   * @generated from field: string trust_domain = 6;
-   */
-  trustDomain: string;
-
-  /**
-   * The cluster that it was sent to next, or the edge's own for its own pods. Empty: no endpoint was chosen, or this is
-   * the provider.
-   *
-   * @generated from field: string hop = 7;
-   */
-  hop: string;
-
-  /**
-   * The calls are HTTP requests. Otherwise they are connections, which count when they close.
-   *
-   * @generated from field: bool http = 8;
-   */
-  http: boolean;
-
-  /**
-   * @generated from field: uint64 calls = 9;
-   */
-  calls: bigint;
-
-  /**
-   * A status of 500 or more, a gRPC status that blames the server, no answer, or a failed connection.
-   *
-   * @generated from field: uint64 errors = 10;
-   */
-  errors: bigint;
-
-  /**
-   * From the caller, and to it. For HTTP, headers and bodies.
-   *
-   * @generated from field: uint64 request_bytes = 11;
-   */
-  requestBytes: bigint;
-
-  /**
-   * @generated from field: uint64 response_bytes = 12;
-   */
-  responseBytes: bigint;
-
-  /**
-   * Only for HTTP: the calls in each bucket, and not cumulative. The buckets end at 1, 2, 5, 10, 25, 50, 100, 250, 500,
-   * 1,000, 2,500, 5,000, 10,000 and 30,000 ms, and a last has the rest. Zeros at the end are left out.
-   *
-   * @generated from field: repeated uint32 latency = 13;
-   */
-  latency: number[];
-};
-
-/**
- * Describes the message hopwise.v1.TrafficRow.
- * Use `create(TrafficRowSchema)` to create a new message.
- */
-export const TrafficRowSchema: GenMessage<TrafficRow> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_traffic, 2);
-
-/**
- * The hub has kept the run's reports up to this one.
- *
- * @generated from message hopwise.v1.TrafficAck
- */
-export type TrafficAck = Message<"hopwise.v1.TrafficAck"> & {
-  /**
-   * @generated from field: string run = 1;
-   */
-  run: string;
-
-  /**
-   * @generated from field: uint64 sequence = 2;
-   */
-  sequence: bigint;
-};
-
-/**
- * Describes the message hopwise.v1.TrafficAck.
- * Use `create(TrafficAckSchema)` to create a new message.
- */
-export const TrafficAckSchema: GenMessage<TrafficAck> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_traffic, 3);
 
 /**
  * All the rules that report on requests, with the instances, handlers and manifests that they need.
@@ -269,44 +117,5 @@ export type RequestRules = Message<"hopwise.v1.RequestRules"> & {
  * Use `create(RequestRulesSchema)` to create a new message.
  */
 export const RequestRulesSchema: GenMessage<RequestRules> = /*@__PURE__*/
-  messageDesc(file_hopwise_v1_traffic, 4);
-
-/**
- * A call is seen at each proxy that it passes. Rows of different sides must never be added up.
- *
- * @generated from enum hopwise.v1.TrafficSide
- */
-export enum TrafficSide {
-  /**
-   * @generated from enum value: TRAFFIC_SIDE_UNSPECIFIED = 0;
-   */
-  UNSPECIFIED = 0,
-
-  /**
-   * The proxy at which it starts. Each call has exactly one such entry, however often it is retried.
-   *
-   * @generated from enum value: TRAFFIC_SIDE_CALLER = 1;
-   */
-  CALLER = 1,
-
-  /**
-   * A gateway that passes it on, the provider's own too. An east-west gateway sees connections, and no requests.
-   *
-   * @generated from enum value: TRAFFIC_SIDE_GATEWAY = 2;
-   */
-  GATEWAY = 2,
-
-  /**
-   * The proxy at which it ends. Each try that arrives has an entry.
-   *
-   * @generated from enum value: TRAFFIC_SIDE_PROVIDER = 3;
-   */
-  PROVIDER = 3,
-}
-
-/**
- * Describes the enum hopwise.v1.TrafficSide.
- */
-export const TrafficSideSchema: GenEnum<TrafficSide> = /*@__PURE__*/
-  enumDesc(file_hopwise_v1_traffic, 0);
+  messageDesc(file_hopwise_v1_traffic, 1);
 
