@@ -78,5 +78,6 @@ export { requireV1Item, type V1Collection, type V1Conditions, type V1Ids, type V
 export { v1Services } from "./v1/services.ts";
 export { decideSystemSettings, systemSettingsBody, systemSettingsOf } from "./v1/system-settings.ts";
 export { v1Environments, v1Tenants } from "./v1/tenants.ts";
-export { minuteOf, withMinutes, type TrafficMinute } from "./traffic/minutes.ts";
-export { loadMinutes, saveMinutes } from "./traffic/store.ts";
+export { isSameMinute, minuteOf, minutesIn, slotFor, TRAFFIC_SLOTS } from "./traffic/minutes.ts";
+export type { MinuteHead, TrafficMinute } from "./traffic/minutes.ts";
+export { loadSlots, saveMinute } from "./traffic/store.ts";

@@ -1,21 +1,21 @@
 import type { TrafficReport } from "../../proto/gen/hopwise/v1/traffic_pb.ts";
 import { Failure, Notifier, sleep } from "#base";
 import type { Coordination } from "#platform";
-import { loadMinutes, minuteOf, saveMinutes, withMinutes, type TrafficMinute } from "#hub";
+import { isSameMinute, loadSlots, minuteOf, saveMinute, slotFor, TRAFFIC_SLOTS } from "#hub";
+import type { MinuteHead, TrafficMinute } from "#hub";
 
 export const TRAFFIC_MS = 5000;
 
 const REST_MS = 200;
 const RETRY_MS = 2000;
 
-/** Keeps one edge's last minutes in Redis. Each save has them all, so a Redis that was wiped is whole after the next. */
+/** Passes one edge's reports on to Redis. It reads and keeps none of their rows, which would bring long pauses for garbage. */
 export class TrafficIntake {
   readonly #coordination: Coordination;
   readonly #cluster: string;
   readonly #news = new Notifier();
-  #minutes: readonly TrafficMinute[] = [];
-  #saved = this.#minutes;
-  #isLoaded = false;
+  #waiting: TrafficMinute[] = [];
+  #slots: (MinuteHead | undefined)[] | undefined;
 
   constructor(coordination: Coordination, cluster: string) {
     this.#coordination = coordination;
@@ -23,14 +23,15 @@ export class TrafficIntake {
   }
 
   take(report: TrafficReport): void {
-    this.#minutes = withMinutes(this.#minutes, [minuteOf(report, Date.now())]);
+    const minute = minuteOf(report, Date.now());
+    this.#waiting = [...this.#waiting.filter((each) => !isSameMinute(each, minute)), minute].slice(-TRAFFIC_SLOTS);
     this.#news.ring();
   }
 
   async run(signal: AbortSignal): Promise<void> {
     signal.addEventListener("abort", () => this.#news.ring());
     while (!signal.aborted) {
-      if (this.#minutes === this.#saved) {
+      if (this.#waiting.length === 0) {
         await this.#news.wait();
         continue;
       }
@@ -46,14 +47,19 @@ export class TrafficIntake {
   }
 
   async #save(signal: AbortSignal): Promise<void> {
-    if (!this.#isLoaded) {
-      // An edge that has restarted no longer has what it reported before.
-      const [former = []] = await loadMinutes(this.#coordination, [this.#cluster]);
-      [this.#minutes, this.#isLoaded] = [withMinutes(former, this.#minutes), true];
+    // An edge that has restarted no longer has what it reported before, so those slots are left to it.
+    this.#slots ??= (await loadSlots(this.#coordination, [this.#cluster])).flat().map((each) => each && headOf(each));
+    for (const minute of this.#waiting) {
+      // The edge's next stream may have gone further.
+      if (signal.aborted) return;
+      const slot = slotFor(this.#slots, minute);
+      this.#slots[slot] = headOf(minute);
+      await saveMinute(this.#coordination, this.#cluster, slot, minute);
+      this.#waiting = this.#waiting.filter((each) => each !== minute);
     }
-    const minutes = this.#minutes;
-    // The edge's next stream may have gone further.
-    if (!signal.aborted) await saveMinutes(this.#coordination, this.#cluster, minutes);
-    this.#saved = minutes;
   }
+}
+
+function headOf({ run, minute, endsAt }: MinuteHead): MinuteHead {
+  return { run, minute, endsAt };
 }

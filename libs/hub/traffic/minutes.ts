@@ -1,9 +1,7 @@
 import type { TrafficReport } from "../../../proto/gen/hopwise/v1/traffic_pb.ts";
-import { sum } from "#base";
-import { MOST_TRAFFIC_WINDOW_MS } from "#sync";
 
-/** For one cluster. An edge that keeps restarting has more minutes than the window. */
-const MOST_KEPT = { minutes: 16, length: 8 * 2 ** 20 };
+/** For each cluster: the six minutes that a window touches, and two that a restart has cut short. */
+export const TRAFFIC_SLOTS = 8;
 const MOST_REASON_LENGTH = 300;
 
 /** An edge's last report of one minute, by the hub's clock. It is stored as JSON. */
@@ -11,9 +9,8 @@ export interface TrafficMinute extends Pick<TrafficReport, "run" | "minute" | "c
   readonly endsAt: number;
   readonly lack: string | undefined;
   readonly blindness: string | undefined;
-  /** In base64, and unread. */
+  /** Both in base64, and unread. */
   readonly rows: string;
-  /** Likewise. Only the latest minute has it. */
   readonly called: string;
 }
 
@@ -41,19 +38,24 @@ export function minuteOf(report: TrafficReport, receivedAt: number): TrafficMinu
   };
 }
 
-/** Oldest first. A report takes the place of its minute's former one, so none counts twice. */
-export function withMinutes(kept: readonly TrafficMinute[], newer: readonly TrafficMinute[]): TrafficMinute[] {
-  const isReplaced = ({ run, minute }: TrafficMinute): boolean =>
-    newer.some((each) => each.minute === minute && each.run === run);
+export type MinuteHead = Pick<TrafficMinute, "run" | "minute" | "endsAt">;
+
+export function isSameMinute(a: MinuteHead | undefined, b: MinuteHead): boolean {
+  return a?.minute === b.minute && a.run === b.run;
+}
+
+/** A report takes the place of its minute's former one, so that none counts twice, or else of the oldest minute. */
+export function slotFor(slots: readonly (MinuteHead | undefined)[], minute: MinuteHead): number {
+  const own = slots.findIndex((each) => isSameMinute(each, minute));
+  const ends = Array.from({ length: TRAFFIC_SLOTS }, (_, slot) => slots[slot]?.endsAt ?? -Infinity);
+  return own >= 0 ? own : ends.indexOf(Math.min(...ends));
+}
+
+/** Oldest first. Two distributors may have put one minute in two slots, while its edge went from one to the other. */
+export function minutesIn(slots: readonly (TrafficMinute | undefined)[]): TrafficMinute[] {
   // Within a run the edge's order holds, since a report that was held up on its way seems later than it is.
-  const all = [...kept.filter((each) => !isReplaced(each)), ...newer].sort((a, b) =>
-    a.run === b.run ? a.minute - b.minute : a.endsAt - b.endsAt,
-  );
-  const last = all.at(-1);
-  const minutes = all
-    .filter(({ endsAt }) => (last?.endsAt ?? 0) - endsAt < MOST_TRAFFIC_WINDOW_MS)
-    .slice(-MOST_KEPT.minutes)
-    .map((each) => (each === last || each.called === "" ? each : { ...each, called: "" }));
-  while (sum(minutes.map(({ rows }) => rows.length)) > MOST_KEPT.length) minutes.shift();
-  return minutes;
+  const all = slots
+    .filter((each) => each !== undefined)
+    .sort((a, b) => (a.run === b.run ? a.minute - b.minute || a.coveredMs - b.coveredMs : 0) || a.endsAt - b.endsAt);
+  return all.filter((each, index) => all.findLastIndex((other) => isSameMinute(other, each)) === index);
 }

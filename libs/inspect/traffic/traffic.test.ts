@@ -2,7 +2,7 @@ import { describe, expect, it } from "vitest";
 import { fleetOf, linked, service } from "../../../test/support/fleets.ts";
 import { packed, report, row } from "../../../test/support/seen.ts";
 import { Access } from "../../hub/rbac/access.ts";
-import { minuteOf, withMinutes } from "../../hub/traffic/minutes.ts";
+import { minuteOf, minutesIn, slotFor } from "../../hub/traffic/minutes.ts";
 import { routesOfRelease } from "../../mesh/desired/desired.ts";
 import { topologyOf } from "../../mesh/topology/topology.ts";
 import { clusterOfKey } from "../../model/routes/route-key.ts";
@@ -17,9 +17,12 @@ import { clusterTraffic, watchOf } from "./window.ts";
 const START = 600_000;
 const endOf = (count) => START + 5000 * count;
 
+const keep = (slots, minute) => (slots[slotFor(slots, minute)] = minute);
+
 /** What the hub has of an edge whose spans end five seconds apart. `"restart"` is one with a new edge. */
 function minutesOf(spans) {
-  let [outbox, minutes] = [new TrafficOutbox("first", START), []];
+  let outbox = new TrafficOutbox("first", START);
+  const slots = [];
   spans.forEach((span, index) => {
     const now = endOf(index + 1);
     if (span === "restart") return void (outbox = new TrafficOutbox(`at ${now}`, now));
@@ -29,9 +32,9 @@ function minutesOf(spans) {
     outbox.add(ended, { proxies: 1, ...sources }, now);
     let last = outbox.after(0, now);
     for (let next = last; next; next = outbox.after(next.span, now)) last = next;
-    if (!isLost) minutes = withMinutes(minutes, [minuteOf(last.report, now)]);
+    if (!isLost) keep(slots, minuteOf(last.report, now));
   });
-  return JSON.parse(JSON.stringify(minutes));
+  return JSON.parse(JSON.stringify(minutesIn(slots)));
 }
 
 const seenIn = (cluster, spans, now = endOf(spans.length)) => clusterTraffic(cluster, minutesOf(spans), 300_000, now);
@@ -122,14 +125,15 @@ describe("reports", () => {
     expect([within(60_000), within(120_000)]).toEqual([1, 8]);
   });
 
-  it("take a bounded room, whatever an edge sends", () => {
-    const kept = (more) =>
-      Array.from({ length: 40 }, (_, n) => minuteOf(report(n, [], more), START)).reduce(
-        (all, each) => withMinutes(all, [each]),
-        [],
-      );
-    expect(kept({}).map(({ minute, called }) => called && minute)).toEqual([...Array(15).fill(""), 39]);
-    expect(kept({ rows: Buffer.alloc(2 ** 20) })).toHaveLength(5);
+  it("take the room of the oldest, however many an edge sends", () => {
+    const slots = [];
+    for (let minute = 1; minute <= 40; minute++) keep(slots, minuteOf(report(minute), START + minute));
+    expect(minutesIn(slots).map(({ minute }) => minute)).toEqual([33, 34, 35, 36, 37, 38, 39, 40]);
+  });
+
+  it("count once where two distributors have kept one minute", () => {
+    const slots = [minuteOf(report(1, calls(9), { coveredMs: 9000 }), START), minuteOf(report(1, calls(5)), START + 1)];
+    expect(clusterTraffic("a", minutesIn(slots), 60_000, START).callers[0].sums[0]).toBe(9);
   });
 
   it("give the busiest of many rows", () => {

@@ -2,7 +2,7 @@ import { setImmediate as yieldToOthers } from "node:timers/promises";
 import { chunkBySize, groupBy, listed, roughDuration, sum } from "#base";
 import type { Coordination } from "#platform";
 import { TRAFFIC_GAP, unpackLines, unpackRows, type SummedRow, type TrafficSide } from "#sync";
-import { loadMinutes, type TrafficMinute } from "#hub";
+import { loadSlots, minutesIn, type TrafficMinute } from "#hub";
 
 const CLUSTERS_AT_ONCE = 10;
 /** An edge reports every few seconds, also when there is no call. */
@@ -91,7 +91,10 @@ async function readEach<T>(
     const now = Date.now();
     const minutes: TrafficMinute[][] | undefined = isAway
       ? undefined
-      : await loadMinutes(coordination, some).catch(() => undefined);
+      : await loadSlots(coordination, some).then(
+          (all) => all.map(minutesIn),
+          () => undefined,
+        );
     isAway = minutes === undefined;
     for (const [index, cluster] of some.entries()) {
       found.set(cluster, read(cluster, minutes?.[index], now));
