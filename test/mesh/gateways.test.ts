@@ -440,6 +440,26 @@ describe("a workspace's settings", () => {
     await only(neighbour, ratings, "east/reviews");
   });
 
+  test("leave the local name of a service that is the workspace's alone to the pods of other namespaces", async () => {
+    const { east } = lab.clusters;
+    const ratings = { host: "ratings.shop.svc.cluster.local", port: 80 };
+    const stranger = await Pod.start(east, { name: "stranger", namespace: "default", host: 12, labels: {} });
+    const hidden = own("GlobalService", "shop/ratings", { providers: ["east", "west"], visibility: "WORKSPACE" });
+    await apply([hidden]);
+    await becomes(async () => ({ isHidden: !(await stranger.admin("clusters")).includes("ratings.shop.via") }), {
+      isHidden: true,
+    });
+    for (const each of [HTTP, TCP]) await only(stranger, { ...each, host: ratings.host }, "east/reviews");
+    await pods.east.fail();
+    try {
+      await only(neighbour, ratings, "west/reviews");
+    } finally {
+      await pods.east.recover();
+    }
+    await only(stranger, ratings, "east/reviews");
+    await remove([hidden]);
+  });
+
   test("send a span with their tag to a collector", async () => {
     await apply([
       setting({ tracing: { provider: "otel", samplingPercentage: 100, tags: { team: "the-store-team" } } }),
@@ -469,7 +489,6 @@ describe("a workspace's settings", () => {
   });
 
   test("send outside calls to an egress gateway, which denies what it does not list", async () => {
-    await becomes(() => curl(neighbour, "http://denied.test/"), { status: 200 });
     await apply([
       own("EgressGateway", "acme/store/east/exit", {
         ...onPods("shop", "exit"),
@@ -477,12 +496,20 @@ describe("a workspace's settings", () => {
           { from: { mode: "CUSTOM", serviceAccounts: ["web/client"] }, to: ["allowed.test", "*.wild.test"] },
         ],
       }),
-      setting({ defaultTrafficSetting: { egress: { host: "shop/exit.shop.svc.cluster.local" } } }),
+      setting({}),
     ]);
+    // With nothing else changing, so that istiod has the namespace's routes in its cache.
+    await becomes(async () => ({ seesPages: (await neighbour.admin("clusters")).includes("pages.shop.svc") }), {
+      seesPages: true,
+    });
+    await becomes(() => curl(neighbour, "http://denied.test/"), { status: 200 });
+    await apply([setting({ defaultTrafficSetting: { egress: { host: "shop/exit.shop.svc.cluster.local" } } })]);
     await becomes(() => curl(neighbour, "http://denied.test/"), { status: 403 });
     for (const host of ["allowed.test", "any.wild.test"])
       await becomes(() => curl(neighbour, `http://${host}/`), { body: { pod: `outside/${host}` } });
     await becomes(() => curl(pods.east, "http://any.wild.test/"), { status: 403 });
+    await apply([setting({})]);
+    await becomes(() => curl(neighbour, "http://denied.test/"), { status: 200 });
   });
 });
 

@@ -142,7 +142,8 @@ it("explain gives the paths, shares and access that Istio makes of the rendered 
           principal: `${domains[from]}/ns/${caller.replace("/", "/sa/")}`,
         });
       const found = explainSupposing(fleet, host, from, { offline: false, tenant, port, as });
-      const ends = callAs(CALLERS[0]) ?? [];
+      // A namespace that may not see a shared host still has its local name.
+      const ends = callAs(host === CART ? as : CALLERS[0]) ?? [];
       expect(found.reachable, where).toBe(ends.some(({ path }) => path));
       note("unreachable", !found.reachable);
       if (!found.reachable) continue;

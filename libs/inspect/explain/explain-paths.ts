@@ -28,6 +28,7 @@ export interface Asked {
   readonly key: ReleaseKey;
   readonly host: string;
   readonly from: string;
+  readonly namespace?: string | undefined;
   readonly tenant?: string | undefined;
   readonly port?: number | undefined;
 }
@@ -42,9 +43,13 @@ function callWith(routes: ServiceRoutes, from: string, host: string): ConsumeRou
   return undefined;
 }
 
-export function callOf(fleet: Fleet, routes: ServiceRoutes, { key, host, from, tenant, port }: Asked): AskedCall {
+export function callOf(
+  fleet: Fleet,
+  routes: ServiceRoutes,
+  { key, host, from, namespace, tenant, port }: Asked,
+): AskedCall {
   const target = callWith(routes, from, host)?.target ?? targetName(key);
-  return { cluster: from, target, host, port, headers: headersOf(fleet, key, tenant) };
+  return { cluster: from, target, host, port, namespace, headers: headersOf(fleet, key, tenant) };
 }
 
 function versionAt(service: Service | undefined, target: string | undefined): Service | undefined {

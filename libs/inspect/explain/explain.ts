@@ -65,7 +65,7 @@ export function explainRoute(fleet: Fleet, wanted: string, from: string, questio
   }
   const source: RouteSource = (each) =>
     isVisible(each) ? getOrCreate(goals, each, () => routesOfRelease(fleet, topology, each)) : undefined;
-  const asked = { key, host, from, tenant, port };
+  const asked = { key, host, from, namespace: as?.split("/")[0], tenant, port };
   const answer =
     lacksPort(fleet, source, asked) ??
     (isLocalName(host) && isServiceKey(key)

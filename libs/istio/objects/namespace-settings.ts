@@ -1,5 +1,5 @@
 import { sortedUnique, sortKeys } from "#base";
-import { EAST_WEST_PORT, OWN_NAMESPACE, type ReleaseKey, type Tracing } from "#model";
+import { EAST_WEST_PORT, OWN_NAMESPACE, SHARE_SUFFIX, type ReleaseKey, type Tracing } from "#model";
 import { istio, type IstioObject } from "./object.ts";
 
 /** The objects that hold for all pods of a namespace. */
@@ -29,10 +29,20 @@ export interface SidecarSetting {
   readonly mesh: Mesh;
 }
 
+/**
+ * istiod's cache of routes does not notice a new `egressProxy`, and calls would go on past the gateway. It keeps no routes
+ * for a namespace that sees a match on callers, so here is one that nobody meets.
+ */
+const UNCACHED = {
+  hosts: [`uncached.${SHARE_SUFFIX}`],
+  exportTo: ["."],
+  http: [{ match: [{ sourceLabels: { "hopwise.io/nobody": "true" } }], directResponse: { status: 404 } }],
+};
+
 export function renderSidecar(
   releaseKey: ReleaseKey,
   { namespace, visible, shared, egress, mesh }: SidecarSetting,
-): IstioObject {
+): IstioObject[] {
   // A shared host's entry is in Hopwise's namespace, or in the service's own where the cluster has its pods.
   const always = [
     `${ROOT_NAMESPACE}/*`,
@@ -47,11 +57,11 @@ export function renderSidecar(
       ? { mode: "REGISTRY_ONLY" }
       : undefined;
   const hosts = visible.includes("*/*") ? ["*/*"] : sortedUnique([...visible, ...always]);
-  return istio(
-    "Sidecar",
-    { name: "hopwise-default", namespace, service: releaseKey },
-    { egress: [{ hosts }], outboundTrafficPolicy },
-  );
+  const place = { namespace, service: releaseKey };
+  return [
+    ...(egress ? [istio("VirtualService", { ...place, name: "hopwise-uncached" }, UNCACHED)] : []),
+    istio("Sidecar", { ...place, name: "hopwise-default" }, { egress: [{ hosts }], outboundTrafficPolicy }),
+  ];
 }
 
 export function renderTelemetry(

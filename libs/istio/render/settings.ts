@@ -55,7 +55,7 @@ function render(releaseKey: ReleaseKey, setting: Setting): readonly IstioObject[
     case "service-import":
       return isServiceKey(releaseKey) ? [renderServiceImport(releaseKey, setting)] : [];
     case "sidecar":
-      return [renderSidecar(releaseKey, setting)];
+      return renderSidecar(releaseKey, setting);
     case "tracing":
       return [renderTelemetry(releaseKey, setting.namespace, setting.tracing)];
     case "access":

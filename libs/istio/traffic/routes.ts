@@ -83,6 +83,8 @@ export interface MeshBranch {
   readonly branch: Pick<Branch, "match" | "fault">;
   /** Absent: every caller that no branch before it has taken. */
   readonly namespaces: readonly string[] | undefined;
+  /** It is for no caller outside these. */
+  readonly within?: readonly string[] | undefined;
   readonly tuning: Tuning;
   readonly forwards: readonly Forward[];
 }
@@ -90,7 +92,7 @@ export interface MeshBranch {
 /** The routes of a host's one VirtualService for sidecars. */
 export function meshRoutes(host: string, branches: readonly MeshBranch[]): object {
   const sections: Record<string, object[]> = {};
-  for (const { plan, branch, namespaces = [undefined], tuning, forwards } of branches) {
+  for (const { plan, branch, within, namespaces = within ?? [undefined], tuning, forwards } of branches) {
     const sources = namespaces.map((sourceNamespace) => ({ port: plan.port, sourceNamespace }));
     if (plan.type === "HTTP") {
       const match = matching(

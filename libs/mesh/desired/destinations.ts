@@ -12,6 +12,8 @@ export interface AskedCall {
   readonly host: string;
   /** Absent: the first of `portsOfCall`. */
   readonly port?: number | undefined;
+  /** The caller's. Absent: one that may see the service. */
+  readonly namespace?: string | undefined;
   /** It is a request for `/`, with no others. */
   readonly headers?: Readonly<Record<string, string>>;
 }
@@ -63,9 +65,10 @@ export function destinationsOf(routes: ServiceRoutes, asked: AskedCall): Destina
   const isMains = (name: string): boolean => main?.hosts.some((each) => each.name === name) ?? false;
   const port = asked.port ?? portsOfCall(routes, asked)[0];
   const branch = branchesOf(routes, asked).find(
-    ({ plan, branch: { match }, namespaces, forwards }) =>
+    ({ plan, branch: { match }, namespaces, within, forwards }) =>
       (plan.port ?? port) === port &&
       !namespaces &&
+      (asked.namespace === undefined || (within?.includes(asked.namespace) ?? true)) &&
       (plan.type === "HTTP" ? (match?.some((each) => isMet(each, asked.headers)) ?? true) : forwards.length > 0),
   );
   if (!branch && !isMains(host)) return undefined;

@@ -90,7 +90,11 @@ export class GatewayRouting {
     const releaseKey = name === undefined ? this.#fleet.vips.get(host)?.service : serviceKey(namespace ?? "", name);
     const asked = releaseKey && ([this.#fleet, releaseKey, this.#cluster, this.#routesOf(releaseKey)] as const);
     const dispatch =
-      !asked || tls ? undefined : name === undefined ? HostRouting.shared(...asked, host) : HostRouting.local(...asked);
+      !asked || tls
+        ? undefined
+        : name === undefined
+          ? HostRouting.shared(...asked, host)
+          : HostRouting.local(...asked)?.seenFrom(this.#gateway.namespace);
     // Of several ports, Istio takes the one that the server listens on.
     const plan =
       dispatch?.planFor(port, protocol === "HTTP") ?? dispatch?.planFor(port ?? listening, protocol === "HTTP");

@@ -1,5 +1,5 @@
 import { getOrCreate } from "#base";
-import { derivedMap, directObjects, gatewaysBy, hierarchyOf, isServiceKey, localHost, namespacesIn } from "#model";
+import { ANY, derivedMap, directObjects, gatewaysBy, hierarchyOf, isServiceKey, localHost, namespacesIn } from "#model";
 import { narrowTo, objectReachOf, parseServiceKey, placeOf, routeKeyOf, shareHost, subsetName } from "#model";
 import { targetName, variantOf, type ConsumeRoute, type Fleet, type Pattern, type Port, type PortPlan } from "#model";
 import type { ReleaseKey, ServiceRoutes, WeightedSubset } from "#model";
@@ -43,6 +43,8 @@ export class HostRouting {
   readonly isAcross: boolean;
   /** The targets that `forwards` has led to. */
   readonly needs = new Set<string>();
+  /** Where only some namespaces may see the targets that a local name fails over to: those, and the way of all others. */
+  audience: { readonly namespaces: readonly string[]; readonly others: HostRouting } | undefined;
   readonly #fleet: Fleet;
   readonly #releaseKey: ReleaseKey;
   #plans: readonly PortPlan[] | undefined;
@@ -91,9 +93,8 @@ export class HostRouting {
     const isThere = facts ? facts.unshareable === undefined : route !== undefined && !fleet.clusterFacts.has(cluster);
     if (!isThere || !hasNamespace(fleet, cluster, namespace) || hasDirectRules(fleet, host, cluster)) return undefined;
     const hierarchy = hierarchyOf(fleet);
-    const failsOver =
-      routes.has(routeKeyOf(cluster, "call", targetName(releaseKey))) &&
-      failoverClusters(fleet, releaseKey).includes(cluster);
+    const call = routes.get(routeKeyOf(cluster, "call", targetName(releaseKey))) as ConsumeRoute | undefined;
+    const failsOver = call !== undefined && failoverClusters(fleet, releaseKey).includes(cluster) && !facts?.headless;
     // Others' settings alone are no reason to write beside objects that its owners may have, or in front of single pods.
     const isGateway = gatewaysBy(fleet)
       .namespace.get(namespace)
@@ -103,9 +104,17 @@ export class HostRouting {
       !hierarchy.groupAt("traffic", cluster, namespace)?.isDirect &&
       !facts?.headless &&
       !isGateway;
-    if (!route && !(failsOver && !facts?.headless) && !releasesOf(fleet).has(releaseKey) && !isBridged)
-      return undefined;
-    return new HostRouting(fleet, releaseKey, cluster, routes, host, failsOver && !facts?.headless, facts?.ports ?? []);
+    if (!route && !failsOver && !releasesOf(fleet).has(releaseKey) && !isBridged) return undefined;
+    const routing = (isAcross: boolean): HostRouting =>
+      new HostRouting(fleet, releaseKey, cluster, routes, host, isAcross, facts?.ports ?? []);
+    const whole = routing(failsOver);
+    if (failsOver && call.visibleTo && !call.visibleTo.includes(ANY))
+      whole.audience = { namespaces: call.visibleTo, others: routing(false) };
+    return whole;
+  }
+
+  seenFrom(namespace: string): HostRouting {
+    return !this.audience || this.audience.namespaces.includes(namespace) ? this : this.audience.others;
   }
 
   get plans(): readonly PortPlan[] {

@@ -72,10 +72,10 @@ export function steer(
     const alike = getOrCreate(rules, JSON.stringify([targets, main?.visibleTo]), () => new Map());
     // Each host has a place of its own, so that one which waits for a target holds up no other.
     for (const dispatch of dispatches) {
-      const { host, isAcross, route, ports, callers } = dispatch;
+      const { host, isAcross, route, ports, callers, audience } = dispatch;
       const subsets =
         dispatch === local && isServiceKey(releaseKey) ? subsetsOf(fleet, releaseKey, cluster) : undefined;
-      const key = JSON.stringify([host, isAcross, route?.key, ports, callers, subsets]);
+      const key = JSON.stringify([host, isAcross, route?.key, audience?.others.route?.key, ports, callers, subsets]);
       budget.spend("steps", key.length / BYTES_OF_A_STEP);
       const made = getOrCreate(alike, key, () => rulesOf(releaseKey, dispatch, subsets, main?.visibleTo, budget));
       put(routeKeyOf(cluster, "set", host), made);
@@ -92,15 +92,15 @@ function rulesOf(
   visibleTo: readonly string[] | undefined,
   budget: Budget,
 ): Route {
-  const { host, isAcross } = dispatch;
+  const { host, isAcross, audience } = dispatch;
   const setting = settle(releaseKey, {
     type: "host-rules",
     host,
     namespace: subsets ? namespaceOfRelease(releaseKey) : OWN_NAMESPACE,
     exportTo: subsets ? ["*"] : (visibleTo ?? ["*"]),
-    branches: branchesOf(dispatch, budget),
+    branches: [dispatch, audience?.others].flatMap((each) => (each ? branchesOf(each, dispatch, budget) : [])),
     // Another service's route may name a subset of a local name that fails over.
-    local: isAcross && !subsets?.length ? undefined : localOf(subsets ?? [], dispatch),
+    local: isAcross && !audience && !subsets?.length ? undefined : localOf(subsets ?? [], audience?.others ?? dispatch),
   });
   return {
     role: "configure",
@@ -124,8 +124,13 @@ function localOf(subsets: Subsets, dispatch: HostRouting): HostRules["local"] {
   return { versions, callers: connectingIn([dispatch]) };
 }
 
-function branchesOf(dispatch: HostRouting, budget: Budget): MeshBranch[] {
-  const callers: (Tuning & { namespaces?: readonly string[] })[] = [...dispatch.callers, {}];
+/** For the callers that `whole` leaves to `dispatch`. */
+function branchesOf(dispatch: HostRouting, whole: HostRouting, budget: Budget): MeshBranch[] {
+  const tuned = dispatch.callers
+    .map((each) => ({ ...each, namespaces: each.namespaces.filter((name) => whole.seenFrom(name) === dispatch) }))
+    .filter(({ namespaces }) => namespaces.length > 0);
+  const callers: (Tuning & { namespaces?: readonly string[] })[] = [...tuned, {}];
+  const within = dispatch.audience?.namespaces;
   return dispatch.plans.flatMap((plan) =>
     plan.branches.flatMap((branch) =>
       callers
@@ -134,10 +139,17 @@ function branchesOf(dispatch: HostRouting, budget: Budget): MeshBranch[] {
           const forwards = dispatch.forwards(branch.choices, tuning.connecting);
           budget.spend(
             "steps",
-            STEPS_OF_A_PART * (forwards.length + (branch.match?.length ?? 1) * (namespaces?.length ?? 1)),
+            STEPS_OF_A_PART * (forwards.length + (branch.match?.length ?? 1) * ((namespaces ?? within)?.length ?? 1)),
           );
           const [{ port, type }, { match, fault }, { timeout, retries }] = [plan, branch, tuning];
-          return { plan: { port, type }, branch: { match, fault }, namespaces, tuning: { timeout, retries }, forwards };
+          return {
+            plan: { port, type },
+            branch: { match, fault },
+            namespaces,
+            within,
+            tuning: { timeout, retries },
+            forwards,
+          };
         }),
     ),
   );

@@ -94,6 +94,22 @@ describe("a cluster-local name", () => {
     expect(hub.objects("q")).toEqual([]);
   });
 
+  it("stays with its own cluster's pods for a namespace that may not see the shared service", () => {
+    const hidden = own("GlobalService", "shop/cart", { providers: ["a", "p"], visibility: "WORKSPACE" });
+    const hub = failingOver({ spare: "yes" }, hidden);
+    const to = (host) => [{ destination: { host, port: { number: 80 } } }];
+    expect(specsFor(hub, "a", "VirtualService", CART)[0].http).toEqual([
+      {
+        match: ["edge", "shop"].map((sourceNamespace) => ({ port: 80, sourceNamespace })),
+        route: to("cart.shop.global"),
+      },
+      { match: [{ port: 80 }], route: to(CART) },
+    ]);
+    const callAs = (as) => explainRoute(hub.fleet, CART, "a", { offline: false, as });
+    expect([undefined, "shop/clerk", "other/stranger"].map((as) => callAs(as).paths.length)).toEqual([2, 2, 1]);
+    expect(callAs("other/stranger").access.allowed).toBe(true);
+  });
+
   it("is left alone where it has not", () => {
     expect(failingOver({ spare: "no" }).objects("a")).toEqual([]);
   });

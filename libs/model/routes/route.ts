@@ -112,7 +112,7 @@ export interface ConfigureRoute {
 export type Route = ConsumeRoute | RelayRoute | ProvideRoute | ConfigureRoute;
 
 /** Raise it whenever a fleet would get other routes. `audit verify` computes again only the plans that have this one. */
-export const ROUTING_RULES = 4;
+export const ROUTING_RULES = 5;
 
 /** One service's routes in every cluster. */
 export type ServiceRoutes = ReadonlyMap<RouteKey, Route>;

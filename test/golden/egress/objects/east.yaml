@@ -147,6 +147,27 @@ spec:
               number: 80
 ---
 apiVersion: networking.istio.io/v1
+kind: VirtualService
+metadata:
+  annotations:
+    hopwise.io/service: Workspace/acme/store
+  labels:
+    app.kubernetes.io/managed-by: hopwise
+  name: hopwise-uncached
+  namespace: shop
+spec:
+  exportTo:
+    - '.'
+  hosts:
+    - uncached.via.hopwise.global
+  http:
+    - directResponse:
+        status: 404
+      match:
+        - sourceLabels:
+            hopwise.io/nobody: 'true'
+---
+apiVersion: networking.istio.io/v1
 kind: Sidecar
 metadata:
   annotations:
