@@ -63,4 +63,4 @@ export { seesCallsTo, trafficTop, type TrafficSight } from "./overview/traffic-t
 export { DIMENSIONS, type Dimension, type TrafficSummary } from "./traffic/top.ts";
 export type { TrafficTop } from "./traffic/top.ts";
 export { readTraffic, readWatches, type Coverage, type FleetTraffic } from "./traffic/window.ts";
-export { clustersAtStake, trafficAtStake, type Stakes, type TrafficAtStake } from "./preview/traffic-at-stake.ts";
+export { rowsAtStake, trafficAtStake, type Stakes, type TrafficAtStake } from "./preview/traffic-at-stake.ts";

@@ -58,7 +58,7 @@ export { proxyPodOf, type ProxyClaim } from "./traffic/proxy-pods.ts";
 export { sightingsOf, type ProxyPod } from "./traffic/sighting.ts";
 export { addSums, calledKey, FIRST_BUCKET, LATENCY_BOUNDS_MS, MINUTE_MS, TRAFFIC_GAP } from "./traffic/rows.ts";
 export { MOST_TRAFFIC_WINDOW_MS, unpackLines, unpackRows, type SummedRow, type Sums } from "./traffic/rows.ts";
-export type { TrafficSide } from "./traffic/rows.ts";
+export type { RowFilter, TrafficSide } from "./traffic/rows.ts";
 export { TrafficSums } from "./traffic/sums.ts";
 export type { LoggingSetup, TrafficSource } from "./traffic/source.ts";
 export { liveGatewaysOf, onLiveListeners, ownHopsIn, type LiveGateways } from "./probes/gateway-fit.ts";

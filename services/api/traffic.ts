@@ -5,7 +5,7 @@ import { topologyOf } from "#mesh";
 import { latestRoutes } from "#release";
 import { MINUTE_MS, MOST_TRAFFIC_WINDOW_MS } from "#sync";
 import { operation, type Access, type Call, type HubContext, type Operation } from "#hub";
-import { catalogKeys, clustersAtStake, DIMENSIONS, readTraffic, releaseKeyOfHost, seesCallsTo } from "#inspect";
+import { catalogKeys, DIMENSIONS, readTraffic, releaseKeyOfHost, rowsAtStake, seesCallsTo } from "#inspect";
 import { trafficAtStake, trafficTop, type Dimension, type FleetTraffic, type Stakes } from "#inspect";
 import type { TrafficAtStake, TrafficSight, TrafficTop } from "#inspect";
 import { notFound } from "./resources.ts";
@@ -19,9 +19,11 @@ export async function liveTrafficOf(
   stakes: Stakes,
   access: Access,
 ): Promise<TrafficAtStake | undefined> {
-  const clusters = clustersAtStake(stakes);
-  if (clusters.length === 0) return undefined;
-  const traffic = await readTraffic(coordination, clusters, MOST_TRAFFIC_WINDOW_MS);
+  const wanted = rowsAtStake(stakes);
+  if (wanted.size === 0) return undefined;
+  const traffic = await readTraffic(coordination, [...wanted.keys()], MOST_TRAFFIC_WINDOW_MS, (each) =>
+    wanted.get(each),
+  );
   return trafficAtStake(stakes, traffic, (key) => access.canReadRelease(key));
 }
 

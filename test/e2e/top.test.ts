@@ -83,6 +83,20 @@ it("tells plan, drain and delete how much they would cut, move or refuse", async
   });
 });
 
+it("names in analyze a service that nobody has called for an hour, until somebody does", async () => {
+  const { hub, edges } = await startFleet();
+  const usage = async () =>
+    (await hub.call("/v1/analyze")).body.findings.filter(({ code }) => code === "uncalled-service");
+  expect(await usage()).toEqual([]);
+  const watchedMs = 2 * 3_600_000;
+  await until(async () => {
+    edges.a.stream.send("traffic", report(1, [], { watchedMs }));
+    expect(await usage()).toMatchObject([{ object: "GlobalService/shop/s", message: expect.stringContaining("2h") }]);
+  });
+  edges.a.stream.send("traffic", report(1, [row("caller", "s", "b", 1)], { watchedMs }));
+  await until(async () => (await usage()).length === 0);
+});
+
 it("shows a team the calls that it makes and takes, and no other team's names", async () => {
   const team = (name, ...namespaces) => [
     own("Tenant", name),

@@ -1,7 +1,7 @@
 import { groupBy, listed, sortedUnique, sum } from "#base";
 import { asReleaseKey, isServiceKey, parseServiceKey, resourcesOf, type Fleet, type ReleaseKey } from "#model";
 import { ruleOn, topologyOf } from "#mesh";
-import type { SummedRow } from "#sync";
+import type { RowFilter, SummedRow } from "#sync";
 import type { Preview } from "./preview.ts";
 import type { ClusterTraffic, FleetTraffic } from "../traffic/window.ts";
 
@@ -30,15 +30,23 @@ function removedClusters({ before, after }: Stakes): string[] {
   return [...resourcesOf(before, "Cluster").keys()].filter((name) => !resourcesOf(after, "Cluster").has(name));
 }
 
-/** Those whose sums tell what the change would do. */
-export function clustersAtStake(stakes: Stakes): string[] {
-  return sortedUnique(
-    [
-      ...stakes.routes.filter(({ change, moved }) => (change === "changes" ? moved : change !== "gains")),
-      ...stakes.access.filter(({ change }) => change === "loses"),
-    ]
-      .map(({ cluster }) => cluster)
-      .concat(removedClusters(stakes)),
+/** By cluster, the rows that tell what the change would do. An outage bears on most clusters, but on few rows of each. */
+export function rowsAtStake(stakes: Stakes): Map<string, RowFilter> {
+  const rerouted = groupBy(
+    stakes.routes.filter(({ change, moved }) => (change === "changes" ? moved : change !== "gains")),
+    ({ cluster }) => cluster,
+  );
+  const narrowed = new Set(stakes.access.filter(({ change }) => change === "loses").map(({ cluster }) => cluster));
+  const removed = new Set(removedClusters(stakes));
+  return new Map(
+    sortedUnique([...rerouted.keys(), ...narrowed, ...removed]).map((cluster) => {
+      const services = new Set<string>(rerouted.get(cluster)?.map(({ service }) => service));
+      const isWanted: RowFilter = (side, service) =>
+        side === "caller"
+          ? removed.has(cluster) || services.has(service)
+          : side === "provider" && narrowed.has(cluster);
+      return [cluster, isWanted];
+    }),
   );
 }
 

@@ -10,7 +10,7 @@ import { TrafficOutbox } from "../../sync/traffic/outbox.ts";
 import { packLines } from "../../sync/traffic/rows.ts";
 import { trafficTop } from "../overview/traffic-top.ts";
 import { preview } from "../preview/preview.ts";
-import { clustersAtStake, trafficAtStake } from "../preview/traffic-at-stake.ts";
+import { rowsAtStake, trafficAtStake } from "../preview/traffic-at-stake.ts";
 import { usageFindings } from "./findings.ts";
 import { clusterTraffic, watchOf } from "./window.ts";
 
@@ -209,11 +209,11 @@ describe("a change", () => {
     });
   function atStake(before, after, rows) {
     const stakes = { before, after, ...preview(before, after) };
-    return trafficAtStake(
-      stakes,
-      trafficOf(Object.fromEntries(clustersAtStake(stakes).map((each) => [each, rows]))),
-      () => true,
-    );
+    const read = ([name, isWanted]) => [
+      name,
+      clusterTraffic(name, minutesOf(rows ? [{ rows }] : []), 60_000, endOf(1), isWanted),
+    ];
+    return trafficAtStake(stakes, new Map(Array.from(rowsAtStake(stakes), read)), () => true);
   }
   const [relayed, broken, CALLS] = [fleet("a>b b>z", "b"), fleet("a>b b>z", ""), [row("caller", "s", "b", 50)]];
 

@@ -1,7 +1,7 @@
 import { setImmediate as yieldToOthers } from "node:timers/promises";
 import { chunkBySize, groupBy, listed, roughDuration, sum } from "#base";
 import type { Coordination } from "#platform";
-import { TRAFFIC_GAP, unpackLines, unpackRows, type SummedRow, type TrafficSide } from "#sync";
+import { TRAFFIC_GAP, unpackLines, unpackRows, type RowFilter, type SummedRow, type TrafficSide } from "#sync";
 import { loadSlots, minutesIn, type TrafficMinute } from "#hub";
 
 const CLUSTERS_AT_ONCE = 10;
@@ -43,9 +43,13 @@ export function clusterTraffic(
   given: readonly TrafficMinute[] | undefined,
   windowMs: number,
   now: number,
+  isWanted?: RowFilter,
 ): ClusterTraffic {
   const minutes = given?.filter(({ endsAt }) => now - endsAt < windowMs) ?? [];
-  const { rows, isWhole } = unpackRows(minutes.map((each) => Buffer.from(each.rows, "base64")));
+  const { rows, isWhole } = unpackRows(
+    minutes.map((each) => Buffer.from(each.rows, "base64")),
+    isWanted,
+  );
   const on = (side: TrafficSide): SummedRow[] => rows.filter((row) => row.side === side);
   const reason = !given
     ? "Redis does not answer"
@@ -108,8 +112,11 @@ export function readTraffic(
   coordination: Coordination,
   clusters: readonly string[],
   windowMs: number,
+  wantedIn?: (cluster: string) => RowFilter | undefined,
 ): Promise<FleetTraffic> {
-  return readEach(coordination, clusters, (cluster, minutes, now) => clusterTraffic(cluster, minutes, windowMs, now));
+  return readEach(coordination, clusters, (cluster, minutes, now) =>
+    clusterTraffic(cluster, minutes, windowMs, now, wantedIn?.(cluster)),
+  );
 }
 
 export function readWatches(coordination: Coordination, clusters: readonly string[]): Promise<FleetWatches> {

@@ -88,13 +88,21 @@ export function packRows(rows: readonly SummedRow[]): Uint8Array {
   );
 }
 
-/** The rows of several minutes, added up. `isWhole`: all of them could be read. */
-export function unpackRows(minutes: readonly Uint8Array[]): { rows: SummedRow[]; isWhole: boolean } {
+/** It is asked before the rest of a row is read. */
+export type RowFilter = (side: string, service: string) => boolean;
+
+/** The rows of several minutes, added up. `isWhole`: all that are wanted could be read. */
+export function unpackRows(
+  minutes: readonly Uint8Array[],
+  isWanted?: RowFilter,
+): { rows: SummedRow[]; isWhole: boolean } {
   const byKey = new Map<string, SummedRow>();
   let isWhole = true;
   for (const lines of minutes.map(unpackLines)) {
     isWhole &&= lines !== undefined && lines.length <= MOST_TRAFFIC_ROWS;
     for (const line of lines?.slice(0, MOST_TRAFFIC_ROWS) ?? []) {
+      const [side = "", service = ""] = isWanted ? line.split(" ", 2) : [];
+      if (isWanted?.(side, service) === false) continue;
       const [, key, numbers] = ROW_LINE.exec(line) ?? [];
       if (key === undefined || numbers === undefined) {
         isWhole = false;
