@@ -1,6 +1,7 @@
 export { abandonWrites, createSecretFile, fillFileAtomically, namingFile, readIfPresent } from "./os/files.ts";
 export { syncFolder, writeFileAtomically } from "./os/files.ts";
 export { lockFolder } from "./os/folder-lock.ts";
+export { giveWayToLoops } from "./os/priority.ts";
 export { createLogger, type Logger } from "./telemetry/logger.ts";
 export { processGauges } from "./telemetry/metrics.ts";
 export { createTracer, type Span, type Tracer } from "./telemetry/tracing.ts";

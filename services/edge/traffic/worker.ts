@@ -1,17 +1,15 @@
 // The thread that reads access logs and runs rules on them, so that no flood of them delays the edge's own work.
-import { getPriority, setPriority } from "node:os";
 import { parentPort, workerData, type MessagePort } from "node:worker_threads";
 import { Counter, Gauge, Registry } from "prom-client";
 import { messageOf } from "#base";
-import { createLogger, sparingly } from "#platform";
+import { createLogger, giveWayToLoops, sparingly } from "#platform";
 import { Intake } from "./intake.ts";
 import { LogServer } from "./log-server.ts";
 import { Questions, type FromWorker, type KnownProxy, type ToWorker, type WorkerSettings } from "./messages.ts";
 import type { RequestReporter } from "./request-reporter.ts";
 
 function readLogs(parent: MessagePort, { cluster, port, secretsFolder, logLevel }: WorkerSettings): void {
-  // On Linux that is this thread's alone.
-  setPriority(Math.max(getPriority(), 5));
+  giveWayToLoops();
 
   const post = (message: FromWorker): void => parent.postMessage(message);
   const logger = createLogger(logLevel);
