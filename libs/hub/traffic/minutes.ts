@@ -1,4 +1,5 @@
 import type { TrafficReport } from "../../../proto/gen/hopwise/v1/traffic_pb.ts";
+import { asBuffer } from "#base";
 
 /** For each cluster: the six minutes that a window touches, and two that a restart has cut short. */
 export const TRAFFIC_SLOTS = 8;
@@ -19,10 +20,6 @@ function reasonIn(text: string): string | undefined {
   return text === "" ? undefined : text.slice(0, MOST_REASON_LENGTH).replace(/\p{C}/gu, " ").replace(/\.$/, "");
 }
 
-function base64({ buffer, byteOffset, length }: Uint8Array): string {
-  return Buffer.from(buffer, byteOffset, length).toString("base64");
-}
-
 export function minuteOf(report: TrafficReport, receivedAt: number): TrafficMinute {
   const { minute, coveredMs, watchedMs } = report;
   return {
@@ -33,8 +30,8 @@ export function minuteOf(report: TrafficReport, receivedAt: number): TrafficMinu
     endsAt: receivedAt - report.ageMs,
     lack: reasonIn(report.lack),
     blindness: reasonIn(report.blindness),
-    rows: base64(report.rows),
-    called: base64(report.called),
+    rows: asBuffer(report.rows).toString("base64"),
+    called: asBuffer(report.called).toString("base64"),
   };
 }
 
@@ -47,8 +44,9 @@ export function isSameMinute(a: MinuteHead | undefined, b: MinuteHead): boolean 
 /** A report takes the place of its minute's former one, so that none counts twice, or else of the oldest minute. */
 export function slotFor(slots: readonly (MinuteHead | undefined)[], minute: MinuteHead): number {
   const own = slots.findIndex((each) => isSameMinute(each, minute));
+  if (own >= 0) return own;
   const ends = Array.from({ length: TRAFFIC_SLOTS }, (_, slot) => slots[slot]?.endsAt ?? -Infinity);
-  return own >= 0 ? own : ends.indexOf(Math.min(...ends));
+  return ends.indexOf(Math.min(...ends));
 }
 
 /** Oldest first. Two distributors may have put one minute in two slots, while its edge went from one to the other. */
